@@ -1,0 +1,22 @@
+"""Every size limit, quoted by the errors that enforce it and listed in docs/scale.md."""
+
+MAX_GRAM_COLUMNS = 8192
+AUTO_GRAM_COLUMNS = 4096
+MAX_COLUMNS = 2**22
+MAX_FULL_MODEL_COLUMNS = 4096
+MAX_MODEL_COLUMNS = 2048  # InfluenceDiagnostics and LinearDiscriminant
+MAX_DRIVER_BYTES = 150 * 2**20  # of rows that engine='auto' brings to the driver
+
+MAX_CLASSES = 1000
+AUTO_CLASSES = 20
+MAX_CLASS_MEANS = 2**25  # classes x columns x folds
+
+MAX_LEVELS = 256
+MAX_GROUP_COLUMNS = 1024
+
+MAX_FACTOR_VALUES = 2**28  # selected columns x all columns
+MAX_FETCH_VALUES = 2**23  # columns of W in one request x all columns
+
+
+def looks_like_identifier(distinct: int, rows: int) -> bool:
+    return distinct > AUTO_CLASSES and 2 * distinct > rows

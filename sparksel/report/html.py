@@ -1,0 +1,71 @@
+"""Reports for a notebook or a browser. They load nothing from elsewhere."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from html import escape
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from sparksel.report.content import Content, Grid, cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLE = """<style>
+.sparksel { font: 14px/1.5 system-ui, sans-serif; max-width: 60em; }
+.sparksel p { margin: .2em 0; }
+.sparksel img { max-width: 100%; margin-top: 1em; }
+.sparksel .scroll { overflow-x: auto; }
+.sparksel table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.sparksel th, .sparksel td { padding: .2em .8em; border-bottom: 1px solid #8884; text-align: left; }
+.sparksel .number { text-align: right; }
+.sparksel .note { opacity: .7; }
+.sparksel .warning { border-left: 4px solid #e69f00; padding: .3em .8em; margin: .8em 0; }
+</style>"""
+
+
+def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
+    parts = [f"<h3>{escape(content.headline)}</h3>"]
+    parts += [f"<p>{escape(fact)}</p>" for fact in content.facts]
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in content.warnings]
+    if draw and find_spec("matplotlib"):
+        parts.append(_image(draw()))
+    elif draw:
+        parts.append('<p class="note">Install matplotlib, the plot extra, to see a plot here.</p>')
+    parts += [_table(grid) for grid in content.grids if grid.rows]
+    return f'{_STYLE}<div class="sparksel">{"".join(parts)}</div>'
+
+
+def page(title: str, body: str) -> str:
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<title>{escape(title)}</title></head><body style="margin: 2em">{body}</body></html>\n'
+    )
+
+
+def _image(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=144)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    width = round(96 * figure.get_figwidth())
+    return f'<img alt="{escape(figure.axes[0].get_title())}" width="{width}" src="{source}">'
+
+
+def _table(grid: Grid) -> str:
+    styles = [' class="number"' * grid.is_numeric(index) for index in range(len(grid.header))]
+
+    def line(tag: str, values: list[str]) -> str:
+        cells = (
+            f"<{tag}{s}>{escape(text)}</{tag}>" for s, text in zip(styles, values, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "".join(line("td", list(map(cell, row))) for row in grid.rows)
+    return (
+        f'<h4>{escape(grid.title)}</h4><div class="scroll"><table>{line("th", list(grid.header))}'
+        f'{body}</table></div><p class="note">{escape(grid.note)}</p>'
+    )

@@ -1,0 +1,148 @@
+"""The searches again, sharing no code with the package: every subset is refitted from the rows."""
+
+import numpy as np
+from scipy import stats
+
+DEFAULTS = {"trace": (0.05, 0.01), "scaled_cp": (0.01, 0.01), "pvalue": (0.05, 0.10)}
+
+
+class BruteForce:
+    def __init__(self, X, y, criterion, classes=False, weights=None, groups=None, relative=False):
+        self.X, self.y, self.criterion, self.classes = X, y, criterion, classes
+        self.n, self.relative = len(y), relative
+        self.w = np.ones(self.n) if weights is None else weights / weights.mean()
+        grouped = {column for group in groups or [] for column in group}
+        self.terms = {j: [j] for j in range(X.shape[1]) if j not in grouped}
+        self.terms.update({min(group): list(group) for group in groups or []})
+        if not classes:
+            self.noise = self.rss(self.terms) / (self.n - self.rank(self.terms) - 1)
+
+    def design(self, terms):
+        """An intercept and independent columns that span the terms."""
+        design = np.ones((self.n, 1))
+        for column in (c for term in terms for c in self.terms[term]):
+            wider = np.column_stack([design, self.X[:, column]])
+            design = wider if np.linalg.matrix_rank(wider, tol=1e-7) == wider.shape[1] else design
+        return design
+
+    def rank(self, terms):
+        return self.design(terms).shape[1] - 1
+
+    def solve(self, design, target, rows=slice(None)):
+        root = np.sqrt(self.w[rows])
+        return np.linalg.lstsq((design[rows].T * root).T, (target[rows].T * root).T, rcond=None)[0]
+
+    def rss(self, terms):
+        design = self.design(terms)
+        return self.w @ (self.y - design @ self.solve(design, self.y)) ** 2
+
+    def press(self, terms):
+        design, rows = self.design(terms), np.arange(self.n)
+        errors = [self.y[i] - design[i] @ self.solve(design, self.y, rows != i) for i in rows]
+        return self.w @ np.square(errors)
+
+    def scatters(self, terms):
+        values = self.design(terms)[:, 1:]
+        indicators = (self.y[:, None] == np.unique(self.y)).astype(float)
+        within = values - indicators @ self.solve(indicators, values)
+        total = values - np.average(values, axis=0, weights=self.w)
+        return (within.T * self.w) @ within, (total.T * self.w) @ total
+
+    def wilks(self, terms):
+        if not self.classes:
+            return self.rss(terms) / self.rss([])
+        return np.divide(*map(np.linalg.det, self.scatters(terms))) if terms else 1.0
+
+    def score(self, terms):
+        n, k = self.n, self.rank(terms)
+        if self.criterion == "trace":
+            return np.trace(np.linalg.solve(*self.scatters(terms))) - k if terms else 0.0
+        if self.criterion == "press":
+            return self.press(terms)
+        if self.criterion == "pvalue":
+            return self.wilks(terms)
+        if self.criterion == "cp":
+            return self.rss(terms) / self.noise - n + 2 * (k + 1)
+        if self.criterion == "scaled_cp":
+            return (self.rss(terms) + 2 * k * self.noise) / self.rss([])
+        charge = 2 if self.criterion == "aic" else np.log(n)
+        extra = 2 * k * np.log(len(self.terms)) if self.criterion == "ebic" else 0
+        if self.classes:
+            return n * np.log(self.wilks(terms)) + charge * k * (len(set(self.y)) - 1) + extra
+        return n * np.log(self.rss(terms) / n) + charge * (k + 1) + extra
+
+    def gain(self, smaller, term):
+        larger = [*smaller, term]
+        added = self.rank(larger) - self.rank(smaller)
+        if not added:
+            return -np.inf
+        if self.criterion == "pvalue":
+            ratio = self.wilks(larger) / self.wilks(smaller)
+            effect = len(set(self.y)) - 1 if self.classes else 1
+            error = self.n - effect - self.rank(larger)
+            if min(added, effect) > 1:  # exact when either is 2
+                ratio, error = np.sqrt(ratio), 2 * (error + added + effect - 2 - max(added, effect))
+            return -stats.f.logsf((1 / ratio - 1) * error / (added * effect), added * effect, error)
+        gain = (self.score(larger) - self.score(smaller)) * (1 if self.criterion == "trace" else -1)
+        if self.relative:
+            return gain / self.score(smaller) if self.score(smaller) else gain * 1e100
+        return gain
+
+    def search(self, method, blocks=8, most=np.inf, include=()):
+        alpha, beta = DEFAULTS.get(self.criterion, (0, 0))
+        if self.criterion == "pvalue":
+            alpha, beta = -np.log([alpha, beta])
+        held = list(include)
+
+        def outside():
+            return sorted(set(self.terms) - set(held))
+
+        def step(pool):
+            gains = {term: self.gain(held, term) for term in pool}
+            if gains and len(held) < most and max(gains.values()) > alpha:
+                held.append(max(gains, key=gains.get))
+                return gains
+            return None
+
+        def prune():
+            while free := sorted(set(held) - set(include), reverse=True):
+                losses = {term: self.gain([t for t in held if t != term], term) for term in free}
+                if min(losses.values()) >= beta and len(held) <= most:
+                    return
+                held.remove(min(losses, key=losses.get))
+
+        def play(pool, enter, drop):
+            gains, winners, left = {term: self.gain(held, term) for term in pool}, [], []
+            for block in range(blocks):
+                own = [term for term in pool if term % blocks == block]
+                if own and gains[best := max(own, key=gains.get)] > enter:
+                    winners.append(best)
+                    left += [t for t in own if t != best and (drop is None or gains[t] > drop)]
+            for term in sorted(winners, key=lambda t: (-gains[t], t)):
+                if len(held) < most and self.gain(held, term) > -np.inf:
+                    held.append(term)
+            return sorted(left)
+
+        if method == "backward":
+            for term in outside():
+                held.extend([term] if self.gain(held, term) > -np.inf else [])
+        elif method == "pfst":
+            pool = play(outside(), -np.inf, None)
+            while pool:
+                pool = play(pool, alpha, alpha)
+            pool = outside()
+            while pool:
+                pool = play(pool, alpha, None)
+        else:
+            pool = outside()
+            while method == "dfb" and (gains := step(pool)):
+                pool = [term for term in pool if gains[term] > beta and term not in held]
+            while step(outside()):
+                if method == "stepwise":
+                    prune()
+        if method != "forward":
+            prune()
+        return held
+
+    def columns(self, terms):
+        return sorted(column for term in terms for column in self.terms[term])
