@@ -1,0 +1,1 @@
+"""How Spark supplies the core with rows, moments and columns of W."""

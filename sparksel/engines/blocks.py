@@ -1,0 +1,164 @@
+"""The blocks engine: features are partitioned once and stay on the executors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, Protocol
+
+import numpy as np
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame
+
+from sparksel.core.batch import Folds
+from sparksel.core.errors import changed_input
+from sparksel.core.layout import dense
+from sparksel.core.moments import FoldMoments, Moments
+from sparksel.core.progress import log
+from sparksel.core.tables import OnDemandTable, Request, Table
+from sparksel.core.types import Floats
+from sparksel.engines import block_tasks, wire
+from sparksel.engines.jobs import Jobs
+from sparksel.engines.passes import SparkRows, Tally
+from sparksel.engines.shipping import ship
+from sparksel.engines.source import Shape
+
+_BLOCK_BYTES = 2**29
+_MOST_BLOCKS = 256
+_LEAST_FETCH = 4
+
+
+class _Store(Protocol):
+    probe_values: int  # rows x columns that one request may send to a block
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]: ...
+
+    def multiply(self, request: Request, purpose: str) -> list[Any]: ...
+
+    def release(self) -> None: ...
+
+
+class _RddStore:
+    """A request is one job: a shuffle of the probes, then `mapPartitions` over the blocks."""
+
+    probe_values = 2**26
+
+    def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
+        self._count, self._jobs = count, jobs
+        keyed: Any = pieces.rdd
+        self._blocks = keyed.partitionBy(count, int).persist(StorageLevel.MEMORY_AND_DISK)
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]:
+        return self._run(self._blocks, task, purpose)
+
+    def multiply(self, request: Request, purpose: str) -> list[Any]:
+        extract = partial(block_tasks.extract, request, self._count, self._count)
+        probes = self._blocks.mapPartitions(ship(wire.over_pieces(extract)))
+        # RDDs with the same partitioner unite partition by partition, so no block moves.
+        both = probes.partitionBy(self._count, int).union(self._blocks)
+        return self._run(both, partial(block_tasks.multiply, request, self._count), purpose)
+
+    def _run(self, rdd: Any, task: wire.Task, purpose: str) -> list[Any]:
+        with self._jobs.run(purpose):
+            return list(wire.unpack(rdd.mapPartitions(ship(wire.over_pieces(task))).collect()))
+
+    def release(self) -> None:
+        self._blocks.unpersist()
+
+
+class _FrameStore:
+    """Without the RDD API a request is two jobs, and the probes go by way of the driver."""
+
+    probe_values = 2**23
+
+    def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
+        self._count, self._jobs = count, jobs
+        self._blocks = pieces.repartition(count, "key").persist()
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]:
+        results = self._blocks.mapInArrow(ship(wire.over_arrow(task)), wire.SCHEMA)
+        with self._jobs.run(purpose, batch_rows=64):
+            return list(wire.unpack(results.collect()))
+
+    def multiply(self, request: Request, purpose: str) -> list[Any]:
+        count = self._count
+        probes = self.map(partial(block_tasks.extract, request, count, 1), f"probes for {purpose}")
+        return self.map(
+            lambda own: block_tasks.multiply(request, count, chain(probes, own)), purpose
+        )
+
+    def release(self) -> None:
+        self._blocks.unpersist()
+
+
+@dataclass
+class _BlocksTable(OnDemandTable):
+    rows: SparkRows
+    store: _Store
+    count: int
+    probe_columns: int
+
+    @property
+    def fetch_limit(self) -> int:
+        return min(super().fetch_limit, self.probe_columns)
+
+    def products(self, request: Request) -> Floats:
+        results = self.store.multiply(request, f"{len(request.columns)} columns of W")
+        products = np.empty((len(request.columns), self.moments.folds[0].num_columns))
+        for block, part in enumerate(_by_block(results, self.count, self.rows)):
+            products[:, block :: self.count] = dense(part)
+        return products
+
+
+def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> list[Any]:
+    """Each block's summary. Every block holds all rows, so each must pass as a pass of its own."""
+    tallies = dict(results)
+    summaries = [rows.accept(tallies.get(block, Tally())) for block in range(count)]
+    if len(results) != count:
+        raise changed_input()
+    return summaries
+
+
+@contextmanager
+def blocks_table(rows: SparkRows, shape: Shape, label_type: str, folds: Folds) -> Iterator[Table]:
+    """Where blocks cannot be kept, the same products come from passes over the rows."""
+    jobs, columns = rows.jobs, rows.decoder.intake.layout.num_columns
+    slots = jobs.context.defaultParallelism if jobs.context else 4
+    count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, columns)
+    store = _stored(rows, shape, count)
+    if store is None:
+        yield OnDemandTable.read(rows, label_type, folds, "blocks (uncached)")
+        return
+    try:
+        summarise = partial(
+            block_tasks.summarise_blocks,
+            lambda t: FoldMoments.of(t.batch, label_type, folds, False),
+        )
+        parts = _by_block(store.map(summarise, "feature blocks and moments"), count, rows)
+        order = np.argsort(np.argsort(np.arange(columns) % count, kind="stable"))
+        by_fold = zip(*(part.folds for part in parts), strict=True)
+        moments = FoldMoments([Moments.side_by_side(fold).narrow(order) for fold in by_fold])
+        probe_columns = store.probe_values // shape.rows
+        yield _BlocksTable(moments, rows, folds, "blocks", store, count, probe_columns)
+    finally:
+        # A session that has died must not hide the error that it died of.
+        with suppress(Exception):
+            store.release()
+
+
+def _stored(rows: SparkRows, shape: Shape, count: int) -> _Store | None:
+    kind = _RddStore if rows.jobs.context else _FrameStore
+    if _LEAST_FETCH * shape.rows > kind.probe_values:
+        return None
+    pieces = rows.frame.mapInArrow(ship(partial(block_tasks.cut, rows.decoder, count)), wire.SCHEMA)
+    with rows.jobs.tuned(rows.arrow_rows):  # the plan fixes the batch size as it is made
+        if kind is _RddStore:
+            return kind(pieces, count, rows.jobs)
+        try:
+            return kind(pieces, count, rows.jobs)
+        except Exception as error:  # each platform refuses in its own way
+            log.info("Reading the input again for each request, as caching is refused: %s", error)
+            return None

@@ -1,0 +1,70 @@
+"""Python objects as Spark rows.
+
+Objects travel in small pieces, so that no row, Arrow batch or cache block in the JVM grows with
+the size of a Gram matrix. Pieces may arrive in any order.
+"""
+
+from __future__ import annotations
+
+import pickle
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from sparksel.core.errors import changed_input
+
+Piece = tuple[int, bytes]  # where it goes, and a header followed by data
+Message = tuple[int, Any]  # where it goes, and an object
+
+SCHEMA = "key long, piece binary"
+_ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("piece", pa.binary())])
+_PIECE_BYTES = 2**15
+_PIECES_PER_BATCH = 64
+
+
+def pack(messages: Iterable[Message]) -> Iterator[Piece]:
+    for key, content in messages:
+        data, identity = memoryview(pickle.dumps(content, protocol=5)), uuid.uuid4().bytes
+        starts = range(0, len(data), _PIECE_BYTES)
+        for index, start in enumerate(starts):
+            place = len(starts).to_bytes(4, "big") + index.to_bytes(4, "big")
+            yield key, b"".join((identity, place, data[start : start + _PIECE_BYTES]))
+
+
+def unpack(pieces: Iterable[Piece]) -> Iterator[Any]:
+    pending: dict[bytes, dict[int, memoryview]] = {}
+    for _, piece in pieces:
+        identity, count = bytes(piece[:16]), int.from_bytes(piece[16:20], "big")
+        parts = pending.setdefault(identity, {})
+        parts[int.from_bytes(piece[20:24], "big")] = memoryview(piece)[24:]
+        if len(parts) == count:
+            del pending[identity]
+            yield pickle.loads(b"".join(parts[index] for index in range(count)))
+    if pending:
+        raise changed_input()
+
+
+def to_arrow(pieces: Iterable[Piece]) -> Iterator[pa.RecordBatch]:
+    pieces = iter(pieces)
+    while some := [piece for _, piece in zip(range(_PIECES_PER_BATCH), pieces, strict=False)]:
+        yield pa.record_batch(list(zip(*some, strict=True)), schema=_ARROW_SCHEMA)
+
+
+def from_arrow(batches: Iterable[pa.RecordBatch]) -> Iterator[Piece]:
+    for batch in batches:
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+Task = Callable[[Iterator[Any]], Iterable[Message]]
+
+
+def over_pieces(task: Task) -> Callable[[Iterable[Piece]], Iterator[Piece]]:
+    """A task from objects to messages, as a function for `mapPartitions`."""
+    return lambda pieces: pack(task(unpack(pieces)))
+
+
+def over_arrow(task: Task) -> Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]:
+    """The same task, as a function for `mapInArrow`."""
+    return lambda batches: to_arrow(over_pieces(task)(from_arrow(batches)))

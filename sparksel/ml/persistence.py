@@ -1,0 +1,75 @@
+"""Save and load for stages, in a form that Pipeline and CrossValidator can hold."""
+
+from __future__ import annotations
+
+import os
+import time
+from typing import Any
+
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+
+from sparksel.core.errors import SparkselError
+from sparksel.ml import document, storage
+from sparksel.ml.params import KeywordParams
+
+
+class Persistent(KeywordParams, MLWritable, MLReadable):
+    def _state(self) -> dict[str, Any]:
+        """What a model holds besides its Params."""
+        return {}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return cls()
+
+    def write(self) -> MLWriter:
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> MLReader:
+        return _Reader(cls)
+
+
+def recorded_name(cls: type) -> str:
+    """Our classes are recorded by their public path, which will outlive the modules behind it."""
+    is_ours = cls.__module__.startswith("sparksel.")
+    return f"{'sparksel' if is_ours else cls.__module__}.{cls.__name__}"
+
+
+def check_class(saved: dict[str, Any], cls: type, path: str) -> None:
+    if saved["class"] != recorded_name(cls):
+        raise SparkselError(
+            f"{path} holds a {saved['class']}, not a {cls.__name__}. Load it with its own class."
+        )
+
+
+class _Writer(MLWriter):
+    def __init__(self, stage: Persistent) -> None:
+        super().__init__()
+        self._stage = stage
+
+    def save(self, path: str) -> None:
+        """Unlike the inherited method, this does not begin by deleting what is there."""
+        stage = self._stage
+        header = {
+            "class": recorded_name(type(stage)),
+            "timestamp": int(time.time() * 1000),
+            "sparkVersion": self.sparkSession.version,
+            "uid": stage.uid,
+            "paramMap": stage._given(),
+            "defaultParamMap": {param.name: v for param, v in stage._defaultParamMap.items()},
+        }
+        lines = document.encode(header, stage._state())
+        storage.save(self.sparkSession, os.fspath(path), lines, self.shouldOverwrite)
+
+
+class _Reader(MLReader):
+    def __init__(self, cls: type[Persistent]) -> None:
+        super().__init__()
+        self._cls = cls
+
+    def load(self, path: str) -> Any:
+        saved = storage.load(self.sparkSession, os.fspath(path))
+        check_class(saved, self._cls, path)
+        stage = self._cls._from_state(saved["state"])._resetUid(saved["uid"])
+        return stage._setDefault(**saved["defaultParamMap"]).setParams(**saved["paramMap"])

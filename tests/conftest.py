@@ -1,0 +1,54 @@
+"""One Spark session for all tests. SPARKSEL_TEST_PLATFORM says which kind."""
+
+import os
+import sys
+
+import pytest
+
+PLATFORM = os.environ.get("SPARKSEL_TEST_PLATFORM", "classic")
+
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+os.environ["PYSPARK_PYTHON"] = sys.executable
+os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    builder = (
+        SparkSession.builder.config("spark.ui.enabled", "false")
+        .config("spark.ui.showConsoleProgress", "false")
+        .config("spark.log.level", "OFF")
+        .config("spark.sql.shuffle.partitions", "4")
+        .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
+        # Short jobs spend more on the optimising compiler than they get back.
+        .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
+    )
+    if PLATFORM.startswith("connect"):
+        builder = builder.config("spark.connect.grpc.binding.address", "127.0.0.1")
+        builder = builder.remote("local[2]")
+    elif PLATFORM == "cluster":
+        builder = builder.config("spark.executor.extraJavaOptions", "-XX:TieredStopAtLevel=1")
+        builder = builder.master("local-cluster[2,1,1024]")
+    else:
+        builder = builder.master("local[2,2]")  # a task may fail once
+    session = builder.getOrCreate()
+    with pytest.MonkeyPatch.context() as patch:
+        if PLATFORM == "connect-restricted":
+            refuse_caching_and_settings(session, patch)
+        yield session
+    session.stop()
+
+
+def refuse_caching_and_settings(session, patch):
+    """What serverless platforms are reported to do."""
+    from pyspark.errors import AnalysisException
+
+    def refuse(*args, **kwargs):
+        raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] Not available here.")
+
+    for method in ("persist", "cache", "checkpoint", "localCheckpoint"):
+        patch.setattr(type(session.range(1)), method, refuse)
+    for method in ("set", "unset"):
+        patch.setattr(type(session.conf), method, refuse)
