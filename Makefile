@@ -55,5 +55,5 @@ java:
 
 .venv-spark35/.test: setup.cfg
 	$(PYTHON) -m venv .venv-spark35
-	$(OLD)/pip install --quiet --editable ".[test]" "pyspark==3.5.*" "numpy<2" setuptools
+	$(OLD)/pip install --quiet --editable ".[test]" "pyspark==3.5.*" "numpy<2" "pyarrow<18" setuptools
 	touch $@

@@ -12,8 +12,8 @@ from scipy import sparse
 from sparksel.core.batch import Batch, Folds
 from sparksel.core.errors import SparkselError, suggestion
 from sparksel.core.intake import Intake
-from sparksel.core.layout import Layout, too_many_levels
-from sparksel.core.limits import looks_like_identifier
+from sparksel.core.layout import Layout, not_a_category
+from sparksel.core.limits import too_many_levels
 from sparksel.core.progress import progress_bar
 from sparksel.core.rows import LocalRows, batch_rows
 from sparksel.core.scatter import check_has_rows
@@ -112,8 +112,8 @@ def _frame_values(frame: Any, settings: Settings) -> tuple[Matrix, Layout]:
         if pd.api.types.infer_dtype(column) in ("string", "categorical"):
             values[:, feature], names = _encoded(column)
             levels[feature] = names.tolist()
-            if looks_like_identifier(len(names), len(frame)):
-                raise too_many_levels(layout.name(feature))
+            if too_many_levels(len(names), len(frame)):
+                raise not_a_category(layout.name(feature))
         else:
             values[:, feature] = _numbers(column, f"The column {layout.name(feature)!r}")
     return values, replace(layout, levels=levels)

@@ -33,7 +33,8 @@ class Batch:
         return 0 if self.hashes is None else int(self.hashes.sum())
 
     def take(self, rows: Mask | slice) -> Batch:
-        weights, hashes = (None if of is None else of[rows] for of in (self.weights, self.hashes))
+        weights = None if self.weights is None else self.weights[rows]
+        hashes = None if self.hashes is None else self.hashes[rows]
         return Batch(self.values[rows], self.labels[rows], weights, self.label_names, hashes)
 
     def narrow(self, columns: Ints) -> Batch:

@@ -16,7 +16,6 @@ from sparksel.core.types import Floats, Ints, Matrix
 _FAR = 16  # the most by which squared means may outweigh the scatter: about one digit lost
 _SPARSE_GRAM_DENSITY = 0.05  # above it, BLAS on the densified rows is faster
 _DENSIFIED_ROWS = 2048
-_DENSE_MEMBERSHIP_CLASSES = 16
 
 
 def needed_shift(means: Floats, class_weights: Floats, scatter: Floats) -> Floats | None:
@@ -50,12 +49,13 @@ def scaled_rows(values: Matrix, factors: Floats | None) -> Matrix:
 
 
 def class_sums(values: Matrix, codes: Ints, weights: Floats, classes: int) -> Floats:
-    if classes <= _DENSE_MEMBERSHIP_CLASSES:
-        membership = (codes == np.arange(classes)[:, None]) * weights
-    else:
-        entries = (weights, (codes, np.arange(len(codes))))
-        membership = sparse.csr_array(entries, shape=(classes, len(codes)))
-    return dense(membership @ values)
+    entries = (weights, codes, np.arange(len(codes) + 1))
+    membership = sparse.csc_array(entries, shape=(classes, len(codes)))
+    if sparse.issparse(values):
+        return (membership.tocsr() @ values).toarray()
+    # SciPy's product is the faster one for several classes, but copies all but C-ordered arrays.
+    use_blas = classes == 1 or not values.flags.c_contiguous
+    return (membership.toarray() if use_blas else membership) @ values
 
 
 def column_squares(values: Matrix, weights: Floats | None) -> Floats:

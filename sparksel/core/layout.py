@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.errors import SparkselError, suggestion
-from sparksel.core.limits import MAX_COLUMNS, MAX_LEVELS
+from sparksel.core.limits import AUTO_CLASSES, MAX_COLUMNS, MAX_LEVELS
 from sparksel.core.types import Ints, Mask, Matrix
 
 DENSE_INDICATORS = 64  # more than these make the rows sparse
@@ -38,7 +38,7 @@ class Layout:
             )
         for feature, levels in self.levels.items():
             if len(levels) > MAX_LEVELS:
-                raise too_many_levels(self.name(feature))
+                raise not_a_category(self.name(feature))
 
     def name(self, feature: int) -> str:
         return self.names.get(feature, f"feature_{feature}")
@@ -151,11 +151,11 @@ class Layout:
         return cls(state["size"], names, levels, widths, state["texts"], state["isArray"])
 
 
-def too_many_levels(name: str) -> SparkselError:
+def not_a_category(name: str) -> SparkselError:
     return SparkselError(
-        f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS}, or half the "
-        "rows if that is fewer. If it is an identifier or free text, leave it out or name it in "
-        "exclude; otherwise merge its rare levels."
+        f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS} and, above "
+        f"{AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out or "
+        "name it in exclude; otherwise merge its rare levels."
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr_delete, solve_triangular
+from scipy.linalg.lapack import dgeqrt
 
 from sparksel.core.batch import Batch
 from sparksel.core.layout import dense
@@ -17,10 +18,13 @@ from sparksel.core.types import Floats, Ints
 _ALIASED = 1e-11
 _ROUNDING = 4 * np.finfo(np.float64).eps
 _CELLS = 2**16
+_PANEL = 8
 
 
 def _upper(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    """R of a QR factorisation, by the blocked routine that suits tall, narrow matrices."""
+    packed, _, _ = dgeqrt(min(_PANEL, *matrix.shape), matrix)
+    return np.triu(packed[: matrix.shape[1]])
 
 
 @dataclass(frozen=True)

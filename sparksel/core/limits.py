@@ -20,3 +20,7 @@ MAX_FETCH_VALUES = 2**23  # columns of W in one request x all columns
 
 def looks_like_identifier(distinct: int, rows: int) -> bool:
     return distinct > AUTO_CLASSES and 2 * distinct > rows
+
+
+def too_many_levels(distinct: int, rows: int) -> bool:
+    return distinct > MAX_LEVELS or looks_like_identifier(distinct, rows)

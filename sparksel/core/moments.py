@@ -44,7 +44,7 @@ class Moments:
         size = min(len(batch), 1) if classes is None else len(classes)
         check_class_count(size, batch.values.shape[1])
         codes, row_weights = batch.codes(classes), batch.row_weights
-        weights = np.bincount(codes, row_weights, minlength=size)
+        weights = np.bincount(codes, row_weights, minlength=size).astype(np.float64)
 
         def means_and_squares(values: Any) -> tuple[Floats, Floats]:
             means = centring.class_sums(values, codes, row_weights, size) / weights[:, None]

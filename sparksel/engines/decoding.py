@@ -1,6 +1,6 @@
 """Arrow batches to NumPy and SciPy, with no loop over rows.
 
-A projected row has feature parts (arrays or unwrapped vectors), then `label` and maybe `weight`.
+A projected row has the columns of its feature parts, then `label` and maybe `weight`.
 """
 
 from __future__ import annotations
@@ -24,8 +24,9 @@ _DENSE_ENOUGH = 0.3
 
 @dataclass(frozen=True)
 class Part:
-    """One projected column of features."""
+    """Features in the array column `name`. A vector also has `name_size` and `name_indices`."""
 
+    name: str
     description: str
     size: int
 
@@ -54,9 +55,7 @@ class Decoder:
 
     def raw(self, arrays: Mapping[str, pa.Array]) -> Batch:
         """Unchecked rows, with NaN for every null."""
-        values = side_by_side(
-            [_matrix(array, part) for part, array in zip(self.parts, arrays.values(), strict=False)]
-        )
+        values = side_by_side([_matrix(arrays, part) for part in self.parts])
         labels, names = arrays.get("label", pa.nulls(values.shape[0], pa.float64())), None
         if labels.type != pa.float64():
             encoded = labels.dictionary_encode()
@@ -74,15 +73,15 @@ def _integers(array: pa.Array, default: int) -> Ints:
     return (array.fill_null(default) if array.null_count else array).to_numpy()
 
 
-def _matrix(array: pa.Array, part: Part) -> Matrix:
-    if pa.types.is_struct(array.type):
-        kinds, sizes, indices, lists = array.flatten()
-        is_dense = _integers(kinds, 1) == 1
-    else:
-        lists, is_dense = array, np.ones(len(array), dtype=bool)
+def _matrix(arrays: Mapping[str, pa.Array], part: Part) -> Matrix:
+    lists, indices = arrays[part.name], arrays.get(f"{part.name}_indices")
+    sizes = np.full(len(lists), -1)
+    if indices is not None:
+        sizes = _integers(arrays[f"{part.name}_size"], -1)
+    is_dense = sizes < 0
     stored = _integers(lists.value_lengths(), -1)
     is_null = stored < 0
-    lengths = stored if is_dense.all() else np.where(is_dense, stored, _integers(sizes, -1))
+    lengths = np.where(is_dense, stored, sizes)
     if (wrong := (lengths != part.size) & ~is_null).any():
         raise SparkselError(
             f"{part.description} holds vectors of unequal size: {lengths[wrong][0]:,} where "
@@ -90,18 +89,18 @@ def _matrix(array: pa.Array, part: Part) -> Matrix:
         )
     data = _floats(lists.flatten())
     if is_dense.all() and not is_null.any():
-        return data.reshape(len(array), part.size)
+        return data.reshape(len(lists), part.size)
 
     stored = stored.clip(0, None)
     whole = is_dense & ~is_null
-    positions = np.empty(0, np.int32) if is_dense.all() else indices.flatten().to_numpy()
+    positions = np.empty(0, np.int32) if indices is None else indices.flatten().to_numpy()
     if whole.any():
         in_whole_row, listed = np.repeat(whole, stored), positions
         positions = np.empty(len(data), dtype=np.int32)
         positions[in_whole_row] = np.tile(np.arange(part.size, dtype=np.int32), whole.sum())
         positions[~in_whole_row] = listed
     ends = np.append(0, np.cumsum(stored)).astype(np.int32)
-    matrix = sparse.csr_array((data, positions, ends), shape=(len(array), part.size))
+    matrix = sparse.csr_array((data, positions, ends), shape=(len(lists), part.size))
     if is_null.any():
         rows = np.flatnonzero(is_null)
         matrix += sparse.csr_array((np.full(len(rows), np.nan), (rows, 0 * rows)), matrix.shape)

@@ -6,18 +6,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from pyspark.ml.functions import vector_to_array
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructField
 
 from sparksel.core.errors import SparkselError, listing
-from sparksel.core.layout import Layout, too_many_levels
-from sparksel.core.limits import MAX_LEVELS, looks_like_identifier
+from sparksel.core.layout import Layout, not_a_category
+from sparksel.core.limits import MAX_LEVELS, too_many_levels
 from sparksel.core.scatter import check_has_rows
 from sparksel.engines import schema as columns
 from sparksel.engines.decoding import Part
 from sparksel.engines.jobs import Jobs
 from sparksel.engines.schema import ColumnNames, Schema, column, kind_of
+
+_DENSIFIED_SIZE = 32  # so short a vector is cheaper to send whole than with its indices
 
 
 def discover(
@@ -54,9 +57,14 @@ def discover(
     }
     levels = {at: columns.nominal_levels(f.metadata.get("ml_attr", {})) for at, f in fields.items()}
     texts = {at: field.name for at, field in fields.items() if kind_of(field) == "string"}
+    known_levels = {at: of for at, of in levels.items() if of}
+    for at, found in zip(texts, text_levels(frame, list(texts.values()), jobs), strict=True):
+        if found is None:
+            raise not_a_category(texts[at])
+        known_levels[at] = found
     return replace(
         layout,
-        levels={**{at: of for at, of in levels.items() if of}, **_text_levels(frame, texts, jobs)},
+        levels=known_levels,
         widths={at: _size(frame, f, jobs) for at, f in fields.items() if kind_of(f) == "vector"},
         texts=list(texts),
     )
@@ -114,55 +122,71 @@ def _size(frame: DataFrame, field: StructField, jobs: Jobs, least: int = 1) -> i
     return size
 
 
-def _text_levels(frame: DataFrame, texts: dict[int, str], jobs: Jobs) -> dict[int, list[str]]:
-    """The sorted levels of string columns. The driver gets just enough to see too many."""
-    if not texts:
-        return {}
-    cells = frame.select(F.posexplode(F.array(*map(column, texts.values()))).alias("at", "level"))
+def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list[str] | None]:
+    """The sorted levels of string columns, or None for a column with too many."""
+    if not names:
+        return []
+    cells = frame.select(F.posexplode(F.array(*map(column, names))).alias("at", "level"))
     counts = cells.groupBy("at", "level").count()
     rank = F.row_number().over(Window.partitionBy("at").orderBy("level"))
     with jobs.run("the levels of string columns"):
         found = counts.withColumn("rank", rank).where(F.col("rank") <= MAX_LEVELS + 2).collect()
-    levels: dict[int, list[str]] = {feature: [] for feature in texts}
-    rows, features = dict.fromkeys(texts, 0), list(texts)
+    levels: list[list[str]] = [[] for _ in names]
+    rows = [0] * len(names)
     for at, level, count, _ in found:
-        levels[features[at]] += [] if level is None else [level]
-        rows[features[at]] += count
-    for feature, name in texts.items():
-        if looks_like_identifier(len(levels[feature]), rows[feature]):
-            raise too_many_levels(name)
-    return {feature: sorted(of) for feature, of in levels.items()}
+        levels[at] += [] if level is None else [level]
+        rows[at] += count
+    return [
+        None if too_many_levels(len(of), n) else sorted(of)
+        for of, n in zip(levels, rows, strict=True)
+    ]
 
 
 def project(
     frame: DataFrame, names: ColumnNames, layout: Layout, ignored: Sequence[int] = ()
-) -> list[tuple[Part, Column]]:
-    """The features as a few arrays and unwrapped vectors, which Arrow carries fastest."""
-    schema = Schema(frame)
+) -> tuple[list[Part], dict[str, Column]]:
+    """The features as a few arrays, which is what Arrow carries fastest."""
+    schema, parts, projected = Schema(frame), list[Part](), dict[str, Column]()
+
+    def add(description: str, size: int, value: Column, is_vector: bool) -> None:
+        name = f"part{len(parts)}"
+        parts.append(Part(name, description, size))
+        if not is_vector:
+            projected[name] = value.cast("array<double>")
+            return
+        vector = F.unwrap_udt(value)
+        if size <= _DENSIFIED_SIZE:
+            is_sparse = vector["type"] == 0
+            projected[name] = F.when(is_sparse, vector_to_array(value)).otherwise(vector["values"])
+            return
+        projected[name], projected[f"{name}_size"] = vector["values"], vector["size"]
+        # A dense vector's indices are null, and Spark's Arrow writer takes time quadratic in the
+        # batch size over a run of null lists.
+        no_indices = F.expr("CAST(array() AS ARRAY<INT>)")
+        projected[f"{name}_indices"] = F.coalesce(vector["indices"], no_indices)
+
     if names.inputs is None:
         field = schema.typed(names.features, "featuresCol", "vector", "array")
-        value = column(field.name)
-        value = F.unwrap_udt(value) if kind_of(field) == "vector" else value.cast("array<double>")
-        return [(Part(f"The column {field.name!r}", layout.size), value)]
+        add(
+            f"The column {field.name!r}",
+            layout.size,
+            column(field.name),
+            kind_of(field) == "vector",
+        )
+        return parts, projected
 
-    inputs, skipped = check_input_count(names.inputs, layout), set(ignored)
-    fields = {
-        at: input_field(schema, inputs, layout, at) for at in set(range(layout.size)) - skipped
-    }
-    parts = []
+    inputs, read = check_input_count(names.inputs, layout), set(range(layout.size)) - set(ignored)
+    fields = {at: input_field(schema, inputs, layout, at) for at in read}
     for is_vector, run in groupby(range(layout.size), layout.widths.__contains__):
         if is_vector:
-            parts += [
-                (
-                    Part(f"The column {inputs[at]!r}", layout.widths[at]),
-                    F.unwrap_udt(column(inputs[at])),
-                )
-                for at in run
-            ]
+            for at in run:
+                add(f"The column {inputs[at]!r}", layout.widths[at], column(inputs[at]), True)
         else:
             scalars = [(fields.get(at), layout.levels.get(at)) for at in run]
-            parts.append((Part("inputCols", len(scalars)), _scalar_array(scalars)))
-    return parts or [(Part("inputCols", 0), F.array().cast("array<double>"))]
+            add("inputCols", len(scalars), _scalar_array(scalars), False)
+    if not parts:
+        add("inputCols", 0, F.array(), False)
+    return parts, projected
 
 
 def check_input_count(inputs: Sequence[str], layout: Layout) -> Sequence[str]:

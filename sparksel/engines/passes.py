@@ -22,6 +22,7 @@ from sparksel.engines.decoding import Decoder
 from sparksel.engines.jobs import Jobs
 from sparksel.engines.shipping import ship
 
+_ARROW_VALUES = 2**17
 _MERGERS = 64
 _UNMERGED_BYTES = 2**26  # the most that goes to the driver without a merging stage
 _RESULT_BYTES = 2**26  # larger results are fetched in parts, to spare the driver's JVM
@@ -84,7 +85,7 @@ class SparkRows:
         self._summary_bytes = summary_bytes
         self._checksum: int | None = None
         stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
-        self.arrow_rows = int(min(max(2**16 / stored, min(256, 2**18 / stored), 8), 2048))
+        self.arrow_rows = int(min(max(_ARROW_VALUES / stored, 8), 8192))
 
     def reduce(self, summarise: Callable[[Batch], Summary], purpose: str) -> Summary:
         slots = self.jobs.local_slots

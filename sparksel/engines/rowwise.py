@@ -20,14 +20,12 @@ from sparksel.engines.decoding import Decoder
 from sparksel.engines.shipping import ship
 from sparksel.engines.source import Source
 
-_VECTOR = pa.schema(
-    {
-        "type": pa.int8(),
-        "size": pa.int32(),
-        "indices": pa.list_(pa.int32()),
-        "values": pa.list_(pa.float64()),
-    }
-)
+_TYPES = {
+    "size": pa.int32(),
+    "indices": pa.list_(pa.int32()),
+    "label": pa.float64(),
+    "weight": pa.float64(),
+}
 Compute = Callable[[Batch], Mapping[str, Floats]]
 
 
@@ -81,13 +79,6 @@ def nullable(values: Floats, valid: Mask | None = None) -> pa.Array:
 
 
 def _through_pandas(task: _Task, *columns: Any) -> pd.DataFrame:
-    arrays = []
-    for name, values in zip(task.inputs, columns, strict=True):
-        if isinstance(values, pd.DataFrame):
-            fields = [pa.array(values[f.name], f.type, from_pandas=True) for f in _VECTOR]
-            arrays.append(pa.StructArray.from_arrays(fields, _VECTOR.names))
-        else:
-            arrays.append(
-                pa.array(values, pa.list_(pa.float64()) if "part" in name else pa.float64())
-            )
+    types = [_TYPES.get(name.rpartition("_")[2], pa.list_(pa.float64())) for name in task.inputs]
+    arrays = map(pa.array, columns, types)
     return pa.RecordBatch.from_struct_array(task(*arrays)).to_pandas()

@@ -24,7 +24,7 @@ SETUP_ERROR = "sparksel cannot run on a worker: "
 def _sources() -> bytes:
     root = files("sparksel")
     sources = {"sparksel.__init__": (root / "__init__.py").read_text("utf-8")}
-    for package in ("core", "engines"):
+    for package in ("core", "engines", "cli"):
         for file in (root / package).iterdir():
             if file.name.endswith(".py"):
                 sources[f"sparksel.{package}.{file.name[:-3]}"] = file.read_text("utf-8")

@@ -71,8 +71,7 @@ class Source:
         with_label: bool = True,
     ) -> Source:
         ignored = list(ignored)
-        parts = features.project(frame, names, layout, ignored)
-        columns = {f"part{at}": value for at, (_, value) in enumerate(parts)}
+        parts, columns = features.project(frame, names, layout, ignored)
         if with_label:
             label = Schema(frame).typed(names.label, "labelCol", "number", "boolean", "string")
             columns["label"] = column(label.name).cast(
@@ -82,7 +81,7 @@ class Source:
                 Schema(frame).typed(names.weight, "weightCol", "number", "boolean")
                 columns["weight"] = column(names.weight).cast("double")
         intake = Intake(layout, names.label, names.weight or "", skip_invalid, ignored, hashed)
-        return cls(frame, columns, Decoder([part for part, _ in parts], intake))
+        return cls(frame, columns, Decoder(parts, intake))
 
     def projected(self, **extra: Column) -> DataFrame:
         named = {**self.columns, **extra}
@@ -90,17 +89,15 @@ class Source:
 
     def survey(self, jobs: Jobs) -> Shape:
         """Count rows and stored values, in the JVM."""
-        projected, stored, indices = self.projected(), F.lit(0), F.lit(0)
-        for field, part in zip(projected.schema.fields, self.decoder.parts, strict=False):
-            if kind_of(field) == "array":
-                stored += part.size
-            else:
-                stored += F.greatest(F.size(f"{field.name}.values"), F.lit(0))
-                indices += F.greatest(F.size(f"{field.name}.indices"), F.lit(0))
+
+        def stored(names: Iterable[str]) -> Column:
+            sizes = (F.greatest(F.size(name), F.lit(0)) for name in names if name in self.columns)
+            return F.sum(sum(sizes, F.lit(0)))
+
+        parts = [part.name for part in self.decoder.parts]
+        totals = F.count("*"), stored(parts), stored(f"{name}_indices" for name in parts)
         with jobs.run("the shape of the data"):
-            rows, values, positions = projected.agg(
-                F.count("*"), F.sum(stored), F.sum(indices)
-            ).collect()[0]
+            rows, values, positions = self.projected().agg(*totals).collect()[0]
         check_has_rows(rows, 0)
         # Besides its values a row has a label, a weight, a hash and its indicators.
         indicators = sum(map(len, self.decoder.intake.layout.levels.values()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from pyspark.ml import Model, PipelineModel
@@ -31,6 +32,13 @@ class GreedySelectorModel(Selection, Model, SelectorParams, Persistent):
     def _projection(self) -> Projection:
         output = self._column("outputCol")
         return Projection(self._names(), output, self._outcome.layout, self.selectedFeatures)
+
+    def _unpack(self, names: list[str]) -> None:
+        """Read plain columns from now on, having been fitted on an array packed from them."""
+        layout = self._outcome.layout
+        layout = replace(layout, texts=list(layout.levels), is_array=False)
+        self._outcome = replace(self._outcome, layout=layout)
+        self.setParams(featuresCol=None, inputCols=names)
 
     def _clone(self) -> GreedySelectorModel:
         return self.copy()

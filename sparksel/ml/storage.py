@@ -22,7 +22,7 @@ _FILE_BYTES = 2**26  # well within what one task may carry
 
 
 def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) -> None:
-    existed = _exists(session, path)
+    existed = exists(session, literal_path(path))
     if existed and not overwrite:
         raise SparkselError(f"{path} already exists. Choose another path, or ask to overwrite it.")
     earlier: list[str] = []
@@ -46,7 +46,7 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
 
 
 def load(session: SparkSession, path: str) -> dict[str, Any]:
-    if not _exists(session, path):
+    if not exists(session, literal_path(path)):
         raise SparkselError(f"Nothing is saved at {path}. Check the path.")
     lines = _read(session, path, _CURRENT) or _read(session, path, _PREVIOUS)
     if not lines:
@@ -59,9 +59,9 @@ def literal_path(path: str) -> str:
     return re.sub(r"([\[\]{}*?])", r"\\\1", path)
 
 
-def _exists(session: SparkSession, path: str) -> bool:
+def exists(session: SparkSession, pattern: str) -> bool:
     try:
-        session.read.text(literal_path(path)).inputFiles()
+        session.read.text(pattern).inputFiles()
     except AnalysisException as error:
         if "PATH_NOT_FOUND" in str(error):
             return False
@@ -70,10 +70,11 @@ def _exists(session: SparkSession, path: str) -> bool:
 
 
 def _read(session: SparkSession, path: str, folder: str) -> list[str]:
-    if not _exists(session, f"{path}/{folder}"):
+    pattern = literal_path(f"{path}/{folder}")
+    if not exists(session, pattern):
         return []
     try:
-        rows = session.read.text(literal_path(f"{path}/{folder}")).collect()
+        rows = session.read.text(pattern).collect()
     except Exception as error:
         if re.search("Checksum ?(error|Exception)|FAILED_READ_FILE|EOFException", str(error)):
             raise document.damaged(
