@@ -1,0 +1,80 @@
+"""Seeded data with known signal."""
+
+import numpy as np
+import pyarrow as pa
+
+CLASSES = 5
+SIGNALS = 12
+HASHED_WIDTH = 2**18
+HASHED_SIGNALS = np.arange(1, 11) * 26_003
+
+
+def signal_columns(features):
+    return np.arange(SIGNALS) * (features // SIGNALS)
+
+
+def dense_rows(seed, rows, features, classes=CLASSES):
+    rng = np.random.default_rng(seed)
+    X, signals = rng.standard_normal((rows, features)), signal_columns(features)
+    if not classes:
+        return X, X[:, signals] @ np.linspace(1, 0.2, SIGNALS) + rng.standard_normal(rows)
+    y = rng.integers(classes, size=rows)
+    X[:, signals] += np.random.default_rng(0).standard_normal((classes, SIGNALS))[y]
+    return X, y.astype(float)
+
+
+def _lists(matrix):
+    ends = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
+    return pa.ListArray.from_arrays(ends, matrix.ravel())
+
+
+def _generated(spark, rows, chunk, make, schema):
+    def generate(batches):
+        for seed in (seed for batch in batches for seed in batch["id"].to_pylist()):
+            yield pa.record_batch(make(seed + 1, chunk))
+
+    return spark.range(rows // chunk).mapInArrow(generate, schema)
+
+
+def dense_frame(spark, rows, features, classes=CLASSES):
+    from pyspark.ml.functions import array_to_vector
+
+    def make(seed, count):
+        X, y = dense_rows(seed, count, features, classes)
+        return {"values": _lists(X), "label": y}
+
+    chunk = 1000 if rows % 1000 == 0 else 50
+    frame = _generated(spark, rows, chunk, make, "values array<double>, label double")
+    return frame.select(array_to_vector("values").alias("features"), "label")
+
+
+def sparse_frame(spark, rows, features, stored, signals):
+    """Counts, one in each of `stored` ranges of features. Each signal marks one class's rows."""
+    from pyspark.ml.linalg import VectorUDT
+    from pyspark.sql import types as T
+
+    width = features // stored
+
+    def make(seed, count):
+        rng = np.random.default_rng(seed)
+        y = rng.integers(CLASSES, size=count)
+        indices = rng.integers(width, size=(count, stored)) + width * np.arange(stored)
+        for number, signal in enumerate(signals):
+            marked = rng.random(count) < np.where(y == number % CLASSES, 0.3, 0.03)
+            indices[marked, signal // width] = signal
+        parts = {
+            "type": np.zeros(count, np.int8),
+            "size": np.full(count, features, np.int32),
+            "indices": _lists(indices.astype(np.int32)),
+            "values": _lists(1.0 + rng.poisson(0.3, indices.shape)),
+        }
+        vectors = pa.StructArray.from_arrays(list(parts.values()), list(parts))
+        return {"features": vectors, "label": y.astype(float)}
+
+    schema = T.StructType().add("features", VectorUDT()).add("label", T.DoubleType())
+    return _generated(spark, rows, 1000, make, schema)
+
+
+def cached(frame):
+    frame.cache().count()
+    return frame
