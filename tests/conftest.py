@@ -7,8 +7,11 @@ import pytest
 
 PLATFORM = os.environ.get("SPARKSEL_TEST_PLATFORM", "classic")
 
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
+# Short jobs spend more on the optimising compiler than they get back.
+os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
 os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
 
 
@@ -22,14 +25,11 @@ def spark(tmp_path_factory):
         .config("spark.log.level", "OFF")
         .config("spark.sql.shuffle.partitions", "4")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
-        # Short jobs spend more on the optimising compiler than they get back.
-        .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
     )
     if PLATFORM.startswith("connect"):
         builder = builder.config("spark.connect.grpc.binding.address", "127.0.0.1")
         builder = builder.remote("local[2]")
     elif PLATFORM == "cluster":
-        builder = builder.config("spark.executor.extraJavaOptions", "-XX:TieredStopAtLevel=1")
         builder = builder.master("local-cluster[2,1,1024]")
     else:
         builder = builder.master("local[2,2]")  # a task may fail once

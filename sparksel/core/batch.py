@@ -35,7 +35,9 @@ class Batch:
     def take(self, rows: Mask | slice) -> Batch:
         weights = None if self.weights is None else self.weights[rows]
         hashes = None if self.hashes is None else self.hashes[rows]
-        return Batch(self.values[rows], self.labels[rows], weights, self.label_names, hashes)
+        return Batch(
+            _rows_of(self.values, rows), self.labels[rows], weights, self.label_names, hashes
+        )
 
     def narrow(self, columns: Ints) -> Batch:
         return replace(self, values=self.values[:, columns])
@@ -95,6 +97,21 @@ class Folds:
 
 
 _ONE = np.uint64(1)
+
+
+def _rows_of(values: Matrix, rows: Mask | slice) -> Matrix:
+    """A slice shares its memory with the whole, which SciPy's own slicing would not."""
+    if not (sparse.issparse(values) and isinstance(rows, slice)):
+        return values[rows]
+    start, stop, _ = rows.indices(values.shape[0])
+    ends = values.indptr[start : stop + 1]
+    view, stored = sparse.csr_array((stop - start, values.shape[1])), slice(ends[0], ends[-1])
+    view.data, view.indices, view.indptr = (
+        values.data[stored],
+        values.indices[stored],
+        ends - ends[0],
+    )
+    return view
 
 
 def _bits(values: Matrix) -> Hashes:

@@ -147,7 +147,7 @@ class Geometry:
         factor = span.factor
         column_terms = self.terms.roles.column_terms
         member_terms = column_terms[factor.members]
-        simple = (self.terms.sizes[terms] == 1) & (not dormant)
+        simple = (self.terms.sizes[terms] == 1) & np.isin(terms, member_terms) & (not dormant)
         order = np.argsort(member_terms)
         basis = factor.basis[:, order[np.searchsorted(member_terms, terms[simple], sorter=order)]]
         axes, owners = [basis / np.sqrt(_column_squares(basis))], [np.flatnonzero(simple)]

@@ -43,14 +43,14 @@ class Influence:
         return full
 
     def press(self, batch: Batch) -> Floats:
-        """The batch's share of PRESS, its rows of leverage 1, its rows, and its total leverage."""
-        totals = np.zeros(4)
+        """The batch's share of PRESS, and its number of rows with leverage 1."""
+        totals = np.zeros(2)
         for piece in batch.pieces(2048):
             axes, centred = self.fit.project(piece)
             slack = 1 - piece.row_weights * np.einsum("ij,ij->i", axes, axes)
             alone = slack < _LEVERAGE_ONE
             left_out = self.fit.residuals(piece, centred) / np.where(alone, np.inf, slack)
-            totals += piece.row_weights @ left_out**2, alone.sum(), len(piece), (1 - slack).sum()
+            totals += piece.row_weights @ left_out**2, alone.sum()
         return totals
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:

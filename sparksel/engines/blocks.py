@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from pyspark import StorageLevel
+from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
 
 from sparksel.core.batch import Folds
@@ -22,7 +23,7 @@ from sparksel.core.tables import OnDemandTable, Request, Table
 from sparksel.core.types import Floats
 from sparksel.engines import block_tasks, wire
 from sparksel.engines.jobs import Jobs
-from sparksel.engines.passes import SparkRows, Tally
+from sparksel.engines.passes import SparkRows, Tally, arrow_batches
 from sparksel.engines.shipping import ship
 from sparksel.engines.source import Shape
 
@@ -48,7 +49,13 @@ class _RddStore:
 
     def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
         self._count, self._jobs = count, jobs
-        keyed: Any = pieces.rdd
+        from pyspark import RDD  # which a Connect-only install lacks
+
+        # `pieces.rdd` would pickle each row in the JVM, which takes longer than all the rest.
+        binary = jobs.context._jvm.org.apache.spark.sql.Encoders.BINARY()
+        raw = getattr(pieces.select("piece")._jdf, "as")(binary).toJavaRDD()
+        keyed: Any = RDD(raw, jobs.context, NoOpSerializer())
+        keyed = keyed.mapPartitions(ship(partial(map, wire.keyed)))
         self._blocks = keyed.partitionBy(count, int).persist(StorageLevel.MEMORY_AND_DISK)
 
     def map(self, task: wire.Task, purpose: str) -> list[Any]:
@@ -81,7 +88,7 @@ class _FrameStore:
     def map(self, task: wire.Task, purpose: str) -> list[Any]:
         results = self._blocks.mapInArrow(ship(wire.over_arrow(task)), wire.SCHEMA)
         with self._jobs.run(purpose, batch_rows=64):
-            return list(wire.unpack(results.collect()))
+            return list(wire.unpack(wire.from_arrow(arrow_batches(results))))
 
     def multiply(self, request: Request, purpose: str) -> list[Any]:
         count = self._count

@@ -25,7 +25,7 @@ from sparksel.engines.shipping import ship
 _ARROW_VALUES = 2**17
 _MERGERS = 64
 _UNMERGED_BYTES = 2**26  # the most that goes to the driver without a merging stage
-_RESULT_BYTES = 2**26  # larger results are fetched in parts, to spare the driver's JVM
+_PART_BYTES = 2**24  # results of several times this are fetched in parts, to spare the JVM
 
 
 @dataclass
@@ -96,20 +96,18 @@ class SparkRows:
             pieces = self._summaries(self.frame, summarise)
             for by_key in (("key",), (1,)):
                 pieces = pieces.repartition(*by_key).mapInArrow(_shipped_merge(), wire.SCHEMA)
-        if (parts := self._summary_bytes // _RESULT_BYTES) > 0:
-            pieces = pieces.repartition(2 * parts)
+        if in_parts := self._summary_bytes > 4 * _PART_BYTES:
+            pieces = pieces.repartition(self._summary_bytes // _PART_BYTES)
         with self.jobs.run(purpose, self.arrow_rows):
-            results = pieces.toLocalIterator() if parts else pieces.collect()
+            results = (
+                pieces.toLocalIterator() if in_parts else wire.from_arrow(arrow_batches(pieces))
+            )
             return self.accept(Tally.merged(wire.unpack(results)))
 
     def collect(self) -> list[Batch]:
         """All the rows, on the driver."""
-        projected: Any = self.frame
         with self.jobs.run("a copy of the rows on the driver", self.arrow_rows):
-            if hasattr(projected, "toArrow"):
-                records = projected.toArrow().to_batches()
-            else:  # Spark 3.5
-                records = projected._collect_as_arrow()
+            records = arrow_batches(self.frame)
         return list(self.decoder.batches(records))
 
     def _summaries(self, frame: DataFrame, summarise: Callable[[Batch], Any]) -> DataFrame:
@@ -124,6 +122,11 @@ class SparkRows:
         self._checksum = tally.checksum
         check_has_rows(int(tally.summary is not None), 0)
         return tally.summary
+
+
+def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
+    """Collect a DataFrame. Spark 3.5 has no public way to do so in Arrow."""
+    return frame.toArrow().to_batches() if hasattr(frame, "toArrow") else frame._collect_as_arrow()
 
 
 def drain(records: Iterable[pa.RecordBatch]) -> None:

@@ -7,6 +7,7 @@ the size of a Gram matrix. Pieces may arrive in any order.
 from __future__ import annotations
 
 import pickle
+import struct
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -20,6 +21,7 @@ Message = tuple[int, Any]  # where it goes, and an object
 
 SCHEMA = "key long, piece binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("piece", pa.binary())])
+_HEADER = struct.Struct("<I16sII")  # key, object, its number of pieces, this one's place
 _PIECE_BYTES = 2**15
 _PIECES_PER_BATCH = 64
 
@@ -29,16 +31,20 @@ def pack(messages: Iterable[Message]) -> Iterator[Piece]:
         data, identity = memoryview(pickle.dumps(content, protocol=5)), uuid.uuid4().bytes
         starts = range(0, len(data), _PIECE_BYTES)
         for index, start in enumerate(starts):
-            place = len(starts).to_bytes(4, "big") + index.to_bytes(4, "big")
-            yield key, b"".join((identity, place, data[start : start + _PIECE_BYTES]))
+            header = _HEADER.pack(key, identity, len(starts), index)
+            yield key, header + data[start : start + _PIECE_BYTES]
+
+
+def keyed(piece: bytes) -> Piece:
+    return _HEADER.unpack_from(piece)[0], piece
 
 
 def unpack(pieces: Iterable[Piece]) -> Iterator[Any]:
     pending: dict[bytes, dict[int, memoryview]] = {}
     for _, piece in pieces:
-        identity, count = bytes(piece[:16]), int.from_bytes(piece[16:20], "big")
+        _, identity, count, index = _HEADER.unpack_from(piece)
         parts = pending.setdefault(identity, {})
-        parts[int.from_bytes(piece[20:24], "big")] = memoryview(piece)[24:]
+        parts[index] = memoryview(piece)[_HEADER.size :]
         if len(parts) == count:
             del pending[identity]
             yield pickle.loads(b"".join(parts[index] for index in range(count)))

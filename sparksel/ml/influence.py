@@ -13,7 +13,7 @@ from pyspark.ml.linalg import DenseVector
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparksel.core.errors import SparkselError, SparkselWarning, changed_input
+from sparksel.core.errors import SparkselError, SparkselWarning
 from sparksel.core.influence import ARRAY_MEASURES, SCALAR_MEASURES, Influence
 from sparksel.core.layout import Layout
 from sparksel.core.least_squares import LeastSquares, Triangle
@@ -50,14 +50,11 @@ class InfluenceDiagnostics(Estimator, _InfluenceParams, Persistent):
         self._skips_invalid()
         Schema(dataset).check_free(self._column("outputCol"), "outputCol")
         layout = self._discover(dataset)
-        rows = self._rows(dataset, layout)
+        rows = self._rows(dataset, layout, hashed=True)
         triangle = rows.reduce(Triangle.of, "a QR factorisation")
         columns, names = layout.independent_columns()
         influence = Influence(LeastSquares.of(triangle, columns), columns)
-        press, leverage_ones, count, leverage = rows.reduce(influence.press, "PRESS")
-        # The leverages of the fitted rows add up to the number of parameters.
-        if count != triangle.rows or abs(leverage - influence.fit.parameters) > 1e-4:
-            raise changed_input()
+        press, leverage_ones = rows.reduce(influence.press, "PRESS")
         press = math.nan if leverage_ones else float(press)
         summary = summarise_regression(
             influence, names, press, int(leverage_ones), triangle.skipped

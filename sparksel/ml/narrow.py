@@ -25,9 +25,9 @@ class NarrowParams(DataParams):
             )
         return layout
 
-    def _rows(self, frame: DataFrame, layout: Layout) -> SparkRows:
+    def _rows(self, frame: DataFrame, layout: Layout, hashed: bool = False) -> SparkRows:
         skip = self._skips_invalid()
-        source = Source.of(frame, self._names(), layout, skip_invalid=skip)
+        source = Source.of(frame, self._names(), layout, skip_invalid=skip, hashed=hashed)
         summary_bytes = 8 * layout.num_columns**2
         return SparkRows(
             source.projected(), source.decoder, Jobs(frame.sparkSession), summary_bytes

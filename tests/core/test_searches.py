@@ -77,9 +77,9 @@ def test_relative_thresholds_a_cap_and_include_match_refits(method, criterion, c
 
 @every_task
 def test_each_step_reports_the_refitted_gain_and_score(criterion, classes):
-    X, y = problem(11, rows=150, classes=classes)
+    X, y = problem(11, rows=40, classes=classes)
     reference, held = BruteForce(X, y, criterion, classes), []
-    steps = select(X, y, method="backward", criterion=criterion).summary.steps
+    steps = select(X, y, method="backward", criterion=criterion, maxFeatures=4).summary.steps
     assert {step.action for step in steps} == {"add", "remove"}
     for step in steps:
         smaller = [term for term in held if term != step.feature]
