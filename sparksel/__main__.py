@@ -1,0 +1,7 @@
+"""`python -m sparksel`."""
+
+import sys
+
+from sparksel.cli import main
+
+sys.exit(main())
