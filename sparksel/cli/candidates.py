@@ -81,8 +81,10 @@ def _vector(source: Input, options: Namespace, names: Sequence[str]) -> str | No
     return next((name for name in vectors if name == "features" or [name] == names), None)
 
 
-def _is_identifier(name: str, sample: Sequence[object]) -> bool:
-    return bool(_ID_NAME.fullmatch(name)) and len(set(sample)) == len(sample)
+def _is_key(sample: Sequence[object]) -> bool:
+    """Whether the values are distinct and none has a fraction."""
+    has_fraction = any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", str(value)) for value in sample)
+    return len(set(sample)) == len(sample) and not has_fraction
 
 
 def _judge_file(source: DelimitedFile, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -93,7 +95,7 @@ def _judge_file(source: DelimitedFile, names: Sequence[str]) -> tuple[list[str],
             reasons[name] = "empty"
         elif source.position(name) == 0 and 0 in source.dialect.unnamed:
             reasons[name] = "row names"
-        elif kind != Kind.NUMBER and _is_identifier(name, source.sample(name)):
+        elif _ID_NAME.fullmatch(name) and _is_key(source.sample(name)):
             reasons[name] = "identifier"
         elif kind == Kind.TEXT and source.levels(name) is None:
             reasons[name] = _FREE_TEXT
@@ -108,14 +110,14 @@ def _judge_table(source: TypedTable, names: Sequence[str]) -> tuple[list[str], d
     reasons = {
         f.name: f"type {f.dataType.typeName()}" for f in fields if kind_of(f) in ("", "array")
     }
-    keys = (T.IntegralType, T.StringType)
+    keys = (T.NumericType, T.StringType)
     suspects = [
         f.name for f in fields if isinstance(f.dataType, keys) and _ID_NAME.fullmatch(f.name)
     ]
     if suspects:
         rows = frame.select(*map(column, suspects)).take(_ID_SAMPLE)
         samples = zip(suspects, zip(*rows, strict=True), strict=False)
-        reasons.update({name: "identifier" for name, of in samples if _is_identifier(name, of)})
+        reasons.update({name: "identifier" for name, of in samples if _is_key(of)})
     texts = [f.name for f in fields if kind_of(f) == "string" and f.name not in reasons]
     levels = dict(zip(texts, text_levels(frame, texts, Jobs(frame.sparkSession)), strict=True))
     reasons.update({name: _FREE_TEXT for name, of in levels.items() if of is None})

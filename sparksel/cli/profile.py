@@ -16,7 +16,10 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_LEVELS
 from sparksel.core.types import Ints
 
-_DECORATED = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d.,' \u00a0\u202f]*[%$€£¥)-]?")
+# Numbers with a unit, brackets or spaced thousands; not dates or addresses with two dots.
+_DECORATED = re.compile(
+    r"(?!\d+\.\d{1,2}\.\d)[-+(]?[$€£¥]? ?[-+]?\d[\d.,' \u00a0\u202f]*[%$€£¥)-]?"
+)
 
 
 class Kind(Enum):

@@ -79,7 +79,10 @@ class Factor:
     def refactor(self) -> None:
         """Start again from W, discarding what the updates have accumulated."""
         columns = self.scatter.columns(np.array(self.members))
-        lower = np.linalg.cholesky(columns[:, self.members])
+        try:
+            lower = np.linalg.cholesky(columns[:, self.members])
+        except np.linalg.LinAlgError:
+            return  # singular to rounding, as with nearly a feature for each row: none is better
         self.loadings[:] = solve_triangular(lower, columns, lower=True)
         self.basis[:] = solve_triangular(lower, np.eye(self.rank), lower=True)
         between = self.scatter.between

@@ -113,7 +113,9 @@ def test_spellings_of_missing(command, table, tmp_path):
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_what_is_left_out_is_listed(command, table, tmp_path, suffix):
     table = table.assign(
-        customer_id=range(90), remark=[f"note {n}" for n in range(90)], store_id=table.index % 3
+        customer_id=np.arange(90.0),
+        remark=[f"note {n}" for n in range(90)],
+        store_id=table.index % 3,
     )
     getattr(table, f"to_{suffix}")(path := tmp_path / f"data.{suffix}", index=False)
     found = command.json("select", path, "--categorical", "store_id")

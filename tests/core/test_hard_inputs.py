@@ -249,3 +249,11 @@ X, Y = problem(16, rows=50, features=4)
 def test_refusals_name_the_cause(data, params, message):
     with pytest.raises(SparkselError, match=message):
         select(*data, **params)
+
+
+@needs_shared
+@pytest.mark.parametrize("criterion", ["bic", "trace"])
+def test_removals_near_the_row_limit_survive_a_singular_scatter(criterion):
+    X, y = dataset("allaml")
+    folds = select(X, y, criterion=criterion, numFolds=5).summary.crossValidation
+    assert 0 < folds.errors[folds.bestSize] < 0.2
