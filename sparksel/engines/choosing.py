@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from pyspark.sql import DataFrame
 
 from sparksel.core.batch import Folds
 from sparksel.core.criteria import CRITERIA
-from sparksel.core.limits import AUTO_GRAM_COLUMNS, MAX_DRIVER_BYTES, MAX_FETCH_VALUES
+from sparksel.core.limits import (
+    AUTO_GRAM_COLUMNS,
+    MAX_DRIVER_BYTES,
+    MAX_FETCH_VALUES,
+    MAX_GRAM_COLUMNS,
+)
 from sparksel.core.rows import LocalRows
 from sparksel.core.settings import Settings
-from sparksel.core.tables import GramTable, Table, check_gram_fits, gram_fits, read_local
+from sparksel.core.tables import LOOKAHEAD, GramTable, Table, check_gram_fits, gram_fits, read_local
 from sparksel.core.terms import Roles
 from sparksel.engines.blocks import blocks_table
 from sparksel.engines.jobs import Jobs
-from sparksel.engines.passes import SparkRows
 from sparksel.engines.schema import ColumnNames
 from sparksel.engines.source import Source
 
@@ -32,54 +37,38 @@ def open_table(
     folds = Folds(first.numFolds or 1, first.seed)
     # Moments by class can be pooled later, but not the other way round.
     label_type = min(
-        (s.label_type for s in wishes), key=["categorical", "auto", "continuous"].index
+        (s.label_type for s in wishes), key=("categorical", "auto", "continuous").index
     )
     rereads = any(CRITERIA[s.criterion].needs_rows for s in wishes)
-    needs_all = any(s.method == "backward" for s in wishes)
+    gram_limit = AUTO_GRAM_COLUMNS
     if first.engine == "gram":
         check_gram_fits(columns, folds)
-    elif needs_all:
+    elif any(s.method == "backward" for s in wishes):
         remedy = "method='backward' needs all of it: use method='dfb'."
         check_gram_fits(int(roles.open_columns.sum()), Folds(), remedy)
+        gram_limit = MAX_GRAM_COLUMNS
 
-    def source(hashed: bool) -> Source:
-        skip = first.handleInvalid == "skip"
-        return Source.of(
-            frame, names, roles.layout, skip_invalid=skip, ignored=roles.excluded, hashed=hashed
-        )
-
-    gram_bytes = 4 * folds.count * columns**2
-    engine, shape = first.engine, None
-    if (
-        engine == "auto"
-        and columns <= _ALWAYS_GRAM_COLUMNS
-        and gram_fits(columns, folds)
-        and not rereads
-    ):
-        engine = "gram"
-    if engine != "gram":
-        shape = source(False).survey(jobs)
-    if engine == "auto":
-        assert shape is not None
-        use_gram = gram_fits(columns, folds, AUTO_GRAM_COLUMNS) or (
-            needs_all and gram_fits(columns, folds)
-        )
-        is_cheaper_here = rereads or not use_gram or shape.size_bytes < 4 * gram_bytes
-        is_small = shape.size_bytes <= _driver_room(jobs)
-        engine = "driver" if is_small and is_cheaper_here else "gram" if use_gram else "blocks"
-
-    chosen = source(folds.count > 1 or engine == "blocks" or (rereads and engine == "gram"))
-    summary_bytes = gram_bytes if engine == "gram" else min(256 * columns, 8 * MAX_FETCH_VALUES)
-    stored = shape.stored / shape.rows if shape else None
-    rows = SparkRows(chosen.projected(), chosen.decoder, jobs, summary_bytes, stored)
-    if engine == "gram":
+    skip = first.handleInvalid == "skip"
+    source = Source.of(frame, names, roles.layout, skip_invalid=skip, ignored=roles.excluded)
+    gram_bytes, prefers_gram = 4 * folds.count * columns**2, gram_fits(columns, folds, gram_limit)
+    is_narrow = prefers_gram and columns <= _ALWAYS_GRAM_COLUMNS and not rereads
+    if first.engine == "gram" or (first.engine == "auto" and is_narrow):
+        rows = source.rows(jobs, gram_bytes, hashed=folds.count > 1 or rereads)
         yield GramTable.read(rows, label_type, folds)
-    elif engine == "driver":
-        table = read_local(LocalRows(rows.collect()), label_type, folds, "auto")
+        return
+
+    shape = source.survey(jobs)
+    read = partial(source.rows, jobs, stored_per_row=shape.stored / shape.rows)
+    is_cheaper_here = rereads or not prefers_gram or shape.size_bytes < 4 * gram_bytes
+    if first.engine == "auto" and is_cheaper_here and shape.size_bytes <= _driver_room(jobs):
+        batches = read(0, hashed=folds.count > 1).collect()
+        table = read_local(LocalRows(batches), label_type, folds, "auto")
         table.engine = "driver"
         yield table
+    elif first.engine == "auto" and prefers_gram:
+        yield GramTable.read(read(gram_bytes, hashed=folds.count > 1 or rereads), label_type, folds)
     else:
-        assert shape is not None
+        rows = read(8 * min(LOOKAHEAD * columns, MAX_FETCH_VALUES), hashed=True)
         with blocks_table(rows, shape, label_type, folds) as table:
             yield table
 

@@ -103,14 +103,12 @@ def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:
 
 def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
     """The column, refused now if its first row has another size, and later if any other has."""
-    problem = (
-        f"The model was fitted on {size:,} features, and {field.name!r} holds vectors of another "
-        "size{}. Assemble the same features in the same order."
-    ).rpartition("{}")
+    problem = f"The model was fitted on {size:,} features, and {field.name!r} has another size"
+    remedy = "Assemble the same features in the same order."
     found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
     if found not in (None, size):
-        raise SparkselError(f"{problem[0]}, {found:,}{problem[2]}")
-    failure = F.raise_error(F.lit(problem[0] + problem[2]))
+        raise SparkselError(f"{problem}, {found:,}. {remedy}")
+    failure = F.raise_error(F.lit(f"{problem}. {remedy}"))
     return F.when(_sizes(field) != size, failure).otherwise(column(field.name))
 
 

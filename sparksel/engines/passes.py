@@ -96,7 +96,7 @@ class SparkRows:
             pieces = self._summaries(self.frame, summarise)
             for by_key in (("key",), (1,)):
                 pieces = pieces.repartition(*by_key).mapInArrow(_shipped_merge(), wire.SCHEMA)
-        if in_parts := self._summary_bytes > 4 * _PART_BYTES:
+        if in_parts := self._summary_bytes > 3 * _PART_BYTES:
             pieces = pieces.repartition(self._summary_bytes // _PART_BYTES)
         with self.jobs.run(purpose, self.arrow_rows):
             results = (

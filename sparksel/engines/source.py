@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -15,6 +15,7 @@ from sparksel.core.scatter import check_has_rows
 from sparksel.engines import features
 from sparksel.engines.decoding import Decoder
 from sparksel.engines.jobs import Jobs
+from sparksel.engines.passes import SparkRows
 from sparksel.engines.schema import ColumnNames, Schema, column, kind_of
 
 
@@ -67,7 +68,6 @@ class Source:
         *,
         skip_invalid: bool = False,
         ignored: Iterable[int] = (),
-        hashed: bool = False,
         with_label: bool = True,
     ) -> Source:
         ignored = list(ignored)
@@ -80,12 +80,22 @@ class Source:
             if names.weight:
                 Schema(frame).typed(names.weight, "weightCol", "number", "boolean")
                 columns["weight"] = column(names.weight).cast("double")
-        intake = Intake(layout, names.label, names.weight or "", skip_invalid, ignored, hashed)
+        intake = Intake(layout, names.label, names.weight or "", skip_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 
     def projected(self, **extra: Column) -> DataFrame:
         named = {**self.columns, **extra}
         return self.frame.select(*(value.alias(name) for name, value in named.items()))
+
+    def rows(
+        self,
+        jobs: Jobs,
+        summary_bytes: int,
+        hashed: bool = False,
+        stored_per_row: float | None = None,
+    ) -> SparkRows:
+        decoder = replace(self.decoder, intake=replace(self.decoder.intake, hashed=hashed))
+        return SparkRows(self.projected(), decoder, jobs, summary_bytes, stored_per_row)
 
     def survey(self, jobs: Jobs) -> Shape:
         """Count rows and stored values, in the JVM."""

@@ -26,12 +26,8 @@ class NarrowParams(DataParams):
         return layout
 
     def _rows(self, frame: DataFrame, layout: Layout, hashed: bool = False) -> SparkRows:
-        skip = self._skips_invalid()
-        source = Source.of(frame, self._names(), layout, skip_invalid=skip, hashed=hashed)
-        summary_bytes = 8 * layout.num_columns**2
-        return SparkRows(
-            source.projected(), source.decoder, Jobs(frame.sparkSession), summary_bytes
-        )
+        source = Source.of(frame, self._names(), layout, skip_invalid=self._skips_invalid())
+        return source.rows(Jobs(frame.sparkSession), 8 * layout.num_columns**2, hashed)
 
     def _source(self, frame: DataFrame, layout: Layout, with_label: bool) -> Source:
         """New rows for a fitted model."""

@@ -18,7 +18,6 @@ from sparksel.core.settings import Settings
 from sparksel.core.tables import GramTable, Table, check_gram_fits
 from sparksel.engines import features
 from sparksel.engines.jobs import Jobs
-from sparksel.engines.passes import SparkRows
 from sparksel.engines.source import Label, Source
 from sparksel.ml import document, storage
 from sparksel.ml.params import SETTINGS, DataParams, declares
@@ -44,7 +43,7 @@ def summarize(df: DataFrame, **column_params: Any) -> Statistics:
     layout = features.discover(df, names, None, jobs)
     check_gram_fits(layout.num_columns, Folds(), "Statistics hold one: fit on the rows instead.")
     source = Source.of(df, names, layout, skip_invalid=skip)
-    rows = SparkRows(source.projected(), source.decoder, jobs, 4 * layout.num_columns**2)
+    rows = source.rows(jobs, 4 * layout.num_columns**2)
     moments = GramTable.read(rows, settings.label_type, Folds()).moments.total()
     columns = {name: value for name, value in params._given().items() if "Col" in name}
     return Statistics(Ledger.of(layout, moments), label, columns)
@@ -104,9 +103,8 @@ class Statistics:
                 "criterion='press' and numFolds need the rows, which statistics do not keep. Use "
                 "fit, or another criterion and no numFolds."
             )
-        if settings.label_type == "auto" or moments.label_type == "continuous":
-            is_open = settings.labelType == "auto" and settings.label_type != "categorical"
-            settings = replace(settings, labelType=moments.label_type) if is_open else settings
+        if settings.label_type in ("auto", moments.label_type):
+            settings = replace(settings, labelType=moments.label_type)
         settings = settings.for_label(label.name, label.is_text, label.is_class)
         if settings.label_type == "categorical" and moments.classes is None:
             raise SparkselError(
