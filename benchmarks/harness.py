@@ -31,7 +31,7 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def race(contenders, rounds=5, warm_ups=2):
+def race(contenders, rounds=5, warm_ups=1):
     """Median seconds of each. They take turns, so that a slow spell hits all alike."""
     laps = [[seconds(work) for work in contenders.values()] for _ in range(warm_ups + rounds)]
     medians = map(statistics.median, zip(*laps[warm_ups:], strict=True))

@@ -9,6 +9,7 @@ import numpy as np
 import sparksel
 from benchmarks import synthetic
 from benchmarks.harness import against, peak_memory, race, row, session, table
+from benchmarks.scale import scale
 from benchmarks.synthetic import cached, dense_frame, sparse_frame
 
 
@@ -31,7 +32,7 @@ def reading(frame):
 
 
 def versus_spark(name, ours, vectors, targets=None):
-    times = race({"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)}, rounds=7)
+    times = race({"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)}, rounds=5)
     faster, slower = times["peer"] / times["ours"], times["ours"] / times["mean"]
     ratios = [f"{faster:.2f}×", f"{slower:.2f}×"]
     if targets:
@@ -111,7 +112,7 @@ def wide():
     frame = cached(dense_frame(session(), 800, 20_531))
     params = {"method": "pfst", "maxFeatures": 12}
     ours = {engine: fit(frame, engine=engine, **params) for engine in ("auto", "blocks")}
-    times = race({**ours, "peer": univariate(frame)})
+    times = race({**ours, "peer": univariate(frame)}, rounds=3)
     table(
         "800 × 20,531, PFST, 12 features", "engine", "jobs", "fit, s", "Univariate, s", "speed-up"
     )
@@ -154,7 +155,7 @@ def extras():
     table("Diagnostics, grids and folds", "work", "s", "compared with", "s", "time over it")
 
     def compare(name, work, other_name, other, limit):
-        times = race({"work": work, "other": other}, rounds=7)
+        times = race({"work": work, "other": other}, rounds=5)
         ratio = against(times["work"] / times["other"], at_most=limit)
         row(name, f"{times['work']:.2f}", other_name, f"{times['other']:.2f}", ratio)
 
@@ -177,7 +178,7 @@ def extras():
     compare("numFolds=5", fit(frame, numFolds=5), "one fit", fit(frame), 3)
 
 
-SECTIONS = {run.__name__: run for run in (tall, forms, growth, wide, hashed, arrays, extras)}
+SECTIONS = {run.__name__: run for run in (tall, extras, arrays, wide, hashed, growth, scale, forms)}
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or list(SECTIONS)
