@@ -22,7 +22,7 @@ PFST = {
     "relativeThresholds": True,
     "labelType": "categorical",
 }
-MOST_CANDIDATES = 9100  # that the sequential selector refits in a fold: about three minutes
+MOST_CANDIDATES = 1000  # that the sequential selector refits in a fold
 
 
 def simulation():
@@ -93,7 +93,9 @@ def peer(make, sizes, fold, X, y):
 
 
 def pfst():
-    names = available(["breast_cancer", "parkinson_subject_means", "micromass_pure", "khan_train"])
+    names = available(
+        ["breast_cancer", "ionosphere", "biodeg", "parkinson_subject_means", "khan_train"]
+    )
     header = ("data", "selector", "features", "seconds", "LDA error")
     table("PFST, relative thresholds, at most 12 features; means over 5 folds", *header)
     for name in names:
@@ -104,7 +106,11 @@ def pfst():
             f"pfst, numBlocks={blocks}": (own := cross_validated(name, X, y, partial(ours, params)))
         }
         sizes = own[:, 0].astype(int).tolist()
-        peers = {"RFE, linear SVM": partial(RFE, LinearSVC(random_state=0))}
+        peers = {
+            "RFE, linear SVM": partial(
+                RFE, LinearSVC(random_state=0), step=max(X.shape[1] // 100, 1)
+            )
+        }
         if X.shape[1] * max(sizes) <= MOST_CANDIDATES:
             peers["sequential, 3-NN"] = partial(SequentialFeatureSelector, KNeighborsClassifier(3))
         for label, make in peers.items():
