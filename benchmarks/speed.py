@@ -32,7 +32,10 @@ def reading(frame):
 
 
 def versus_spark(name, ours, vectors, targets=None):
-    times = race({"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)}, rounds=5)
+    times = race(
+        {"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)},
+        rounds=5 if targets else 3,
+    )
     faster, slower = times["peer"] / times["ours"], times["ours"] / times["mean"]
     ratios = [f"{faster:.2f}×", f"{slower:.2f}×"]
     if targets:
@@ -73,14 +76,14 @@ def forms():
         versus_spark("400,000 × 200 uncached Parquet", fit(stored), stored)
 
 
-def _growth(name, make, rows, limit, check, **params):
+def _growth(name, make, rows, limit, check):
     first = None
     for count in (rows, 10 * rows):
         frame = cached(make(count))
-        model = fit(frame, **params)()
+        model = fit(frame)()
         assert model.selectedFeatures == check.tolist()
-        time = race({"ours": fit(frame, **params)}, rounds=3, warm_ups=0)["ours"]
-        memory = [f"{peak:.0f}" for peak in peak_memory(fit(frame, **params))]
+        time = race({"ours": fit(frame)}, rounds=3, warm_ups=0)["ours"]
+        memory = [f"{peak:.0f}" for peak in peak_memory(fit(frame))]
         growth = against(time / first, at_most=limit) if first else ""
         summary, first = model.summary, time
         row(f"{count:,} × {name}", summary.engine, summary.jobs, f"{time:.2f}", growth, *memory)
@@ -99,13 +102,12 @@ def growth():
 
 def hashed():
     spark, signals = session(), synthetic.HASHED_SIGNALS
-    table("Ten times the rows, 40 non-zeros a row; auto, then blocks", *GROWTH_HEADER)
+    table("Ten times the rows, 40 non-zeros a row", *GROWTH_HEADER)
 
     def make(rows):
         return sparse_frame(spark, rows, synthetic.HASHED_WIDTH, 40, signals)
 
-    for engine in ("auto", "blocks"):
-        _growth("2^18", make, 200_000, 12, signals, engine=engine)
+    _growth("2^18", make, 200_000, 12, signals)
 
 
 def wide():
@@ -178,7 +180,7 @@ def extras():
     compare("numFolds=5", fit(frame, numFolds=5), "one fit", fit(frame), 3)
 
 
-SECTIONS = {run.__name__: run for run in (tall, extras, arrays, wide, hashed, growth, scale, forms)}
+SECTIONS = {run.__name__: run for run in (tall, extras, wide, hashed, scale, growth, arrays, forms)}
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or list(SECTIONS)

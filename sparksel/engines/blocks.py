@@ -15,7 +15,7 @@ from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
 
 from sparksel.core.batch import Folds
-from sparksel.core.errors import changed_input
+from sparksel.core.errors import SparkselError, changed_input
 from sparksel.core.layout import dense
 from sparksel.core.moments import FoldMoments, Moments
 from sparksel.core.progress import log
@@ -107,12 +107,24 @@ class _BlocksTable(OnDemandTable):
     store: _Store
     count: int
     probe_columns: int
+    in_step: bool = True
 
     @property
     def fetch_limit(self) -> int:
         return min(super().fetch_limit, self.probe_columns)
 
     def products(self, request: Request) -> Floats:
+        if self.in_step:
+            try:
+                return self._from_blocks(request)
+            except SparkselError:
+                # A block rebuilt after the loss of an executor may hold its rows in another order
+                # than the rest. Passes need no order, and still notice input that has changed.
+                log.warning("The feature blocks are out of step: reading the input again instead")
+                self.in_step = False
+        return super().products(request)
+
+    def _from_blocks(self, request: Request) -> Floats:
         results = self.store.multiply(request, f"{len(request.columns)} columns of W")
         products = np.empty((len(request.columns), self.moments.folds[0].num_columns))
         for block, part in enumerate(_by_block(results, self.count, self.rows)):
