@@ -5,7 +5,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test test-platforms test-install bench papers guide java
+.PHONY: demo test test-platforms test-slow bench papers guide java
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -14,7 +14,7 @@ test: java .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) -n 2 --dist loadfile -m "not install"
+	$(PYTEST) -n 2 --dist loadfile -m "not slow"
 
 test-platforms: java .venv/.dev .venv-spark35/.test
 	SPARKSEL_TEST_PLATFORM=connect $(PYTEST) -m platform
@@ -22,8 +22,8 @@ test-platforms: java .venv/.dev .venv-spark35/.test
 	SPARKSEL_TEST_PLATFORM=cluster $(PYTEST) -m platform
 	$(OLD)/pytest -m platform
 
-test-install: java .venv/.dev
-	$(PYTEST) -m install
+test-slow: java .venv/.dev
+	$(PYTEST) -n 2 -m slow
 
 bench: java .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ONLY)

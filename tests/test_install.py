@@ -10,7 +10,7 @@ from sklearn.datasets import load_breast_cancer
 
 from tests.data import ROOT
 
-pytestmark = pytest.mark.install
+pytestmark = pytest.mark.slow
 
 
 def run(*command, cwd=None):
@@ -19,7 +19,7 @@ def run(*command, cwd=None):
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installs_and_selects(tmp_path, origin):
-    requirement = f"sparksel[spark] @ git+{ROOT.as_uri()}"
+    requirement = f"sparksel[spark] @ git+file://localhost{ROOT}"  # older pips need a host
     if origin == "wheel":
         source = tmp_path / "source"
         shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.egg-info"))

@@ -49,6 +49,7 @@ def test_a_missing_java_says_what_to_install(tmp_path, command):
     assert "openjdk-17" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_jobs_under_spark_submit(table, tmp_path):
     table.to_csv(tmp_path / "data.csv", index=False)
 

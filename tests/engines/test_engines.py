@@ -55,6 +55,7 @@ def test_partitioning_changes_nothing(spark, engine, partitions):
     )
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("engine", ["gram", "blocks"])
 @pytest.mark.parametrize("name", ["khan_train", "allaml", "tox171"])

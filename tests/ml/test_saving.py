@@ -167,6 +167,7 @@ print(json.dumps([
 """
 
 
+@pytest.mark.slow
 def test_pipelines_load_in_a_new_process_also_from_mlflow(fitted, tmp_path, monkeypatch):
     import mlflow.spark
     from pyspark.ml.evaluation import RegressionEvaluator
