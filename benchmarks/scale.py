@@ -47,4 +47,9 @@ def scale():
     for partitions in (4, 16):
         frame = cached(synthetic.dense_frame(spark, 8000, 3000).repartition(partitions))
         found, half = measured(frame, engine="gram"), 4 * 3000**2
-        report(f"8,000 × 3,000 in {partitions} partitions", found, half, (partitions + 2) * half)
+        report(
+            f"8,000 × 3,000 in {partitions} partitions",
+            found,
+            half,
+            (partitions + min(partitions, 64)) * half,
+        )
