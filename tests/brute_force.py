@@ -7,6 +7,8 @@ DEFAULTS = {"trace": (0.05, 0.01), "scaled_cp": (0.01, 0.01), "pvalue": (0.05, 0
 
 
 class BruteForce:
+    ebic_weight = 1.0
+
     def __init__(self, X, y, criterion, classes=False, weights=None, groups=None, relative=False):
         self.X, self.y, self.criterion, self.classes = X, y, criterion, classes
         self.n, self.relative = len(y), relative
@@ -66,7 +68,7 @@ class BruteForce:
         if self.criterion == "scaled_cp":
             return (self.rss(terms) + 2 * k * self.noise) / self.rss([])
         charge = 2 if self.criterion == "aic" else np.log(n)
-        extra = 2 * k * np.log(len(self.terms)) if self.criterion == "ebic" else 0
+        extra = 2 * k * self.ebic_weight * np.log(len(self.terms)) * (self.criterion == "ebic")
         if self.classes:
             return n * np.log(self.wilks(terms)) + charge * k * (len(set(self.y)) - 1) + extra
         return n * np.log(self.rss(terms) / n) + charge * (k + 1) + extra
