@@ -5,7 +5,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test test-platforms test-slow bench papers guide java
+.PHONY: demo test test-platforms test-slow stubs bench papers guide java
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -13,6 +13,7 @@ demo: java .venv/.run
 test: java .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(PYTEST) -n 2 --dist loadfile -m "not slow"
 
@@ -24,6 +25,9 @@ test-platforms: java .venv/.dev .venv-spark35/.test
 
 test-slow: java .venv/.dev
 	$(PYTEST) -n 2 -m slow
+
+stubs: .venv/.dev
+	$(BIN)/python -m tools.stubs
 
 bench: java .venv/.bench
 	$(BIN)/python -m benchmarks.speed $(ONLY)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from typing import TYPE_CHECKING, TypeVar
 
-from sparksel.core.errors import SparkselWarning
-from sparksel.core.outcome import Outcome
-from sparksel.core.results import SelectionSummary, Substitute
+from sparksel.core.results.explanations import Substitute
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.summary import SelectionSummary
 from sparksel.report import content, html, plots, text
 
 if TYPE_CHECKING:
@@ -18,7 +17,22 @@ _Self = TypeVar("_Self", bound="Selection")
 
 
 class Selection:
-    """The selected features, and how the search arrived at them."""
+    """The selected features, and how the search arrived at them.
+
+    `select` returns one, and every `GreedySelectorModel` is one. Print it for a report.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sparksel import select
+    >>> selection = select(*load_diabetes(return_X_y=True, as_frame=True), maxFeatures=3)
+    >>> selection.selectedFeatureNames
+    ['bmi', 'bp', 's5']
+    >>> selection.atSize(1).selectedFeatureNames
+    ['bmi']
+    >>> selection.explain("bp")
+    'bp: selected at step 3 (dropping) with a gain of 6.47592'
+    """
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
@@ -26,12 +40,12 @@ class Selection:
     @property
     def selectedFeatures(self) -> list[int]:
         """Indices, ascending."""
-        return sorted(self.rankedFeatures)
+        return self._outcome.selected_features
 
     @property
     def selectedFeatureNames(self) -> list[str]:
         """Names, in the order of `selectedFeatures`."""
-        return list(map(self._outcome.layout.name, self.selectedFeatures))
+        return self._outcome.selected_names
 
     @property
     def rankedFeatures(self) -> list[int]:
@@ -40,6 +54,7 @@ class Selection:
 
     @property
     def summary(self) -> SelectionSummary:
+        """The score, the steps, the rows used and any warnings."""
         return self._outcome.summary
 
     def explain(self, feature: str | int) -> str:
@@ -58,7 +73,7 @@ class Selection:
 
     def plot(self) -> Figure:
         """The criterion along the path. Needs the plot extra."""
-        return plots.path(self.summary)
+        return plots.path(self._outcome)
 
     def __str__(self) -> str:
         return text.render(content.of_selection(self._outcome))
@@ -71,7 +86,3 @@ class Selection:
 
     def _clone(self: _Self) -> _Self:
         return copy.copy(self)
-
-    def _warn(self, stacklevel: int) -> None:
-        for message in self.summary.warnings:
-            warnings.warn(message, SparkselWarning, stacklevel=stacklevel + 1)

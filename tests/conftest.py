@@ -1,7 +1,9 @@
 """One Spark session for all tests. SPARKSEL_TEST_PLATFORM says which kind."""
 
 import os
+import shlex
 import sys
+import sysconfig
 
 import pytest
 
@@ -30,6 +32,7 @@ def spark(tmp_path_factory):
         builder = builder.config("spark.connect.grpc.binding.address", "127.0.0.1")
         builder = builder.remote("local[2]")
     elif PLATFORM == "cluster":
+        os.environ["PYSPARK_PYTHON"] = python_without_sparksel(tmp_path_factory.mktemp("worker"))
         builder = builder.master("local-cluster[2,1,1024]")
     else:
         builder = builder.master("local[2,2]")  # a task may fail once
@@ -39,6 +42,16 @@ def spark(tmp_path_factory):
             refuse_caching_and_settings(session, patch)
         yield session
     session.stop()
+
+
+def python_without_sparksel(folder):
+    """As on a real cluster's workers. An editable install needs the `site` module to be found."""
+    script = folder / "python"
+    libraries = shlex.quote(sysconfig.get_path("purelib"))
+    command = f'PYTHONPATH="$PYTHONPATH":{libraries} exec {shlex.quote(sys.executable)} -S "$@"'
+    script.write_text(f"#!/bin/sh\n{command}\n")
+    script.chmod(0o755)
+    return str(script)
 
 
 def refuse_caching_and_settings(session, patch):

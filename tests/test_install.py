@@ -40,4 +40,5 @@ def test_installs_and_selects(tmp_path, origin):
     )
     assert json.loads(printed)["selectedFeatures"] == [20, 21, 27]
     assert "Install matplotlib" in (tmp_path / "r.html").read_text()
+    assert len(list(tmp_path.glob("env/lib/*/site-packages/sparksel/**/*.pyi"))) == 2
     shutil.rmtree(tmp_path / "env")

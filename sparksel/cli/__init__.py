@@ -1,13 +1,5 @@
 """The `sparksel` command."""
 
-from __future__ import annotations
+from sparksel.cli.running import main
 
-from collections.abc import Sequence
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
-    # Imported late: workers load this package for its text parser alone.
-    from sparksel.cli.running import run
-
-    return run(argv)
+__all__ = ["main"]

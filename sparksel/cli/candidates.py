@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 from pyspark.sql import types as T
 
-from sparksel.cli.delimited import DelimitedFile
-from sparksel.cli.inputs import Input, TypedTable
-from sparksel.cli.options import column_list
-from sparksel.cli.profile import Kind
+from sparksel.core.data.layout import not_a_category
 from sparksel.core.errors import SparkselError, listing
-from sparksel.core.layout import not_a_category
-from sparksel.engines.features import text_levels
-from sparksel.engines.jobs import Jobs
-from sparksel.engines.schema import Schema, column, kind_of
+from sparksel.files.formats import column_list
+from sparksel.files.profile import Kind
+from sparksel.spark.engines.discovery import text_levels
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.schema import Schema, column, kind_of
+from sparksel.spark.storage.delimited import DelimitedInput
+from sparksel.spark.storage.inputs import Input, TypedInput
 
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|index|row[\W_]?(names?|number)?|unnamed: 0)|.*[a-z]I[Dd]")
 _ID_SAMPLE = 1000
@@ -42,21 +42,21 @@ class Candidates:
         return notes
 
 
-def choose(source: Input, options: Namespace) -> Candidates:
+def choose(data: Input, options: Namespace) -> Candidates:
     others = [options.labelCol, *filter(None, [options.weightCol])]
-    source.frame(others)  # refuses a missing label before anything else
-    given = column_list(options.inputCols, source.columns)
+    data.frame(others)  # refuses a missing label before anything else
+    given = column_list(options.inputCols, data.columns)
     if options.labelCol in given:
         raise SparkselError(f"The label {options.labelCol!r} is among inputCols. Remove it there.")
-    names = given or [name for name in source.columns if name not in others]
-    if vector := _vector(source, options, names):
+    names = given or [name for name in data.columns if name not in others]
+    if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
 
-    excluded = set(column_list(options.exclude, source.columns))
-    wanted = {*given, *column_list(getattr(options, "include", None), source.columns)}
+    excluded = set(column_list(options.exclude, data.columns))
+    wanted = {*given, *column_list(getattr(options, "include", None), data.columns)}
     examined = [name for name in names if name not in excluded]
-    judge = _judge_file if isinstance(source, DelimitedFile) else _judge_table
-    categories, reasons = judge(source, examined)  # type: ignore[arg-type]
+    judge = _judge_file if isinstance(data, DelimitedInput) else _judge_table
+    categories, reasons = judge(data, examined)  # type: ignore[arg-type]
     for name in wanted.intersection(reasons):
         if reasons.pop(name) == _FREE_TEXT:
             raise not_a_category(name)
@@ -68,8 +68,8 @@ def choose(source: Input, options: Namespace) -> Candidates:
     return chosen
 
 
-def _vector(source: Input, options: Namespace, names: Sequence[str]) -> str | None:
-    if isinstance(source, DelimitedFile):
+def _vector(data: Input, options: Namespace, names: Sequence[str]) -> str | None:
+    if isinstance(data, DelimitedInput):
         if options.featuresCol:
             raise SparkselError("Delimited text has no vector for featuresCol. Use inputCols.")
         return None
@@ -77,7 +77,7 @@ def _vector(source: Input, options: Namespace, names: Sequence[str]) -> str | No
         raise SparkselError("featuresCol and inputCols are both set. Set only one.")
     if options.featuresCol or options.inputCols:
         return options.featuresCol
-    vectors = [f.name for f in source.data.schema.fields if kind_of(f) in ("vector", "array")]
+    vectors = [f.name for f in data.table.schema.fields if kind_of(f) in ("vector", "array")]
     return next((name for name in vectors if name == "features" or [name] == names), None)
 
 
@@ -87,25 +87,27 @@ def _is_key(sample: Sequence[object]) -> bool:
     return len(set(sample)) == len(sample) and not has_fraction
 
 
-def _judge_file(source: DelimitedFile, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+def _judge_file(data: DelimitedInput, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The categories among `names`, and why each of the unfit ones is left out."""
     categories, reasons = [], {}
     for name in names:
-        kind = source.kind(name)
+        kind = data.kind(name)
         if kind == Kind.EMPTY:
             reasons[name] = "empty"
-        elif source.position(name) == 0 and 0 in source.dialect.unnamed:
+        elif data.position(name) == 0 and 0 in data.dialect.unnamed:
             reasons[name] = "row names"
-        elif _ID_NAME.fullmatch(name) and _is_key(source.sample(name)):
+        elif _ID_NAME.fullmatch(name) and _is_key(data.sample(name)):
             reasons[name] = "identifier"
-        elif kind == Kind.TEXT and source.levels(name) is None:
+        elif kind == Kind.TEXT and data.levels(name) is None:
             reasons[name] = _FREE_TEXT
         elif kind == Kind.TEXT:
             categories.append(name)
     return categories, reasons
 
 
-def _judge_table(source: TypedTable, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-    frame, schema = source.data, Schema(source.data)
+def _judge_table(data: TypedInput, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """The same, from a schema."""
+    frame, schema = data.table, Schema(data.table)
     fields = [schema.field(name, "inputCols") for name in names]
     reasons = {
         f.name: f"type {f.dataType.typeName()}" for f in fields if kind_of(f) in ("", "array")

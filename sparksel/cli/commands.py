@@ -1,7 +1,9 @@
-"""The three commands."""
+"""The three commands, each a short program over the library."""
 
 from __future__ import annotations
 
+import json
+import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
@@ -11,88 +13,120 @@ from pyspark.ml.functions import vector_to_array
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sparksel.cli import candidates, outputs
+from sparksel.cli import candidates
 from sparksel.cli.candidates import Candidates
-from sparksel.cli.delimited import DelimitedFile
-from sparksel.cli.inputs import Input, open_input
-from sparksel.cli.options import column_list, groups_of
+from sparksel.cli.options import groups_of, read_options
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
-from sparksel.engines.schema import Schema, column, vector_metadata
-from sparksel.ml.influence import InfluenceDiagnostics, InfluenceDiagnosticsModel
-from sparksel.ml.params import SETTINGS
-from sparksel.ml.selector import GreedySelector
-from sparksel.ml.selector_model import GreedySelectorModel
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files.formats import CATALOG_TABLE, column_list
+from sparksel.files.outputs import check_report, write_report
 from sparksel.report import content, html, text
+from sparksel.spark.engines.fitting import fit_frame
+from sparksel.spark.schema import Schema, column
+from sparksel.spark.stages.influence import InfluenceDiagnostics, InfluenceDiagnosticsModel
+from sparksel.spark.stages.persistence import Persistent, recorded_name
+from sparksel.spark.stages.projection import Projection
+from sparksel.spark.stages.selector import GreedySelectorModel
+from sparksel.spark.storage import saves
+from sparksel.spark.storage.inputs import Input, open_input
+from sparksel.spark.storage.outputs import check_free, check_table_free, write_table
 
 _SHOWN_MEASURES = ("cooksDistance", "leverage", "studentizedResidual", "residual", "dffits")
 
 
 def select(spark: SparkSession, options: Namespace) -> None:
-    source, chosen = _prepare(spark, options)
-    params = {name: getattr(options, name) for name in [*SETTINGS, "labelCol", "weightCol"]}
+    data, chosen = _open(spark, options)
+    params = {
+        name: getattr(options, name) for name in [*Settings.declared(), "labelCol", "weightCol"]
+    }
     for name in ("include", "exclude"):
-        params[name] = column_list(params[name], source.columns, indices=True) or None
-    params["groups"] = groups_of(params["groups"], source.columns)
-    others = [options.labelCol, *filter(None, [options.weightCol])]
-    if isinstance(source, DelimitedFile):
-        frame = _packed(source, chosen, set(params["exclude"] or ()), others)
-        params["featuresCol"] = frame.columns[0]
-    else:
-        frame = source.frame(
-            list(dict.fromkeys([*(chosen.names or [str(chosen.vector)]), *others]))
-        )
-        params.update(featuresCol=chosen.vector, inputCols=chosen.names or None)
-    # The output column is for the saved model, so the input may well have one of that name.
-    model = GreedySelector(**params, outputCol=Schema(frame).spare_name("out")).fit(frame)
-    model.setParams(outputCol=options.outputCol)
-    if isinstance(source, DelimitedFile):
-        model._unpack(chosen.names)
+        params[name] = column_list(params[name], data.columns, indices=True) or None
+    params["groups"] = groups_of(params["groups"], data.columns)
+    params.update(featuresCol=chosen.vector, inputCols=chosen.names or None)
+    settings, names = Settings.of(params), ColumnNames.of(params)
+
+    frame, names, layout = data.rows_to_fit(names, settings.exclude or [])
+    (outcome,) = fit_frame(frame, names, [settings], layout)
+    model = GreedySelectorModel(outcome).setParams(**params, outputCol=options.outputCol)
     result = {
         "selectedFeatures": model.selectedFeatures,
         "selectedFeatureNames": model.selectedFeatureNames,
         "rankedFeatures": model.rankedFeatures,
-        **vars(model.summary),
-        "steps": list(map(asdict, model.summary.steps)),
-        "crossValidation": model.summary.crossValidation and asdict(model.summary.crossValidation),
+        **model.summary.to_state(),
     }
-    _finish(
-        options, source, chosen, model, result, content.of_selection(model._outcome), model.plot
-    )
-
-
-def _packed(
-    source: DelimitedFile, chosen: Candidates, unread: set[str], others: list[str]
-) -> DataFrame:
-    levels = {name: source.levels(name) for name in chosen.categories}
-    described = [
-        {"name": name, **({"type": "nominal", "vals": levels[name]} if name in levels else {})}
-        for name in chosen.names
-    ]
-    frame = source.packed(chosen.names, unread, others)
-    array = F.col("c0").alias("_".join(["features", *others]), metadata=vector_metadata(described))
-    return frame.select(array, *(F.col(f"c{at}").alias(name) for at, name in enumerate(others, 1)))
+    _finish(options, data, chosen, model, result, content.of_selection(outcome), model.plot)
 
 
 def diagnose(spark: SparkSession, options: Namespace) -> None:
     if options.top is not None and options.top < 0:
         raise SparkselError(f"--top takes a number of rows, not {options.top}.")
-    source, chosen = _prepare(spark, options)
-    excluded, shown = (column_list(of, source.columns) for of in (options.exclude, options.keep))
-    source.frame(excluded, verbatim=excluded)  # refuses names that the input lacks
+    data, chosen = _open(spark, options)
+    excluded, shown = (column_list(of, data.columns) for of in (options.exclude, options.keep))
+    data.frame(excluded, verbatim=excluded)  # refuses names that the input lacks
     inputs = [name for name in chosen.names if name not in excluded]
     used = [*inputs, *filter(None, [chosen.vector, options.labelCol, options.weightCol])]
-    frame = source.frame(list(dict.fromkeys(used + shown)), [n for n in shown if n not in used])
-    stage = InfluenceDiagnostics(
-        **{name: getattr(options, name) for name in ("labelCol", "weightCol", "handleInvalid")},
-        **({"featuresCol": chosen.vector} if chosen.vector else {"inputCols": inputs}),
+    frame = data.frame(list(dict.fromkeys(used + shown)), [n for n in shown if n not in used])
+
+    model = InfluenceDiagnostics(
+        featuresCol=chosen.vector,
+        inputCols=None if chosen.vector else inputs,
+        labelCol=options.labelCol,
+        weightCol=options.weightCol,
+        handleInvalid=options.handleInvalid,
         outputCol=Schema(frame).spare_name("out"),
-    )
-    model = stage.fit(frame).setParams(outputCol=None)
+    ).fit(frame)
     rows = _most_influential(model, frame, shown, 10 if options.top is None else options.top)
+    model.setOutputCol(None)  # the saved model adds the usual column, which this input may have
     intervals = model.summary.confidenceIntervals()
     result = {**asdict(model.summary), "confidenceIntervals": intervals, "influentialRows": rows}
     report = content.of_regression(model.summary, rows)
-    _finish(options, source, chosen, model, result, report, lambda: model.plot(frame))
+    _finish(options, data, chosen, model, result, report, lambda: model.plot(frame))
+
+
+def apply(spark: SparkSession, options: Namespace) -> None:
+    if options.output_format == CATALOG_TABLE:
+        check_table_free(spark, options.output, options.overwrite)
+    else:
+        check_free(spark, options.output, [options.data, options.model], options.overwrite)
+    saved = saves.load(spark, options.model, recorded_name(GreedySelectorModel))
+    outcome, names = Outcome.from_state(saved["state"]), ColumnNames.of(saved["paramMap"])
+    layout, selected = outcome.layout, outcome.selected_names
+    data = open_input(spark, options.data, read_options(options), layout.size)
+    kept = [
+        name
+        for name in dict.fromkeys(column_list(options.keep, data.columns))
+        if name not in selected
+    ]
+    if not kept and not selected:
+        raise SparkselError(
+            "The model selects no feature, so there is nothing to write. Add --keep."
+        )
+
+    if names.inputCols is None and names.featuresCol in data.columns and selected:
+        frame = data.frame(list(dict.fromkeys([*kept, names.featuresCol])))
+        vector = Schema(frame).spare_name("out")
+        frame = Projection(names, vector, layout, outcome.selected_features).apply(frame)
+        values = [
+            vector_to_array(F.col(vector))[at].alias(name) for at, name in enumerate(selected)
+        ]
+        frame = frame.select(*map(column, kept), *values)
+    else:
+        frame = data.frame(kept + selected, verbatim=[*kept, *map(layout.name, layout.texts)])
+    write_table(frame, options.output, options.output_format, options.overwrite)
+    print(f"Wrote {len(frame.columns):,} columns to {options.output}")
+
+
+def _open(spark: SparkSession, options: Namespace) -> tuple[Input, Candidates]:
+    """The input to fit, once it is clear that the results can be written."""
+    options.labelCol = options.labelCol or ColumnNames.labelCol
+    if options.model:
+        check_free(spark, options.model, [options.data], options.overwrite)
+    if options.report:
+        check_report(options.report, options.data, options.overwrite)
+    data = open_input(spark, options.data, read_options(options))
+    return data, candidates.choose(data, options)
 
 
 def _most_influential(
@@ -101,7 +135,7 @@ def _most_influential(
     """Rows of leverage 1 come first. `row` counts data rows from 1, in the order of reading."""
     kept = [column(name).alias(f"kept{at}") for at, name in enumerate(shown)]
     place = F.monotonically_increasing_id().alias("place")
-    rows = frame.select(place, model._measures(frame).alias("of"), *kept)
+    rows = model.transform(frame).select(place, F.col(model.getOutputCol()).alias("of"), *kept)
     order = F.when(F.col("of.leverage") == 1, float("inf")).otherwise(F.col("of.cooksDistance"))
     found = rows.where(order.isNotNull()).orderBy(order.desc(), "place").take(count)
     sizes = frame.groupBy(F.spark_partition_id()).count().collect()
@@ -115,60 +149,35 @@ def _most_influential(
     return listed
 
 
-def apply(spark: SparkSession, options: Namespace) -> None:
-    outputs.check_output(spark, options)
-    model = GreedySelectorModel.load(options.model)
-    source = open_input(spark, options, model.summary.numFeatures)
-    kept, selected = column_list(options.keep, source.columns), model.selectedFeatureNames
-    if not kept and not selected:
-        raise SparkselError(
-            "The model selects no feature, so there is nothing to write. Add --keep."
-        )
-    names = model._names()
-    kept = [name for name in dict.fromkeys(kept) if name not in selected]
-    if names.inputs is None and names.features in source.columns and selected:
-        frame = source.frame(list(dict.fromkeys([*kept, names.features])))
-        helper = Schema(frame).spare_name("out")
-        values = vector_to_array(F.col(helper))
-        columns = [values[at].alias(name) for at, name in enumerate(selected)]
-        frame = (
-            model.setParams(outputCol=helper).transform(frame).select(*map(column, kept), *columns)
-        )
-    else:
-        texts = [model._outcome.layout.name(at) for at in model._outcome.layout.texts]
-        frame = source.frame(kept + selected, verbatim=kept + texts)
-    outputs.write_table(frame, options)
-    print(f"Wrote {len(frame.columns):,} columns to {options.output}")
-
-
-def _prepare(spark: SparkSession, options: Namespace) -> tuple[Input, Candidates]:
-    options.labelCol = options.labelCol or "label"
-    if options.model:
-        outputs.check_free(spark, options.model, options, [options.data])
-    if options.report:
-        outputs.check_report(options)
-    source = open_input(spark, options)
-    return source, candidates.choose(source, options)
-
-
 def _finish(
     options: Namespace,
-    source: Input,
+    data: Input,
     chosen: Candidates,
-    model: Any,
+    model: Persistent,
     result: dict[str, Any],
     report: content.Content,
     draw: Callable[[], Any],
 ) -> None:
-    notes = [*source.notes, *chosen.notes]
+    """Save and show a fit. Nothing is written until the page has been made."""
+    notes = [*data.notes, *chosen.notes]
     report = replace(report, facts=[*report.facts, *notes])
     page = html.page(report.headline[:80], html.fragment(report, draw)) if options.report else None
     if options.model:
         (model.write().overwrite() if options.overwrite else model.write()).save(options.model)
     if page:
-        outputs.write_report(options.report, page)
+        write_report(options.report, page)
     if options.json:
         columns = {"categories": chosen.categories, "leftOut": chosen.left_out}
-        outputs.print_json({**result, **columns, "notes": notes, "warnings": report.warnings})
+        result = {**result, **columns, "notes": notes, "warnings": report.warnings}
+        print(json.dumps(_finite(result), default=str))
     else:
         print(text.render(report))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

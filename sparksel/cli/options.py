@@ -11,19 +11,20 @@ from typing import Any, NoReturn
 
 import sparksel
 from sparksel.core.errors import SparkselError, suggestion
-from sparksel.core.settings import Settings
+from sparksel.core.search.settings import Settings
+from sparksel.files.formats import CATALOG_TABLE, FORMATS, ReadOptions, column_list
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-FORMATS = ("csv", "parquet", "orc", "jsonl", "libsvm", "table")
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
 
 def flag(name: str) -> str:
+    """The flag that sets a Param."""
     return "--" + re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", name).replace("_", "-")
 
 
@@ -36,7 +37,7 @@ def _select(parser: argparse.ArgumentParser) -> None:
     _fitting(parser)
     parser.add_argument("--output-col", dest="outputCol", metavar="COL", help="of the saved model")
     search = parser.add_argument_group("the search")
-    for field in fields(Settings):
+    for field in Settings.declared().values():
         domain, how = field.metadata["domain"], dict[str, Any]()
         text = field.metadata["doc"] + f": {domain.description}" * (domain.kind is str)
         text += f" (default {field.default})" * bool(field.default)
@@ -68,7 +69,7 @@ def _apply(parser: argparse.ArgumentParser) -> None:
     add("model", nargs="?", metavar="MODEL", help="saved by 'sparksel select --model'")
     add("data", nargs="?", metavar="DATA", help="a file, directory or table")
     add("--output", metavar="PATH", help="where to write")
-    written = [name for name in FORMATS if name != "libsvm"]
+    written = [*(name for name, known in FORMATS.items() if known.has_names), CATALOG_TABLE]
     add("--output-format", choices=written, help="default: by the suffix, else parquet")
     add("--keep", help="further columns to write, first", **_LIST)
 
@@ -89,7 +90,7 @@ def _shared(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", help="replace outputs that exist", **_SWITCH)
     parser.add_argument("--config", metavar="FILE", help="a TOML job file; flags override it")
     add = parser.add_argument_group("reading (detected unless given)").add_argument
-    add("--format", choices=FORMATS)
+    add("--format", choices=[*FORMATS, CATALOG_TABLE])
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="CHAR", help="the decimal mark: . or ,")
@@ -188,20 +189,6 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, str]:
     return settings
 
 
-def column_list(
-    tokens: Sequence[Any] | None, known: Sequence[str], indices: bool = False
-) -> list[Any]:
-    """Split at commas, and read numbers as indices, except where that would break a known name."""
-    names = set(known)
-    parts = [
-        part.strip() if isinstance(part, str) and part not in names else part
-        for token in tokens or ()
-        for part in ([token] if token in names or not isinstance(token, str) else token.split(","))
-    ]
-    is_index = [indices and isinstance(p, str) and p not in names and p.isdecimal() for p in parts]
-    return [int(part) if index else part for part, index in zip(parts, is_index, strict=True)]
-
-
 def groups_of(given: Any, known: Sequence[str]) -> Any:
     """Groups from flags; those of a job file may already be lists or a table of lists."""
     if not isinstance(given, list) or not all(isinstance(token, str) for token in given):
@@ -213,3 +200,9 @@ def groups_of(given: Any, known: Sequence[str]) -> Any:
         )
         groups[name or members.replace(",", "+")] = column_list([members], known, indices=True)
     return groups
+
+
+def read_options(options: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
+        **{field.name: getattr(options, field.name, None) for field in fields(ReadOptions)}
+    )

@@ -1,15 +1,41 @@
 """What users see when something is wrong."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+import numpy as np
+
+from sparksel.core.arrays import Floats
+
 
 class SparkselError(ValueError):
-    """Bad input or Params. The message names the cause and the remedy."""
+    """Bad input or Params. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> from sparksel import SparkselError, select
+    >>> try:
+    ...     select([[1], [2], [4]], [1.5, 2, 3], maxFeature=1)
+    ... except SparkselError as error:
+    ...     print(error)
+    There is no Param 'maxFeature'. Did you mean 'maxFeatures'?
+    """
 
 
 class SparkselWarning(UserWarning):
-    """A result that deserves a second look."""
+    """A result that deserves a second look. A selection's summary lists these too.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sparksel import SparkselWarning, select
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", SparkselWarning)
+    ...     selection = select([[1], [2], [4], [5]], [0.5, 1, 2, 2.5])
+    >>> selection.summary.warnings[0][:42]
+    "The label is fitted exactly by 'feature_0'"
+    """
 
 
 def changed_input() -> SparkselError:
@@ -32,3 +58,29 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     names = list(names)
     shown = ", ".join(map(repr, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def check_has_rows(rows: int, skipped: int) -> None:
+    if rows == 0:
+        reason = f" after skipping {skipped:,} with invalid values" if skipped else ""
+        raise SparkselError(
+            f"There are no rows to fit{reason}. Check the input's filters, and that some rows "
+            "are complete and have a positive weight."
+        )
+
+
+def check_finite(squares: Floats) -> None:
+    if not np.isfinite(squares).all():
+        raise SparkselError("Some values are too large to square (above 1e150). Rescale them.")
+
+
+def constant_label(value: float) -> SparkselError:
+    return SparkselError(
+        f"The label is constant ({value:g}), so there is nothing to predict. Check labelCol and "
+        "the input's filters."
+    )
+
+
+def warn_of(messages: Iterable[str], stacklevel: int) -> None:
+    for message in messages:
+        warnings.warn(message, SparkselWarning, stacklevel=stacklevel + 1)

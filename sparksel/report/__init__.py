@@ -1,1 +1,1 @@
-"""Text, HTML and plots of results."""
+"""Text, HTML and plots of results, and the progress of a fit."""

@@ -7,12 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sparksel.core.outcome import Outcome
-from sparksel.core.regression_summary import RegressionSummary
+from sparksel.core.models.regression import RegressionSummary
+from sparksel.core.results.outcome import Outcome
 
 
 @dataclass(frozen=True)
 class Grid:
+    """A table in a report."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -24,6 +26,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Content:
+    """One report."""
+
     headline: str
     facts: Sequence[str]
     grids: Sequence[Grid]
@@ -50,7 +54,7 @@ def _significance(p_value: float | None) -> float | None:
 
 def of_selection(outcome: Outcome) -> Content:
     summary, layout = outcome.summary, outcome.layout
-    names = [layout.name(feature) for feature in sorted(outcome.ranked_features)]
+    names = outcome.selected_names
     label = "continuous label" if summary.classes is None else f"{len(summary.classes)} classes"
     facts = [
         f"{_rows(summary.rows, summary.skippedRows)}, {label}; method {summary.method}; "
@@ -67,13 +71,14 @@ def of_selection(outcome: Outcome) -> Content:
             number,
             step.stage,
             step.action,
-            step.name + ("" if step.replaces is None else f" (for {outcome.name(step.replaces)})"),
+            step.name
+            + ("" if step.replaces is None else f" (for {outcome.grouping.name(step.replaces)})"),
             step.gain,
             step.score,
             step.fStatistic,
             _significance(step.pValue),
         )
-        for number, step in enumerate(summary.steps, start=1)
+        for number, step in enumerate(outcome.path.steps, start=1)
     ]
     header = ("step", "stage", "action", "feature", "gain", "score", "F", "p")
     grids = [Grid("Steps", header, steps, "F and p are not adjusted for selection.")]

@@ -28,6 +28,7 @@ _STYLE = """<style>
 
 
 def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
+    """For a notebook cell, or the body of a `page`."""
     parts = [f"<h3>{escape(content.headline)}</h3>"]
     parts += [f"<p>{escape(fact)}</p>" for fact in content.facts]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in content.warnings]

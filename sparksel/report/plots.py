@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from sparksel.core.results import SelectionSummary
+from sparksel.core.results.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,11 +28,12 @@ def _figure(panels: int) -> Figure:
     return figure
 
 
-def path(summary: SelectionSummary) -> Figure:
-    folds = summary.crossValidation
+def path(outcome: Outcome) -> Figure:
+    """The score after each step and, with folds, the held-out error by size."""
+    folds, criterion = outcome.summary.crossValidation, outcome.summary.criterion
     figure = _figure(2 if folds else 1)
-    axes, steps = figure.axes[0], summary.steps
-    axes.plot([summary.emptyScore, *(step.score for step in steps)], color=_GREY, zorder=1)
+    axes, steps = figure.axes[0], outcome.path.steps
+    axes.plot(outcome.path.scores, color=_GREY, zorder=1)
     for action, (marker, colour) in _MARKS.items():
         if points := [(at, s.score) for at, s in enumerate(steps, start=1) if s.action == action]:
             axes.scatter(*zip(*points, strict=True), marker=marker, color=colour, label=action)
@@ -41,7 +42,7 @@ def path(summary: SelectionSummary) -> Figure:
         axes.set_xticks(range(len(names)), names, rotation=40, ha="right", parse_math=False)
     else:
         axes.set_xlabel("step")
-    measure = "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
+    measure = "Wilks' lambda" if criterion == "pvalue" else criterion
     axes.set(title=f"{measure} along the path", ylabel=measure)
     if steps:
         axes.legend(frameon=False)

@@ -11,7 +11,7 @@ from sklearn.datasets import dump_svmlight_file
 
 from sparksel import GreedySelector, GreedySelectorModel, select
 from sparksel.cli.options import flag, parse
-from sparksel.core.settings import Settings
+from sparksel.core.search.settings import Settings
 from tests.data import ROOT
 from tests.frames import output_names
 

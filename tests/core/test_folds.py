@@ -5,7 +5,8 @@ import pytest
 from statsmodels.stats.weightstats import DescrStatsW
 
 from sparksel import select
-from sparksel.core.batch import Batch, Folds
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
 from tests.brute_force import BruteForce
 from tests.data import problem
 

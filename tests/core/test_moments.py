@@ -9,10 +9,10 @@ import pytest
 from scipy import sparse
 
 from sparksel import SparkselError, SparkselWarning
-from sparksel.core.batch import Batch
-from sparksel.core.layout import Layout
-from sparksel.core.ledger import Ledger
-from sparksel.core.moments import Moments
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.layout import Layout
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.updatable import UpdatableMoments
 from tests.data import problem
 
 
@@ -43,20 +43,20 @@ def test_merged_moments_keep_their_digits_far_from_zero(rows_at_a_time, form, de
     assert moments.pooled().cross[[0, 2, -1]] == pytest.approx(total[[0, 2, -1], -1], rel=1e-11)
 
 
-def ledger(X, y, layout=None):
+def sums(X, y, layout=None):
     layout = layout or Layout(X.shape[1])
-    return Ledger.of(layout, Moments.of(Batch(layout.expand(X), y), "auto", True))
+    return UpdatableMoments.of(layout, Moments.of(Batch(layout.expand(X), y), "auto", True))
 
 
 @pytest.mark.parametrize("classes", [0, 3])
 def test_a_sliding_window_stays_exact(classes):
     X, y = problem(1, rows=1000, classes=classes)
     y[:10] = 7  # a class that leaves with the first day
-    days = [ledger(X[at : at + 20] + 1e6, y[at : at + 20]) for at in range(0, 1000, 20)]
+    days = [sums(X[at : at + 20] + 1e6, y[at : at + 20]) for at in range(0, 1000, 20)]
     window = reduce(add, days[:5])
     for old, new in zip(days, days[5:], strict=False):
         window = window + new - old
-    direct = ledger(X[900:] + 1e6, y[900:]).moments
+    direct = sums(X[900:] + 1e6, y[900:]).moments
     assert window.moments.gram == pytest.approx(direct.gram, rel=1e-10)
     assert window.moments.counts.tolist() == direct.counts.tolist()
     assert (window - window).moments.rows == 0
@@ -66,27 +66,27 @@ def test_new_levels_line_up():
     X, y = problem(2, features=2)
     X[:, 0] = np.arange(80) % 2
     first, second = (Layout(2, levels={0: list(levels)}) for levels in ("bc", "ab"))
-    total = ledger(X[:40], y[:40], first) + ledger(X[40:], y[40:], second)
+    total = sums(X[:40], y[:40], first) + sums(X[40:], y[40:], second)
     X[:40, 0] += 1
     assert total.layout.levels == {0: ["a", "b", "c"]}
-    assert total.moments.gram == pytest.approx(ledger(X, y, total.layout).moments.gram)
+    assert total.moments.gram == pytest.approx(sums(X, y, total.layout).moments.gram)
 
 
 def test_lost_accuracy_is_reported():
     X, y = problem(3)
     X[:10, 2] *= 1e9
     with pytest.warns(SparkselWarning, match="'feature_2'. Unless that is now constant"):
-        rest = ledger(X, y) - ledger(X[:10], y[:10])
-    assert rest.moments.squares[0] == pytest.approx(ledger(X[10:], y[10:]).moments.squares[0])
+        rest = sums(X, y) - sums(X[:10], y[:10])
+    assert rest.moments.squares[0] == pytest.approx(sums(X[10:], y[10:]).moments.squares[0])
 
 
 @pytest.mark.parametrize("classes", [0, 3])
 def test_rows_that_were_never_there_are_refused(classes):
     X, y = problem(4, classes=classes)
-    whole = ledger(X[:40], y[:40])
+    whole = sums(X[:40], y[:40])
     strangers = [(X, y), (X[40:], y[:40]), (5 * X[:9], y[:9]), (X[:3], y[:3] + 50)]
     for rows in strangers:
         with pytest.raises(SparkselError, match="never added"):
-            whole - ledger(*rows)
+            whole - sums(*rows)
     with pytest.raises(SparkselError, match="different features"):
-        whole + ledger(X[:, :3], y)
+        whole + sums(X[:, :3], y)

@@ -10,7 +10,8 @@ from sklearn.linear_model import LinearRegression
 from statsmodels.multivariate.manova import MANOVA
 
 from sparksel import SparkselError, select
-from sparksel.core.batch import Batch, Folds
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
 from tests.data import problem
 
 

@@ -6,11 +6,11 @@ import statsmodels.api as sm
 from sklearn.datasets import load_diabetes, load_wine
 
 from sparksel import select
-from sparksel.core.batch import Batch
-from sparksel.core.discriminant import Discriminant
-from sparksel.core.influence import Influence
-from sparksel.core.least_squares import LeastSquares, Triangle
-from sparksel.core.moments import Moments
+from sparksel.core.data.batch import Batch
+from sparksel.core.models.discriminant import Discriminant
+from sparksel.core.models.influence import Influence
+from sparksel.core.models.least_squares import LeastSquares, Triangle
+from sparksel.core.moments.by_class import Moments
 
 DIABETES = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
 BY_ENTRY = ["bmi", "s5", "bp", "s1", "sex", "s2"]

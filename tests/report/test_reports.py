@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sparksel import select
-from sparksel.core import progress
+from sparksel.report import progress
 from tests.data import problem
 
 HOSTILE = ["<script>alert(1)</script>", '"$x^$&', "\x1b[2Jtwo\nlines"]

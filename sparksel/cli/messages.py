@@ -1,0 +1,41 @@
+"""Turns whatever bad input causes into one message."""
+
+from __future__ import annotations
+
+import re
+
+from sparksel.cli.options import flag
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.errors import SparkselError
+from sparksel.core.search.settings import Settings
+
+_PARAMS = [*Settings.declared(), *ColumnNames.declared()]
+
+
+def message_for(error: Exception) -> str | None:
+    """What to tell the user; None for a fault of our own, which deserves its traceback."""
+    if isinstance(error, SparkselError):
+        return _in_flags(str(error))
+    if isinstance(error, OSError):
+        return f"{error}. Check the path and its permissions."
+    if type(error).__module__.startswith(("pyspark", "py4j")):
+        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        causes = [line for line in lines if re.match(r"Caused by|[\w.]+(Error|Exception)\b", line)]
+        cause = (
+            causes[-1] if causes else next(line for line in lines if "while calling" not in line)
+        )
+        return f"Spark failed: {cause[:500]} (Check the input and --format; --verbose shows more.)"
+    return None
+
+
+def _in_flags(message: str) -> str:
+    """Speak of Params as the flags that set them. Quoted names are the user's and stay."""
+
+    def reword(found: re.Match[str]) -> str:
+        name, value = found["name"], found["value"]
+        if name is None or not (value or name != name.lower() or name in ("include", "exclude")):
+            return found[0]
+        return flag(name) + (" " + value.strip("'") if value else "")
+
+    param = rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-])(=(?P<value>'\w+'|-?[\d.]*\d))?"
+    return re.sub(rf"(?<!\w)'[^']*'|{param}", reword, message)

@@ -1,0 +1,88 @@
+"""The Spark session of a command: the one that is there, or a quiet embedded one."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import shutil
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from sparksel.core.errors import SparkselError
+
+_EMBEDDED = {
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.memory": "4g",
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+}
+
+
+@contextmanager
+def spark_session(options: Namespace) -> Iterator[Any]:
+    if missing := [name for name in ("pyspark", "pyarrow", "pandas") if not find_spec(name)]:
+        raise SparkselError(
+            f"This command needs {missing[0]}. Install sparksel with its spark extra: "
+            'pip install ".[spark]" in a clone.'
+        )
+    from pyspark.sql import SparkSession
+
+    if active := SparkSession.getActiveSession():
+        yield active
+        return
+    settings = {"spark.app.name": f"sparksel {options.command}"}
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    master = (
+        options.master or options.conf.get("spark.master") or (None if is_submitted else "local[*]")
+    )
+    if master:
+        settings["spark.master"] = master
+    if not is_submitted:
+        _check_java()
+        if master and master.startswith("local"):
+            settings.update(_EMBEDDED)
+            os.environ["PYSPARK_PYTHON"] = sys.executable
+            os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    builder = SparkSession.builder.config(map={**settings, **options.conf})
+    spark = builder.getOrCreate() if options.verbose or is_submitted else _quietly(builder)
+    try:
+        yield spark
+    finally:
+        spark.stop()
+
+
+def _check_java() -> None:
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which("java", path=os.path.join(home, "bin") if home else None):
+        where = f"JAVA_HOME ({home}) has none" if home else "none was found"
+        raise SparkselError(
+            f"Spark needs Java 17, and {where}. Install it (apt install openjdk-17-jre-headless, "
+            "or brew install openjdk@17) and put it on PATH or in JAVA_HOME."
+        )
+
+
+def _quietly(builder: Any) -> Any:
+    """Start Spark with a scratch file as its standard error, which the JVM then keeps."""
+    logging.disable(logging.ERROR)  # PySpark logs the errors that it then raises
+    with tempfile.TemporaryFile() as scratch:
+        original = os.dup(2)
+        os.dup2(scratch.fileno(), 2)
+        try:
+            return builder.getOrCreate()
+        except Exception as error:
+            scratch.seek(0)
+            said = re.findall(r".*(?:Error|Exception).*", scratch.read().decode(errors="replace"))
+            raise SparkselError(
+                f"Spark did not start: {(said or str(error).splitlines())[0].strip()} (Check "
+                "--master, --conf and that Java is version 17; --verbose shows more.)"
+            ) from None
+        finally:
+            os.dup2(original, 2)
+            os.close(original)

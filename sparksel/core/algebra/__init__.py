@@ -1,0 +1,1 @@
+"""The factorisation of W, and what adding or removing a term changes."""

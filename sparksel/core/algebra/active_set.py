@@ -1,0 +1,116 @@
+"""The columns of the selected terms: the factorisation, and those that are kept out of it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import null_space
+
+from sparksel.core.algebra.factor import Factor, Span
+from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
+from sparksel.core.data.terms import Terms
+from sparksel.core.moments.scatter import Scatter
+
+_SMALLEST_SHARE = 1e-6  # standardised coefficients below this are rounding
+
+
+class ActiveSet:
+    """Each selected column is a member of the factorisation, a separator or dormant."""
+
+    def __init__(self, scatter: Scatter, terms: Terms, tolerance: float) -> None:
+        self.scatter = scatter
+        self.terms = terms
+        self.factor = Factor(scatter)
+        self.span = Span(self.factor)
+        self.separators: list[int] = []  # columns that split classes perfectly
+        self.dormant: list[int] = []  # columns that are aliased for now
+        # A column with no scatter within classes has none to bring, whatever rounding leaves.
+        self.least_residual = np.where(scatter.diagonal > 0, tolerance * scatter.diagonal, np.inf)
+        self._tolerance = tolerance
+        self._column_terms = terms.roles.column_terms
+
+    def is_exact(self) -> bool:
+        return self.scatter.is_regression and self.span.rss <= self.scatter.least_rss
+
+    def add(self, term: int) -> None:
+        self._place(self.terms.columns([term]))
+
+    def remove(self, term: int) -> None:
+        columns = set(self.terms.columns([term]).tolist())
+        for column in columns.intersection(self.factor.members):
+            self.factor.remove(column)
+        self.span = Span(self.factor)
+        waking = [column for column in self.dormant + self.separators if column not in columns]
+        self.dormant, self.separators = [], []
+        self._place(np.array(waking, dtype=np.intp))
+
+    def _place(self, columns: Ints) -> None:
+        factor = self.factor
+        free = columns[factor.residual[columns] > self.least_residual[columns]]
+        fetched = dict(zip(free, self.scatter.columns(free), strict=True)) if len(free) else {}
+        for column in columns.tolist():
+            if factor.residual[column] > self.least_residual[column]:
+                factor.add(column, fetched[column])
+                self.span = Span(factor)
+            elif self.separates(self.span, np.array([column]), factor.cross[:, [column]]):
+                self.separators.append(column)
+            else:
+                self.dormant.append(column)
+
+    def separates(self, span: Span, columns: Ints, cross: Floats) -> Mask:
+        """Whether columns with no residual within classes have one between them.
+
+        What the present separators already tell apart does not count.
+        """
+        if self.scatter.is_regression or not len(columns):
+            return np.zeros(len(columns), dtype=bool)
+        between = span.whitener @ cross
+        if self.separators:
+            told_apart, _ = np.linalg.qr(span.whitener @ span.residuals[1][:, self.separators])
+            between -= told_apart @ (told_apart.T @ between)
+        return squared_lengths(between) > self._tolerance * self.scatter.total_diagonal[columns]
+
+    def own_axes(self, terms: Ints) -> tuple[Floats, Ints]:
+        """The axes that would leave with each selected term, and the term's position for each.
+
+        Other terms' dormant columns would wake, and keep what they can of those axes.
+        """
+        factor, member_terms = self.factor, self._column_terms[self.factor.members]
+        simple = (self.terms.sizes[terms] == 1) & np.isin(terms, member_terms) & (not self.dormant)
+        order = np.argsort(member_terms)
+        basis = factor.basis[:, order[np.searchsorted(member_terms, terms[simple], sorter=order)]]
+        axes, owners = [basis / np.sqrt(squared_lengths(basis))], [np.flatnonzero(simple)]
+        for position in np.flatnonzero(~simple):
+            own, _ = np.linalg.qr(factor.basis[:, member_terms == terms[position]])
+            waking = [c for c in self.dormant if self._column_terms[c] != terms[position]]
+            if waking and own.size:
+                spread = np.sqrt(self.scatter.total_diagonal[waking])
+                overlap = (own.T @ factor.loadings[:, waking] / spread).T
+                largest = max(np.linalg.norm(overlap, 2), np.finfo(np.float64).tiny ** 0.5)
+                own = own @ null_space(overlap, rcond=self._tolerance**0.5 / largest)
+            axes.append(own)
+            owners.append(np.full(own.shape[1], position))
+        return np.hstack(axes), np.concatenate(owners)
+
+    def working_terms(self) -> set[int]:
+        """The selected terms that are not wholly constant or dormant."""
+        return set(self._column_terms[self.factor.members + self.separators].tolist())
+
+    def separating_terms(self) -> set[int]:
+        """The terms that hold a separator, or that one needs in order to separate."""
+        columns = np.array(self.separators, dtype=np.intp)
+        needed = (np.abs(self.factor.regression_of(columns)) > _SMALLEST_SHARE).any(axis=1)
+        involved = np.append(columns, np.array(self.factor.members, dtype=np.intp)[needed])
+        return set(self._column_terms[involved].tolist())
+
+    def partners(self, columns: Ints, most: int) -> Ints:
+        """For each aliased column, the selected terms that chiefly make it up; padded with -1."""
+        shares = np.abs(self.factor.regression_of(columns))
+        if self.separators:
+            known, total = self.factor.cross[:, self.separators], self.factor.scatter.total_diagonal
+            mix = np.linalg.lstsq(known, self.factor.cross[:, columns], rcond=None)[0]
+            scale = np.sqrt(total[self.separators, None] / total[columns])
+            shares = np.vstack([shares, np.abs(mix) * scale])
+        owners = self._column_terms[self.factor.members + self.separators]
+        order = np.argsort(-shares, axis=0, kind="stable")[:most]
+        matters = np.take_along_axis(shares, order, axis=0) > _SMALLEST_SHARE
+        return np.where(matters, owners[order], -1).T

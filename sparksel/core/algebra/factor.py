@@ -1,0 +1,198 @@
+"""The incremental factorisation of W over the selected columns R.
+
+With any G such that G'G is the inverse of W_RR, the selected columns span an orthonormal basis in
+which column f has the loadings G W_Rf and B has the coordinates G B_R. Adding a column appends
+one axis, as in a Cholesky step. Removing one reflects the basis so that the last axis is what only
+that column contributed, and drops it. Both cost O(kp).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dger
+from scipy.linalg.lapack import dpstrf
+
+from sparksel.core.algebra.fit_stats import FitStats
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.moments.scatter import Scatter
+
+_DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh factorisation
+
+
+class Factor:
+    """The basis of the selected columns, and what is left of every column outside it."""
+
+    def __init__(self, scatter: Scatter) -> None:
+        self.scatter = scatter
+        self.members: list[int] = []
+        self.residual = scatter.diagonal.copy()  # d
+        self.cross = scatter.between.copy()  # e, a column for each column of W
+        self.coordinates = np.empty((0, len(scatter.between)))
+        self._loadings = np.empty((0, len(scatter.diagonal)))
+        self._basis = np.empty((0, 0))
+
+    @property
+    def rank(self) -> int:
+        return len(self.members)
+
+    @property
+    def loadings(self) -> Floats:
+        return self._loadings[: self.rank]
+
+    @property
+    def basis(self) -> Floats:
+        """G: a row for each axis, a column for each member."""
+        return self._basis[: self.rank, : self.rank]
+
+    def add(self, column: int, scatter_column: Floats) -> None:
+        rank = self.rank
+        self._reserve(rank + 1)
+        own = self.loadings[:, column].copy()
+        length = np.sqrt(self.residual[column])
+        axis = np.divide(scatter_column - own @ self.loadings, length, out=self._loadings[rank])
+        coordinate = self.cross[:, column] / length
+        self._basis[rank, :rank] = -(own @ self.basis) / length
+        self._basis[:rank, rank] = 0
+        self._basis[rank, rank] = 1 / length
+        self.coordinates = np.vstack([self.coordinates, coordinate])
+        self.residual -= axis**2
+        self.cross -= coordinate[:, None] * axis
+        self.members.append(column)
+
+    def remove(self, column: int) -> None:
+        position, last = self.members.index(column), self.rank - 1
+        mirror = self.basis[:, position] / np.linalg.norm(self.basis[:, position])
+        mirror[-1] += np.copysign(1, mirror[-1])
+        mirror /= np.linalg.norm(mirror)
+        for matrix in (self.loadings, self._basis[: self.rank], self.coordinates):
+            dger(-2.0, mirror @ matrix, mirror, a=matrix.T, overwrite_a=True)
+        axis, coordinate = self.loadings[last], self.coordinates[last]
+        self.residual += axis**2
+        self.cross += coordinate[:, None] * axis
+        self.coordinates = self.coordinates[:last]
+        self._basis[:last, position] = self._basis[:last, last]
+        self.members[position] = self.members[last]
+        self.members.pop()
+        if (axis[self.members] ** 2 > _DRIFT**2 * self.scatter.diagonal[self.members]).any():
+            self.refactor()
+
+    def refactor(self) -> None:
+        """Start again from W, discarding what the updates have accumulated."""
+        columns = self.scatter.columns(np.array(self.members))
+        try:
+            lower = np.linalg.cholesky(columns[:, self.members])
+        except np.linalg.LinAlgError:
+            return  # singular to rounding, as with nearly a feature for each row: none is better
+        self.loadings[:] = solve_triangular(lower, columns, lower=True)
+        self.basis[:] = solve_triangular(lower, np.eye(self.rank), lower=True)
+        between = self.scatter.between
+        self.coordinates = np.ascontiguousarray(
+            solve_triangular(lower, between[:, self.members].T, lower=True)
+        )
+        self.residual = self.scatter.diagonal - np.einsum("kp,kp->p", self.loadings, self.loadings)
+        self.cross = between - self.coordinates.T @ self.loadings
+
+    def regression_of(self, columns: Ints) -> Floats:
+        """Standardised coefficients of columns on the members, a row for each member."""
+        coefficients = self.basis.T @ self.loadings[:, columns]
+        spread = np.sqrt(self.scatter.total_diagonal)
+        return coefficients * spread[self.members, None] / spread[columns]
+
+    def _reserve(self, rank: int) -> None:
+        if rank > len(self._loadings):
+            capacity = min(max(2 * self.rank, 32), self._loadings.shape[1])
+            loadings = np.empty((capacity, self._loadings.shape[1]))
+            basis = np.zeros((capacity, capacity))
+            loadings[: self.rank], basis[: self.rank, : self.rank] = self.loadings, self.basis
+            self._loadings, self._basis = loadings, basis
+
+
+@dataclass
+class Span:
+    """A view of the factorisation, optionally as if some orthonormal axes were not in it."""
+
+    factor: Factor
+    released: Floats | None = None
+
+    def _project(self, matrix: Floats) -> Floats:
+        if self.released is None:
+            return matrix
+        return matrix - self.released @ (self.released.T @ matrix)
+
+    @property
+    def rank(self) -> int:
+        return self.factor.rank - (0 if self.released is None else self.released.shape[1])
+
+    @property
+    def basis(self) -> Floats:
+        return self._project(self.factor.basis)
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        return self._project(self.factor.coordinates)
+
+    def loadings(self, columns: Ints) -> Floats:
+        return self._project(self.factor.loadings[:, columns])
+
+    @cached_property
+    def residuals(self) -> tuple[Floats, Floats]:
+        """d and e for every column."""
+        factor = self.factor
+        if self.released is None:
+            return factor.residual, factor.cross
+        axes = self.released.T @ factor.loadings
+        cross = np.dot(factor.coordinates.T @ self.released, axes)
+        cross += factor.cross
+        return factor.residual + np.einsum("sp,sp->p", axes, axes), cross
+
+    @cached_property
+    def trace(self) -> float:
+        return float((self.coordinates**2).sum())
+
+    @property
+    def rss(self) -> float:
+        scatter = self.factor.scatter
+        return max(scatter.label_squares - self.trace, scatter.least_rss)
+
+    @property
+    def stats(self) -> FitStats:
+        scatter = self.factor.scatter
+        if scatter.is_regression:
+            return FitStats(self.rank, self.trace, np.log(scatter.label_squares / self.rss))
+        return FitStats(self.rank, self.trace, self.log_determinant)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        # From the coordinates themselves: squaring them first would bury the small eigenvalues.
+        size = self.coordinates.shape[1]
+        _, singular, axes = np.linalg.svd(
+            np.vstack([self.coordinates, np.zeros((size, size))]), full_matrices=False
+        )
+        return singular**2, axes
+
+    @property
+    def log_determinant(self) -> float:
+        """ln det(I + B_R' W_RR^-1 B_R), which for classes is -ln of Wilks' lambda."""
+        return float(np.log1p(self._spectrum[0]).sum())
+
+    @cached_property
+    def whitener(self) -> Floats:
+        """K such that |Ke|^2 is what a column's total residual has over its within-class one."""
+        eigenvalues, axes = self._spectrum
+        return axes / np.sqrt(1 + eigenvalues)[:, None]
+
+
+def full_model(scatter: Scatter, columns: Ints, tolerance: float) -> tuple[float, int]:
+    """The RSS and rank of a regression on all of `columns`, by a pivoted Cholesky factorisation."""
+    if not len(columns):
+        return scatter.label_squares, 0
+    spread = np.sqrt(scatter.diagonal[columns])
+    correlation = scatter.columns(columns)[:, columns] / np.outer(spread, spread)
+    lower, pivots, rank, _ = dpstrf(correlation, tol=tolerance, lower=True)
+    target = (scatter.between[0, columns] / spread)[pivots[:rank] - 1]
+    explained = (solve_triangular(lower[:rank, :rank], target, lower=True) ** 2).sum()
+    return max(float(scatter.label_squares - explained), scatter.least_rss), rank

@@ -1,0 +1,44 @@
+"""The few numbers from which every criterion is computed."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+from sparksel.core.arrays import Ints, Mask
+
+
+@dataclass(frozen=True)
+class FitStats:
+    """Describes a set of columns, or the difference between two sets.
+
+    Each field is a number, or an array with an entry for each candidate.
+    """
+
+    rank: Any
+    trace: Any  # t(R); in regression TSS - RSS
+    information: Any  # -ln of Wilks' lambda; in regression ln(TSS / RSS)
+    press: Any = 0.0
+
+    def __add__(self, other: FitStats) -> FitStats:
+        return FitStats(*map(operator.add, vars(self).values(), vars(other).values()))
+
+    def __sub__(self, other: FitStats) -> FitStats:
+        return FitStats(*map(operator.sub, vars(self).values(), vars(other).values()))
+
+    def __getitem__(self, candidate: int) -> FitStats:
+        values = vars(self).values()
+        return FitStats(
+            *(value[candidate] if getattr(value, "ndim", 0) else value for value in values)
+        )
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """For each of some terms, a model without it and what the term changes."""
+
+    terms: Ints
+    smaller: FitStats
+    change: FitStats
+    separating: Mask  # the term would split classes perfectly

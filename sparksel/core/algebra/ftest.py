@@ -1,0 +1,46 @@
+"""The partial F test of a term, from Wilks' lambda."""
+
+import numpy as np
+from scipy import special
+
+from sparksel.core.algebra.fit_stats import FitStats
+from sparksel.core.arrays import Floats
+from sparksel.core.moments.scatter import Scatter
+
+_SMALLEST_DIRECT_TAIL = 1e-280
+_FRACTION_DEPTH = 16
+
+
+def partial_f(scatter: Scatter, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
+    """The statistic and the logarithm of its p-value; NaN where there is nothing to test.
+
+    This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one
+    or two, and a close approximation otherwise.
+    """
+    rank = np.atleast_1d(change.rank).astype(np.float64)
+    label_rank = scatter.label_rank
+    error_rank = scatter.rows - 1 - label_rank - smaller.rank
+    numerator = rank * label_rank
+    with np.errstate(all="ignore"):
+        ratio = (numerator**2 - 4) / (rank**2 + label_rank**2 - 5)
+        root = np.sqrt(np.where(numerator > 2, ratio, 1))
+        denominator = (error_rank - (rank - label_rank + 1) / 2) * root - (numerator - 2) / 2
+        denominator = np.where((denominator > 0) & (rank > 0), denominator, np.nan)
+        information = np.atleast_1d(change.information) / root
+        statistic = np.expm1(information) * denominator / numerator
+        log_p = np.log(special.fdtrc(numerator, denominator, statistic))
+    far = log_p < np.log(_SMALLEST_DIRECT_TAIL)
+    log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, information[far])
+    return statistic, log_p
+
+
+def _log_beta_tail(a: Floats, b: Floats, minus_log_x: Floats) -> Floats:
+    """ln I_x(a, b) where it would underflow, by its continued fraction (DLMF 8.17.22)."""
+    x = np.exp(-minus_log_x)
+    fraction = np.ones_like(x)
+    for index in range(_FRACTION_DEPTH, 0, -1):
+        half = index // 2
+        top = -(a + half) * (a + b + half) if index % 2 else half * (b - half)
+        fraction = 1 + top * x / ((a + index - 1) * (a + index)) / fraction
+    leading = b * np.log(-np.expm1(-minus_log_x)) - a * minus_log_x - special.betaln(a, b)
+    return leading - np.log(a * fraction)

@@ -1,0 +1,134 @@
+"""What adding or removing each term would do to the fit, for all terms at once."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sparksel.core.algebra import press
+from sparksel.core.algebra.active_set import ActiveSet
+from sparksel.core.algebra.factor import Span
+from sparksel.core.algebra.fit_stats import Comparison, FitStats
+from sparksel.core.arrays import Floats, Ints, squared_lengths
+from sparksel.core.limits import MAX_FETCH_VALUES
+
+
+class TermScorer:
+    """Compares an active set with its neighbours. Only PRESS reads rows to do so."""
+
+    def __init__(self, active: ActiveSet, with_press: bool) -> None:
+        self.active = active
+        self.scatter = active.scatter
+        self.terms = active.terms
+        self._with_press = with_press
+
+    def current(self) -> FitStats:
+        span = self.active.span
+        return replace(span.stats, press=press.press_of(span)) if self._with_press else span.stats
+
+    def adding(self, terms: Ints, without: int | None = None) -> Comparison:
+        """The active set, or the set without one term, against itself with each of `terms`."""
+        span = self.active.span
+        if without is not None:
+            span = Span(span.factor, self.active.own_axes(np.array([without]))[0])
+        change = FitStats(np.zeros(len(terms), np.intp), np.zeros(len(terms)), np.zeros(len(terms)))
+        comparison = Comparison(terms, span.stats, change, np.zeros(len(terms), dtype=bool))
+        sizes, new_axes = self.terms.sizes[terms], []
+        for size in (np.flatnonzero(np.bincount(sizes)[1:]) + 1).tolist():
+            positions = np.flatnonzero(sizes == size)
+            columns = self.terms.columns_by_term(terms[positions], size)
+            fill_in = self._fill_in_singles if size == 1 else self._fill_in_groups
+            new_axes.append(
+                press.NewAxes(positions, columns, fill_in(comparison, span, positions, columns))
+            )
+        if self.scatter.is_regression:
+            np.minimum(change.trace, span.rss - self.scatter.least_rss, out=change.trace)
+            left = np.maximum(span.rss - change.trace, self.scatter.least_rss)
+            np.log1p(change.trace / left, out=change.information)
+        if not self._with_press:
+            return comparison
+        now, after = press.press_after_adding(span, len(terms), new_axes)
+        smaller, change = replace(span.stats, press=now), replace(change, press=after - now)
+        return replace(comparison, smaller=smaller, change=change)
+
+    def removing(self, terms: Ints) -> Comparison:
+        """The active set without each of `terms`, against itself."""
+        span, (axes, owners) = self.active.span, self.active.own_axes(terms)
+        coordinates = span.coordinates.T @ axes
+        rank = np.bincount(owners, minlength=len(terms))
+        trace = np.bincount(owners, squared_lengths(coordinates), len(terms)).astype(np.float64)
+        if self.scatter.is_regression:
+            # Below the floor on RSS, a term is charged only for what rises above it.
+            below_floor = span.rss - max(self.scatter.label_squares - span.trace, 0)
+            trace = np.maximum(trace - below_floor, 0)
+            information = np.log1p(trace / span.rss)
+        else:
+            shares = np.bincount(owners, squared_lengths(span.whitener @ coordinates), len(terms))
+            information = -np.log1p(-np.minimum(shares, 0.999))
+            # One axis with a modest share has that closed form; the rest need a determinant.
+            for position in np.flatnonzero((rank > 1) | (shares > 0.999)):
+                smaller = Span(span.factor, axes[:, owners == position])
+                information[position] = span.log_determinant - smaller.log_determinant
+        larger, change = span.stats, FitStats(rank, trace, information)
+        if self._with_press:
+            now, after = press.press_after_removing(span, len(terms), axes, owners)
+            larger, change = replace(larger, press=now), replace(change, press=now - after)
+        return Comparison(terms, larger - change, change, np.zeros(len(terms), dtype=bool))
+
+    def _fill_in_singles(
+        self, into: Comparison, span: Span, positions: Ints, block: Ints
+    ) -> Floats:
+        """A column raises the trace by |e|^2 / d. Returns the `mixing` of the new axes."""
+        columns = block[:, 0]
+        residual, cross = (values.take(columns, axis=-1) for values in span.residuals)
+        free = residual > self.active.least_residual[columns]
+        inverse = np.divide(1, residual, out=np.zeros(len(columns)), where=free)
+        into.change.rank[positions] = free
+        into.change.trace[positions] = squared_lengths(cross) * inverse
+        if not self.scatter.is_regression:
+            between = squared_lengths(span.whitener @ cross)
+            into.change.information[positions] = np.log1p(between * inverse)
+            into.separating[positions[~free]] = self.active.separates(
+                span, columns[~free], cross[:, ~free]
+            )
+        return np.sqrt(inverse)[:, None, None]
+
+    def _fill_in_groups(self, into: Comparison, span: Span, positions: Ints, block: Ints) -> Floats:
+        """The same by Cholesky steps within all groups at once, which skip each aliased member."""
+        count, size = block.shape
+        own = span.loadings(block.ravel()).T.reshape(count, size, span.factor.rank)
+        scatter = np.array([self._group_scatter[term] for term in into.terms[positions]])
+        cross = span.residuals[1].T[block]
+        identity = np.broadcast_to(np.eye(size), scatter.shape)
+        rows = np.concatenate([scatter - own @ own.swapaxes(1, 2), identity, cross], axis=2)
+        for member in range(size):
+            row = rows[:, member]
+            row -= (rows[:, None, :member, member] @ rows[:, :member])[:, 0]
+            free = row[:, member] > self.active.least_residual[block[:, member]]
+            into.separating[positions[~free]] |= self.active.separates(
+                span, block[~free, member], row[~free, 2 * size :].T
+            )
+            row /= np.sqrt(np.where(free, row[:, member], np.inf))[:, None]
+            into.change.rank[positions] += free
+        coordinates = rows[:, :, 2 * size :]
+        into.change.trace[positions] = (coordinates**2).sum(axis=(1, 2))
+        if not self.scatter.is_regression:
+            singular = np.linalg.svd(coordinates @ span.whitener.T, compute_uv=False)
+            into.change.information[positions] = np.log1p(singular**2).sum(axis=1)
+        return rows[:, :, size : 2 * size]
+
+    @cached_property
+    def _group_scatter(self) -> dict[int, Floats]:
+        """Each group's own block of W, fetched for many groups at a time."""
+        groups = np.flatnonzero(self.terms.sizes > 1)
+        requests = np.cumsum(self.terms.sizes[groups]) * len(self.scatter.diagonal)
+        blocks = {}
+        for part in np.split(groups, np.flatnonzero(np.diff(requests // MAX_FETCH_VALUES)) + 1):
+            columns = self.terms.columns(part)
+            square = self.scatter.columns(columns)[:, columns]
+            for term, end in zip(part, np.cumsum(self.terms.sizes[part]), strict=True):
+                own = slice(end - self.terms.sizes[term], end)
+                blocks[term] = square[own, own].copy()
+        return blocks

@@ -1,0 +1,32 @@
+"""Array aliases, and helpers that take dense and sparse matrices alike."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Hashes: TypeAlias = NDArray[np.uint64]
+Labels: TypeAlias = NDArray[Any]  # floats or strings
+Matrix: TypeAlias = Any  # a dense array or a SciPy CSR array; they share no useful base type
+
+
+def dense(matrix: Matrix) -> Matrix:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def side_by_side(parts: Sequence[Matrix]) -> Matrix:
+    if len(parts) == 1:
+        return parts[0]
+    if any(map(sparse.issparse, parts)):
+        return sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts]))
+    return np.hstack(parts)
+
+
+def squared_lengths(matrix: Floats) -> Floats:
+    """Of each column."""
+    return np.einsum("ij,ij->j", matrix, matrix)

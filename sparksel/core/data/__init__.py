@@ -1,0 +1,1 @@
+"""Features and their columns, terms, and rows as checked batches."""

@@ -1,0 +1,42 @@
+"""The one way in which the core reads data: summarise each batch, add the summaries up."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from sparksel.core.data.batch import Batch
+
+Summary = TypeVar("Summary", bound=Any)
+
+
+class Rows(Protocol):
+    def reduce(self, summarise: Callable[[Batch], Summary], purpose: str) -> Summary:
+        """One pass. Summaries merge with `+=`, in any order; `purpose` names the work."""
+
+
+@dataclass(frozen=True)
+class LocalRows:
+    """Rows in this process."""
+
+    batches: Sequence[Batch]
+
+    def reduce(self, summarise: Callable[[Batch], Summary], purpose: str) -> Summary:
+        # Narrower types are widened a batch at a time, so the table is never copied whole.
+        widened = (
+            replace(batch, values=batch.values.astype(np.float64, copy=False))
+            for batch in self.batches
+        )
+        return reduce(operator.iadd, map(summarise, widened))
+
+
+def batch_rows(stored_per_row: float, columns: int) -> int:
+    """Rows to a batch: few enough to stay in cache, enough to outweigh the cost of merging."""
+    worth_merging = min(4 * columns, 4096)
+    cached, most = (values / max(stored_per_row, 16) for values in (2**19, 2**23))
+    return max(1, int(min(max(cached, worth_merging, 16 * columns / max(stored_per_row, 1)), most)))

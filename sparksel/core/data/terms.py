@@ -1,0 +1,107 @@
+"""Terms: the things that enter and leave a selection. Each is one feature or one group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sparksel.core.arrays import Ints, Mask
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError, listing
+from sparksel.core.limits import MAX_GROUP_COLUMNS
+
+Features = Sequence[str | int]  # by name or by index
+
+
+class Grouping:
+    """Which features each term holds. A term is numbered by its first feature."""
+
+    def __init__(self, layout: Layout, groups: dict[int, tuple[str, list[int]]]) -> None:
+        self.layout = layout
+        self.groups = groups  # the name and features of each term that is a group
+
+    def name(self, term: int) -> str:
+        return self.groups[term][0] if term in self.groups else self.layout.name(term)
+
+    def features(self, term: int) -> list[int]:
+        return self.groups[term][1] if term in self.groups else [term]
+
+    def find(self, reference: str | int) -> int:
+        """The term of a feature, or of a group given by its name."""
+        by_name = {name: term for term, (name, _) in self.groups.items()}
+        if isinstance(reference, str) and reference in by_name:
+            return by_name[reference]
+        feature = self.layout.find(reference)
+        return next((term for term, (_, of) in self.groups.items() if feature in of), feature)
+
+
+class Roles(Grouping):
+    """What the Params say of each feature, known before any row is read."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        include: Features,
+        exclude: Features,
+        groups: Mapping[str, Features] | Sequence[Features],
+    ) -> None:
+        super().__init__(layout, {})
+        self.excluded = layout.find_all(exclude)
+        included = layout.find_all(include)
+        if both := sorted(set(included) & set(self.excluded)):
+            raise SparkselError(
+                f"{listing(map(layout.name, both))} cannot be in both include and exclude. "
+                "Remove it from one."
+            )
+        self.feature_terms = np.arange(layout.size)
+        self._add_groups(groups)
+        self.included = list(dict.fromkeys(self.feature_terms[included].tolist()))
+        column_features = layout.column_features
+        self.column_terms = self.feature_terms[column_features]
+        self.open_columns = ~np.isin(column_features, self.excluded)
+        sizes = np.bincount(self.column_terms[self.open_columns], minlength=1)
+        if sizes.max() > MAX_GROUP_COLUMNS:
+            raise SparkselError(
+                f"{self.name(int(sizes.argmax()))!r} would move as one group of {sizes.max():,} "
+                f"columns, and the limit is {MAX_GROUP_COLUMNS:,}. Split it or, to select within "
+                "a vector, pass it as featuresCol."
+            )
+
+    def _add_groups(self, groups: Mapping[str, Features] | Sequence[Features]) -> None:
+        named = groups.items() if isinstance(groups, Mapping) else [("", of) for of in groups]
+        taken: set[int] = set()
+        for name, references in named:
+            members = sorted(set(self.layout.find_all(references)) - set(self.excluded))
+            if twice := sorted(taken.intersection(members)):
+                raise SparkselError(
+                    f"{listing(map(self.layout.name, twice))} is in two groups. Merge them, or "
+                    "take it out of one."
+                )
+            if members:
+                taken.update(members)
+                self.feature_terms[members] = members[0]
+                self.groups[members[0]] = name or "+".join(map(self.layout.name, members)), members
+
+
+class Terms:
+    """The columns that each term brings to the algebra, once it is known which of them vary."""
+
+    def __init__(self, roles: Roles, varies: Mask) -> None:
+        columns = roles.layout.without_references(np.flatnonzero(varies & roles.open_columns))
+        owners = roles.column_terms[columns]
+        self.roles = roles
+        self.sizes = np.bincount(owners, minlength=roles.layout.size)
+        self.candidates = np.flatnonzero(self.sizes)
+        self._columns = columns[np.argsort(owners, kind="stable")]
+        self._starts = np.cumsum(self.sizes) - self.sizes
+
+    def columns(self, terms: Ints | Sequence[int]) -> Ints:
+        """The terms' columns, term after term."""
+        sizes = self.sizes[terms]
+        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return self._columns[np.repeat(self._starts[terms], sizes) + within]
+
+    def columns_by_term(self, terms: Ints, size: int) -> Ints:
+        """The columns of terms of one size, a row for each term."""
+        return self._columns[self._starts[terms][:, None] + np.arange(size)]

@@ -1,0 +1,1 @@
+"""Models of a few chosen columns: least squares, influence and discriminants."""

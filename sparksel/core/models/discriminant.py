@@ -1,0 +1,131 @@
+"""Linear discriminant analysis from moments, and its exact leave-one-out predictions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from sparksel.core.arrays import Floats, Ints, Labels, dense
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
+from sparksel.core.data.rows import Rows
+from sparksel.core.errors import SparkselError
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.labels import check_label
+from sparksel.core.moments.sources import WholeGram
+
+_NEGLIGIBLE = 1e-10
+
+
+def whitening_of(moments: Moments) -> Floats:
+    """A such that A' S A = I for the scatter S of one class; aliased directions are left out."""
+    assert moments.gram is not None
+    squares = moments.squares[:-1]
+    scale = 1 / np.sqrt(np.where(squares > moments.rounding_noise[:-1], squares, np.inf))
+    eigenvalues, axes = np.linalg.eigh(moments.gram * np.outer(scale, scale))
+    kept = eigenvalues > _NEGLIGIBLE
+    return scale[:, None] * axes[:, kept] / np.sqrt(eigenvalues[kept])
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    """Normal classes that share a covariance, with priors in proportion to their weight."""
+
+    classes: Labels
+    counts: Ints
+    weights: Floats
+    centre: Floats
+    whitening: Floats  # turns the within-class scatter into the identity
+    centroids: Floats  # the whitened class means
+    spread: float  # the fitted rows' whitened sum of squares around those means
+
+    @classmethod
+    def of(cls, moments: Moments) -> Discriminant:
+        assert moments.classes is not None and moments.gram is not None
+        pooled = moments.pooled()
+        varying = whitening_of(pooled)
+        # A direction that varies between classes only would have infinite weight; it gets a
+        # very large one, so that it decides, where a pseudo-inverse would ignore it.
+        within, axes = np.linalg.eigh(varying.T @ moments.gram @ varying)
+        whitening = varying @ axes / np.sqrt(np.maximum(within, _NEGLIGIBLE))
+        centroids = moments.deviations()[1][:, :-1] @ whitening
+        centre, spread = pooled.means[0, :-1], float((within / _NEGLIGIBLE).clip(0, 1).sum())
+        counts, weights = moments.counts, moments.weights
+        return cls(moments.classes, counts, weights, centre, whitening, centroids, spread)
+
+    @property
+    def priors(self) -> Floats:
+        return self.weights / self.weights.sum()
+
+    @property
+    def _precision(self) -> float:
+        """The factor from the inverse scatter to the inverse covariance."""
+        rows = self.counts.sum()
+        return float(self.weights.sum() / rows * (rows - len(self.classes)))
+
+    @property
+    def coefficients(self) -> Floats:
+        """Columns x classes, for centred rows."""
+        return self._precision * self.whitening @ self.centroids.T
+
+    @property
+    def intercepts(self) -> Floats:
+        return np.log(self.priors) - self._precision * (self.centroids**2).sum(axis=1) / 2
+
+    def _left_out_codes(self, rows: Floats, codes: Ints, weights: Floats) -> Ints:
+        """The class that each training row gets from the fit without it, with unchanged priors.
+
+        Leaving a row out moves its class's mean and takes a rank-one term from the scatter, whose
+        inverse then follows by Sherman and Morrison's formula.
+        """
+        own = np.arange(len(rows))
+        from_own = rows - self.centroids[codes]
+        alone = self.counts[codes] == 1
+        stretch = self.weights[codes] / np.where(alone, np.inf, self.weights[codes] - weights)
+        length = (from_own**2).sum(axis=1)
+        downdate = weights * stretch / np.maximum(1 - weights * stretch * length, _NEGLIGIBLE)
+
+        overlap = (from_own * rows).sum(axis=1)[:, None] - from_own @ self.centroids.T
+        distances = (rows**2).sum(axis=1)[:, None] - 2 * rows @ self.centroids.T
+        distances += (self.centroids**2).sum(axis=1) + downdate[:, None] * overlap**2
+        distances[own, codes] = stretch**2 * (length + downdate * length**2)
+
+        left = self.counts.sum() - 1
+        precision = (self.weights.sum() - weights) / left * (left - len(self.classes) + alone)
+        scores = np.log(self.priors) - precision[:, None] * distances / 2
+        scores[own[alone], codes[alone]] = -np.inf
+        return scores.argmax(axis=1)
+
+    def left_out_errors(self, batch: Batch) -> Floats:
+        """Rows, misclassified weight, rows of unknown classes, and the batch's part of `spread`."""
+        totals = np.zeros(4)
+        for piece in batch.pieces(2048):
+            codes, weights = piece.codes(self.classes), piece.row_weights
+            rows = (dense(piece.values) - self.centre) @ self.whitening
+            wrong = self._left_out_codes(rows, codes, weights) != codes
+            spread = weights @ ((rows - self.centroids[codes]) ** 2).sum(axis=1)
+            totals += len(piece), weights @ wrong, (codes < 0).sum(), spread
+        return totals
+
+
+def posteriors(
+    centre: Floats, coefficients: Floats, intercepts: Floats, batch: Batch
+) -> dict[str, Floats]:
+    """For each row: the likeliest class's position, and every class's probability."""
+    if sparse.issparse(batch.values):
+        scores = batch.values @ coefficients - centre @ coefficients + intercepts
+    else:
+        scores = (batch.values - centre) @ coefficients + intercepts
+    logarithms = special.log_softmax(scores, axis=1)
+    best = scores.argmax(axis=1).astype(np.float64)
+    return {"best": best, "logarithms": logarithms, "probabilities": np.exp(logarithms)}
+
+
+def fit_discriminant(rows: Rows) -> Discriminant:
+    moments = WholeGram.read(rows, "categorical", Folds()).moments.total()
+    check_label(moments)
+    if moments.rows == len(moments.counts):
+        raise SparkselError("Every class has one row, so no covariance exists. Add rows.")
+    return Discriminant.of(moments)

@@ -1,0 +1,86 @@
+"""How well models of some columns, fitted without a fold, predict its rows.
+
+Each function takes, for every fold, the sets of columns to try, and gives the weighted sum of
+errors: a row for each fold and a column for each set.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints, dense
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
+from sparksel.core.data.rows import Rows
+from sparksel.core.models.discriminant import Discriminant, whitening_of
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import FoldMoments
+
+ColumnSets = Sequence[Ints]
+
+
+def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Floats:
+    """Of least squares. The moments tell them, with no pass over the rows."""
+    return np.array([_squared_errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
+
+
+def misclassified(
+    rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: Sequence[ColumnSets]
+) -> Floats:
+    """By LDA. `moments` and the sets speak only of the rows' `columns`."""
+    stacks = [
+        _StackedDiscriminants.of(moments.total(fold), sets) for fold, sets in enumerate(by_fold)
+    ]
+    return rows.reduce(partial(_misclassified, stacks, columns, folds), "held-out LDA error")
+
+
+def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
+    training, held_out = moments.total(fold).pooled(), moments.folds[fold].pooled()
+    gap = (held_out.origin - training.origin + (held_out.offset - training.offset))[0]
+    errors = []
+    for columns in sets:
+        fitted, tested = training.narrow(columns), held_out.narrow(columns)
+        assert tested.gram is not None
+        whitening = whitening_of(fitted)
+        slopes = whitening @ (fitted.cross[:-1] @ whitening)
+        spread = tested.squares[-1] - slopes @ (2 * tested.cross[:-1] - tested.gram @ slopes)
+        bias = gap[-1] - gap[columns] @ slopes
+        errors.append(max(spread, 0) + tested.weights[0] * bias**2)
+    return errors
+
+
+@dataclass(frozen=True)
+class _StackedDiscriminants:
+    """The discriminants of every size for one fold, stacked to score in one product."""
+
+    rules: Sequence[Discriminant]
+    centre: Floats
+    coefficients: Floats
+
+    @classmethod
+    def of(cls, training: Moments, sets: ColumnSets) -> _StackedDiscriminants:
+        rules = [Discriminant.of(training.narrow(columns)) for columns in sets]
+        coefficients = np.zeros((training.num_columns, len(sets), len(training.counts)))
+        for size, (columns, rule) in enumerate(zip(sets, rules, strict=True)):
+            coefficients[columns, size] = rule.coefficients
+        return cls(rules, training.pooled().means[0, :-1], coefficients)
+
+    def errors(self, batch: Batch) -> Floats:
+        scores = np.tensordot(dense(batch.values) - self.centre, self.coefficients, axes=1)
+        scores += np.array([rule.intercepts for rule in self.rules])
+        wrong = scores.argmax(axis=2) != batch.codes(self.rules[0].classes)[:, None]
+        return batch.row_weights @ wrong
+
+
+def _misclassified(
+    stacks: Sequence[_StackedDiscriminants], columns: Ints, folds: Folds, batch: Batch
+) -> Floats:
+    totals = np.zeros((len(stacks), len(stacks[0].rules)))
+    for fold, part in enumerate(folds.split(batch.narrow(columns))):
+        for piece in part.pieces(2048):
+            totals[fold] += stacks[fold].errors(piece)
+    return totals

@@ -1,0 +1,224 @@
+"""Centred per-class moments that merge exactly, whatever the batches they came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints, Labels
+from sparksel.core.data.batch import Batch
+from sparksel.core.errors import SparkselError
+from sparksel.core.limits import AUTO_CLASSES, MAX_CLASS_MEANS, MAX_CLASSES
+from sparksel.core.moments import centring
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Means by class and scatter within classes. Regression is the case of one nameless class.
+
+    The label rides along as a last column of `origin`, `offset`, `squares` and `cross`, so moments
+    gathered by class can still be pooled into those of a regression. A mean is origin + offset:
+    the pair keeps the digits that a single float loses when the mean is 1e9 and the spread 1.
+    """
+
+    label_type: str
+    classes: Labels | None
+    counts: Ints
+    weights: Floats
+    origin: Floats
+    offset: Floats
+    squares: Floats  # the diagonal of the scatter
+    cross: Floats  # the scatter of each column with the label
+    gram: Floats | None  # the whole scatter of the features, where it is kept
+    skipped: int = 0
+
+    @classmethod
+    def of(cls, batch: Batch, label_type: str, with_gram: bool) -> Moments:
+        classes = None if label_type == "continuous" else batch.classes()
+        if label_type == "auto" and not could_be_classes(classes):
+            classes = None
+        size = min(len(batch), 1) if classes is None else len(classes)
+        check_class_count(size, batch.values.shape[1])
+        codes, row_weights = batch.codes(classes), batch.row_weights
+        weights = np.bincount(codes, row_weights, minlength=size).astype(np.float64)
+
+        def means_and_squares(values: Any) -> tuple[Floats, Floats]:
+            means = centring.class_sums(values, codes, row_weights, size) / weights[:, None]
+            return means, centring.column_squares(values, batch.weights) - weights @ means**2
+
+        def centred(values: Any) -> tuple[Any, Floats, Floats, Floats]:
+            means, squares = means_and_squares(values)
+            shift = centring.needed_shift(means, weights, squares)
+            if shift is None:
+                return values, np.zeros_like(means), means, squares
+            values = centring.shifted(values, codes, shift)
+            return values, shift, *means_and_squares(values)
+
+        values, origin, offset, squares = centred(batch.values)
+        numeric_labels = batch.labels * (batch.label_names is None)
+        response, label_origin, label_offset, label_squares = centred(numeric_labels[:, None])
+        cross = np.zeros(values.shape[1])
+        if classes is None:
+            cross = (row_weights * response[:, 0]) @ values - (
+                weights * label_offset[:, 0]
+            ) @ offset
+        gram = None
+        if with_gram:
+            gram = centring.gram(values, batch.weights)
+            gram -= (offset.T * weights) @ offset
+        return cls(
+            label_type,
+            classes,
+            np.bincount(codes, minlength=size),
+            weights,
+            np.hstack([origin, label_origin]),
+            np.hstack([offset, label_offset]),
+            np.append(squares, label_squares),
+            np.append(cross, label_squares),
+            gram,
+            batch.skipped,
+        )
+
+    @property
+    def rows(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def num_columns(self) -> int:
+        return len(self.squares) - 1
+
+    @property
+    def means(self) -> Floats:
+        return self.origin + self.offset
+
+    @property
+    def rounding_noise(self) -> Floats:
+        """The scatter that rounding the stored values would explain."""
+        return self.weights @ (np.finfo(np.float64).eps * self.means) ** 2
+
+    def deviations(self) -> tuple[Floats, Floats]:
+        """The overall mean's offset from the first origin, and each class mean's from that mean."""
+        relative = self.origin - self.origin[0] + self.offset
+        centre = self.weights @ relative / self.weights.sum()
+        return centre, relative - centre
+
+    def pooled(self) -> Moments:
+        """The same rows as one class."""
+        if self.classes is None or not len(self.classes):
+            return replace(self, classes=None)
+        centre, deviations = self.deviations()
+        return replace(
+            self,
+            classes=None,
+            counts=self.counts.sum(keepdims=True),
+            weights=self.weights.sum(keepdims=True),
+            origin=self.origin[:1],
+            offset=centre[None],
+        )._with_spread(deviations, self.weights)
+
+    def __add__(self, other: Moments) -> Moments:
+        skipped = self.skipped + other.skipped
+        if not len(self.counts) or not len(other.counts):
+            return replace(self if len(self.counts) else other, skipped=skipped)
+        if self.classes is None or other.classes is None:
+            ours, theirs = self.pooled(), other.pooled()
+        else:
+            classes = np.union1d(self.classes, other.classes)
+            check_class_count(len(classes), self.num_columns)
+            ours, theirs = self._over(classes, other), other._over(classes, self)
+        counts, weights = ours.counts + theirs.counts, ours.weights + theirs.weights
+        gaps = theirs.origin - ours.origin + (theirs.offset - ours.offset)
+        # Only a subtraction can empty a class; its share then plays no part.
+        share = np.divide(theirs.weights, weights, out=np.zeros(len(counts)), where=counts != 0)
+        merged = replace(
+            ours,
+            counts=counts,
+            weights=weights,
+            offset=ours.offset + share[:, None] * gaps,
+            squares=ours.squares + theirs.squares,
+            cross=ours.cross + theirs.cross,
+            gram=None if ours.gram is None or theirs.gram is None else ours.gram + theirs.gram,
+            skipped=skipped,
+        )._with_spread(gaps, ours.weights * share)
+        too_many = self.label_type == "auto" and not could_be_classes(merged.classes)
+        return merged.pooled() if too_many else merged
+
+    def _over(self, classes: Labels, other: Moments) -> Moments:
+        """List all of `classes`. Those absent here get no weight and the other side's mean."""
+        assert self.classes is not None and other.classes is not None
+        if len(classes) == len(self.classes):
+            return self
+        both = np.concatenate([self.classes, other.classes])
+        _, first = np.unique(both, return_index=True)
+        return replace(
+            self,
+            classes=classes,
+            counts=np.concatenate([self.counts, 0 * other.counts])[first],
+            weights=np.concatenate([self.weights, 0 * other.weights])[first],
+            origin=np.vstack([self.origin, other.origin])[first],
+            offset=np.vstack([self.offset, other.offset])[first],
+        )
+
+    def _with_spread(self, gaps: Floats, weights: Floats) -> Moments:
+        """Add the scatter of weighted gaps between means."""
+        weighted = weights[:, None] * gaps
+        gram = None
+        if self.gram is not None:
+            gram = weighted[:, :-1].T @ gaps[:, :-1]
+            gram += self.gram
+        return replace(
+            self,
+            squares=self.squares + np.einsum("cj,cj->j", weighted, gaps),
+            cross=self.cross + weighted[:, -1] @ gaps,
+            gram=gram,
+        )
+
+    def narrow(self, columns: Ints) -> Moments:
+        kept = np.append(columns, -1)
+        return replace(
+            self,
+            **{name: getattr(self, name)[..., kept] for name in COLUMN_FIELDS},
+            gram=None if self.gram is None else self.gram[np.ix_(columns, columns)],
+        )
+
+    @staticmethod
+    def side_by_side(parts: Sequence[Moments]) -> Moments:
+        """Join the moments of different columns of the same rows."""
+        joined: dict[str, Any] = {}
+        for name in COLUMN_FIELDS:
+            arrays = [getattr(part, name) for part in parts]
+            joined[name] = np.concatenate([a[..., :-1] for a in arrays[:-1]] + arrays[-1:], axis=-1)
+        return replace(parts[0], **joined)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields with half of the symmetric matrix, for the network and for saved files."""
+        half = None if self.gram is None else self.gram[np.tri(self.num_columns, dtype=bool)]
+        return {**vars(self), "gram": half}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.gram is not None:
+            lower = np.tri(self.num_columns, dtype=bool)
+            gram = np.empty(lower.shape)
+            gram[lower] = gram.T[lower] = self.gram
+            vars(self)["gram"] = gram
+
+
+COLUMN_FIELDS = ("origin", "offset", "squares", "cross")
+
+
+def could_be_classes(labels: Labels | None) -> bool:
+    return labels is not None and len(labels) <= AUTO_CLASSES and bool((labels % 1 == 0).all())
+
+
+def check_class_count(classes: int, columns: int) -> None:
+    limit = min(MAX_CLASSES, MAX_CLASS_MEANS // max(columns, 1))
+    if classes > limit:
+        raise SparkselError(
+            f"The label has more than {limit:,} classes, the limit for data this wide. If it is an "
+            "identifier, choose another label; if it is a measurement, set labelType='continuous' "
+            "and a criterion other than trace."
+        )

@@ -1,0 +1,86 @@
+"""Products of centred columns, without centring more than accuracy needs.
+
+Taking the means out of raw products afterwards keeps sparse data sparse and dense data uncopied,
+but it cancels where a mean dwarfs the spread around it. Only such means are subtracted from the
+values first. A sparse column with such a mean is nearly full, so that costs no sparsity.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from sparksel.core.arrays import Floats, Ints, Matrix, dense, squared_lengths
+
+_FAR = 16  # the most by which squared means may outweigh the scatter: about one digit lost
+_SPARSE_GRAM_DENSITY = 0.05  # above it, BLAS on the densified rows is faster
+_DENSIFIED_ROWS = 2048
+
+
+def needed_shift(means: Floats, class_weights: Floats, scatter: Floats) -> Floats | None:
+    """The class means that must be subtracted first, zero elsewhere; None if there are none."""
+    mass = class_weights[:, None] * means**2
+    far = mass.sum(axis=0) > _FAR * scatter
+    if not far.any():
+        return None
+    return np.where(far & (mass > scatter), means, 0.0)
+
+
+def shifted(values: Matrix, codes: Ints, shift: Matrix | None) -> Matrix:
+    if shift is None:
+        return values
+    if sparse.issparse(values):
+        return values - sparse.csr_array(shift)[codes]
+    shift = dense(shift)
+    if len(shift) == 1:
+        return values - shift
+    by_row = shift[codes]
+    return np.subtract(values, by_row, out=by_row)
+
+
+def scaled_rows(values: Matrix, factors: Floats | None) -> Matrix:
+    if factors is None:
+        return values
+    if not sparse.issparse(values):
+        return values * factors[:, None]
+    data = values.data * np.repeat(factors, np.diff(values.indptr))
+    return sparse.csr_array((data, values.indices, values.indptr), shape=values.shape)
+
+
+def class_sums(values: Matrix, codes: Ints, weights: Floats, classes: int) -> Floats:
+    entries = (weights, codes, np.arange(len(codes) + 1))
+    membership = sparse.csc_array(entries, shape=(classes, len(codes)))
+    if sparse.issparse(values):
+        return (membership.tocsr() @ values).toarray()
+    # SciPy's product is the faster one for several classes, but copies all but C-ordered arrays.
+    use_blas = classes == 1 or not values.flags.c_contiguous
+    return (membership.toarray() if use_blas else membership) @ values
+
+
+def column_squares(values: Matrix, weights: Floats | None) -> Floats:
+    if sparse.issparse(values):
+        squares = values.data * scaled_rows(values, weights).data
+        return np.bincount(values.indices, squares, minlength=values.shape[1]).astype(np.float64)
+    if weights is None:
+        return squared_lengths(values)
+    return np.einsum("ij,ij,i->j", values, values, weights)
+
+
+def gram(values: Matrix, weights: Floats | None) -> Floats:
+    values = scaled_rows(values, None if weights is None else np.sqrt(weights))
+    rows, columns = values.shape
+    if not sparse.issparse(values):
+        return values.T @ values
+    if values.nnz < _SPARSE_GRAM_DENSITY * rows * columns:
+        return (values.T.tocsr() @ values).toarray()
+    total = np.zeros((columns, columns))
+    for start in range(0, rows, _DENSIFIED_ROWS):
+        total += gram(values[start : start + _DENSIFIED_ROWS].toarray(), None)
+    return total
+
+
+def products(probes: Matrix, values: Matrix) -> Floats:
+    """probes' values: a few rows of a Gram matrix."""
+    if sparse.issparse(values):
+        return (sparse.csr_array(probes.T) @ values).toarray()
+    return dense(probes).T @ values

@@ -1,0 +1,37 @@
+"""What the moments show of the label: its kind, and whether it can be fitted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparksel.core.errors import SparkselError, check_finite, check_has_rows, constant_label
+from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, looks_like_identifier
+from sparksel.core.moments.by_class import Moments, could_be_classes
+from sparksel.core.moments.by_fold import FoldMoments
+
+
+def resolved_label_type(moments: FoldMoments, requested: str) -> str:
+    """Settle `auto` for a numeric label."""
+    if requested != "auto":
+        return requested
+    classes = moments.narrow(np.empty(0, dtype=np.intp)).total().classes
+    return "categorical" if could_be_classes(classes) else "continuous"
+
+
+def check_label(moments: Moments) -> None:
+    check_has_rows(moments.rows, moments.skipped)
+    check_finite(moments.squares)
+    if moments.classes is None:
+        if moments.squares[-1] <= moments.rounding_noise[-1]:
+            raise constant_label(moments.means[0, -1])
+    elif len(moments.classes) == 1:
+        raise SparkselError(
+            f"The label is constant: it has only one class, {moments.classes[0].item()!r}, and at "
+            "least two are needed. Check labelCol and the input's filters."
+        )
+    elif looks_like_identifier(len(moments.classes), moments.rows):
+        raise SparkselError(
+            f"The label has {len(moments.classes):,} classes in {moments.rows:,} rows, like an "
+            f"identifier. The limit is {MAX_CLASSES:,} classes and, above {AUTO_CLASSES}, half the "
+            "rows. Choose another label or, for a measurement, set labelType='continuous'."
+        )

@@ -1,0 +1,54 @@
+"""The problem that every search solves: a scatter matrix W and a thin matrix B."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.moments.labels import check_label
+from sparksel.core.moments.sources import GramSource
+
+_EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
+
+
+class Scatter:
+    """W is the within-class scatter and BB' the between-class one; in regression, X'X and X'y.
+
+    Weights are scaled to a mean of one, so that their unit plays no part.
+    """
+
+    def __init__(self, source: GramSource, label_type: str, held_out: int | None = None) -> None:
+        self.source = source
+        self.held_out = held_out
+        self.is_regression = label_type == "continuous"
+        moments = source.moments.total(held_out)
+        self.moments = moments = moments.pooled() if self.is_regression else moments
+        check_label(moments)
+        self.gram = source.columns_of(moments, held_out)
+        self.rows = moments.rows
+        self.weight_scale = self.rows / moments.weights.sum()
+        # Regression has the degrees of freedom of two classes.
+        self.label_rank = 1 if self.is_regression else len(moments.counts) - 1
+
+        noise = moments.rounding_noise[:-1]
+        within = np.where(moments.squares[:-1] > noise, moments.squares[:-1], 0.0)
+        self.diagonal = self.weight_scale * within
+        if self.is_regression:
+            self.between = self.weight_scale * moments.cross[None, :-1]
+            self.total_diagonal = self.diagonal
+        else:
+            spread = np.sqrt(self.weight_scale * moments.weights)[:, None]
+            self.between = spread * moments.deviations()[1][:, :-1]
+            self.total_diagonal = self.diagonal + (self.between**2).sum(axis=0)
+        self.varies = self.total_diagonal > self.weight_scale * noise
+        self.label_squares = float(self.weight_scale * moments.squares[-1])
+        self.least_rss = _EXACT_FIT * self.label_squares
+
+    @property
+    def max_rank(self) -> int:
+        """The most columns that leave the error a degree of freedom to spare."""
+        return max(self.rows - self.label_rank - 2, 0)
+
+    def columns(self, columns: Ints) -> Floats:
+        """Columns of W, one to a row."""
+        return self.weight_scale * self.gram.get(columns)

@@ -1,0 +1,184 @@
+"""Moments that rows are added to and taken from, with the checks that subtraction needs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Mask
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError, SparkselWarning, listing
+from sparksel.core.moments.by_class import COLUMN_FIELDS, Moments
+
+_ROUNDING = 1e-13  # of the largest scatter that a column has held
+_FEW_DIGITS = 1e6  # times the rounding
+
+
+@dataclass(frozen=True)
+class UpdatableMoments:
+    """What `Statistics` hold. Categories line up by their levels' names, so new ones may appear."""
+
+    layout: Layout
+    moments: Moments
+    peak: Floats  # each column's largest total scatter before a subtraction
+
+    @classmethod
+    def of(cls, layout: Layout, moments: Moments) -> UpdatableMoments:
+        return cls(layout, moments, np.zeros(len(moments.squares)))
+
+    def __add__(self, other: UpdatableMoments) -> UpdatableMoments:
+        ours, theirs = _aligned(self, other)
+        return UpdatableMoments(
+            ours.layout, ours.moments + theirs.moments, np.maximum(ours.peak, theirs.peak)
+        )
+
+    def __sub__(self, other: UpdatableMoments) -> UpdatableMoments:
+        ours, theirs = _aligned(self, other)
+        whole, part = ours.moments, theirs.moments
+        if not part.rows:
+            return ours
+        if part.rows > whole.rows:
+            raise _never_there(f"they have {part.rows:,} rows and these only {whole.rows:,}")
+        if whole.classes is None or part.classes is None:
+            whole, part = whole.pooled(), part.pooled()
+        peak = np.maximum.reduce([ours.peak, theirs.peak, whole.pooled().squares])
+        noise = _ROUNDING * peak + 16 * whole.rounding_noise
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rest = whole + _negated(part)
+        remains = rest.counts != 0
+        if (rest.counts < 0).any() or (rest.weights[remains] <= 0).any():
+            raise _never_there("they have more rows or weight in some class")
+        _check_emptied_classes(whole, part, rest, noise)
+        by_class = ("classes", "counts", "weights", "origin", "offset")
+        kept = {name: getattr(rest, name) for name in by_class if getattr(rest, name) is not None}
+        rest = replace(rest, **{name: values[remains] for name, values in kept.items()})
+        _check_possible(rest, noise)
+        if rest.rows:
+            left = rest.pooled().squares
+            ours._warn_of(
+                (left < _FEW_DIGITS * _ROUNDING * peak) & (whole.pooled().squares > noise)
+            )
+            rest = _without_rounding(rest, noise, left <= noise)
+        return UpdatableMoments(ours.layout, rest, peak if rest.rows else 0 * peak)
+
+    def _warn_of(self, vague: Mask) -> None:
+        if vague.any():
+            features = np.unique(self.layout.column_features[vague[:-1]]).tolist()
+            names = [*map(self.layout.name, features), *["the label"] * bool(vague[-1])]
+            warnings.warn(
+                f"The subtraction removed nearly all the spread of {listing(names)}. Unless that "
+                "is now constant, it has lost its accuracy: summarize the remaining rows afresh.",
+                SparkselWarning,
+                stacklevel=4,
+            )
+
+    def _with_levels(self, layout: Layout) -> UpdatableMoments:
+        """The same rows under a layout that knows more levels, whose columns are then all zero."""
+        if layout.levels == self.layout.levels:
+            return self
+        ours = {key: column for column, key in enumerate(_column_keys(self.layout))}
+        source = np.array([*(ours.get(key, -1) for key in _column_keys(layout)), len(ours)])
+        known = source >= 0
+        source = source.clip(0, None)
+        moments = self.moments.narrow(source[:-1])
+        zeroed = {name: getattr(moments, name) * known for name in COLUMN_FIELDS}
+        assert moments.gram is not None
+        gram = moments.gram * np.outer(known[:-1], known[:-1])
+        return UpdatableMoments(
+            layout, replace(moments, **zeroed, gram=gram), self.peak[source] * known
+        )
+
+    def to_state(self) -> dict[str, Any]:
+        moments = self.moments.__getstate__()
+        return {"layout": self.layout.to_state(), "moments": moments, "peak": self.peak}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> UpdatableMoments:
+        moments = object.__new__(Moments)
+        moments.__setstate__(state["moments"])
+        return cls(Layout.from_state(state["layout"]), moments, state["peak"])
+
+
+def _column_keys(layout: Layout) -> list[tuple[int, str]]:
+    return [(f, name) for f in range(layout.size) for name in layout.column_names(f)]
+
+
+def _aligned(
+    ours: UpdatableMoments, theirs: UpdatableMoments
+) -> tuple[UpdatableMoments, UpdatableMoments]:
+    a, b = ours.layout, theirs.layout
+    if (a.size, a.names, a.widths, set(a.levels)) != (b.size, b.names, b.widths, set(b.levels)):
+        raise SparkselError(
+            f"These statistics describe different features ({a.size:,} and {b.size:,}, by number, "
+            "name or kind). Summarize both sets of rows from the same columns."
+        )
+    kinds = [
+        (moments.label_type, moments.classes is not None and moments.classes.dtype.kind == "U")
+        for moments in (ours.moments, theirs.moments)
+    ]
+    if kinds[0] != kinds[1] and ours.moments.rows and theirs.moments.rows:
+        raise SparkselError(
+            "These statistics have different kinds of label. Summarize both sets of rows with "
+            "the same labelCol and labelType."
+        )
+    levels = {
+        feature: own if list(own) == list(b.levels[feature]) else sorted({*own, *b.levels[feature]})
+        for feature, own in a.levels.items()
+    }
+    layout = replace(a, levels=levels)
+    return ours._with_levels(layout), theirs._with_levels(layout)
+
+
+def _negated(moments: Moments) -> Moments:
+    """Merging with these moments takes the rows away."""
+    names = ("counts", "weights", "squares", "cross", "gram", "skipped")
+    return replace(moments, **{name: -getattr(moments, name) for name in names})
+
+
+def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: Floats) -> None:
+    """A class with no rows left must have had the very mean that was taken away."""
+    emptied = rest.counts == 0
+    taken = emptied
+    if part.classes is not None and rest.classes is not None:
+        taken = np.isin(part.classes, rest.classes[emptied])
+    gaps = part.origin[taken] - whole.origin[emptied] + (part.offset[taken] - whole.offset[emptied])
+    if (part.weights[taken] @ gaps**2 > noise).any():
+        raise _never_there("they empty a class whose mean is not theirs")
+
+
+def _check_possible(rest: Moments, noise: Floats) -> None:
+    """Real rows have a positive semi-definite scatter, and none if each is alone in its class."""
+    assert rest.gram is not None
+    scatter = np.block([[rest.gram, rest.cross[:-1, None]], [rest.cross[None]]])
+    slack = 100 * noise + np.finfo(np.float64).tiny ** 0.5
+    try:
+        np.linalg.cholesky(scatter + np.diag(slack))
+    except np.linalg.LinAlgError:
+        raise _never_there("what would be left has a negative variance") from None
+    if rest.rows == len(rest.counts) and (rest.squares > slack).any():
+        raise _never_there("they leave spread but no rows to have it")
+
+
+def _without_rounding(rest: Moments, noise: Floats, constant: Mask) -> Moments:
+    """Make exactly constant, in each class or overall, what only rounding keeps from being so."""
+    assert rest.gram is not None
+    varies = rest.squares > noise
+    return replace(
+        rest,
+        origin=np.where(constant, rest.origin[0], rest.origin),
+        offset=np.where(constant, rest.offset[0], rest.offset),
+        squares=rest.squares * varies,
+        cross=rest.cross * varies * varies[-1],
+        gram=rest.gram * np.outer(varies[:-1], varies[:-1]),
+    )
+
+
+def _never_there(evidence: str) -> SparkselError:
+    return SparkselError(
+        f"The subtracted statistics hold rows that were never added: {evidence}. Subtract only "
+        "rows that were added, unchanged, and only once."
+    )

@@ -1,0 +1,1 @@
+"""The outcome of a fit, with its summary and explanations, as plain values."""

@@ -1,0 +1,100 @@
+"""Why each feature is in or out, and what could stand in for the selected ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.search.state import SearchState, reported
+
+_PARTNERS = 6
+_SUBSTITUTES = 5
+
+
+class Status(IntEnum):
+    """What became of a term. The numbers are part of the saved format."""
+
+    CANDIDATE = 0
+    CONSTANT = 1
+    EXCLUDED = 2
+    ALIASED = 3
+    NO_ROOM = 4
+    INCLUDED = 5
+    SEPARATING = 6
+
+
+@dataclass(frozen=True)
+class Substitute:
+    """A feature that could take a selected one's place, and how much worse the criterion gets."""
+
+    feature: int
+    name: str
+    cost: float
+
+
+@dataclass(frozen=True)
+class Explanations:
+    """By term, against the final set."""
+
+    status: NDArray[np.int8]
+    gains: Floats
+    partners: Ints  # a row for each aliased term: the selected terms that make it up, then -1
+    substitutes: Mapping[int, list[Substitute]]
+
+    @classmethod
+    def of(cls, state: SearchState) -> Explanations:
+        terms, active = state.terms, state.active
+        status = np.where(terms.sizes > 0, Status.CANDIDATE, Status.CONSTANT).astype(np.int8)
+        status[terms.roles.excluded] = Status.EXCLUDED
+        pool, gains = state.outside(), np.zeros(len(status))
+        scored = state.additions(pool)
+        gains[pool] = reported(scored.values)
+        is_blocked = gains[pool] == -np.inf
+        aliased = pool[is_blocked & (scored.comparison.change.rank == 0)]
+        status[pool[is_blocked]] = Status.NO_ROOM
+        status[aliased] = Status.ALIASED
+        status[terms.roles.included] = Status.INCLUDED
+        separating = terms.roles.column_terms[active.separators]
+        status[separating] = Status.SEPARATING
+        partners = active.partners(terms.columns_by_term(aliased, 1)[:, 0], _PARTNERS)
+        substitutes = {
+            term: [] if term in separating else _substitutes(state, term, pool)
+            for term in state.selected
+        }
+        return cls(status, gains, partners, substitutes)
+
+    def partners_of(self, term: int) -> list[int]:
+        row = self.partners[np.count_nonzero(self.status[:term] == Status.ALIASED)]
+        return sorted(set(row[row >= 0].tolist()))
+
+    def to_state(self) -> dict[str, Any]:
+        substitutes = [[term, list(map(vars, of))] for term, of in self.substitutes.items()]
+        return {**vars(self), "substitutes": substitutes}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Explanations:
+        substitutes = {term: [Substitute(**s) for s in of] for term, of in state["substitutes"]}
+        return cls(**{**state, "substitutes": substitutes})
+
+
+def _substitutes(state: SearchState, term: int, pool: Ints) -> list[Substitute]:
+    if not len(pool):
+        return []
+    loss, gains = state.replacements(term, pool)
+    if not np.isfinite(loss):
+        return []
+    found = []
+    for _ in range(_SUBSTITUTES):
+        best = state.ties.best(gains)
+        if gains[best] == -np.inf:
+            break
+        other = int(pool[best])
+        found.append(Substitute(other, state.terms.roles.name(other), float(loss - gains[best])))
+        gains[best] = -np.inf
+    return found

@@ -1,0 +1,136 @@
+"""The outcome of a fit, as users question it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.terms import Grouping
+from sparksel.core.errors import SparkselError, listing
+from sparksel.core.results.explanations import Explanations, Status, Substitute
+from sparksel.core.results.summary import SelectionSummary, Steps
+from sparksel.core.search.criteria import CRITERIA
+from sparksel.core.search.path import Path, Step
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a fit found. It holds no rows, so it is what a model saves."""
+
+    grouping: Grouping
+    path: Path
+    summary: SelectionSummary
+    explanations: Explanations
+    is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
+
+    @property
+    def layout(self) -> Layout:
+        return self.grouping.layout
+
+    @property
+    def ranked_features(self) -> list[int]:
+        return [feature for term in self.path.terms for feature in self.grouping.features(term)]
+
+    @property
+    def selected_features(self) -> list[int]:
+        return sorted(self.ranked_features)
+
+    @property
+    def selected_names(self) -> list[str]:
+        return list(map(self.layout.name, self.selected_features))
+
+    def at_size(self, size: int) -> Outcome:
+        if size not in (sizes := self.path.sizes):
+            raise SparkselError(
+                f"The search never held {size!r} features. Choose a size from {min(sizes)} to "
+                f"{max(sizes)}, or fit again with a lower alpha or a higher maxFeatures."
+            )
+        if (path := self.path.at_size(size)) is self.path:
+            return self
+        summary = replace(self.summary, steps=Steps(path.steps), score=path.scores[-1])
+        return replace(self, path=path, summary=summary, is_final=False)
+
+    def explain(self, reference: str | int) -> str:
+        term = self.grouping.find(reference)
+        name = self.grouping.name(term)
+        if term in self.grouping.groups and reference != name:
+            name = f"{self.layout.name(self.layout.find(reference))} (in the group {name})"
+        return f"{name}: {self._reason(term)}"
+
+    def substitutes(self, reference: str | int) -> list[Substitute]:
+        term = self.grouping.find(reference)
+        if not self.is_final:
+            raise SparkselError(
+                "Substitutes are known for the fitted size only. Ask the fitted model, or fit "
+                f"again with maxFeatures={len(self.path.terms)}."
+            )
+        if term not in self.path.terms:
+            raise SparkselError(
+                f"{self.grouping.name(term)!r} is not selected, so nothing stands in for it. "
+                f"Choose from {listing(map(self.grouping.name, self.path.terms))}."
+            )
+        return list(self.explanations.substitutes[term])
+
+    def _reason(self, term: int) -> str:
+        status = self.explanations.status[term]
+        if term in self.path.terms:
+            if status == Status.INCLUDED:
+                return "selected, because include names it"
+            if status == Status.SEPARATING:
+                return "selected; it separates classes perfectly and may leak the label"
+            entries = enumerate(self.path.steps, start=1)
+            number, step = [entry for entry in entries if entry[1].feature == term][-1]
+            return f"selected at step {number} ({step.stage}) with a gain of {step.gain:.6g}"
+        if status == Status.CONSTANT:
+            return "constant, so never a candidate"
+        if status == Status.EXCLUDED:
+            return "excluded, so never a candidate"
+        if not self.is_final:
+            return f"left out of the model of size {len(self.path.terms)}"
+        if status == Status.ALIASED:
+            partners = ", ".join(map(self.grouping.name, self.explanations.partners_of(term)))
+            return f"aliased with {partners or 'the rest of the model'}, so it adds nothing"
+        if status == Status.NO_ROOM:
+            return "left out; there are too few rows for a model with it"
+        return self._against_alpha(float(self.explanations.gains[term]))
+
+    def _against_alpha(self, gain: float) -> str:
+        summary = self.summary
+        qualifies = gain > CRITERIA[summary.criterion].as_gain(summary.alpha)
+        if summary.criterion == "pvalue":
+            measure, side = f"p-value of {np.exp(-gain):.6g}", "below"
+        else:
+            measure, side = f"gain of {gain:.6g}", "above"
+        if qualifies:
+            return (
+                f"left out; its {measure} is {side} alpha = {summary.alpha:g}, but the search had "
+                "reached its size limit or finished adding"
+            )
+        return f"left out; its {measure} is not {side} alpha = {summary.alpha:g}"
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "layout": self.layout.to_state(),
+            "groups": [[term, *group] for term, group in self.grouping.groups.items()],
+            "summary": self.summary.to_state(),
+            "onward": list(map(vars, self.path.onward)),
+            "verdicts": self.explanations.to_state(),
+            "isFinal": self.is_final,
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Outcome:
+        groups = {term: (name, members) for term, name, members in state["groups"]}
+        summary = SelectionSummary.from_state(state["summary"])
+        onward = [Step(**step) for step in state["onward"]]
+        return cls(
+            Grouping(Layout.from_state(state["layout"]), groups),
+            Path(summary.emptyScore, tuple(summary.steps), onward),
+            summary,
+            Explanations.from_state(state["verdicts"]),
+            state["isFinal"],
+        )

@@ -1,0 +1,60 @@
+"""The summary of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from sparksel.core.search.cross_validation import CrossValidation
+from sparksel.core.search.path import Step
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Steps(list[Step]):
+    """The steps in order."""
+
+    def toPandas(self) -> pd.DataFrame:
+        """A row for each step."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self), columns=[field.name for field in fields(Step)])
+
+
+@dataclass(frozen=True)
+class SelectionSummary:
+    """What was fitted, how, and the steps that it took. docs/params.md lists the fields."""
+
+    method: str
+    criterion: str
+    labelType: str
+    classes: list[Any] | None
+    rows: int
+    skippedRows: int
+    numFeatures: int
+    numCandidates: int
+    alpha: float
+    beta: float
+    gamma: float
+    emptyScore: float
+    score: float
+    steps: Steps
+    candidatesScored: int
+    noiseVariance: float | None
+    noiseVarianceSource: str | None
+    crossValidation: CrossValidation | None
+    warnings: list[str]
+    engine: str
+    jobs: int = 0
+
+    def to_state(self) -> dict[str, Any]:
+        folds = self.crossValidation and asdict(self.crossValidation)
+        return {**vars(self), "steps": list(map(vars, self.steps)), "crossValidation": folds}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> SelectionSummary:
+        folds = state["crossValidation"] and CrossValidation(**state["crossValidation"])
+        steps = Steps(Step(**step) for step in state["steps"])
+        return cls(**{**state, "steps": steps, "crossValidation": folds})

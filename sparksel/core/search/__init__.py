@@ -1,0 +1,1 @@
+"""Criteria, searches, the path that a search takes, and the Params that steer it."""

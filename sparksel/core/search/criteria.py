@@ -1,0 +1,195 @@
+"""The criteria. Each turns a fit into a score, and a change of fit into a gain."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sparksel.core.algebra.fit_stats import FitStats
+from sparksel.core.algebra.ftest import partial_f
+from sparksel.core.errors import SparkselError
+from sparksel.core.moments.scatter import Scatter
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise variance, and where it came from."""
+
+    variance: float
+    source: str
+
+
+@dataclass(frozen=True)
+class Criterion(ABC):
+    """A subclass declares what it needs, and is offered once it is listed in `CRITERIA`."""
+
+    scatter: Scatter
+    candidates: int
+    ebic_weight: float
+    noise: Noise | None  # given where `needs_noise`
+
+    label_type: ClassVar[str | None] = None  # if only one kind of label suits it
+    default_alpha: ClassVar[float] = 0.0
+    default_beta: ClassVar[float] = 0.0
+    allows_relative: ClassVar[bool] = False
+    needs_noise: ClassVar[bool] = False
+    needs_rows: ClassVar[bool] = False  # reads `FitStats.press`, which takes a pass
+
+    @abstractmethod
+    def score(self, fit: FitStats) -> Any:
+        """The figure that is reported."""
+
+    @abstractmethod
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        """How much better the larger set is. It is also the loss from going back."""
+
+    @property
+    def unit(self) -> float:
+        """The size of the quantities that cancel in a gain near zero, for judging ties."""
+        return 1.0
+
+    @staticmethod
+    def as_gain(threshold: float) -> float:
+        """alpha, beta or gamma on the scale of gains."""
+        return threshold
+
+
+class Trace(Criterion):
+    """The trace of the between-class scatter over the within-class one."""
+
+    label_type = "categorical"
+    default_alpha, default_beta = 0.05, 0.01
+    allows_relative = True
+
+    def score(self, fit: FitStats) -> Any:
+        return fit.trace
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return change.trace
+
+    @property
+    def unit(self) -> float:
+        return 1 / self.scatter.rows
+
+
+class Aic(Criterion):
+    @property
+    def charge(self) -> float:
+        """For each parameter."""
+        return 2.0
+
+    @property
+    def unit(self) -> float:
+        """The charge for each column."""
+        return self.charge * self.scatter.label_rank
+
+    def score(self, fit: FitStats) -> Any:
+        rows, empty = self.scatter.rows, 0.0
+        if self.scatter.is_regression:
+            empty = rows * math.log(self.scatter.label_squares / rows) + self.charge
+        return empty - self.gain(fit, fit)
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return self.scatter.rows * change.information - self.unit * change.rank
+
+
+class Bic(Aic):
+    @property
+    def charge(self) -> float:
+        return math.log(self.scatter.rows)
+
+
+class Ebic(Bic):
+    """BIC, with a charge for having had many candidates to choose from."""
+
+    @property
+    def unit(self) -> float:
+        return super().unit + 2 * self.ebic_weight * math.log(max(self.candidates, 1))
+
+
+class Cp(Criterion):
+    """Mallows' Cp, as R's leaps has it."""
+
+    label_type = "continuous"
+    needs_noise = True
+
+    @property
+    def noise_variance(self) -> float:
+        assert self.noise is not None
+        return self.noise.variance
+
+    def score(self, fit: FitStats) -> Any:
+        empty = self.scatter.label_squares / self.noise_variance - self.scatter.rows + 2
+        return empty - self.gain(fit, fit)
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return change.trace / self.noise_variance - 2 * change.rank
+
+
+class ScaledCp(Cp):
+    """Cp as a share of the label's scatter, which is what the DFB paper's thresholds fit."""
+
+    default_alpha, default_beta = 0.01, 0.01
+
+    @property
+    def unit(self) -> float:
+        return 2 * self.noise_variance / self.scatter.label_squares
+
+    def score(self, fit: FitStats) -> Any:
+        return 1 - self.gain(fit, fit)
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return change.trace / self.scatter.label_squares - self.unit * change.rank
+
+
+class Press(Criterion):
+    label_type = "continuous"
+    allows_relative = True
+    needs_rows = True
+
+    @property
+    def unit(self) -> float:
+        return self.scatter.least_rss
+
+    def score(self, fit: FitStats) -> Any:
+        return fit.press
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return -change.press
+
+
+class PValue(Criterion):
+    """The gain is -ln p, which orders terms of equal rank as F does and never underflows."""
+
+    default_alpha, default_beta = 0.05, 0.10
+
+    def score(self, fit: FitStats) -> Any:
+        return np.exp(-fit.information)
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return np.nan_to_num(-partial_f(self.scatter, smaller, change)[1])
+
+    @staticmethod
+    def as_gain(threshold: float) -> float:
+        if not 0 <= threshold <= 1:
+            raise SparkselError(
+                f"With criterion='pvalue', alpha, beta and gamma are significance levels. Give "
+                f"a number from 0 to 1, not {threshold}."
+            )
+        return -math.log(threshold) if threshold else math.inf
+
+
+CRITERIA: dict[str, type[Criterion]] = {
+    "trace": Trace,
+    "aic": Aic,
+    "bic": Bic,
+    "ebic": Ebic,
+    "cp": Cp,
+    "scaled_cp": ScaledCp,
+    "press": Press,
+    "pvalue": PValue,
+}

@@ -1,0 +1,64 @@
+"""The way that a search went, as a value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Step:
+    """One move. The gain of a removal is minus its loss; `score` and `size` hold after the move."""
+
+    stage: str
+    action: str  # add, remove or swap
+    feature: int  # for a group, its first feature
+    name: str
+    gain: float
+    score: float
+    size: int
+    fStatistic: float | None
+    pValue: float | None
+    replaces: int | None = None  # the feature that left in a swap
+
+
+@dataclass(frozen=True)
+class Path:
+    """`steps` lead from the empty set to the selection. `onward` steps lead on to other sizes."""
+
+    empty_score: float
+    steps: Sequence[Step] = ()
+    onward: Sequence[Step] = ()
+
+    @cached_property
+    def terms(self) -> list[int]:
+        """The selection, in order of entry."""
+        held: dict[int | None, int] = {}
+        for step in self.steps:
+            if step.action == "remove":
+                del held[step.feature]
+            else:
+                held.pop(step.replaces, None)
+                held[step.feature] = step.feature
+        return list(held.values())
+
+    @property
+    def scores(self) -> list[float]:
+        """Of the empty set, and after each step."""
+        return [self.empty_score, *(step.score for step in self.steps)]
+
+    @property
+    def sizes(self) -> set[int]:
+        """Those that the search held, not counting the way to the included terms."""
+        steps = [*self.steps, *self.onward]
+        included = sum(step.stage == "include" for step in steps)
+        return {included, *(step.size for step in steps[included:])}
+
+    def at_size(self, size: int) -> Path:
+        """The path up to where it last held this many terms, which must be one of `sizes`."""
+        if size == len(self.terms):
+            return self
+        steps = [*self.steps, *self.onward]
+        taken = max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)
+        return Path(self.empty_score, steps[:taken], steps[taken:])

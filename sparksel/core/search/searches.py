@@ -1,0 +1,164 @@
+"""The searches. They know neither the criterion nor where the numbers come from."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.search.state import SearchState
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Thresholds, on the scale of gains, the cap on the size, and the limits of PFST."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    max_features: float
+    num_blocks: int
+    max_reforward: int | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search, with what the rest of the package needs to know of it."""
+
+    run: Callable[[SearchState, Rules], None]
+    starts_full: bool = False  # so it needs all of W and more rows than columns, and only shrinks
+    alternates: bool = False  # between adding and removing, so its thresholds could cycle
+    drops_below_alpha: bool = False  # gamma defaults to alpha, and not to beta
+
+
+def forward(state: SearchState, rules: Rules) -> None:
+    _forward_steps(state, rules, "forward")
+
+
+def backward(state: SearchState, rules: Rules) -> None:
+    state.add_all("start")
+    backward_steps(state, rules)
+
+
+def stepwise(state: SearchState, rules: Rules) -> None:
+    while _forward_step(state, rules, state.outside(), "forward") is not None:
+        backward_steps(state, rules)
+        if state.is_repeating():
+            break
+
+
+def forward_backward(state: SearchState, rules: Rules) -> None:
+    _forward_steps(state, rules, "forward")
+    backward_steps(state, rules)
+
+
+def dfb(state: SearchState, rules: Rules) -> None:
+    """Dropping forward-backward: weak candidates leave the pool, and get a second chance later."""
+    pool = state.outside()
+    while (gains := _forward_step(state, rules, pool, "dropping")) is not None:
+        pool = pool[(gains > rules.gamma) & (pool != state.selected[-1])]
+    _forward_steps(state, rules, "re-forward")
+    backward_steps(state, rules)
+
+
+def pfst(state: SearchState, rules: Rules) -> None:
+    """Blocks of features each name their best in a round, and all the winners enter."""
+    pool = _round(state, rules, state.outside(), "seeding", alpha=-np.inf)
+    while len(pool):
+        pool = _round(state, rules, pool, "dropping", rules.alpha, rules.gamma)
+    pool = state.outside()
+    for _ in itertools.islice(itertools.count(), rules.max_reforward):
+        if not len(pool):
+            break
+        pool = _round(state, rules, pool, "re-forward", rules.alpha)
+    backward_steps(state, rules)
+
+
+def exchange(state: SearchState) -> None:
+    """Make the best exchange of one term for another, while that is an improvement."""
+    while len(leavers := state.removable()) and len(pool := state.outside()):
+        offers = []
+        for leaver in leavers:
+            loss, gains = state.replacements(leaver, pool)
+            best = state.ties.best(gains)
+            is_better = np.isfinite(gains[best]) and state.ties.beats(gains[best], loss)
+            offers.append((gains[best] - loss if is_better else -np.inf, pool[best]))
+        improvements = np.array([improvement for improvement, _ in offers])
+        chosen = state.ties.worst(-improvements)
+        if improvements[chosen] == -np.inf:
+            break
+        state.swap(leavers[chosen], offers[chosen][1], improvements[chosen], "exchange")
+        if state.is_repeating():
+            break
+
+
+SEARCHES = {
+    "forward": Search(forward),
+    "backward": Search(backward, starts_full=True),
+    "stepwise": Search(stepwise, alternates=True),
+    "forward_backward": Search(forward_backward),
+    "dfb": Search(dfb),
+    "pfst": Search(pfst, drops_below_alpha=True),
+}
+
+
+def _is_full(state: SearchState, rules: Rules) -> bool:
+    return len(state.selected) >= rules.max_features or state.is_saturated()
+
+
+def _forward_step(state: SearchState, rules: Rules, pool: Ints, stage: str) -> Floats | None:
+    """Add the pool's best term if it qualifies, and return the gains that the pool had."""
+    if not len(pool) or _is_full(state, rules):
+        return None
+    gains = state.gains(pool)
+    best = state.ties.best(gains)
+    if gains[best] <= rules.alpha:
+        return None
+    state.add(pool[best], stage)
+    return gains
+
+
+def _forward_steps(state: SearchState, rules: Rules, stage: str) -> None:
+    while _forward_step(state, rules, state.outside(), stage) is not None:
+        pass
+
+
+def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") -> None:
+    while len(terms := state.removable(oversized := len(state.selected) > rules.max_features)):
+        losses = state.losses(terms)
+        worst = state.ties.worst(losses)
+        if losses[worst] >= rules.beta and not oversized:
+            break
+        state.remove(terms[worst], stage)
+
+
+def _round(
+    state: SearchState,
+    rules: Rules,
+    pool: Ints,
+    stage: str,
+    alpha: float,
+    gamma: float | None = None,
+) -> Ints:
+    """One round of PFST. Returns what is left of the blocks' pools."""
+    if not len(pool) or _is_full(state, rules):
+        return pool[:0]
+    gains = state.gains(pool)
+    blocks = pool % rules.num_blocks
+    winners = state.ties.best_of_each(gains, blocks)
+    winners = winners[gains[winners] > alpha]
+    stays = np.isin(blocks, blocks[winners])
+    stays[winners] = False
+    if gamma is not None:
+        stays &= gains > gamma
+
+    state.prepare(pool[winners])
+    while len(winners) and not _is_full(state, rules):
+        best = state.ties.best(gains[winners])
+        if state.can_add(pool[winners[best]]):
+            state.add(pool[winners[best]], stage)
+        winners = np.delete(winners, best)
+    return pool[stays]

@@ -1,0 +1,155 @@
+"""The selector's Params, each declared once. After a change, run `make stubs`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from sparksel.core.data.columns import Label
+from sparksel.core.data.folds import Folds
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.terms import Roles
+from sparksel.core.errors import SparkselError
+from sparksel.core.params import (
+    FEATURES,
+    GROUPS,
+    NUMBER,
+    SWITCH,
+    ParamSet,
+    one_of,
+    param,
+    real,
+    whole,
+)
+from sparksel.core.search.criteria import CRITERIA, Criterion
+from sparksel.core.search.searches import SEARCHES, Rules, Search
+
+
+@dataclass(frozen=True)
+class Settings(ParamSet):
+    """Checked Params of one selection."""
+
+    method: str = param("dfb", one_of(*SEARCHES), "the search")
+    criterion: str = param("ebic", one_of(*CRITERIA), "what the search improves")
+    labelType: str = param(
+        "auto", one_of("auto", "categorical", "continuous"), "whether the label names classes"
+    )
+    alpha: float | None = param(None, NUMBER, "a feature enters when its gain is above this")
+    beta: float | None = param(None, NUMBER, "a feature leaves when its loss is below this")
+    gamma: float | None = param(
+        None, NUMBER, "dfb and pfst drop candidates whose gain is at most this"
+    )
+    relativeThresholds: bool = param(
+        False, SWITCH, "divide gains and losses by the score of the smaller set"
+    )
+    ebicWeight: float = param(
+        1.0,
+        real("a number >= 0", lambda x: 0 <= x < math.inf),
+        "weight of ebic's charge for the number of candidates",
+    )
+    noiseVariance: float | None = param(
+        None,
+        real("a number > 0", lambda x: 0 < x < math.inf),
+        "the noise variance for cp and scaled_cp; estimated if unset",
+    )
+    maxFeatures: int | None = param(None, whole(0), "select at most this many features")
+    numBlocks: int = param(8, whole(1), "how many blocks pfst deals the features into")
+    maxReforward: int | None = param(None, whole(0), "most rounds in pfst's re-forward stage")
+    tolerance: float = param(
+        1e-8,
+        real("a number between 0 and 1", lambda x: 0 < x < 1),
+        "a feature is aliased when at most this share of its scatter is left unexplained",
+    )
+    include: list[str | int] | None = param(None, FEATURES, "features that are always selected")
+    exclude: list[str | int] | None = param(None, FEATURES, "features that are never candidates")
+    groups: dict[str, list[str | int]] | list[list[str | int]] | None = param(
+        None, GROUPS, "sets of features that enter and leave as one"
+    )
+    swap: bool = param(False, SWITCH, "end with exchanges while they improve the criterion")
+    numFolds: int | None = param(None, whole(2), "choose the size by cross-validation")
+    seed: int = param(0, whole(-(2**63)), "seed of the folds")
+    handleInvalid: str = param(
+        "error", one_of("error", "skip"), "what to do with rows that hold null, NaN or infinity"
+    )
+    engine: str = param("auto", one_of("auto", "gram", "blocks"), "how the data is processed")
+
+    @property
+    def search(self) -> Search:
+        return SEARCHES[self.method]
+
+    @property
+    def criterion_class(self) -> type[Criterion]:
+        return CRITERIA[self.criterion]
+
+    @property
+    def folds(self) -> Folds:
+        return Folds(self.numFolds or 1, self.seed)
+
+    @property
+    def skips_invalid(self) -> bool:
+        return self.handleInvalid == "skip"
+
+    @property
+    def label_type(self) -> str:
+        """labelType, or what the criterion implies; `auto` if only the data can tell."""
+        implied = self.criterion_class.label_type
+        return implied if implied and self.labelType == "auto" else self.labelType
+
+    @property
+    def thresholds(self) -> tuple[float, float, float]:
+        """alpha, beta and gamma, with their defaults filled in."""
+        criterion = self.criterion_class
+        alpha = criterion.default_alpha if self.alpha is None else self.alpha
+        beta = criterion.default_beta if self.beta is None else self.beta
+        default_gamma = alpha if self.search.drops_below_alpha else beta
+        return alpha, beta, default_gamma if self.gamma is None else self.gamma
+
+    @property
+    def rules(self) -> Rules:
+        alpha, beta, gamma = map(self.criterion_class.as_gain, self.thresholds)
+        most = math.inf if self.maxFeatures is None else self.maxFeatures
+        return Rules(alpha, beta, gamma, most, self.numBlocks, self.maxReforward)
+
+    def roles(self, layout: Layout) -> Roles:
+        roles = Roles(layout, self.include or [], self.exclude or [], self.groups or [])
+        if len(roles.included) > self.rules.max_features:
+            raise SparkselError(
+                f"include names {len(roles.included)} features, more than "
+                f"maxFeatures={self.maxFeatures}. Raise maxFeatures or include fewer."
+            )
+        return roles
+
+    def for_label(self, label: Label) -> Settings:
+        """Settle labelType as far as the label's data type can."""
+        is_implied = self.labelType == "auto"
+        if self.label_type == "continuous" and (label.is_text or (label.is_class and is_implied)):
+            cause = f"criterion={self.criterion!r}" if is_implied else "labelType='continuous'"
+            remedy = "convert it to numbers" if label.is_text else "set labelType='continuous'"
+            raise SparkselError(
+                f"{cause} needs a continuous label, but {label.name!r} holds classes. Use "
+                f"criterion='ebic' with labelType='auto' or, if it is a measurement, {remedy}."
+            )
+        is_settled = self.label_type != "auto" or not label.is_class
+        return self if is_settled else replace(self, labelType="categorical")
+
+    def _check_together(self) -> None:
+        criterion = self.criterion_class
+        if criterion.label_type not in (None, self.label_type):
+            raise SparkselError(
+                f"criterion={self.criterion!r} needs a {criterion.label_type} label, but "
+                f"labelType={self.labelType!r}. Use criterion='ebic', which fits both kinds."
+            )
+        if self.relativeThresholds and not criterion.allows_relative:
+            allowed = " and ".join(name for name, c in CRITERIA.items() if c.allows_relative)
+            raise SparkselError(
+                f"relativeThresholds applies to the criteria {allowed} only. Choose one of "
+                "them, or leave it unset."
+            )
+        alpha, beta, _ = self.thresholds
+        rules = self.rules
+        if self.search.alternates and rules.beta > rules.alpha:
+            raise SparkselError(
+                f"With alpha={alpha} and beta={beta}, {self.method} could add and remove the same "
+                "feature in an endless cycle. Make entering at least as hard as staying, for "
+                f"example with beta={alpha}."
+            )

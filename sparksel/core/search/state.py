@@ -1,0 +1,214 @@
+"""What a search works with: gains, losses, add and remove."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparksel.core.algebra.fit_stats import Comparison, FitStats
+from sparksel.core.algebra.ftest import partial_f
+from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.moments.sources import LOOKAHEAD
+from sparksel.core.search.criteria import Criterion
+from sparksel.core.search.path import Path, Step
+from sparksel.core.search.ties import Ties
+
+# Stands in for a score of zero under relative thresholds: any gain over it passes any threshold,
+# as infinity would, and yet such gains can still be ranked.
+_NO_SCORE = 1e-200
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A comparison, with the gain or the loss of each of its terms."""
+
+    comparison: Comparison
+    values: Floats
+
+    def __contains__(self, term: int) -> bool:
+        at = np.searchsorted(self.comparison.terms, term)
+        return bool(at < len(self.values) and self.comparison.terms[at] == term)
+
+    def __getitem__(self, term: int) -> tuple[FitStats, FitStats, float]:
+        """The smaller set, the change and its value."""
+        at = int(np.searchsorted(self.comparison.terms, term))
+        return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
+
+
+class SearchState:
+    """The selected terms and the way to them. Every array of terms, in or out, is ascending."""
+
+    def __init__(
+        self,
+        scorer: TermScorer,
+        criterion: Criterion,
+        relative: bool,
+        max_rank: int,
+        on_step: Callable[[Step], None] | None,
+    ) -> None:
+        self.active = scorer.active
+        self.terms = scorer.terms
+        self.criterion = criterion
+        self.ties = Ties(0.0 if relative else criterion.unit)
+        self.on_step = on_step
+        self.selected: list[int] = []  # in order of entry
+        self.candidates_scored = 0
+        self.highest_rank = 0
+        self._scorer = scorer
+        self._relative = relative
+        self._max_rank = max_rank
+        self._empty_score = float(criterion.score(scorer.current()))
+        self._steps: list[Step] = []
+        self._is_outside = self.terms.sizes > 0
+        self._visited: set[frozenset[int]] = set()
+        self._additions: Scored | None = None  # both valid until the next move
+        self._removals: Scored | None = None
+        self._promising: Scored | None = None  # the latest whole pool, to guess the next winners
+
+    @property
+    def path(self) -> Path:
+        return Path(self._empty_score, tuple(self._steps))
+
+    def outside(self) -> Ints:
+        return np.flatnonzero(self._is_outside)
+
+    def removable(self, even_separating: bool = False) -> Ints:
+        fixed = set(self.terms.roles.included)
+        if self.active.separators and not even_separating:
+            fixed |= self.active.separating_terms()
+        return np.array(sorted(set(self.selected) - fixed), dtype=np.intp)
+
+    def is_saturated(self) -> bool:
+        """Whether the rows or the memory allow no more, or nothing is left to explain."""
+        return self.active.factor.rank >= self._max_rank or self.active.is_exact()
+
+    def is_repeating(self) -> bool:
+        """Whether this set was held at an earlier call, as rounding at a threshold can cause."""
+        held = frozenset(self.selected)
+        repeating = held in self._visited
+        self._visited.add(held)
+        return repeating
+
+    def gains(self, pool: Ints) -> Floats:
+        """Infinite for a separating term; minus infinity for one that cannot enter."""
+        self._additions = self._promising = self.additions(pool)
+        self.candidates_scored += len(pool)
+        return self._additions.values
+
+    def losses(self, terms: Ints) -> Floats:
+        """Minus infinity for a term that the others make redundant."""
+        comparison = self._scorer.removing(terms)
+        losses = np.where(comparison.change.rank > 0, self._gain(comparison), -np.inf)
+        if self.active.separators:
+            losses[np.isin(terms, list(self.active.separating_terms()))] = np.inf
+        self._removals = Scored(comparison, losses)
+        self.candidates_scored += len(terms)
+        return losses
+
+    def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats]:
+        """The loss from removing a term, and the gains that the pool would then have; absolute."""
+        position = int(np.searchsorted(pool, leaver))
+        gains = self.additions(np.insert(pool, position, leaver), without=leaver).values
+        return gains[position], np.delete(gains, position)
+
+    def additions(self, terms: Ints, without: int | None = None) -> Scored:
+        """`gains`, with the comparison behind them, and with no record kept."""
+        comparison = self._scorer.adding(terms, without)
+        rank = comparison.change.rank
+        has_room = comparison.smaller.rank + rank <= self._max_rank
+        gains = self._gain(comparison, absolute=without is not None)
+        gains = np.where((rank > 0) & has_room, gains, -np.inf)
+        gains[comparison.separating & has_room] = np.inf
+        return Scored(comparison, gains)
+
+    def _gain(self, comparison: Comparison, absolute: bool = False) -> Floats:
+        smaller = comparison.smaller
+        gains = self.criterion.gain(smaller, comparison.change)
+        if absolute or not self._relative:
+            return gains
+        base = np.where(smaller.rank == 0, self._empty_score, self.criterion.score(smaller))
+        return gains / np.maximum(base, _NO_SCORE)
+
+    def prepare(self, terms: Ints) -> None:
+        """Get the columns of W for these terms, and for likely next winners, in one request."""
+        gram, needed = self.active.scatter.gram, self.terms.columns(terms)
+        if gram.missing(needed):
+            likely = terms[:0]
+            if (scored := self._promising) is not None:
+                top = np.argsort(-scored.values, kind="stable")[: 8 * LOOKAHEAD]
+                likely = scored.comparison.terms[top]
+            gram.prefetch(needed, self.terms.columns(likely[self._is_outside[likely]]))
+
+    def can_add(self, term: int) -> bool:
+        _, _, gain = self._addition(term)
+        return gain > -np.inf
+
+    def add(self, term: int, stage: str) -> None:
+        self._record(self._enter(int(term), stage))
+
+    def add_all(self, stage: str) -> None:
+        """Add every term in index order, skipping the aliased ones."""
+        pool = self.outside()
+        for position, term in enumerate(pool):
+            if self.active.scatter.gram.missing(self.terms.columns([term])):
+                self.prepare(pool[position:])
+            if self.can_add(term):
+                self.add(term, stage)
+
+    def remove(self, term: int, stage: str) -> None:
+        self._record(self._leave(int(term), stage))
+
+    def swap(self, leaver: int, entrant: int, gain: float, stage: str) -> None:
+        left, entered = self._leave(int(leaver), stage), self._enter(int(entrant), stage)
+        self._record(replace(entered, action="swap", gain=float(gain), replaces=left.feature))
+
+    def _addition(self, term: int) -> tuple[FitStats, FitStats, float]:
+        if self._additions is None or term not in self._additions:
+            self._additions = self.additions(np.array([term]))
+        return self._additions[term]
+
+    def _enter(self, term: int, stage: str) -> Step:
+        smaller, change, gain = self._addition(term)
+        self.prepare(np.array([term]))
+        self.active.add(term)
+        self.highest_rank = max(self.highest_rank, self.active.factor.rank)
+        self.selected.append(term)
+        self._is_outside[term] = False
+        return self._step(stage, "add", term, smaller, change, gain)
+
+    def _leave(self, term: int, stage: str) -> Step:
+        if self._removals is None or term not in self._removals:
+            self.losses(np.array([term]))
+        assert self._removals is not None
+        smaller, change, loss = self._removals[term]
+        self.active.remove(term)
+        self.selected.remove(term)
+        self._is_outside[term] = True
+        return self._step(stage, "remove", term, smaller, change, loss)
+
+    def _step(
+        self, stage: str, action: str, term: int, smaller: FitStats, change: FitStats, value: float
+    ) -> Step:
+        """Describe a move that has just been made."""
+        self._additions = self._removals = None
+        now, gain = (smaller + change, value) if action == "add" else (smaller, -value)
+        if value == -np.inf:  # a term with nothing to bring, which was included or is leaving
+            gain = 0.0
+        score = float(self.criterion.score(replace(self.active.span.stats, press=now.press)))
+        (statistic,), (log_p,) = partial_f(self.active.scatter, smaller, change)
+        test = (None, None) if np.isnan(log_p) else (float(statistic), float(np.exp(log_p)))
+        name, size = self.terms.roles.name(term), len(self.selected)
+        return Step(stage, action, term, name, float(reported(gain)), score, size, *test)
+
+    def _record(self, step: Step) -> None:
+        self._steps.append(step)
+        if self.on_step:
+            self.on_step(step)
+
+
+def reported(gains: Floats | float) -> Floats:
+    """Gains as users see them: those relative to a score of zero are infinite."""
+    return np.where(np.abs(gains) > _NO_SCORE**-0.5, np.copysign(np.inf, gains), gains)

@@ -1,0 +1,38 @@
+"""Comparing gains so that rounding never decides: the lowest index enters, the highest leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints
+
+TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Ties:
+    unit: float  # the size of the quantities that cancel in a gain near zero
+
+    def beats(self, value: float, other: float) -> bool:
+        return bool(value > other + self._slack(other))
+
+    def best(self, gains: Floats) -> int:
+        """The position of the highest gain; among ties, the first."""
+        highest = gains.max()
+        return int((gains >= highest - self._slack(highest)).argmax())
+
+    def worst(self, losses: Floats) -> int:
+        """The position of the lowest loss; among ties, the last."""
+        return len(losses) - 1 - self.best(-losses[::-1])
+
+    def best_of_each(self, gains: Floats, blocks: Ints) -> Ints:
+        """`best` within each block, as ascending positions."""
+        highest = np.full(blocks.max() + 1, -np.inf)
+        np.maximum.at(highest, blocks, gains)
+        tied = np.flatnonzero(gains >= (highest - self._slack(highest))[blocks])
+        return np.sort(tied[np.unique(blocks[tied], return_index=True)[1]])
+
+    def _slack(self, values: Floats | float) -> Floats:
+        return np.where(np.isfinite(values), TIE * (np.abs(values) + self.unit), 0.0)

@@ -1,0 +1,1 @@
+"""Fits on data that is in this process."""

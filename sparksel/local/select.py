@@ -1,0 +1,74 @@
+"""`sparksel.select`: the searches with no JVM."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+from scipy import sparse
+
+from sparksel.core.data.intake import Intake
+from sparksel.core.data.rows import LocalRows, batch_rows
+from sparksel.core.errors import warn_of
+from sparksel.core.fitting import fit_source
+from sparksel.core.params import check_known
+from sparksel.core.search.settings import Settings
+from sparksel.local.engine import read_local
+from sparksel.local.tables import named_columns, raw_rows
+from sparksel.report.progress import progress_bar
+from sparksel.selection import Selection
+from sparksel.signatures import takes
+
+
+@takes(Settings.declared())
+def select(
+    X: Any,
+    y: Any,
+    *,
+    weights: Any = None,
+    inputCols: Collection[Hashable] | None = None,
+    weightCol: Hashable = None,
+    **params: Any,
+) -> Selection:
+    """Select the columns of X that together predict y, with no JVM.
+
+    Parameters
+    ----------
+    X : a 2-D array, a SciPy sparse matrix or a pandas DataFrame
+        the candidates; a DataFrame's text and categorical columns become groups
+    y : numbers, booleans or strings
+        the label of each row
+    weights : numbers
+        the weight of each row, as in R's lm
+    inputCols : a list of column names
+        the candidates among a DataFrame's columns, if not all
+    weightCol : a column name
+        a DataFrame's column of weights
+    **params
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sparksel import select
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> select(X, y, criterion="trace", relativeThresholds=True).selectedFeatures
+    [20, 21, 27]
+    """
+    if inputCols is not None or weightCol:
+        X, column = named_columns(X, inputCols, weightCol)
+        weights = column if weightCol else weights
+    check_known(params, Settings.declared())
+    settings = Settings.of(params)
+    raw, layout, label = raw_rows(X, y, weights, settings.exclude or [])
+    roles, settings, folds = settings.roles(layout), settings.for_label(label), settings.folds
+
+    intake = Intake(
+        layout, label.name, "weights", settings.skips_invalid, roles.excluded, folds.count > 1
+    )
+    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else layout.num_columns
+    rows = LocalRows(list(map(intake.admit, raw.pieces(batch_rows(stored, layout.num_columns)))))
+    with progress_bar(settings.maxFeatures) as progress:
+        source = read_local(rows, settings.label_type, folds, settings.engine)
+        outcome = fit_source(source, roles, settings, progress.step)
+    warn_of(outcome.summary.warnings, stacklevel=2)
+    return Selection(outcome)

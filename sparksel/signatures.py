@@ -1,0 +1,57 @@
+"""Shows `help` and notebooks the Params that a function or class takes as `**params`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import Field
+from typing import Any, TypeVar
+
+from sparksel.core.params import Declared
+
+_Target = TypeVar("_Target", bound=Callable[..., Any])
+
+
+def takes(declared: Declared) -> Callable[[_Target], _Target]:
+    """List the Params in the signature and, as `documents` does, in the docstring."""
+
+    def decorate(target: Any) -> Any:
+        own = inspect.signature(target)
+        *fixed, _ = own.parameters.values()
+        target.__signature__ = own.replace(parameters=[*fixed, *map(keyword, declared.values())])
+        return documents(declared)(target)
+
+    return decorate
+
+
+def documents(declared: Declared) -> Callable[[_Target], _Target]:
+    """List the Params in place of the docstring's line `**params`."""
+
+    def decorate(target: _Target) -> _Target:
+        target.__doc__ = inspect.cleandoc(target.__doc__ or "").replace(
+            "**params", described(declared)
+        )
+        return target
+
+    return decorate
+
+
+def keyword(param: Field[Any]) -> inspect.Parameter:
+    """Any collection will do for a list, and None unsets a Param."""
+    accepted = str(param.type).replace("list[", "Collection[").replace("dict[", "Mapping[")
+    annotation = accepted.removesuffix(" | None") + " | None"
+    return inspect.Parameter(
+        param.name, inspect.Parameter.KEYWORD_ONLY, default=param.default, annotation=annotation
+    )
+
+
+def described(declared: Declared) -> str:
+    """Entries for the Parameters section of a docstring."""
+    entries: list[str] = []
+    for name, param in declared.items():
+        default = "" if param.default is None else f"; default {param.default!r}"
+        entries += (
+            f"{name} : {param.metadata['domain'].description}{default}",
+            f"    {param.metadata['doc']}",
+        )
+    return "\n".join(entries)

@@ -1,0 +1,188 @@
+"""The blocks engine: features are partitioned once and stay on the executors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, Protocol
+
+import numpy as np
+from pyspark import StorageLevel
+from pyspark.serializers import NoOpSerializer
+from pyspark.sql import DataFrame
+
+from sparksel.core.arrays import Floats, dense
+from sparksel.core.data.folds import Folds
+from sparksel.core.errors import SparkselError, changed_input
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.sources import ColumnRequest, GramSource, OnDemandGram
+from sparksel.report.progress import log
+from sparksel.spark.engines.passes import SparkRows, arrow_batches
+from sparksel.spark.engines.reader import Shape
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.shipping import ship
+from sparksel.spark.workers import tiles, wire
+from sparksel.spark.workers.tallies import Tally
+
+_BLOCK_BYTES = 2**29
+_MOST_BLOCKS = 256
+_LEAST_FETCH = 4
+
+
+class _Store(Protocol):
+    """Where the blocks are cached."""
+
+    probe_values: int  # rows x columns that one request may send to a block
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]: ...
+
+    def multiply(self, request: ColumnRequest, purpose: str) -> list[Any]: ...
+
+    def release(self) -> None: ...
+
+
+class _RddStore:
+    """A request is one job: a shuffle of the probes, then `mapPartitions` over the blocks."""
+
+    probe_values = 2**26
+
+    def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
+        self._count, self._jobs = count, jobs
+        from pyspark import RDD  # which a Connect-only install lacks
+
+        # `pieces.rdd` would pickle each row in the JVM, which takes longer than all the rest.
+        binary = jobs.context._jvm.org.apache.spark.sql.Encoders.BINARY()
+        raw = getattr(pieces.select("piece")._jdf, "as")(binary).toJavaRDD()
+        keyed: Any = RDD(raw, jobs.context, NoOpSerializer())
+        keyed = keyed.mapPartitions(ship(partial(map, wire.keyed)))
+        self._blocks = keyed.partitionBy(count, int).persist(StorageLevel.MEMORY_AND_DISK)
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]:
+        return self._run(self._blocks, task, purpose)
+
+    def multiply(self, request: ColumnRequest, purpose: str) -> list[Any]:
+        extract = partial(tiles.extract, request, self._count, self._count)
+        probes = self._blocks.mapPartitions(ship(wire.over_pieces(extract)))
+        # RDDs with the same partitioner unite partition by partition, so no block moves.
+        both = probes.partitionBy(self._count, int).union(self._blocks)
+        return self._run(both, partial(tiles.multiply, request, self._count), purpose)
+
+    def _run(self, rdd: Any, task: wire.Task, purpose: str) -> list[Any]:
+        with self._jobs.run(purpose):
+            return list(wire.unpack(rdd.mapPartitions(ship(wire.over_pieces(task))).collect()))
+
+    def release(self) -> None:
+        self._blocks.unpersist()
+
+
+class _FrameStore:
+    """Without the RDD API a request is two jobs, and the probes go by way of the driver."""
+
+    probe_values = 2**23
+
+    def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
+        self._count, self._jobs = count, jobs
+        self._blocks = pieces.repartition(count, "key").persist()
+
+    def map(self, task: wire.Task, purpose: str) -> list[Any]:
+        results = self._blocks.mapInArrow(ship(wire.over_arrow(task)), wire.SCHEMA)
+        with self._jobs.run(purpose, batch_rows=64):
+            return list(wire.unpack(wire.from_arrow(arrow_batches(results))))
+
+    def multiply(self, request: ColumnRequest, purpose: str) -> list[Any]:
+        count = self._count
+        probes = self.map(partial(tiles.extract, request, count, 1), f"probes for {purpose}")
+        return self.map(lambda own: tiles.multiply(request, count, chain(probes, own)), purpose)
+
+    def release(self) -> None:
+        self._blocks.unpersist()
+
+
+@dataclass
+class _BlockGram(OnDemandGram):
+    """Gets columns of W from the cached blocks, or by passes once those are out of step."""
+
+    rows: SparkRows
+    store: _Store
+    count: int
+    probe_columns: int
+    in_step: bool = True
+
+    @property
+    def fetch_limit(self) -> int:
+        return min(super().fetch_limit, self.probe_columns)
+
+    def products(self, request: ColumnRequest) -> Floats:
+        if self.in_step:
+            try:
+                return self._from_blocks(request)
+            except SparkselError:
+                # A block rebuilt after the loss of an executor may hold its rows in another order
+                # than the rest. Passes need no order, and still notice input that has changed.
+                log.warning("The feature blocks are out of step: reading the input again instead")
+                self.in_step = False
+        return super().products(request)
+
+    def _from_blocks(self, request: ColumnRequest) -> Floats:
+        results = self.store.multiply(request, f"{len(request.columns)} columns of W")
+        products = np.empty((len(request.columns), self.moments.folds[0].num_columns))
+        for block, part in enumerate(_by_block(results, self.count, self.rows)):
+            products[:, block :: self.count] = dense(part)
+        return products
+
+
+def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> list[Any]:
+    """Each block's summary. Every block holds all rows, so each must pass as a pass of its own."""
+    tallies = dict(results)
+    summaries = [rows.accept(tallies.get(block, Tally())) for block in range(count)]
+    if len(results) != count:
+        raise changed_input()
+    return summaries
+
+
+@contextmanager
+def read_blocks(
+    rows: SparkRows, shape: Shape, label_type: str, folds: Folds
+) -> Iterator[GramSource]:
+    """Where blocks cannot be kept, the same products come from passes over the rows."""
+    jobs, columns = rows.jobs, rows.decoder.intake.layout.num_columns
+    slots = jobs.context.defaultParallelism if jobs.context else 4
+    count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, columns)
+    store = _stored(rows, shape, count)
+    if store is None:
+        yield OnDemandGram.read(rows, label_type, folds, "blocks (uncached)")
+        return
+    try:
+        summarise = partial(
+            tiles.summarise_blocks,
+            lambda t: FoldMoments.of(t.batch, label_type, folds, False),
+        )
+        parts = _by_block(store.map(summarise, "feature blocks and moments"), count, rows)
+        order = np.argsort(np.argsort(np.arange(columns) % count, kind="stable"))
+        by_fold = zip(*(part.folds for part in parts), strict=True)
+        moments = FoldMoments([Moments.side_by_side(fold).narrow(order) for fold in by_fold])
+        probe_columns = store.probe_values // shape.rows
+        yield _BlockGram(moments, rows, folds, "blocks", store, count, probe_columns)
+    finally:
+        # A session that has died must not hide the error that it died of.
+        with suppress(Exception):
+            store.release()
+
+
+def _stored(rows: SparkRows, shape: Shape, count: int) -> _Store | None:
+    kind = _RddStore if rows.jobs.context else _FrameStore
+    if _LEAST_FETCH * shape.rows > kind.probe_values:
+        return None
+    pieces = rows.frame.mapInArrow(ship(partial(tiles.cut, rows.decoder, count)), wire.SCHEMA)
+    with rows.jobs.tuned(rows.arrow_rows):  # the plan fixes the batch size as it is made
+        if kind is _RddStore:
+            return kind(pieces, count, rows.jobs)
+        try:
+            return kind(pieces, count, rows.jobs)
+        except Exception as error:  # each platform refuses in its own way
+            log.info("Reading the input again for each request, as caching is refused: %s", error)
+            return None

@@ -1,0 +1,135 @@
+"""Finds the layout of a DataFrame's features, and holds later DataFrames to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructField
+
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout, not_a_category
+from sparksel.core.errors import SparkselError, check_has_rows, listing
+from sparksel.core.limits import MAX_LEVELS, too_many_levels
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.schema import Schema, attributes, column, declared_size, kind_of, nominal_levels
+
+
+def discover(
+    frame: DataFrame,
+    names: ColumnNames,
+    exclude: Iterable[str | int] | None,
+    jobs: Jobs,
+    least: int = 1,
+) -> Layout:
+    """Takes a job only for sizes and levels that the schema does not give.
+
+    `least` is the fewest features that the caller can work with.
+    """
+    schema = Schema(frame)
+    if names.inputCols is None:
+        field = schema.features(names)
+        described = attributes(field)
+        known = {
+            at: attribute["name"] for at, attribute in described.items() if "name" in attribute
+        }
+        layout = Layout(_size(frame, field, jobs, least), known, is_array=kind_of(field) == "array")
+        excluded = set(layout.find_all(exclude))
+        levels = {at: nominal_levels(a) for at, a in described.items() if at not in excluded}
+        return replace(layout, levels={at: of for at, of in levels.items() if of})
+
+    if len(names.inputCols) < least:
+        raise SparkselError("inputCols is empty. List the candidate columns.")
+    _check_inputs(schema, names)
+    layout = Layout(len(names.inputCols), dict(enumerate(names.inputCols)))
+    excluded = set(layout.find_all(exclude))
+    fields = {
+        at: schema.typed(name, "inputCols", "number", "boolean", "string", "vector")
+        for at, name in enumerate(names.inputCols)
+        if at not in excluded
+    }
+    levels = {at: nominal_levels(f.metadata.get("ml_attr", {})) for at, f in fields.items()}
+    texts = {at: field.name for at, field in fields.items() if kind_of(field) == "string"}
+    known_levels = {at: of for at, of in levels.items() if of}
+    for at, found in zip(texts, text_levels(frame, list(texts.values()), jobs), strict=True):
+        if found is None:
+            raise not_a_category(texts[at])
+        known_levels[at] = found
+    return replace(
+        layout,
+        levels=known_levels,
+        widths={at: _size(frame, f, jobs) for at, f in fields.items() if kind_of(f) == "vector"},
+        texts=list(texts),
+    )
+
+
+def _check_inputs(schema: Schema, names: ColumnNames) -> None:
+    inputs = list(names.inputCols or ())
+    for name in inputs:
+        schema.field(name, "inputCols")
+    if names.labelCol in inputs:
+        raise SparkselError(
+            f"The label {names.labelCol!r} is among inputCols and would predict itself. Remove it "
+            "from inputCols."
+        )
+    if len(set(inputs)) < len(inputs):
+        twice = sorted({name for name in inputs if inputs.count(name) > 1})
+        raise SparkselError(f"inputCols lists {listing(twice)} twice. List each column once.")
+
+
+def _size(frame: DataFrame, field: StructField, jobs: Jobs, least: int = 1) -> int:
+    size = _first_size(frame, field, jobs)
+    check_has_rows(int(size is not None), 0)
+    if size is None or size < least:
+        raise SparkselError(f"The vectors in {field.name!r} are empty. Give at least one feature.")
+    return size
+
+
+def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list[str] | None]:
+    """The sorted levels of string columns, or None for a column with too many."""
+    if not names:
+        return []
+    cells = frame.select(F.posexplode(F.array(*map(column, names))).alias("at", "level"))
+    counts = cells.groupBy("at", "level").count()
+    rank = F.row_number().over(Window.partitionBy("at").orderBy("level"))
+    with jobs.run("the levels of string columns"):
+        found = counts.withColumn("rank", rank).where(F.col("rank") <= MAX_LEVELS + 2).collect()
+    levels: list[list[str]] = [[] for _ in names]
+    rows = [0] * len(names)
+    for at, level, count, _ in found:
+        levels[at] += [] if level is None else [level]
+        rows[at] += count
+    return [
+        None if too_many_levels(len(of), n) else sorted(of)
+        for of, n in zip(levels, rows, strict=True)
+    ]
+
+
+def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
+    """The column, refused now if its first row has another size, and later if any other has."""
+    problem = f"The model was fitted on {size:,} features, and {field.name!r} has another size"
+    remedy = "Assemble the same features in the same order."
+    found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
+    if found not in (None, size):
+        raise SparkselError(f"{problem}, {found:,}. {remedy}")
+    failure = F.raise_error(F.lit(f"{problem}. {remedy}"))
+    return F.when(_sizes(field) != size, failure).otherwise(column(field.name))
+
+
+def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:
+    if (size := declared_size(field)) is not None:
+        return size
+    with jobs.run(f"the size of {field.name}"):
+        rows = frame.where(column(field.name).isNotNull()).select(_sizes(field)).take(1)
+    return rows[0][0] if rows else None
+
+
+def _sizes(field: StructField) -> Column:
+    """Each row's number of features; null for a null row."""
+    value = column(field.name)
+    if kind_of(field) == "array":
+        return F.when(value.isNotNull(), F.size(value))
+    vector = F.unwrap_udt(value)
+    return F.when(value.isNotNull(), F.coalesce(vector["size"], F.size(vector["values"])))

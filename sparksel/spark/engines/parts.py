@@ -1,0 +1,108 @@
+"""Packs a DataFrame's features into the arrays that the decoder reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from pyspark.ml.functions import vector_to_array
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructField
+
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError
+from sparksel.spark.schema import Schema, column, is_sql_safe, kind_of, quoted, text_literal
+from sparksel.spark.workers.decoding import Part
+
+_DENSIFIED_SIZE = 32  # so short a vector is cheaper to send whole than with its indices
+
+
+def pack_features(
+    frame: DataFrame, names: ColumnNames, layout: Layout, ignored: Sequence[int] = ()
+) -> tuple[list[Part], dict[str, Column]]:
+    """The features as a few arrays, which is what Arrow carries fastest."""
+    schema, parts, packed = Schema(frame), list[Part](), dict[str, Column]()
+
+    def add(description: str, size: int, value: Column, is_vector: bool) -> None:
+        name = f"part{len(parts)}"
+        parts.append(Part(name, description, size))
+        if not is_vector:
+            packed[name] = value.cast("array<double>")
+            return
+        vector = F.unwrap_udt(value)
+        if size <= _DENSIFIED_SIZE:
+            is_sparse = vector["type"] == 0
+            packed[name] = F.when(is_sparse, vector_to_array(value)).otherwise(vector["values"])
+            return
+        packed[name], packed[f"{name}_size"] = vector["values"], vector["size"]
+        # A dense vector's indices are null, and Spark's Arrow writer takes time quadratic in the
+        # batch size over a run of null lists.
+        no_indices = F.expr("CAST(array() AS ARRAY<INT>)")
+        packed[f"{name}_indices"] = F.coalesce(vector["indices"], no_indices)
+
+    if names.inputCols is None:
+        field = schema.features(names)
+        add(
+            f"The column {field.name!r}",
+            layout.size,
+            column(field.name),
+            kind_of(field) == "vector",
+        )
+        return parts, packed
+
+    inputs, read = (
+        check_input_count(names.inputCols, layout),
+        set(range(layout.size)) - set(ignored),
+    )
+    fields = {at: input_field(schema, inputs, layout, at) for at in read}
+    for is_vector, run in groupby(range(layout.size), layout.widths.__contains__):
+        if is_vector:
+            for at in run:
+                add(f"The column {inputs[at]!r}", layout.widths[at], column(inputs[at]), True)
+        else:
+            scalars = [(fields.get(at), layout.levels.get(at)) for at in run]
+            add("inputCols", len(scalars), _scalar_array(scalars), False)
+    if not parts:
+        add("inputCols", 0, F.array(), False)
+    return parts, packed
+
+
+def check_input_count(inputs: Sequence[str], layout: Layout) -> Sequence[str]:
+    if len(inputs) != layout.size:
+        raise SparkselError(
+            f"inputCols lists {len(inputs):,} columns, but the model was fitted on "
+            f"{layout.size:,}. List the same columns in the same order."
+        )
+    return inputs
+
+
+def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) -> StructField:
+    """One of inputCols, checked to be of the kind that the layout has there."""
+    kinds = ["vector"] if at in layout.widths else ["number", "boolean"]
+    return schema.typed(inputs[at], "inputCols", *kinds, *["string"] * (at in layout.texts))
+
+
+def _scalar_array(scalars: list[tuple[StructField | None, Sequence[str] | None]]) -> Column:
+    """As one SQL text where it can be: a Column for each would take many calls to the JVM."""
+    items = [_scalar(field, levels or ()) for field, levels in scalars]
+    arrays = [
+        F.expr(f"array({', '.join(map(str, run))})") if is_sql else F.array(*run)
+        for is_sql, run in groupby(items, lambda item: isinstance(item, str))
+    ]
+    return arrays[0] if len(arrays) == 1 else F.concat(*arrays)
+
+
+def _scalar(field: StructField | None, levels: Sequence[str]) -> str | Column:
+    if field is None:
+        return "0D"
+    if kind_of(field) == "string":
+        known = F.expr(f"array({', '.join(map(text_literal, levels))})")
+        position = F.call_function(
+            "array_position", known.cast("array<string>"), column(field.name)
+        )
+        return (position - 1).cast("double")
+    if is_sql_safe(field.name):
+        return f"CAST({quoted(field.name)} AS DOUBLE)"
+    return column(field.name).cast("double")

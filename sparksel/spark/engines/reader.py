@@ -1,0 +1,96 @@
+"""A user's DataFrame, checked and narrowed to what a pass reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.intake import Intake
+from sparksel.core.data.layout import DENSE_INDICATORS, Layout
+from sparksel.core.errors import SparkselError, check_has_rows
+from sparksel.spark.engines.parts import pack_features
+from sparksel.spark.engines.passes import SparkRows
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.schema import Schema, column
+from sparksel.spark.workers.decoding import Decoder
+
+
+def label_to_fit(frame: DataFrame, names: ColumnNames) -> Label:
+    """The checks that open every fit."""
+    schema = Schema(frame)
+    if frame.isStreaming:
+        raise SparkselError("A stream cannot be fitted. Fit on a batch, then transform it.")
+    return schema.label(names)
+
+
+@dataclass(frozen=True)
+class Shape:
+    rows: int
+    stored: int  # values, not counting the zeros of sparse vectors
+    size_bytes: int
+
+
+@dataclass(frozen=True)
+class FrameReader:
+    """The expressions that pack a frame's rows in the JVM, and the decoder that unpacks them."""
+
+    frame: DataFrame
+    columns: dict[str, Column]
+    decoder: Decoder
+
+    @classmethod
+    def of(
+        cls,
+        frame: DataFrame,
+        names: ColumnNames,
+        layout: Layout,
+        *,
+        skip_invalid: bool = False,
+        ignored: Iterable[int] = (),
+        with_label: bool = True,
+    ) -> FrameReader:
+        ignored = list(ignored)
+        parts, columns = pack_features(frame, names, layout, ignored)
+        if with_label:
+            label = Schema(frame).label(names)
+            columns["label"] = column(label.name).cast("string" if label.is_text else "double")
+            if names.weightCol:
+                columns["weight"] = column(names.weightCol).cast("double")
+        intake = Intake(layout, names.labelCol, names.weightCol or "", skip_invalid, ignored)
+        return cls(frame, columns, Decoder(parts, intake))
+
+    def packed(self, **extra: Column) -> DataFrame:
+        named = {**self.columns, **extra}
+        return self.frame.select(*(value.alias(name) for name, value in named.items()))
+
+    def rows(
+        self,
+        jobs: Jobs,
+        summary_bytes: int,
+        hashed: bool = False,
+        stored_per_row: float | None = None,
+    ) -> SparkRows:
+        """`summary_bytes` is about what a pass will return, which decides how it is merged."""
+        decoder = replace(self.decoder, intake=replace(self.decoder.intake, hashed=hashed))
+        return SparkRows(self.packed(), decoder, jobs, summary_bytes, stored_per_row)
+
+    def survey(self, jobs: Jobs) -> Shape:
+        """Count rows and stored values, in the JVM."""
+
+        def stored(names: Iterable[str]) -> Column:
+            sizes = (F.greatest(F.size(name), F.lit(0)) for name in names if name in self.columns)
+            return F.sum(sum(sizes, F.lit(0)))
+
+        parts = [part.name for part in self.decoder.parts]
+        totals = F.count("*"), stored(parts), stored(f"{name}_indices" for name in parts)
+        with jobs.run("the shape of the data"):
+            rows, values, positions = self.packed().agg(*totals).collect()[0]
+        check_has_rows(rows, 0)
+        # Besides its values a row has a label, a weight, a hash and its indicators.
+        indicators = sum(map(len, self.decoder.intake.layout.levels.values()))
+        extras = rows * (3 + min(indicators, DENSE_INDICATORS))
+        return Shape(rows, values, 8 * (values + extras) + 4 * positions)

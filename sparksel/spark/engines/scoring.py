@@ -1,0 +1,49 @@
+"""Applies a fitted model to rows. Only the columns that it needs leave the JVM."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksel.core.errors import SparkselError
+from sparksel.core.models.influence import Influence
+from sparksel.spark.engines.reader import FrameReader
+from sparksel.spark.schema import column
+from sparksel.spark.shipping import ship
+from sparksel.spark.workers import groupwise
+from sparksel.spark.workers.rowwise import Compute, RowFunction, through_pandas
+
+
+def per_row(
+    reader: FrameReader, compute: Compute, scalars: Sequence[str], arrays: Sequence[str]
+) -> Column:
+    """What `compute` gives for each row. NaN becomes null, as does all of a row that is invalid."""
+    fields = [f"{name} double" for name in scalars] + [f"{name} array<double>" for name in arrays]
+    task = RowFunction(reader.decoder, list(reader.columns), compute, [*scalars, *arrays])
+    make: Any
+    if hasattr(F, "arrow_udf"):
+        function, make = ship(task), F.arrow_udf
+        function.__annotations__ = {"arguments": pa.Array, "return": pa.Array}
+    else:  # before Spark 4.1
+        function, make = ship(partial(through_pandas, task)), F.pandas_udf
+        function.__annotations__ = {"arguments": pd.Series, "return": pd.DataFrame}
+    return make(function, ", ".join(fields))(*reader.columns.values())
+
+
+def group_influence(reader: FrameReader, influence: Influence, key: T.StructField) -> DataFrame:
+    if hasattr(key.dataType, "elementType") or key.dataType.typeName() in ("struct", "map"):
+        raise SparkselError(f"groupCol {key.name!r} is nested. Group by a plain column.")
+    if key.name.casefold() in map(str.casefold, groupwise.OUTPUTS):
+        raise SparkselError(f"The result has its own column {key.name!r}. Rename groupCol.")
+    ordered = reader.packed(key=column(key.name)).repartition("key").sortWithinPartitions("key")
+    fields = {"key": key.dataType, **groupwise.OUTPUTS}
+    schema = T.StructType([T.StructField(name, kind) for name, kind in fields.items()])
+    task = ship(partial(groupwise.of_partition, reader.decoder, influence))
+    return ordered.mapInArrow(task, schema).toDF(key.name, *groupwise.OUTPUTS)

@@ -1,0 +1,159 @@
+"""Linear discriminant analysis as a classifier stage."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyspark.ml import Estimator, Model
+from pyspark.ml.functions import array_to_vector
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sparksel.core.arrays import Floats
+from sparksel.core.data.columns import ColumnNames, DiscriminantOutputs
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError
+from sparksel.core.models.discriminant import Discriminant, fit_discriminant, posteriors
+from sparksel.signatures import documents, takes
+from sparksel.spark.engines.reader import label_to_fit
+from sparksel.spark.engines.scoring import per_row
+from sparksel.spark.schema import Schema, text_literal
+from sparksel.spark.stages.narrow import NarrowStage
+from sparksel.spark.stages.params import DiscriminantParams
+from sparksel.spark.stages.persistence import Persistent
+
+
+@takes(DiscriminantParams._declared)
+class LinearDiscriminant(
+    Estimator["LinearDiscriminantModel"], DiscriminantParams, NarrowStage, Persistent
+):
+    """A classifier that fits normal classes with a shared covariance, in one pass.
+
+    Parameters
+    ----------
+    **params
+
+    Examples
+    --------
+    >>> from sparksel import LinearDiscriminant
+    >>> rows = [(1, "low"), (2, "low"), (3, "low"), (8, "high"), (9, "high")]
+    >>> table = spark.createDataFrame(rows, ["x", "label"])
+    >>> model = LinearDiscriminant(inputCols=["x"]).fit(table)
+    >>> model.classes, model.priors
+    (['high', 'low'], [0.4, 0.6])
+    """
+
+    def _fit(self, dataset: DataFrame) -> LinearDiscriminantModel:
+        label = label_to_fit(dataset, self._names())
+        _free_outputs(self, dataset)
+        layout, rows = self._rows_to_fit(dataset)
+        model = LinearDiscriminantModel(layout, fit_discriminant(rows), label.kind)
+        return self._copyValues(model._resetUid(self.uid))
+
+
+def _free_outputs(stage: DiscriminantParams, frame: DataFrame) -> dict[str, str]:
+    """The names of the wanted output columns, by Param."""
+    outputs = {
+        param: name for param, name in vars(DiscriminantOutputs.of(stage._values())).items() if name
+    }
+    for param, name in outputs.items():
+        Schema(frame).check_free(name, param)
+    return outputs
+
+
+@documents({**ColumnNames.declared(), **DiscriminantOutputs.declared()})
+class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent):
+    """Made by `LinearDiscriminant.fit`. Its `transform` adds predictions and probabilities.
+
+    Predictions are labels as they were fitted, and vectors follow the order of `classes`.
+
+    Parameters
+    ----------
+    **params
+
+    Examples
+    --------
+    >>> from sparksel import LinearDiscriminant
+    >>> rows = [(1, "low"), (2, "low"), (3, "low"), (7, "high"), (8, "high"), (9, "high")]
+    >>> table = spark.createDataFrame(rows, ["x", "label"])
+    >>> model = LinearDiscriminant(inputCols=["x"]).fit(table)
+    >>> model.transform(table).first().prediction, model.leaveOneOutError(table)
+    ('low', 0.0)
+    """
+
+    def __init__(self, layout: Layout, rule: Discriminant, label_kind: str) -> None:
+        super().__init__()
+        self._layout = layout
+        self._rule = rule
+        self._label_kind = label_kind
+
+    @property
+    def classes(self) -> list[Any]:
+        """The labels, sorted."""
+        classes = self._rule.classes
+        return (classes.astype(bool) if self._label_kind == "boolean" else classes).tolist()
+
+    @property
+    def priors(self) -> list[float]:
+        """Each class's share of the weight."""
+        return self._rule.priors.tolist()
+
+    @property
+    def coefficients(self) -> Floats:
+        """A row for each class: its score is this times the features, plus its intercept."""
+        return self._rule.coefficients.T
+
+    @property
+    def intercepts(self) -> Floats:
+        """One for each class."""
+        return self._rule.intercepts - self._rule.centre @ self._rule.coefficients
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        outputs, rule = _free_outputs(self, dataset), self._rule
+        reader = self._reader(dataset, self._layout, with_label=False)
+        compute = partial(posteriors, rule.centre, rule.coefficients, rule.intercepts)
+        helper = Schema(dataset).spare_name("scores")
+        scores = per_row(reader, compute, ["best"], ["logarithms", "probabilities"])
+        best = F.col(f"{helper}.best")
+        columns = {
+            "rawPredictionCol": array_to_vector(F.col(f"{helper}.logarithms")),
+            "probabilityCol": array_to_vector(F.col(f"{helper}.probabilities")),
+            "predictionCol": F.element_at(self._labels(), best.cast("int") + 1),
+        }
+        added = [F.when(best.isNotNull(), columns[p]).alias(name) for p, name in outputs.items()]
+        return dataset.select("*", scores.alias(helper)).select("*", *added).drop(helper)
+
+    def _labels(self) -> Column:
+        literal: Any = {"string": text_literal, "boolean": str, "number": "{!r}D".format}
+        return F.expr(f"array({', '.join(map(literal[self._label_kind], self.classes))})")
+
+    def leaveOneOutError(self, dataset: DataFrame) -> float:
+        """The weighted share of the fitted rows that a refit without the row would misclassify.
+
+        Exact, in one pass. As in R's `MASS::lda(CV = TRUE)`, the priors are those of all rows.
+        """
+        Schema(dataset).typed(self._names().labelCol, "labelCol", self._label_kind)
+        rule = self._rule
+        totals = self._rows(dataset, self._layout).reduce(rule.left_out_errors, "leave-one-out LDA")
+        rows, wrong, strangers, spread = totals
+        if (
+            strangers
+            or rows != rule.counts.sum()
+            or not np.isclose(spread, rule.spread, 1e-5, 1e-3)
+        ):
+            raise SparkselError(
+                f"Leave-one-out needs the {rule.counts.sum():,} rows that were fitted, and these "
+                f"{rows:,.0f} are not the same. Pass the training data; for new rows use transform."
+            )
+        return float(wrong / rule.weights.sum())
+
+    def _state(self) -> dict[str, Any]:
+        layout, rule = self._layout.to_state(), vars(self._rule)
+        return {"layout": layout, "rule": rule, "labelKind": self._label_kind}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> LinearDiscriminantModel:
+        layout = Layout.from_state(state["layout"])
+        return cls(layout, Discriminant(**state["rule"]), state["labelKind"])

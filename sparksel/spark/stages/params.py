@@ -1,0 +1,32 @@
+"""The Params of each estimator and its model. `make stubs` spells them out in params.pyi."""
+
+from __future__ import annotations
+
+from sparksel.core.data.columns import (
+    ColumnNames,
+    DiscriminantOutputs,
+    InfluenceOutput,
+    SelectorOutput,
+)
+from sparksel.core.search.settings import Settings
+from sparksel.spark.stages.keywords import KeywordParams, declares
+
+
+@declares(ColumnNames.declared(), Settings.declared("handleInvalid"))
+class DataParams(KeywordParams):
+    pass
+
+
+@declares(SelectorOutput.declared(), Settings.declared())
+class SelectorParams(DataParams):
+    pass
+
+
+@declares(InfluenceOutput.declared())
+class InfluenceParams(DataParams):
+    pass
+
+
+@declares(DiscriminantOutputs.declared())
+class DiscriminantParams(DataParams):
+    pass

@@ -1,0 +1,76 @@
+"""Save and load for stages, in a form that Pipeline and CrossValidator can hold."""
+
+from __future__ import annotations
+
+import os
+import time
+from typing import Any, TypeVar
+
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+
+from sparksel.files import document
+from sparksel.spark.stages.keywords import KeywordParams
+from sparksel.spark.storage import saves
+
+_Self = TypeVar("_Self", bound="Persistent")
+
+
+class Persistent(KeywordParams, MLWritable, MLReadable):
+    def _state(self) -> dict[str, Any]:
+        """What a model holds besides its Params."""
+        return {}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return cls()
+
+    def write(self) -> MLWriter:
+        """A writer whose `overwrite()` keeps the earlier save until the new one is whole."""
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> MLReader:
+        """A reader, as `load` uses."""
+        return _Reader(cls)
+
+    @classmethod
+    def load(cls: type[_Self], path: str) -> _Self:
+        """Read what this or any earlier release saved."""
+        return cls.read().load(path)
+
+
+def recorded_name(cls: type) -> str:
+    """Our classes are recorded by their public path, which will outlive the modules behind it."""
+    is_ours = cls.__module__.startswith("sparksel.")
+    return f"{'sparksel' if is_ours else cls.__module__}.{cls.__name__}"
+
+
+class _Writer(MLWriter):
+    def __init__(self, stage: Persistent) -> None:
+        super().__init__()
+        self._stage = stage
+
+    def save(self, path: str) -> None:
+        """Unlike the inherited method, this does not begin by deleting what is there."""
+        stage = self._stage
+        header = {
+            "class": recorded_name(type(stage)),
+            "timestamp": int(time.time() * 1000),
+            "sparkVersion": self.sparkSession.version,
+            "uid": stage.uid,
+            "paramMap": stage._given(),
+            "defaultParamMap": {param.name: v for param, v in stage._defaultParamMap.items()},
+        }
+        lines = document.encode(header, stage._state())
+        saves.save(self.sparkSession, os.fspath(path), lines, self.shouldOverwrite)
+
+
+class _Reader(MLReader):
+    def __init__(self, cls: type[Persistent]) -> None:
+        super().__init__()
+        self._cls = cls
+
+    def load(self, path: str) -> Any:
+        saved = saves.load(self.sparkSession, os.fspath(path), recorded_name(self._cls))
+        stage = self._cls._from_state(saved["state"])._resetUid(saved["uid"])
+        return stage._setDefault(**saved["defaultParamMap"])._assign(saved["paramMap"])

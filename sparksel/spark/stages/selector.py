@@ -1,0 +1,131 @@
+"""The GreedySelector estimator and its model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pyspark.ml import Estimator, Model, PipelineModel
+from pyspark.sql import DataFrame
+
+from sparksel.core.data.columns import ColumnNames, SelectorOutput
+from sparksel.core.errors import warn_of
+from sparksel.core.results.outcome import Outcome
+from sparksel.selection import Selection
+from sparksel.signatures import documents, takes
+from sparksel.spark.engines.fitting import fit_frame
+from sparksel.spark.schema import Schema
+from sparksel.spark.stages.params import SelectorParams
+from sparksel.spark.stages.persistence import Persistent
+from sparksel.spark.stages.projection import Projection
+from sparksel.spark.stages.statistics import Statistics
+
+_READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed")
+
+
+@takes(SelectorParams._declared)
+class GreedySelector(Estimator["GreedySelectorModel"], SelectorParams, Persistent):
+    """Selects the few features that together predict the label.
+
+    Parameters
+    ----------
+    **params
+
+    Examples
+    --------
+    >>> from sparksel import GreedySelector
+    >>> rows = [(n % 7, n % 5, 2 * (n % 7), n % 7 + n % 3 / 10) for n in range(60)]
+    >>> table = spark.createDataFrame(rows, ["a", "b", "twice a", "label"])
+    >>> selector = GreedySelector(inputCols=["a", "b", "twice a"]).setMaxFeatures(2)
+    >>> selector.fit(table).selectedFeatureNames
+    ['a']
+    """
+
+    def _fit(self, dataset: DataFrame) -> GreedySelectorModel:
+        return _fit_together(dataset, [self])[0]
+
+    def fitMultiple(
+        self, dataset: DataFrame, paramMaps: Sequence[Any]
+    ) -> Iterator[tuple[int, GreedySelectorModel]]:
+        """Fit a model for each map. Maps that read the data alike share one pass over it."""
+        selectors = [self.copy(paramMap) for paramMap in paramMaps]
+        alike: dict[str, list[int]] = {}
+        for index, selector in enumerate(selectors):
+            settings = selector._settings()
+            reading = [selector._names(), *(getattr(settings, name) for name in _READING_PARAMS)]
+            alike.setdefault(repr(reading), []).append(index)
+        models: list[tuple[int, GreedySelectorModel]] = []
+        for indices in alike.values():
+            fitted = _fit_together(dataset, [selectors[index] for index in indices])
+            models += zip(indices, fitted, strict=True)
+        # CrossValidator draws from this in several threads, which a list's iterator allows.
+        return iter(sorted(models, key=lambda pair: pair[0]))
+
+    def fitStatistics(self, statistics: Statistics) -> GreedySelectorModel:
+        """Select from summarised rows, with no pass over data."""
+        outcome, given = statistics._fit(self._settings()), self._given()
+        if "featuresCol" in given or "inputCols" in given:
+            return self._model(outcome)
+        return self.copy()._assign({**statistics._columns, **given})._model(outcome)
+
+    def _model(self, outcome: Outcome) -> GreedySelectorModel:
+        warn_of(outcome.summary.warnings, stacklevel=5)
+        return self._copyValues(GreedySelectorModel(outcome)._resetUid(self.uid))
+
+
+def _fit_together(
+    frame: DataFrame, selectors: Sequence[GreedySelector]
+) -> list[GreedySelectorModel]:
+    """Fit selectors that read the data alike."""
+    grid, names = [selector._settings() for selector in selectors], selectors[0]._names()
+    for selector in selectors:
+        Schema(frame).check_free(SelectorOutput.of(selector._values()).outputCol, "outputCol")
+    return list(map(GreedySelector._model, selectors, fit_frame(frame, names, grid)))
+
+
+@documents({**ColumnNames.declared("featuresCol", "inputCols"), **SelectorOutput.declared()})
+class GreedySelectorModel(Selection, Model, SelectorParams, Persistent):
+    """A `Selection` whose `transform` adds a vector of the selected features.
+
+    `GreedySelector.fit` makes it and hands its Params on. These still matter:
+
+    Parameters
+    ----------
+    **params
+
+    Examples
+    --------
+    >>> from sparksel import GreedySelector
+    >>> rows = [([n % 5, n % 7], n % 7 + n % 3 / 10) for n in range(60)]
+    >>> table = spark.createDataFrame(rows, ["features", "label"])
+    >>> model = GreedySelector().fit(table).setOutputCol("kept")
+    >>> model.selectedFeatures
+    [1]
+    >>> model.transform(table).collect()[6].kept
+    DenseVector([6.0])
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        SelectorParams.__init__(self)
+        Selection.__init__(self, outcome)
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        return self._projection().apply(dataset)
+
+    def toSparkPipeline(self) -> PipelineModel:
+        """The same projection in stock Spark stages, which need neither Python nor sparksel."""
+        return PipelineModel(self._projection().stock_stages())
+
+    def _projection(self) -> Projection:
+        output = SelectorOutput.of(self._values()).outputCol
+        return Projection(self._names(), output, self._outcome.layout, self.selectedFeatures)
+
+    def _clone(self) -> GreedySelectorModel:
+        return self.copy()
+
+    def _state(self) -> dict[str, Any]:
+        return self._outcome.to_state()
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> GreedySelectorModel:
+        return cls(Outcome.from_state(state))

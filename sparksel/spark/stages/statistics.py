@@ -1,0 +1,141 @@
+"""Summarised rows that can be added, subtracted, saved, and selected from."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, replace
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.folds import Folds
+from sparksel.core.errors import SparkselError
+from sparksel.core.fitting import fit_source
+from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.sources import WholeGram, check_gram_fits
+from sparksel.core.moments.updatable import UpdatableMoments
+from sparksel.core.params import check_known
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files import document
+from sparksel.report.progress import Progress
+from sparksel.signatures import takes
+from sparksel.spark.engines.discovery import discover
+from sparksel.spark.engines.reader import FrameReader, label_to_fit
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.stages.persistence import recorded_name
+from sparksel.spark.storage import saves
+
+_PARAMS = {**ColumnNames.declared(), **Settings.declared("labelType", "handleInvalid")}
+
+
+@takes(_PARAMS)
+def summarize(df: DataFrame, **params: Any) -> Statistics:
+    """Take the moments of some rows in one pass, to select from later.
+
+    Parameters
+    ----------
+    df : a Spark DataFrame
+        the rows, with at most 8,192 columns of features
+    **params
+
+    Examples
+    --------
+    >>> from sparksel import GreedySelector, summarize
+    >>> rows = [(n % 7, n % 5, n % 7 + n % 3 / 10) for n in range(60)]
+    >>> table = spark.createDataFrame(rows, ["a", "b", "label"])
+    >>> statistics = summarize(table, inputCols=["a", "b"])
+    >>> GreedySelector().fitStatistics(statistics).selectedFeatureNames
+    ['a']
+    """
+    check_known(params, _PARAMS)
+    names, settings = ColumnNames.of(params), Settings.of(params)
+    label = label_to_fit(df, names)
+    label_type, jobs = settings.for_label(label).label_type, Jobs(df.sparkSession)
+    layout = discover(df, names, None, jobs)
+    check_gram_fits(layout.num_columns, Folds(), "Statistics hold one: fit on the rows instead.")
+    reader = FrameReader.of(df, names, layout, skip_invalid=settings.skips_invalid)
+    rows = reader.rows(jobs, 4 * layout.num_columns**2)
+    moments = WholeGram.read(rows, label_type, Folds()).moments.total()
+    given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
+    return Statistics(UpdatableMoments.of(layout, moments), label, given)
+
+
+class Statistics:
+    """The moments of some rows. `a + b` describes the rows of both; `a - b` those of a without b's.
+
+    `summarize` makes them, and `GreedySelector.fitStatistics` selects from them.
+
+    Examples
+    --------
+    >>> from sparksel import summarize
+    >>> days = spark.range(90).selectExpr("id div 30 day", "id % 7 a", "sin(id) label")
+    >>> history = summarize(days, inputCols=["a"])
+    >>> history - summarize(days.where("day = 0"), inputCols=["a"])
+    Statistics(rows=60, numFeatures=1)
+    """
+
+    def __init__(self, sums: UpdatableMoments, label: Label, columns: dict[str, Any]) -> None:
+        self._sums = sums
+        self._label = label
+        self._columns = columns
+
+    @property
+    def rows(self) -> int:
+        """How many rows of positive weight they describe."""
+        return self._sums.moments.rows
+
+    @property
+    def numFeatures(self) -> int:
+        """A category or a vector in inputCols counts once."""
+        return self._sums.layout.size
+
+    def __add__(self, other: Statistics) -> Statistics:
+        if not isinstance(other, Statistics):
+            return NotImplemented
+        return Statistics(self._sums + other._sums, self._label, self._columns)
+
+    def __radd__(self, other: int) -> Statistics:
+        """Lets `sum` start from its zero."""
+        return self if other == 0 else NotImplemented
+
+    def __sub__(self, other: Statistics) -> Statistics:
+        if not isinstance(other, Statistics):
+            return NotImplemented
+        return Statistics(self._sums - other._sums, self._label, self._columns)
+
+    def __repr__(self) -> str:
+        return f"Statistics(rows={self.rows}, numFeatures={self.numFeatures})"
+
+    def save(self, path: str, overwrite: bool = False) -> None:
+        """Write to any path that the active Spark session can reach."""
+        state = {**self._sums.to_state(), "label": asdict(self._label), "columns": self._columns}
+        lines = document.encode({"class": recorded_name(Statistics)}, state)
+        saves.save(SparkSession.active(), os.fspath(path), lines, overwrite)
+
+    @classmethod
+    def load(cls, path: str) -> Statistics:
+        """Read what this or any earlier release saved."""
+        state = saves.load(SparkSession.active(), os.fspath(path), recorded_name(Statistics))[
+            "state"
+        ]
+        return cls(UpdatableMoments.from_state(state), Label(**state["label"]), state["columns"])
+
+    def _fit(self, settings: Settings) -> Outcome:
+        moments, label = self._sums.moments, self._label
+        if settings.criterion_class.needs_rows or settings.numFolds:
+            raise SparkselError(
+                "criterion='press' and numFolds need the rows, which statistics do not keep. Use "
+                "fit, or another criterion and no numFolds."
+            )
+        if settings.label_type in ("auto", moments.label_type):
+            settings = replace(settings, labelType=moments.label_type)
+        settings = settings.for_label(label)
+        if settings.label_type == "categorical" and moments.classes is None:
+            raise SparkselError(
+                f"These statistics treat {label.name!r} as continuous, and the selector needs "
+                "classes. Summarize with labelType='categorical', or use criterion='ebic'."
+            )
+        source = WholeGram(FoldMoments([moments]), engine="statistics")
+        return fit_source(source, settings.roles(self._sums.layout), settings, Progress().step)

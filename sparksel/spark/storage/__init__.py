@@ -1,0 +1,1 @@
+"""Saves and users' files on Spark's file systems."""

@@ -1,0 +1,93 @@
+"""Writes and reads a document wherever Spark can, so that a failed save loses nothing.
+
+Spark Connect offers no rename. So an overwrite first copies the old document to `previous`, and a
+reader that finds `metadata` missing or unfinished takes that.
+"""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from sparksel.core.errors import SparkselError
+from sparksel.files import document
+from sparksel.spark.jobs import context_of
+from sparksel.spark.storage.paths import exists, literal_path
+
+_CURRENT, _PREVIOUS = "metadata", "previous"
+_FILE_BYTES = 2**26  # well within what one task may carry
+
+
+def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) -> None:
+    existed = exists(session, literal_path(path))
+    if existed and not overwrite:
+        raise SparkselError(f"{path} already exists. Choose another path, or ask to overwrite it.")
+    earlier: list[str] = []
+    if existed:
+        with suppress(SparkselError):
+            earlier = _read(session, path, _CURRENT)
+    if earlier:
+        _write(session, f"{path}/{_PREVIOUS}", earlier)
+    try:
+        _write(session, f"{path}/{_CURRENT}", lines)
+    except BaseException:
+        # Spark's Pipeline reader and a second attempt need the directory as it was.
+        with suppress(Exception):
+            if earlier:
+                _write(session, f"{path}/{_CURRENT}", earlier)
+            elif not existed:
+                _tidy(session, path, keep=None)
+        raise
+    if existed:
+        _tidy(session, path, keep=_CURRENT)
+
+
+def load(session: SparkSession, path: str, class_name: str) -> dict[str, Any]:
+    if not exists(session, literal_path(path)):
+        raise SparkselError(f"Nothing is saved at {path}. Check the path.")
+    lines = _read(session, path, _CURRENT) or _read(session, path, _PREVIOUS)
+    if not lines:
+        raise document.damaged(path, "it has no metadata")
+    return document.decode(lines, path, class_name)
+
+
+def _read(session: SparkSession, path: str, folder: str) -> list[str]:
+    pattern = literal_path(f"{path}/{folder}")
+    if not exists(session, pattern):
+        return []
+    try:
+        rows = session.read.text(pattern).collect()
+    except Exception as error:
+        if re.search("Checksum ?(error|Exception)|FAILED_READ_FILE|EOFException", str(error)):
+            raise document.damaged(
+                path, "a file was altered, or written by a newer version, and fails its checksum"
+            ) from None
+        raise
+    return [row[0] for row in rows]
+
+
+def _write(session: SparkSession, folder: str, lines: list[str]) -> None:
+    rows: Any = [(line,) for line in lines]
+    files = 1
+    if context := context_of(session):
+        files += sum(map(len, lines)) // _FILE_BYTES
+        rows = context.parallelize(rows, files)
+    frame = session.createDataFrame(rows, "value string").coalesce(files)
+    frame.write.mode("overwrite").text(folder)
+
+
+def _tidy(session: SparkSession, path: str, keep: str | None) -> None:
+    """Remove all but one folder. Connect cannot delete, so there the copy is only emptied."""
+    context = context_of(session)
+    if context is None:
+        if keep:
+            _write(session, f"{path}/{_PREVIOUS}", [])
+        return
+    root = context._jvm.org.apache.hadoop.fs.Path(path)
+    files = root.getFileSystem(context._jsc.hadoopConfiguration())
+    for entry in [status.getPath() for status in files.listStatus(root)] if keep else [root]:
+        if not keep or entry.getName() != keep:
+            files.delete(entry, True)

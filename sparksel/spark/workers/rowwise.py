@@ -1,0 +1,64 @@
+"""Computes a struct for each row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sparksel.core.arrays import Floats, Mask
+from sparksel.core.data.batch import Batch
+from sparksel.spark.workers.decoding import Decoder
+
+_TYPES = {
+    "size": pa.int32(),
+    "indices": pa.list_(pa.int32()),
+    "label": pa.float64(),
+    "weight": pa.float64(),
+}
+Compute = Callable[[Batch], Mapping[str, Floats]]
+
+
+@dataclass(frozen=True)
+class RowFunction:
+    """From the `inputs` arrays to a struct of `outputs`, which is null for an unusable row."""
+
+    decoder: Decoder
+    inputs: Sequence[str]
+    compute: Compute
+    outputs: Sequence[str]
+
+    def __call__(self, *arrays: pa.Array) -> pa.StructArray:
+        raw = self.decoder.raw(dict(zip(self.inputs, arrays, strict=True)))
+        batch, valid = self.decoder.intake.usable(raw)
+        with np.errstate(invalid="ignore"):
+            results = self.compute(batch)
+        columns = [nullable(results[name], valid) for name in self.outputs]
+        return pa.StructArray.from_arrays(columns, self.outputs)
+
+
+def nullable(values: Floats, valid: Mask | None = None) -> pa.Array:
+    """Numbers or rows of numbers as Arrow, null where they hold NaN or are not `valid`."""
+    if valid is not None and not valid.all():
+        values, known = np.full((len(valid), *values.shape[1:]), np.nan), values
+        values[valid] = known
+    if values.ndim == 1:
+        return pa.array(values, from_pandas=True)
+    missing = np.isnan(values[:, 0])
+    ends = np.append(0, np.cumsum(~missing) * values.shape[1]).astype(np.int32)
+    if not missing.any():
+        return pa.ListArray.from_arrays(ends, values.ravel())
+    return pa.ListArray.from_arrays(ends, values[~missing].ravel(), mask=pa.array(missing))
+
+
+def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
+    """The same as a pandas UDF."""
+    types = [
+        _TYPES.get(name.rpartition("_")[2], pa.list_(pa.float64())) for name in function.inputs
+    ]
+    arrays = map(pa.array, columns, types)
+    return pa.RecordBatch.from_struct_array(function(*arrays)).to_pandas()

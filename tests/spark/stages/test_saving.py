@@ -1,0 +1,207 @@
+"""Saved data keeps opening, and a failed save loses nothing."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyspark.ml import Pipeline
+
+import sparksel
+from sparksel import GreedySelector, GreedySelectorModel, SparkselError
+from sparksel.spark.storage import saves
+from tests.frames import column_of, frame_of, table_of
+
+SAMPLES = Path(__file__).parents[2] / "saved"
+INPUTS = ["a", "b", "twice a", "flat", "kind"]
+
+
+def sample_rows(spark):
+    """What the samples under tests/saved were fitted on. No random generator: it may change."""
+    at = np.arange(60)
+    table = pd.DataFrame(
+        {"a": np.sin(at), "b": np.cos(3 * at), "twice a": 2 * np.sin(at), "flat": 1.0}
+    )
+    table["kind"] = np.array(list("xyz"))[at % 3]
+    y = 2 * table.a + (table.kind == "y") + 0.3 * np.sin(at**2)
+    return table_of(spark, table.assign(high=y > 0), y)
+
+
+def sample_stages(frame):
+    selector = GreedySelector(
+        inputCols=INPUTS, method="backward", numFolds=3, groups={"ab": [0, 1]}
+    )
+    narrow = {"inputCols": ["a", "kind"]}
+    return [
+        selector,
+        selector.fit(frame),
+        sparksel.InfluenceDiagnostics(**narrow).fit(frame),
+        sparksel.LinearDiscriminant(labelCol="high", **narrow).fit(frame),
+        sparksel.summarize(frame, inputCols=INPUTS),
+    ]
+
+
+@pytest.fixture(scope="module")
+def fitted(spark):
+    frame = sample_rows(spark)
+    return frame, *sample_stages(frame)
+
+
+@pytest.mark.platform
+@pytest.mark.parametrize("release", sorted(path.name for path in SAMPLES.glob("format-*")))
+def test_samples_of_every_format_open_whole(fitted, release):
+    frame, *fresh = fitted
+    selector, model, influence, classifier, statistics = (
+        type(stage).load(str(SAMPLES / release / type(stage).__name__)) for stage in fresh
+    )
+    assert (selector.getGroups(), selector.getNumFolds()) == ({"ab": [0, 1]}, 3)
+    assert model.selectedFeatureNames == ["a", "b", "kind"]
+    steps, fresh_steps = (m.summary.steps.toPandas() for m in (model, fresh[1]))
+    pd.testing.assert_frame_equal(steps, fresh_steps)
+    assert model.summary.crossValidation.errors == pytest.approx(
+        fresh[1].summary.crossValidation.errors
+    )
+    assert list(map(model.explain, INPUTS)) == list(map(fresh[1].explain, INPUTS))
+    assert model.substitutes("ab")[0].name == "twice a"
+    assert model.atSize(1).selectedFeatureNames == ["a", "b"]
+    outputs = ("selectedFeatures", "influence.dfbetas", "probability")
+    for old, new, name in zip((model, influence, classifier), fresh[1:], outputs, strict=False):
+        assert column_of(old.transform(frame), name) == pytest.approx(
+            column_of(new.transform(frame), name)
+        )
+    assert influence.summary.pValues == pytest.approx(fresh[2].summary.pValues)
+    scores = [GreedySelector().fitStatistics(of).summary.score for of in (statistics, fresh[4])]
+    assert scores[0] == pytest.approx(scores[1])
+
+
+def test_infinite_gains_and_odd_paths_round_trip(spark, tmp_path):
+    frame = frame_of(spark, [[0, 1], [0, 2], [0, 4], [1, 1], [1, 5], [1, 3]], list("aaabbb"))
+    model, path = GreedySelector(alpha=-np.inf).fit(frame), str(tmp_path / "a [1] *")
+    model.save(path)
+    loaded = GreedySelectorModel.load(path)
+    assert (loaded.summary, loaded.uid, loaded.getAlpha()) == (model.summary, model.uid, -np.inf)
+    assert loaded.summary.steps[0].gain == np.inf
+
+
+@pytest.mark.platform
+@pytest.mark.parametrize("recovers", [True, False], ids=["fails", "is killed"])
+def test_a_broken_overwrite_leaves_the_earlier_model(fitted, tmp_path, monkeypatch, recovers):
+    model, path, write, broken = fitted[2], tmp_path / "model", saves._write, []
+    model.save(str(path))
+
+    def break_off(session, folder, lines):
+        if folder.endswith("metadata") and not (broken and recovers):
+            broken.append(shutil.rmtree(folder, ignore_errors=True))  # as Spark's overwrite begins
+            raise KeyboardInterrupt
+        write(session, folder, lines)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(saves, "_write", break_off)
+        model.atSize(1).write().overwrite().save(str(path))
+    assert GreedySelectorModel.load(str(path)).summary == model.summary
+    model.atSize(1).write().overwrite().save(str(path))
+    assert GreedySelectorModel.load(str(path)).selectedFeatures == [0, 1]
+
+
+def test_nothing_is_overwritten_unasked(fitted, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(SparkselError, match="already exists"):
+        fitted[2].save(str(tmp_path))
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged or incomplete"),
+        (lambda text: text.splitlines()[0], "damaged or incomplete"),
+        (lambda text: "", "damaged or incomplete"),
+        (lambda text: text.replace('"rows": 60', '"rows": 61'), "checksum is wrong"),
+        (
+            lambda text: text.replace('"formatVersion": 1', '"formatVersion": 99'),
+            "Upgrade sparksel",
+        ),
+        (lambda text: text.replace("SelectorModel", "Selector"), "Load it with its own class"),
+    ],
+)
+def test_damaged_and_newer_models_are_refused(spark, tmp_path, change, message):
+    shutil.copytree(SAMPLES / "format-1/GreedySelectorModel", tmp_path / "model")
+    (file,) = (tmp_path / "model/metadata").glob("part-*")
+    file.write_text(change(file.read_text()))
+    with pytest.raises(SparkselError, match=message):
+        GreedySelectorModel.load(str(tmp_path / "model"))
+
+
+def test_a_file_that_fails_hadoops_checksum_is_refused(fitted, tmp_path):
+    fitted[2].save(str(tmp_path / "model"))
+    (file,) = (tmp_path / "model/metadata").glob("part-*")
+    file.write_text(file.read_text().replace("backward", "forward "))
+    with pytest.raises(SparkselError, match="damaged"):
+        GreedySelectorModel.load(str(tmp_path / "model"))
+    with pytest.raises(SparkselError, match="Nothing is saved"):
+        GreedySelectorModel.load(str(tmp_path / "nothing"))
+
+
+NEW_PROCESS = """
+import json, sys
+import mlflow.spark
+from pyspark.ml import Pipeline, PipelineModel, tuning
+from pyspark.sql import SparkSession
+
+spark = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
+rows = spark.createDataFrame([(0.5, 0.25, "z")], ["a", "b", "kind"])
+stock = PipelineModel.load("stock").transform(rows).first().selectedFeatures
+assert "sparksel" not in sys.modules
+logged = mlflow.spark.load_model(sys.argv[1])
+print(json.dumps([
+    stock.toArray().tolist(),
+    logged.transform(rows).first().selectedFeatures.toArray().tolist(),
+    str(logged.stages[0]),
+    str(tuning.CrossValidatorModel.load("tuned").bestModel.stages[0]),
+    Pipeline.load("pipeline").getStages()[0].getGroups(),
+]))
+"""
+
+
+@pytest.mark.slow
+def test_pipelines_load_in_a_new_process_also_from_mlflow(fitted, tmp_path, monkeypatch):
+    import mlflow.spark
+    from pyspark.ml.evaluation import RegressionEvaluator
+    from pyspark.ml.tuning import CrossValidatorModel
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", (tmp_path / "mlruns").as_uri())
+    monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
+    frame, selector, model = fitted[:3]
+    pipeline = Pipeline(stages=[selector])
+    whole = pipeline.fit(frame)
+    tuned = CrossValidatorModel(whole, [0.0])
+    tuned._set(
+        estimator=pipeline,
+        evaluator=RegressionEvaluator(),
+        estimatorParamMaps=[{selector.swap: True}],
+    )
+    for name, stage in {
+        "pipeline": pipeline,
+        "tuned": tuned,
+        "stock": model.toSparkPipeline(),
+    }.items():
+        stage.save(str(tmp_path / name))
+        stage.write().overwrite().save(str(tmp_path / name))
+    with mlflow.start_run():
+        logged = mlflow.spark.log_model(whole, "model", pip_requirements=["sparksel"])
+    output = subprocess.check_output(
+        [sys.executable, "-c", NEW_PROCESS, logged.model_uri], text=True
+    )
+    projected, report = [0.5, 0.25, 0, 1], str(whole.stages[0])
+    assert json.loads(output.splitlines()[-1]) == [
+        projected,
+        projected,
+        report,
+        report,
+        {"ab": [0, 1]},
+    ]
