@@ -1,5 +1,5 @@
 """The `sparksel` command."""
 
-from sparksel.cli.running import main
+from sparksel.cli.entry import main
 
 __all__ = ["main"]

@@ -11,8 +11,8 @@ from pyspark.sql import types as T
 
 from sparksel.core.data.layout import not_a_category
 from sparksel.core.errors import SparkselError, listing
-from sparksel.files.formats import column_list
 from sparksel.files.profile import Kind
+from sparksel.files.read_options import column_list
 from sparksel.spark.engines.discovery import text_levels
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, column, kind_of
@@ -56,7 +56,7 @@ def choose(data: Input, options: Namespace) -> Candidates:
     wanted = {*given, *column_list(getattr(options, "include", None), data.columns)}
     examined = [name for name in names if name not in excluded]
     judge = _judge_file if isinstance(data, DelimitedInput) else _judge_table
-    categories, reasons = judge(data, examined)  # type: ignore[arg-type]
+    categories, reasons = judge(data, examined, wanted)  # type: ignore[arg-type]
     for name in wanted.intersection(reasons):
         if reasons.pop(name) == _FREE_TEXT:
             raise not_a_category(name)
@@ -87,16 +87,21 @@ def _is_key(sample: Sequence[object]) -> bool:
     return len(set(sample)) == len(sample) and not has_fraction
 
 
-def _judge_file(data: DelimitedInput, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-    """The categories among `names`, and why each of the unfit ones is left out."""
+def _judge_file(
+    data: DelimitedInput, names: Sequence[str], wanted: set[str]
+) -> tuple[list[str], dict[str, str]]:
+    """The categories among `names`, and why the unfit ones are left out.
+
+    A `wanted` column is never taken for an identifier.
+    """
     categories, reasons = [], {}
     for name in names:
         kind = data.kind(name)
         if kind == Kind.EMPTY:
             reasons[name] = "empty"
-        elif data.position(name) == 0 and 0 in data.dialect.unnamed:
+        elif name not in wanted and data.position(name) == 0 and 0 in data.dialect.unnamed:
             reasons[name] = "row names"
-        elif _ID_NAME.fullmatch(name) and _is_key(data.sample(name)):
+        elif name not in wanted and _ID_NAME.fullmatch(name) and _is_key(data.sample(name)):
             reasons[name] = "identifier"
         elif kind == Kind.TEXT and data.levels(name) is None:
             reasons[name] = _FREE_TEXT
@@ -105,7 +110,9 @@ def _judge_file(data: DelimitedInput, names: Sequence[str]) -> tuple[list[str], 
     return categories, reasons
 
 
-def _judge_table(data: TypedInput, names: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+def _judge_table(
+    data: TypedInput, names: Sequence[str], wanted: set[str]
+) -> tuple[list[str], dict[str, str]]:
     """The same, from a schema."""
     frame, schema = data.table, Schema(data.table)
     fields = [schema.field(name, "inputCols") for name in names]
@@ -116,7 +123,7 @@ def _judge_table(data: TypedInput, names: Sequence[str]) -> tuple[list[str], dic
     suspects = [
         f.name for f in fields if isinstance(f.dataType, keys) and _ID_NAME.fullmatch(f.name)
     ]
-    if suspects:
+    if suspects := [name for name in suspects if name not in wanted]:
         rows = frame.select(*map(column, suspects)).take(_ID_SAMPLE)
         samples = zip(suspects, zip(*rows, strict=True), strict=False)
         reasons.update({name: "identifier" for name, of in samples if _is_key(of)})

@@ -5,12 +5,12 @@ from __future__ import annotations
 import json
 import math
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 from pyspark.ml.functions import vector_to_array
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from sparksel.cli import candidates
@@ -19,21 +19,21 @@ from sparksel.cli.options import groups_of, read_options
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.summary import summary_state
 from sparksel.core.search.settings import Settings
-from sparksel.files.formats import CATALOG_TABLE, column_list
+from sparksel.files.formats import CATALOG_TABLE
 from sparksel.files.outputs import check_report, write_report
+from sparksel.files.read_options import column_list
 from sparksel.report import content, html, text
 from sparksel.spark.engines.fitting import fit_frame
 from sparksel.spark.schema import Schema, column
-from sparksel.spark.stages.influence import InfluenceDiagnostics, InfluenceDiagnosticsModel
+from sparksel.spark.stages.influence import InfluenceDiagnostics, most_influential
 from sparksel.spark.stages.persistence import Persistent, recorded_name
 from sparksel.spark.stages.projection import Projection
 from sparksel.spark.stages.selector import GreedySelectorModel
 from sparksel.spark.storage import saves
 from sparksel.spark.storage.inputs import Input, open_input
 from sparksel.spark.storage.outputs import check_free, check_table_free, write_table
-
-_SHOWN_MEASURES = ("cooksDistance", "leverage", "studentizedResidual", "residual", "dffits")
 
 
 def select(spark: SparkSession, options: Namespace) -> None:
@@ -54,7 +54,7 @@ def select(spark: SparkSession, options: Namespace) -> None:
         "selectedFeatures": model.selectedFeatures,
         "selectedFeatureNames": model.selectedFeatureNames,
         "rankedFeatures": model.rankedFeatures,
-        **model.summary.to_state(),
+        **summary_state(model.summary),
     }
     _finish(options, data, chosen, model, result, content.of_selection(outcome), model.plot)
 
@@ -77,8 +77,8 @@ def diagnose(spark: SparkSession, options: Namespace) -> None:
         handleInvalid=options.handleInvalid,
         outputCol=Schema(frame).spare_name("out"),
     ).fit(frame)
-    rows = _most_influential(model, frame, shown, 10 if options.top is None else options.top)
     model.setOutputCol(None)  # the saved model adds the usual column, which this input may have
+    rows = most_influential(model, frame, shown, 10 if options.top is None else options.top)
     intervals = model.summary.confidenceIntervals()
     result = {**asdict(model.summary), "confidenceIntervals": intervals, "influentialRows": rows}
     report = content.of_regression(model.summary, rows)
@@ -127,26 +127,6 @@ def _open(spark: SparkSession, options: Namespace) -> tuple[Input, Candidates]:
         check_report(options.report, options.data, options.overwrite)
     data = open_input(spark, options.data, read_options(options))
     return data, candidates.choose(data, options)
-
-
-def _most_influential(
-    model: InfluenceDiagnosticsModel, frame: DataFrame, shown: Sequence[str], count: int
-) -> list[dict[str, Any]]:
-    """Rows of leverage 1 come first. `row` counts data rows from 1, in the order of reading."""
-    kept = [column(name).alias(f"kept{at}") for at, name in enumerate(shown)]
-    place = F.monotonically_increasing_id().alias("place")
-    rows = model.transform(frame).select(place, F.col(model.getOutputCol()).alias("of"), *kept)
-    order = F.when(F.col("of.leverage") == 1, float("inf")).otherwise(F.col("of.cooksDistance"))
-    found = rows.where(order.isNotNull()).orderBy(order.desc(), "place").take(count)
-    sizes = frame.groupBy(F.spark_partition_id()).count().collect()
-    listed = []
-    for place_id, measures, *values in found:
-        partition, within = divmod(place_id, 2**33)
-        number = 1 + within + sum(size for earlier, size in sizes if earlier < partition)
-        own = {"row": number, **{name: measures[name] for name in _SHOWN_MEASURES}}
-        names = [f"{name} (kept)" if name in own else name for name in shown]
-        listed.append({"row": number, **dict(zip(names, values, strict=True)), **own})
-    return listed
 
 
 def _finish(

@@ -12,7 +12,8 @@ from typing import Any, NoReturn
 import sparksel
 from sparksel.core.errors import SparkselError, suggestion
 from sparksel.core.search.settings import Settings
-from sparksel.files.formats import CATALOG_TABLE, FORMATS, ReadOptions, column_list
+from sparksel.files.formats import CATALOG_TABLE, FORMATS
+from sparksel.files.read_options import ReadOptions, column_list
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -69,7 +70,7 @@ def _apply(parser: argparse.ArgumentParser) -> None:
     add("model", nargs="?", metavar="MODEL", help="saved by 'sparksel select --model'")
     add("data", nargs="?", metavar="DATA", help="a file, directory or table")
     add("--output", metavar="PATH", help="where to write")
-    written = [*(name for name, known in FORMATS.items() if known.has_names), CATALOG_TABLE]
+    written = [*(name for name, known in FORMATS.items() if known.is_writable), CATALOG_TABLE]
     add("--output-format", choices=written, help="default: by the suffix, else parquet")
     add("--keep", help="further columns to write, first", **_LIST)
 

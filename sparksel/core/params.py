@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -86,8 +86,8 @@ class ParamSet:
         """Refuse values that are each allowed, but not with one another."""
 
 
-def check_known(params: Mapping[str, Any], declared: Declared) -> None:
-    for name in params:
+def check_known(names: Iterable[str], declared: Declared) -> None:
+    for name in names:
         if name not in declared:
             raise SparkselError(f"There is no Param {name!r}. {suggestion(name, declared)}")
 

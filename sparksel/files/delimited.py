@@ -17,8 +17,8 @@ from sparksel.core.errors import SparkselError, check_has_rows, suggestion
 from sparksel.core.limits import too_many_levels
 from sparksel.files import cells
 from sparksel.files.dialect import Dialect
-from sparksel.files.formats import ReadOptions, column_list
 from sparksel.files.profile import Kind, Profile
+from sparksel.files.read_options import ReadOptions, column_list
 
 
 class DelimitedFile(ABC):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparksel.core.errors import SparkselError, listing
-from sparksel.files.formats import ReadOptions
+from sparksel.files.read_options import ReadOptions
 
 MISSING = (
     *("NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "null", "NULL", "Null"),

@@ -57,7 +57,7 @@ def select(
     if inputCols is not None or weightCol:
         X, column = named_columns(X, inputCols, weightCol)
         weights = column if weightCol else weights
-    check_known(params, Settings.declared())
+    check_known([name for name in params if params[name] is not None], Settings.declared())
     settings = Settings.of(params)
     raw, layout, label = raw_rows(X, y, weights, settings.exclude or [])
     roles, settings, folds = settings.roles(layout), settings.for_label(label), settings.folds

@@ -24,7 +24,7 @@ SETUP_ERROR = "sparksel cannot run on a worker: "
 SHIPPED = (
     *("core.arrays", "core.errors", "core.limits", "core.params"),
     *("core.data", "core.moments", "core.algebra", "core.models"),
-    *("files.dialect", "files.cells", "files.profile", "files.delimited", "files.formats"),
+    *("files.dialect", "files.cells", "files.profile", "files.delimited", "files.read_options"),
     "spark.workers",
 )
 

@@ -127,6 +127,11 @@ def test_what_is_left_out_is_listed(command, table, tmp_path, suffix):
     assert "Left out (identifier): 'customer_id'." in command("select", path)
 
 
+def test_a_text_identifier_that_is_asked_for_is_judged_as_a_category(command, table, tmp_path):
+    table.assign(id=[f"c{n}" for n in range(90)]).to_csv(path := tmp_path / "data.csv", index=False)
+    assert "'id' has too many levels" in command.refusal("select", path, "--input-cols", "a,id")
+
+
 def test_a_large_file_is_split_and_parts_must_share_a_header(command, spark, table, tmp_path):
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts/1.csv").write_text("A title\n" + csv(table[:70]))

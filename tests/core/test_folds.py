@@ -59,3 +59,11 @@ def test_a_cut_brings_back_a_feature_that_later_steps_had_removed():
     result = select(X, y, method="stepwise", criterion="aic", numFolds=4)
     assert (result.summary.crossValidation.bestSize, result.selectedFeatures) == (1, [2])
     assert result.summary.score == pytest.approx(reference.score([2]))
+
+
+def test_no_held_out_error_at_all_keeps_the_smallest_size_that_has_none():
+    X, y = problem(9, classes=2)
+    X[:, 0] += 1000 * y
+    result = select(X, y, criterion="aic", numFolds=3)
+    assert result.summary.crossValidation.errors[1:3] == [0, 0]
+    assert result.selectedFeatures == [0]

@@ -10,10 +10,11 @@ import pytest
 from scipy import sparse
 
 from sparksel import SparkselError, SparkselWarning, select
+from sparksel.core.search.searches import SEARCHES
 from tests.brute_force import BruteForce
 from tests.data import dataset, needs_shared, problem
 
-METHODS = ["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+METHODS = list(SEARCHES)
 every_method = pytest.mark.parametrize("method", METHODS)
 both_tasks = pytest.mark.parametrize("classes", [0, 3])
 both_engines = pytest.mark.parametrize("engine", ["gram", "blocks"])

@@ -6,12 +6,17 @@ import pytest
 from scipy import sparse
 
 from sparksel import select
+from sparksel.core.search.criteria import CRITERIA
+from sparksel.core.search.searches import SEARCHES
 from tests.brute_force import BruteForce
 from tests.data import problem
 
-METHODS = ["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
-TASKS = [(c, 3) for c in ("trace", "aic", "bic", "ebic", "pvalue")] + [
-    (c, 0) for c in ("aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue")
+METHODS = list(SEARCHES)
+TASKS = [
+    (name, classes)
+    for classes, label_type in ((3, "categorical"), (0, "continuous"))
+    for name, criterion in CRITERIA.items()
+    if criterion.label_type in (None, label_type)
 ]
 every_method = pytest.mark.parametrize("method", METHODS)
 every_task = pytest.mark.parametrize(("criterion", "classes"), TASKS)

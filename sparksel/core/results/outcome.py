@@ -12,7 +12,7 @@ from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.results.explanations import Explanations, Status, Substitute
-from sparksel.core.results.summary import SelectionSummary, Steps
+from sparksel.core.results.summary import SelectionSummary, Steps, summary_state
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.path import Path, Step
 
@@ -116,7 +116,7 @@ class Outcome:
         return {
             "layout": self.layout.to_state(),
             "groups": [[term, *group] for term, group in self.grouping.groups.items()],
-            "summary": self.summary.to_state(),
+            "summary": summary_state(self.summary),
             "onward": list(map(vars, self.path.onward)),
             "verdicts": self.explanations.to_state(),
             "isFinal": self.is_final,

@@ -49,12 +49,14 @@ class SelectionSummary:
     engine: str
     jobs: int = 0
 
-    def to_state(self) -> dict[str, Any]:
-        folds = self.crossValidation and asdict(self.crossValidation)
-        return {**vars(self), "steps": list(map(vars, self.steps)), "crossValidation": folds}
-
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> SelectionSummary:
         folds = state["crossValidation"] and CrossValidation(**state["crossValidation"])
         steps = Steps(Step(**step) for step in state["steps"])
         return cls(**{**state, "steps": steps, "crossValidation": folds})
+
+
+def summary_state(summary: SelectionSummary) -> dict[str, Any]:
+    """In JSON's types, for saves and for the command's output."""
+    folds = summary.crossValidation and asdict(summary.crossValidation)
+    return {**vars(summary), "steps": list(map(vars, summary.steps)), "crossValidation": folds}

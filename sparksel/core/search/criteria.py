@@ -25,7 +25,12 @@ class Noise:
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """A subclass declares what it needs, and is offered once it is listed in `CRITERIA`."""
+    """A subclass declares what it needs, and is offered once it is listed in `CRITERIA`.
+
+    `FitStats` may hold an array with an entry for each candidate, so write both methods in NumPy.
+    A gain is the difference of two scores, but is taken from the change alone where it can be,
+    since that difference would cancel.
+    """
 
     scatter: Scatter
     candidates: int
@@ -91,7 +96,7 @@ class Aic(Criterion):
         rows, empty = self.scatter.rows, 0.0
         if self.scatter.is_regression:
             empty = rows * math.log(self.scatter.label_squares / rows) + self.charge
-        return empty - self.gain(fit, fit)
+        return empty - rows * fit.information + self.unit * fit.rank
 
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         return self.scatter.rows * change.information - self.unit * change.rank
@@ -123,8 +128,8 @@ class Cp(Criterion):
         return self.noise.variance
 
     def score(self, fit: FitStats) -> Any:
-        empty = self.scatter.label_squares / self.noise_variance - self.scatter.rows + 2
-        return empty - self.gain(fit, fit)
+        rss = self.scatter.label_squares - fit.trace
+        return rss / self.noise_variance - self.scatter.rows + 2 * (fit.rank + 1)
 
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         return change.trace / self.noise_variance - 2 * change.rank
@@ -140,7 +145,7 @@ class ScaledCp(Cp):
         return 2 * self.noise_variance / self.scatter.label_squares
 
     def score(self, fit: FitStats) -> Any:
-        return 1 - self.gain(fit, fit)
+        return 1 - fit.trace / self.scatter.label_squares + self.unit * fit.rank
 
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         return change.trace / self.scatter.label_squares - self.unit * change.rank

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -21,13 +22,15 @@ from sparksel.report import content, html, plots, text
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.reader import label_to_fit
 from sparksel.spark.engines.scoring import group_influence, per_row
-from sparksel.spark.schema import Schema
+from sparksel.spark.schema import Schema, column
 from sparksel.spark.stages.narrow import NarrowStage
 from sparksel.spark.stages.params import InfluenceParams
 from sparksel.spark.stages.persistence import Persistent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SHOWN_MEASURES = ("cooksDistance", "leverage", "studentizedResidual", "residual", "dffits")
 
 
 @takes(InfluenceParams._declared)
@@ -156,3 +159,23 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         layout = Layout.from_state(state["layout"])
         influence = Influence(LeastSquares(**state["fit"]), layout.independent_columns()[0])
         return cls(layout, influence, RegressionSummary.from_state(state["summary"]))
+
+
+def most_influential(
+    model: InfluenceDiagnosticsModel, frame: DataFrame, shown: Sequence[str], count: int
+) -> list[dict[str, Any]]:
+    """Rows of leverage 1 come first. `row` counts data rows from 1, in the order of reading."""
+    kept = [column(name).alias(f"kept{at}") for at, name in enumerate(shown)]
+    place = F.monotonically_increasing_id().alias("place")
+    rows = frame.select(place, model._measures(frame).alias("of"), *kept)
+    order = F.when(F.col("of.leverage") == 1, float("inf")).otherwise(F.col("of.cooksDistance"))
+    found = rows.where(order.isNotNull()).orderBy(order.desc(), "place").take(count)
+    sizes = frame.groupBy(F.spark_partition_id()).count().collect()
+    listed = []
+    for place_id, measures, *values in found:
+        partition, within = divmod(place_id, 2**33)
+        number = 1 + within + sum(size for earlier, size in sizes if earlier < partition)
+        own = {"row": number, **{name: measures[name] for name in _SHOWN_MEASURES}}
+        names = [f"{name} (kept)" if name in own else name for name in shown]
+        listed.append({"row": number, **dict(zip(names, values, strict=True)), **own})
+    return listed

@@ -28,20 +28,16 @@ class KeywordParams(Params):
         self._assign(params)
 
     def _assign(self, params: Mapping[str, Any]) -> Any:
-        check_known(params, self._declared)
-        for name, value in params.items():
-            if value is None:
-                self.clear(getattr(self, name))
-            else:
-                self._set(**{name: value})
-        return self
+        """Every change goes through `setParams`, which a user's subclass may override."""
+        return self.setParams(**params)  # type: ignore[attr-defined]  # `declares` adds it
 
     def _given(self) -> dict[str, Any]:
         return {param.name: value for param, value in self._paramMap.items() if value is not None}
 
     def _values(self) -> dict[str, Any]:
-        """Those given, and the defaults of the rest."""
-        return {param.name: value for param, value in self._defaultParamMap.items()} | self._given()
+        """Those given and the defaults of the rest, without any that a subclass has added."""
+        values = {p.name: value for p, value in self._defaultParamMap.items()} | self._given()
+        return {name: value for name, value in values.items() if name in self._declared}
 
     def _names(self) -> ColumnNames:
         return ColumnNames.of(self._values())
@@ -64,8 +60,15 @@ def declares(*param_sets: Declared) -> Callable[[_Class], _Class]:
         @takes(cls._declared)
         def setParams(self: KeywordParams, **params: Any) -> Any:
             """Set several Params. None unsets one."""
-            return self._assign(params)
+            check_known(params, self._declared)
+            for name, value in params.items():
+                if value is None:
+                    self.clear(getattr(self, name))
+                else:
+                    self._set(**{name: value})
+            return self
 
+        setParams.__module__, setParams.__qualname__ = cls.__module__, f"{cls.__name__}.setParams"
         cls.setParams = setParams
         return cls
 

@@ -16,6 +16,8 @@ from sparksel.spark.stages.keywords import KeywordParams
 
 
 class NarrowStage(KeywordParams):
+    """Reads rows for a stage that models every feature that it is given, and so takes few."""
+
     def _rows_to_fit(self, frame: DataFrame, hashed: bool = False) -> tuple[Layout, SparkRows]:
         self._settings()  # checks them before any job
         layout = discover(frame, self._names(), None, Jobs(frame.sparkSession), least=0)

@@ -17,8 +17,8 @@ from sparksel.core.data.terms import Features
 from sparksel.files import cells
 from sparksel.files.delimited import DelimitedFile, Parser
 from sparksel.files.dialect import Dialect
-from sparksel.files.formats import ReadOptions
 from sparksel.files.profile import Profile
+from sparksel.files.read_options import ReadOptions
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import wire
 from sparksel.spark.workers.tallies import Tally, summarise_partition

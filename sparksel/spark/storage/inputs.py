@@ -14,14 +14,8 @@ from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.terms import Features
 from sparksel.core.errors import SparkselError
 from sparksel.files.dialect import sniff
-from sparksel.files.formats import (
-    CATALOG_TABLE,
-    FORMATS,
-    ReadOptions,
-    column_list,
-    format_by_content,
-    format_by_suffix,
-)
+from sparksel.files.formats import CATALOG_TABLE, FORMATS, format_by_content, format_by_suffix
+from sparksel.files.read_options import ReadOptions, column_list
 from sparksel.spark.schema import Schema, column
 from sparksel.spark.storage.delimited import DelimitedInput
 from sparksel.spark.storage.paths import exists, literal_path

@@ -40,7 +40,7 @@ def write_table(frame: DataFrame, path: str, kind: str | None, overwrite: bool) 
     if kind == CATALOG_TABLE:
         frame.write.saveAsTable(path, mode="overwrite" if overwrite else "error")
         return
-    if not FORMATS[kind].has_names:
+    if not FORMATS[kind].is_writable:
         raise SparkselError(
             f"Files in the format {kind} cannot hold column names. Set --output-format."
         )

@@ -8,11 +8,12 @@ from pyspark.sql import functions as F
 
 from benchmarks import synthetic
 from sparksel import GreedySelector, SparkselError, select
+from sparksel.core.search.searches import SEARCHES
 from sparksel.spark.engines import blocks, choosing
 from tests.data import dataset, needs_shared, problem
 from tests.frames import frame_of
 
-METHODS = ["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+METHODS = list(SEARCHES)
 
 
 def fit_each(frame, methods, **params):

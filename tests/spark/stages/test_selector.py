@@ -30,6 +30,16 @@ def test_params_have_accessors_defaults_and_keywords():
         GreedySelector(labelcol="y")
 
 
+def test_a_subclass_sees_every_change_in_its_set_params():
+    class Capped(GreedySelector):
+        def setParams(self, **params):
+            return super().setParams(**{name: min(value, 5) for name, value in params.items()})
+
+    assert (
+        Capped(maxFeatures=9).getMaxFeatures() == Capped().setMaxFeatures(9).getMaxFeatures() == 5
+    )
+
+
 @needs_shared
 def test_published_selections_through_spark(spark):
     entries = pd.DataFrame(expected("selections"))
