@@ -5,7 +5,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test test-platforms test-slow stubs bench papers guide java
+.PHONY: demo test test-platforms test-slow stubs bench papers guide noise java
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -37,6 +37,9 @@ papers: .venv/.bench
 
 guide: java .venv/.bench
 	$(BIN)/python -m benchmarks.choosing $(DATA)
+
+noise: java .venv/.bench
+	$(BIN)/python -m benchmarks.noise
 
 java:
 	@"$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version >/dev/null 2>&1 || { \

@@ -43,7 +43,7 @@ def scale():
     found = measured(frame, engine="blocks")
     requests = found[0].jobs - 3
     shuffled = 12 * rows * stored + 16 * rows * spark.sparkContext.defaultParallelism
-    report("200,000 × 2^18", found, 16 * (CLASSES + 1) * width + requests * 2**26, shuffled)
+    report("200,000 × 2^18", found, 40 * (CLASSES + 1) * width + requests * 2**26, shuffled)
     for partitions in (4, 16):
         frame = cached(synthetic.dense_frame(spark, 8000, 3000).repartition(partitions))
         found, half = measured(frame, engine="gram"), 4 * 3000**2

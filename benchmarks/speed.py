@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 
@@ -180,7 +181,43 @@ def extras():
     compare("numFolds=5", fit(frame, numFolds=5), "one fit", fit(frame), 3)
 
 
-SECTIONS = {run.__name__: run for run in (tall, extras, wide, hashed, scale, growth, arrays, forms)}
+def guard():
+    spark = session()
+    table("The guard's cost", "data", "fit, s", "robust=False, s", "time over it")
+
+    def compare(name, make):
+        times = race({on: make(robust=on) for on in (True, False)}, rounds=9, warm_ups=2)
+        row(
+            name,
+            *(f"{time:.3f}" for time in times.values()),
+            against(times[True] / times[False], at_most=1.15),
+        )
+
+    frames = {
+        "400,000 × 200, 5 classes": dense_frame(spark, 400_000, 200),
+        "400,000 × 200, regression": dense_frame(spark, 400_000, 200, classes=0),
+        "100,000 × 1,000, 5 classes": dense_frame(spark, 100_000, 1000),
+        "400,000 × 1,000, 20 non-zeros a row": sparse_frame(
+            spark, 400_000, 1000, 20, np.arange(10) * 100
+        ),
+        "200,000 × 2^18": sparse_frame(
+            spark, 200_000, synthetic.HASHED_WIDTH, 40, synthetic.HASHED_SIGNALS
+        ),
+    }
+    for name, frame in frames.items():
+        compare(name, partial(fit, cached(frame)))
+        frame.unpersist()
+    for name, classes in (("regression", 0), ("5 classes", 5)):
+        X, y = synthetic.dense_rows(1, 100_000, 200, classes)
+        compare(
+            f"arrays, 100,000 × 200, {name}",
+            lambda X=X, y=y, **on: partial(sparksel.select, X, y, **on),
+        )
+
+
+SECTIONS = {
+    run.__name__: run for run in (tall, guard, extras, wide, hashed, scale, growth, arrays, forms)
+}
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or list(SECTIONS)

@@ -38,6 +38,7 @@ def select(
     weights: Any = None,
     inputCols: Collection[Hashable] | None = None,
     weightCol: Hashable = None,
+    foldCol: Hashable = None,
     method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
     | str
     | None = "dfb",
@@ -58,10 +59,12 @@ def select(
     include: Collection[str | int] | None = None,
     exclude: Collection[str | int] | None = None,
     groups: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None = None,
+    robust: bool | None = True,
+    retain: float | None = None,
     swap: bool | None = False,
     numFolds: int | None = None,
     seed: int | None = 0,
-    handleInvalid: Literal["error", "skip"] | str | None = "error",
+    handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
     engine: Literal["auto", "gram", "blocks"] | str | None = "auto",
 ) -> Selection:
     """Select the columns of X that together predict y, with no JVM.
@@ -78,6 +81,8 @@ def select(
         the candidates among a DataFrame's columns, if not all
     weightCol : a column name
         a DataFrame's column of weights
+    foldCol : a column name
+        a DataFrame's column; rows with the same value there share a fold
     method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
         the search
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
@@ -110,13 +115,17 @@ def select(
         features that are never candidates
     groups : a list of lists of features, or a dict of named lists
         sets of features that enter and leave as one
+    robust : True or False; default True
+        guard against noise features that a few rows make look good
+    retain : a number above 0 and at most 1
+        drop features after the search, while this share of its fit remains
     swap : True or False; default False
         end with exchanges while they improve the criterion
     numFolds : a whole number >= 2
         choose the size by cross-validation
     seed : a whole number >= -9223372036854775808; default 0
         seed of the folds
-    handleInvalid : one of error, skip; default 'error'
+    handleInvalid : one of error, skip, keep; default 'error'
         what to do with rows that hold null, NaN or infinity
     engine : one of auto, gram, blocks; default 'auto'
         how the data is processed
@@ -138,7 +147,7 @@ def summarize(
     labelCol: str | None = "label",
     weightCol: str | None = None,
     labelType: Literal["auto", "categorical", "continuous"] | str | None = "auto",
-    handleInvalid: Literal["error", "skip"] | str | None = "error",
+    handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
 ) -> Statistics:
     """Take the moments of some rows in one pass, to select from later.
 
@@ -156,7 +165,7 @@ def summarize(
         a column of row weights
     labelType : one of auto, categorical, continuous; default 'auto'
         whether the label names classes
-    handleInvalid : one of error, skip; default 'error'
+    handleInvalid : one of error, skip, keep; default 'error'
         what to do with rows that hold null, NaN or infinity
 
     Examples

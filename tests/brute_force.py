@@ -1,13 +1,16 @@
 """The searches again, sharing no code with the package: every subset is refitted from the rows."""
 
+import copy
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 DEFAULTS = {"trace": (0.05, 0.01), "scaled_cp": (0.01, 0.01), "pvalue": (0.05, 0.10)}
 
 
 class BruteForce:
     ebic_weight = 1.0
+    robust = True
 
     def __init__(self, X, y, criterion, classes=False, weights=None, groups=None, relative=False):
         self.X, self.y, self.criterion, self.classes = X, y, criterion, classes
@@ -68,10 +71,57 @@ class BruteForce:
         if self.criterion == "scaled_cp":
             return (self.rss(terms) + 2 * k * self.noise) / self.rss([])
         charge = 2 if self.criterion == "aic" else np.log(n)
-        extra = 2 * k * self.ebic_weight * np.log(len(self.terms)) * (self.criterion == "ebic")
+        extra = min(len(terms), k) * self.candidacy() * (self.criterion == "ebic")
         if self.classes:
             return n * np.log(self.wilks(terms)) + charge * k * (len(set(self.y)) - 1) + extra
         return n * np.log(self.rss(terms) / n) + charge * (k + 1) + extra
+
+    def candidacy(self):
+        return 2 * self.ebic_weight * np.log(len(self.terms))
+
+    def statistic(self, smaller, term):
+        return self.n * np.log(self.wilks(smaller) / self.wilks([*smaller, term]))
+
+    def inflation(self, column):
+        """The sandwich variance of a column's score over the textbook one."""
+        w, x = self.w, self.X[:, column] - np.average(self.X[:, column], weights=self.w)
+        u = (self.y - np.average(self.y, weights=w)) ** 2
+        if self.classes:
+            share = np.array([w[self.y == label].sum() for label in self.y]) / self.n
+            u = (1 - share) / share
+        return (w**2 @ (x**2 * u)) / ((w @ x**2) * (w @ u) / self.n)
+
+    def g_test(self, column):
+        x = self.X[:, column]
+        pattern = x == (x.min() if len(set(x)) == 2 else 0)
+        if not self.classes or min(pattern.sum(), (~pattern).sum()) < 2:
+            return 0
+        table = stats.contingency.crosstab(pattern, self.y).count
+        return stats.chi2_contingency(table, correction=False, lambda_="log-likelihood").statistic
+
+    def deflated(self, smaller, term):
+        """The term's deflated gain if the guard vetoes it; otherwise None."""
+        columns, added = self.terms[term], self.rank([*smaller, term]) - self.rank(smaller)
+        if not self.robust or not added:
+            return None
+        inflations = np.maximum([self.inflation(column) for column in columns], 1)
+        alone = copy.copy(self)
+        alone.terms = {**self.terms, **{-1 - column: [column] for column in columns}}
+        shares = np.array([alone.statistic(smaller, -1 - column) for column in columns])
+        inflation = shares.sum() / (shares / inflations).sum()
+        charge = np.log(self.n) * added * (len(set(self.y)) - 1 if self.classes else 1)
+        charge += self.candidacy()
+        limit, share = (3, 0.5) if np.ptp(self.w) == 0 else (1.5, 1)
+        deflated = self.statistic(smaller, term) / inflation
+        is_spared = max(map(self.g_test, columns)) > charge
+        is_vetoed = inflation > limit and deflated < share * charge and not is_spared
+        return deflated - charge if is_vetoed else None
+
+    def guarded_gain(self, smaller, term, leaving=False):
+        deflated = self.deflated(smaller, term) if self.criterion == "ebic" else None
+        if deflated is None:
+            return self.gain(smaller, term)
+        return deflated if leaving else -np.inf
 
     def gain(self, smaller, term):
         larger = [*smaller, term]
@@ -100,7 +150,7 @@ class BruteForce:
             return sorted(set(self.terms) - set(held))
 
         def step(pool):
-            gains = {term: self.gain(held, term) for term in pool}
+            gains = {term: self.guarded_gain(held, term) for term in pool}
             if gains and len(held) < most and max(gains.values()) > alpha:
                 held.append(max(gains, key=gains.get))
                 return gains
@@ -108,20 +158,23 @@ class BruteForce:
 
         def prune():
             while free := sorted(set(held) - set(include), reverse=True):
-                losses = {term: self.gain([t for t in held if t != term], term) for term in free}
+                losses = {
+                    term: self.guarded_gain([t for t in held if t != term], term, leaving=True)
+                    for term in free
+                }
                 if min(losses.values()) >= beta and len(held) <= most:
                     return
                 held.remove(min(losses, key=losses.get))
 
         def play(pool, enter, drop):
-            gains, winners, left = {term: self.gain(held, term) for term in pool}, [], []
+            gains, winners, left = {term: self.guarded_gain(held, term) for term in pool}, [], []
             for block in range(blocks):
                 own = [term for term in pool if term % blocks == block]
                 if own and gains[best := max(own, key=gains.get)] > enter:
                     winners.append(best)
                     left += [t for t in own if t != best and (drop is None or gains[t] > drop)]
             for term in sorted(winners, key=lambda t: (-gains[t], t)):
-                if len(held) < most and self.gain(held, term) > -np.inf:
+                if len(held) < most and self.guarded_gain(held, term) > -np.inf:
                     held.append(term)
             return sorted(left)
 
@@ -148,3 +201,14 @@ class BruteForce:
 
     def columns(self, terms):
         return sorted(column for term in terms for column in self.terms[term])
+
+
+def held_out_probabilities(reference, held, X):
+    """LDA's posteriors for new rows, from a refit on `held`."""
+    columns = reference.columns(held)
+    indicators = (reference.y[:, None] == np.unique(reference.y)).astype(float)
+    means = reference.solve(indicators, reference.X[:, columns])
+    within = reference.scatters(sorted(held))[0] / (reference.n - indicators.shape[1])
+    gaps = X[:, None, columns] - means
+    distances = ((gaps @ np.linalg.inv(within)) * gaps).sum(axis=2)
+    return special.softmax(np.log(reference.w @ indicators) - distances / 2, axis=1)

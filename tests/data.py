@@ -41,3 +41,43 @@ def problem(seed, rows=80, features=9, classes=0):
         return X, X @ (strength * rng.choice([-1, 1], features)) + rng.normal(size=rows)
     y = rng.permutation(np.arange(rows) % classes)
     return X + rng.normal(size=(classes, features))[y] * strength, y.astype(float)
+
+
+def flags(rows=3000):
+    rng = np.random.default_rng(2)
+    X = rng.integers(2, size=(rows, 3)) * 1.0
+    return X, (rng.random(rows) < 0.2 + 0.3 * (X[:, 0] + X[:, 1])) * 1.0
+
+
+def with_gaps(seed, classes=0, rows=120):
+    """Features 0, 2 and 5 have gaps, and those of feature 5 tell of the label."""
+    X, y = problem(seed, rows=rows, features=6, classes=classes)
+    rng = np.random.default_rng(seed)
+    X[rng.random(rows) < 0.2, 0], X[rng.random(rows) < 0.1, 2] = np.nan, np.inf
+    X[y + y.std() * rng.normal(size=rows) > np.quantile(y, 0.6), 5] = np.nan
+    return X, y
+
+
+def awkward(seed, classes, weighted=False, rows=300):
+    """Two real features, then rare flags, heavy tails and a rare one of two values, all noise."""
+    rng = np.random.default_rng(seed)
+    X = np.column_stack(
+        [
+            rng.normal(size=(rows, 2)),
+            rng.random((rows, 3)) < 0.01,
+            np.exp(2 * rng.normal(size=(rows, 2))),
+            7 - 2 * (rng.random(rows) < 0.03),
+        ]
+    )
+    y = np.exp(0.6 * X[:, :2].sum(axis=1) + 0.7 * rng.normal(size=rows))
+    X[y.argmax(), 2:5], X[np.argsort(y)[-2], 5] = [1, 0, 1], 3000
+    X[0, 3] = 1
+    if classes:
+        y = np.searchsorted(np.quantile(y, [0.7, 0.98]), y) * 1.0
+    return X, y, np.exp(0.6 * rng.normal(size=rows)) if weighted else None
+
+
+def counts(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(500, 6))
+    return X, rng.poisson(np.exp(1.5 + 0.16 * (X[:, 0] + X[:, 3])))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from pyspark.sql import types as T
 
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import not_a_category
 from sparksel.core.errors import SparkselError, listing
 from sparksel.files.profile import Kind
@@ -43,7 +44,7 @@ class Candidates:
 
 
 def choose(data: Input, options: Namespace) -> Candidates:
-    others = [options.labelCol, *filter(None, [options.weightCol])]
+    others = ColumnNames.of({**vars(options), "inputCols": None}).others
     data.frame(others)  # refuses a missing label before anything else
     given = column_list(options.inputCols, data.columns)
     if options.labelCol in given:

@@ -26,10 +26,10 @@ from sparksel.files.outputs import check_report, write_report
 from sparksel.files.read_options import column_list
 from sparksel.report import content, html, text
 from sparksel.spark.engines.fitting import fit_frame
+from sparksel.spark.projection.applying import Projection
 from sparksel.spark.schema import Schema, column
 from sparksel.spark.stages.influence import InfluenceDiagnostics, most_influential
 from sparksel.spark.stages.persistence import Persistent, recorded_name
-from sparksel.spark.stages.projection import Projection
 from sparksel.spark.stages.selector import GreedySelectorModel
 from sparksel.spark.storage import saves
 from sparksel.spark.storage.inputs import Input, open_input
@@ -39,7 +39,8 @@ from sparksel.spark.storage.outputs import check_free, check_table_free, write_t
 def select(spark: SparkSession, options: Namespace) -> None:
     data, chosen = _open(spark, options)
     params = {
-        name: getattr(options, name) for name in [*Settings.declared(), "labelCol", "weightCol"]
+        name: getattr(options, name)
+        for name in [*Settings.declared(), "labelCol", "weightCol", "foldCol"]
     }
     for name in ("include", "exclude"):
         params[name] = column_list(params[name], data.columns, indices=True) or None
@@ -107,7 +108,8 @@ def apply(spark: SparkSession, options: Namespace) -> None:
     if names.inputCols is None and names.featuresCol in data.columns and selected:
         frame = data.frame(list(dict.fromkeys([*kept, names.featuresCol])))
         vector = Schema(frame).spare_name("out")
-        frame = Projection(names, vector, layout, outcome.selected_features).apply(frame)
+        as_they_are = replace(layout, fills=None, gaps=())
+        frame = Projection(names, vector, as_they_are, outcome.selected_features).apply(frame)
         values = [
             vector_to_array(F.col(vector))[at].alias(name) for at, name in enumerate(selected)
         ]

@@ -38,6 +38,7 @@ def _select(parser: argparse.ArgumentParser) -> None:
     _fitting(parser)
     parser.add_argument("--output-col", dest="outputCol", metavar="COL", help="of the saved model")
     search = parser.add_argument_group("the search")
+    search.add_argument("--fold-col", dest="foldCol", metavar="COL", help="rows that share a fold")
     for field in Settings.declared().values():
         domain, how = field.metadata["domain"], dict[str, Any]()
         text = field.metadata["doc"] + f": {domain.description}" * (domain.kind is str)
@@ -58,7 +59,7 @@ def _diagnose(parser: argparse.ArgumentParser) -> None:
     add(
         "--handle-invalid",
         dest="handleInvalid",
-        choices=("error", "skip"),
+        choices=("error", "skip", "keep"),
         help="on missing values",
     )
     add("--top", type=int, metavar="N", help="how many influential rows to list (default 10)")

@@ -11,7 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Hashes: TypeAlias = NDArray[np.uint64]
-Labels: TypeAlias = NDArray[Any]  # floats or strings
+Labels: TypeAlias = NDArray[Any]  # floats, whole numbers or strings
 Matrix: TypeAlias = Any  # a dense array or a SciPy CSR array; they share no useful base type
 
 
@@ -30,3 +30,8 @@ def side_by_side(parts: Sequence[Matrix]) -> Matrix:
 def squared_lengths(matrix: Floats) -> Floats:
     """Of each column."""
     return np.einsum("ij,ij->j", matrix, matrix)
+
+
+def with_data(matrix: Matrix, data: NDArray[Any]) -> Matrix:
+    """A sparse matrix with other values in the same places."""
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

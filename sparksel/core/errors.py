@@ -1,12 +1,13 @@
 """What users see when something is wrong."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 import numpy as np
 
 from sparksel.core.arrays import Floats
+from sparksel.core.limits import QUIETLY_SKIPPED_SHARE
 
 
 class SparkselError(ValueError):
@@ -60,13 +61,32 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def check_has_rows(rows: int, skipped: int) -> None:
+def check_has_rows(rows: int, skipped: int, blame: Mapping[str, int] | None = None) -> None:
     if rows == 0:
         reason = f" after skipping {skipped:,} with invalid values" if skipped else ""
         raise SparkselError(
-            f"There are no rows to fit{reason}. Check the input's filters, and that some rows "
-            "are complete and have a positive weight."
+            f"There are no rows to fit{reason}.{_blamed(blame)} Check the input's filters, and "
+            "that some rows are complete and have a positive weight."
         )
+
+
+def skip_warnings(rows: int, skipped: int, blame: Mapping[str, int]) -> list[str]:
+    """`blame` counts the invalid values that cost a row, by column."""
+    share = skipped / max(rows + skipped, 1)
+    if share <= QUIETLY_SKIPPED_SHARE:
+        return []
+    return [
+        f"{skipped:,} of {rows + skipped:,} rows ({share:.0%}) were skipped for missing or "
+        f"infinite values, so the rest may not stand for them.{_blamed(blame)} If features are to "
+        "blame, leave those out or use handleInvalid='keep'."
+    ]
+
+
+def _blamed(blame: Mapping[str, int] | None) -> str:
+    worst = sorted((blame or {}).items(), key=lambda item: (-item[1], item[0]))
+    shown = ", ".join(f"{name!r} ({count:,})" for name, count in worst[:5])
+    more = f" and {len(worst) - 5:,} more columns" * (len(worst) > 5)
+    return f" The gaps are in {shown}{more}." if worst else ""
 
 
 def check_finite(squares: Floats) -> None:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from sparksel.core.data.columns import Label
 from sparksel.core.data.terms import Grouping, Roles
-from sparksel.core.moments.labels import resolved_label_type
-from sparksel.core.moments.scatter import Scatter
 from sparksel.core.moments.sources import GramSource
 from sparksel.core.results.explanations import Explanations
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
-from sparksel.core.results.warnings import limit_warnings, selection_warnings
+from sparksel.core.results.warnings import Caveats, empty_warning
 from sparksel.core.search.cross_validation import cross_validate
+from sparksel.core.search.label_reading import read_label
 from sparksel.core.search.path import Step
 from sparksel.core.search.running import run_search, shrink, whole_path
 from sparksel.core.search.searches import exchange
@@ -20,12 +20,19 @@ from sparksel.core.search.settings import Settings
 
 
 def fit_source(
-    source: GramSource, roles: Roles, settings: Settings, on_step: Callable[[Step], None]
+    source: GramSource,
+    roles: Roles,
+    settings: Settings,
+    label: Label,
+    on_step: Callable[[Step], None],
 ) -> Outcome:
-    label_type = resolved_label_type(source.moments, settings.label_type)
-    scatter = Scatter(source, label_type)
-    state = run_search(scatter, roles, settings, on_step)
-    warnings = limit_warnings(state, settings)
+    reading = read_label(source, roles, settings, label)
+    scatter = reading.scatter
+    label_type = "continuous" if scatter.is_regression else "categorical"
+    if state := reading.state:
+        state.report_to(on_step)
+    else:
+        state = run_search(scatter, roles, settings, on_step)
     folds = None
     if settings.numFolds:
         sizes = range(len(roles.included), len(state.selected) + 1)
@@ -34,21 +41,28 @@ def fit_source(
     if settings.swap:
         exchange(state)
 
-    explanations = Explanations.of(state)
-    warnings += selection_warnings(state, settings, explanations.gains, folds)
+    explanations, caveats = (
+        Explanations.of(state, settings.rules.alpha),
+        Caveats.of(state, settings),
+    )
+    warnings = caveats.warnings(state.selected, state.leak, roles)
+    warnings += empty_warning(state, settings, explanations)
     candidates_scored = state.candidates_scored
     path = whole_path(state, settings)
     classes, noise = scatter.moments.classes, state.criterion.noise
+    if classes is not None and label.kind == "boolean":
+        classes = classes.astype(bool)
     alpha, beta, gamma = settings.thresholds
     summary = SelectionSummary(
         method=settings.method,
         criterion=settings.criterion,
         labelType=label_type,
+        labelTypeReason=reading.reason,
         classes=None if classes is None else classes.tolist(),
         rows=scatter.rows,
         skippedRows=scatter.moments.skipped,
         numFeatures=roles.layout.size,
-        numCandidates=len(state.terms.candidates),
+        numCandidates=state.criterion.candidates,
         alpha=alpha,
         beta=beta,
         gamma=gamma,
@@ -62,4 +76,4 @@ def fit_source(
         warnings=warnings,
         engine=source.engine,
     )
-    return Outcome(Grouping(roles.layout, roles.groups), path, summary, explanations)
+    return Outcome(Grouping(roles.layout, roles.groups), path, summary, explanations, caveats)

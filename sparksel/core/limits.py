@@ -12,6 +12,9 @@ AUTO_CLASSES = 20
 MAX_CLASS_MEANS = 2**25  # classes x columns x folds
 
 MAX_LEVELS = 256
+MAX_DEALT_VALUES = 4096  # of foldCol; more are placed by a hash
+MAX_NULL_VECTOR_SIZE = 8192  # under handleInvalid='keep'
+QUIETLY_SKIPPED_SHARE = 0.05
 MAX_GROUP_COLUMNS = 1024
 
 MAX_FACTOR_VALUES = 2**28  # selected columns x all columns

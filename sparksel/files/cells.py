@@ -21,6 +21,7 @@ from sparksel.files.dialect import Dialect, decoded, lines_of, rows_of
 
 _CELLS = 2**20
 _ROWS_OF_TEXT = pa.list_(pa.string())
+INTEGER = r"[+-]?\d{1,38}"  # as many digits as a decimal type holds
 _GROUPING = {".": ",", ",": "."}
 
 
@@ -142,3 +143,8 @@ def columns_of(cells: pa.Array, width: int, columns: Sequence[int] | Ints) -> pa
     """A narrower table."""
     starts = np.arange(0, len(cells), width)
     return cells.take((starts[:, None] + np.asarray(columns, dtype=np.intp)).ravel())
+
+
+def integers(cells: pa.Array) -> pa.Array:
+    """With every digit; null where a cell is not a whole number."""
+    return pc.if_else(matches(cells, INTEGER), cells, None).cast(pa.decimal128(38, 0))

@@ -20,6 +20,8 @@ from sparksel.files.dialect import Dialect
 from sparksel.files.profile import Kind, Profile
 from sparksel.files.read_options import ReadOptions, column_list
 
+_INTEGER = "decimal(38,0)"
+
 
 class DelimitedFile(ABC):
     def __init__(self, dialect: Dialect, options: ReadOptions) -> None:
@@ -94,8 +96,16 @@ class DelimitedFile(ABC):
     def parser(
         self, names: Sequence[str], verbatim: Sequence[str] = (), features: Layout | None = None
     ) -> Parser:
-        """`verbatim` columns stay text wherever a number would change them."""
+        """`verbatim` columns stay text wherever a number would change them.
+
+        Beside `features`, whole numbers keep every digit: as labels or folds they may be codes.
+        """
         fields = [(self.position(name), self._type(name, name in verbatim)) for name in names]
+        if features:
+            is_whole = self._profile.counts["integers"] == self._profile.counts["either"]
+            fields = [
+                (at, _INTEGER if kind == "double" and is_whole[at] else kind) for at, kind in fields
+            ]
         packed = list(map(self.position, features.names.values())) if features else []
         return Parser(
             len(self.columns), self._decimal, packed, features.levels if features else {}, fields
@@ -122,7 +132,7 @@ class Parser:
     decimal: str
     features: Sequence[int]
     levels: Mapping[int, Sequence[str]]  # by position among the features
-    fields: Sequence[tuple[int, str]]  # a column, and string, long or double
+    fields: Sequence[tuple[int, str]]  # a column, and its type as Spark spells it
 
     @property
     def types(self) -> list[str]:
@@ -132,7 +142,9 @@ class Parser:
         columns = [self._features(table)] if self.features else []
         for at, kind in self.fields:
             column = cells.columns_of(table, self.width, [at])
-            if kind != "string":
+            if kind == _INTEGER:
+                column = cells.integers(column)
+            elif kind != "string":
                 column = pa.array(cells.numbers(column, self.decimal), from_pandas=True)
             columns.append(column.cast(pa.int64()) if kind == "long" else column)
         return pa.record_batch(columns, names=[f"c{at}" for at in range(len(columns))])

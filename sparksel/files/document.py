@@ -13,8 +13,9 @@ import numpy as np
 
 import sparksel
 from sparksel.core.errors import SparkselError
+from sparksel.files.migrations import upgraded
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LINE_BYTES = 3 * 2**18
 
 
@@ -77,7 +78,7 @@ def decode(lines: Sequence[str], path: str, class_name: str) -> dict[str, Any]:
         count = int(np.prod(value["shape"]))
         return np.frombuffer(data, value["$array"], count, value["offset"]).reshape(value["shape"])
 
-    return json.loads(first, object_hook=restore)
+    return upgraded(json.loads(first, object_hook=restore))
 
 
 def _checksum(document: dict[str, Any], data: bytes | bytearray) -> str:

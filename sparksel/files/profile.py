@@ -47,10 +47,11 @@ class Profile:
         has_point, has_comma = text.contains(cells, "."), text.contains(cells, ",")
         point = text.are_numbers(cells, ".")
         comma = text.are_numbers(cells, ",") if try_comma or has_comma.any() else point & ~has_point
-        whole, digits = np.zeros((2, len(cells)), dtype=bool)
+        whole, digits, integers = np.zeros((3, len(cells)), dtype=bool)
         bare = point & ~has_point & ~has_comma
         whole[bare] = text.matches(cells.filter(bare), r"[+-]?(0|[1-9]\d{0,14})")
         digits[bare & ~whole] = text.matches(cells.filter(bare & ~whole), r"\+?\d+")
+        integers[bare & ~whole] = text.matches(cells.filter(bare & ~whole), text.INTEGER)
         masks = {
             "present": present,
             ".": point,
@@ -60,6 +61,7 @@ class Profile:
             "unsure ,": point & comma & has_comma,
             "whole": whole,
             "digits": digits,
+            "integers": whole | integers,
         }
         counts = {name: mask.reshape(-1, width).sum(axis=0) for name, mask in masks.items()}
         is_text = (present & ~(point | comma)).reshape(-1, width)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from sparksel.core.data.folds import Folds
+from collections.abc import Sequence
+
+from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.twins import numbered
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.sources import (
     GramSource,
     OnDemandGram,
@@ -15,9 +19,10 @@ from sparksel.core.moments.sources import (
 _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single columns
 
 
-def read_local(rows: LocalRows, label_type: str, folds: Folds, engine: str) -> GramSource:
-    columns = rows.batches[0].values.shape[1]
-    if engine == "gram" or (engine == "auto" and gram_fits(columns, folds, _GRAM_COLUMNS)):
-        check_gram_fits(columns, folds)
-        return WholeGram.read(rows, label_type, folds)
-    return OnDemandGram.read(rows, label_type, folds, "driver")
+def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramSource:
+    rows = LocalRows(numbered(batches) if plan.folds.by_content else batches)
+    columns = batches[0].values.shape[1]
+    if engine == "gram" or (engine == "auto" and gram_fits(columns, plan.folds, _GRAM_COLUMNS)):
+        check_gram_fits(columns, plan.folds)
+        return WholeGram.read(rows, plan)
+    return OnDemandGram.read(rows, plan, "driver")

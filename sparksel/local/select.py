@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 from scipy import sparse
 
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.gaps import GapCensus
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.rows import LocalRows, batch_rows
 from sparksel.core.errors import warn_of
 from sparksel.core.fitting import fit_source
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.params import check_known
 from sparksel.core.search.settings import Settings
 from sparksel.local.engine import read_local
-from sparksel.local.tables import named_columns, raw_rows
+from sparksel.local.tables import named_columns, raw_rows, with_fold_column
 from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import takes
@@ -28,6 +32,7 @@ def select(
     weights: Any = None,
     inputCols: Collection[Hashable] | None = None,
     weightCol: Hashable = None,
+    foldCol: Hashable = None,
     **params: Any,
 ) -> Selection:
     """Select the columns of X that together predict y, with no JVM.
@@ -44,6 +49,8 @@ def select(
         the candidates among a DataFrame's columns, if not all
     weightCol : a column name
         a DataFrame's column of weights
+    foldCol : a column name
+        a DataFrame's column; rows with the same value there share a fold
     **params
 
     Examples
@@ -54,21 +61,33 @@ def select(
     >>> select(X, y, criterion="trace", relativeThresholds=True).selectedFeatures
     [20, 21, 27]
     """
-    if inputCols is not None or weightCol:
-        X, column = named_columns(X, inputCols, weightCol)
-        weights = column if weightCol else weights
+    fold_column = None
+    if inputCols is not None or weightCol or foldCol is not None:
+        X, weight_column, fold_column = named_columns(X, inputCols, weightCol or None, foldCol)
+        weights = weight_column if weightCol else weights
     check_known([name for name in params if params[name] is not None], Settings.declared())
     settings = Settings.of(params)
     raw, layout, label = raw_rows(X, y, weights, settings.exclude or [])
-    roles, settings, folds = settings.roles(layout), settings.for_label(label), settings.folds
+    roles, folds = settings.roles(layout), settings.folds
+    if fold_column is not None:
+        raw, folds = with_fold_column(raw, folds, fold_column)
+    plan = MomentPlan(settings.label_type_for(label), folds, settings.robust)
 
     intake = Intake(
-        layout, label.name, "weights", settings.skips_invalid, roles.excluded, folds.count > 1
+        layout, label.name, "weights", settings.handleInvalid, roles.excluded, folds.by_content
     )
-    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else layout.num_columns
-    rows = LocalRows(list(map(intake.admit, raw.pieces(batch_rows(stored, layout.num_columns)))))
+    if intake.keeps_gaps:
+        census = LocalRows(_admitted(raw, intake.for_census())).reduce(GapCensus.of, "gaps")
+        intake = replace(intake, layout=layout.keeping_gaps(census))
+        roles = settings.roles(intake.layout)
     with progress_bar(settings.maxFeatures) as progress:
-        source = read_local(rows, settings.label_type, folds, settings.engine)
-        outcome = fit_source(source, roles, settings, progress.step)
+        source = read_local(_admitted(raw, intake), plan, settings.engine)
+        outcome = fit_source(source, roles, settings, label, progress.step)
     warn_of(outcome.summary.warnings, stacklevel=2)
     return Selection(outcome)
+
+
+def _admitted(raw: Batch, intake: Intake) -> list[Batch]:
+    columns = intake.layout.num_columns
+    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else columns
+    return list(map(intake.admit, raw.pieces(batch_rows(stored, columns))))

@@ -11,37 +11,49 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Labels, Matrix
-from sparksel.core.data.batch import Batch
+from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.columns import Label
+from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout, not_a_category
 from sparksel.core.data.terms import Features
 from sparksel.core.errors import SparkselError, check_has_rows, suggestion
 from sparksel.core.limits import too_many_levels
 
 
-def named_columns(X: Any, inputs: Collection[Hashable] | None, weight: Hashable) -> tuple[Any, Any]:
-    """The features and the weights that inputCols and weightCol name."""
+def named_columns(
+    X: Any, inputs: Collection[Hashable] | None, weight: Hashable, fold: Hashable
+) -> tuple[Any, Any, Any]:
+    """The columns that inputCols, weightCol and foldCol name."""
     if not _is_frame(X):
         raise SparkselError(
-            "inputCols and weightCol name columns of a pandas DataFrame. For an array, pass only "
-            "the candidates as X, and the weights as weights."
+            "inputCols, weightCol and foldCol name columns of a pandas DataFrame. Make X one or, "
+            "for the first two, pass only the candidates as X and the weights as weights."
         )
-    for name in [*([] if inputs is None else inputs), *([weight] if weight else [])]:
+    others = [name for name in (weight, fold) if name is not None]
+    for name in [*([] if inputs is None else inputs), *others]:
+        if not isinstance(name, Hashable):
+            raise SparkselError(f"Expected the name of a column of X, not a {type(name).__name__}.")
         if name not in X.columns:
             raise SparkselError(
                 f"X has no column {name!r}. {suggestion(str(name), map(str, X.columns))}"
             )
-    X, weights = (X.drop(columns=weight), X[weight]) if weight else (X, None)
-    return X if inputs is None else X[list(inputs)], weights
+    features = X.drop(columns=others) if inputs is None else X[list(inputs)]
+    return features, None if weight is None else X[weight], None if fold is None else X[fold]
+
+
+def with_fold_column(raw: Batch, folds: Folds, column: Any) -> tuple[Batch, Folds]:
+    codes, values = column.astype(object).factorize(sort=True)
+    texts = list(map(str, values))
+    return replace(raw, groups=text_hashes(texts, codes)), folds.by_values(
+        str(column.name), list(values), texts
+    )
 
 
 def raw_rows(X: Any, y: Any, weights: Any, exclude: Features) -> tuple[Batch, Layout, Label]:
     """Excluded columns of a DataFrame are not read, so they may hold anything."""
     values, layout = _frame_values(X, exclude) if _is_frame(X) else _array_values(X)
-    labels, label_names, is_class = _labels(y)
-    raw = Batch(
-        values, labels, None if weights is None else _numbers(weights, "weights"), label_names
-    )
+    labels, label = _labels(y)
+    raw = Batch(values, weights=None if weights is None else _numbers(weights, "weights"), **labels)
     for name, column in (("y", raw.labels), ("weights", raw.row_weights)):
         if column.shape != (values.shape[0],):
             raise SparkselError(
@@ -49,7 +61,7 @@ def raw_rows(X: Any, y: Any, weights: Any, exclude: Features) -> tuple[Batch, La
                 "value for each row."
             )
     check_has_rows(len(raw), 0)
-    return raw, layout, Label("y", "number" if label_names is None else "string", is_class)
+    return raw, layout, label
 
 
 def _is_frame(X: Any) -> bool:
@@ -95,18 +107,37 @@ def _frame_values(frame: Any, exclude: Features) -> tuple[Matrix, Layout]:
     return values, replace(layout, levels=levels)
 
 
-def _labels(y: Any) -> tuple[Floats, Labels | None, bool]:
-    """The labels as numbers, the names behind them if they are text, and if they are classes."""
-    array = np.asarray(y)
+def _labels(y: Any) -> tuple[dict[str, Any], Label]:
+    """The fields of a batch that hold the labels."""
+    column = y.iloc[:, 0] if _is_frame(y) and y.shape[1] == 1 else y
+    array = np.asarray(column)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim == 1 and array.dtype.kind in "US":
         names, codes = np.unique(array.astype(str), return_inverse=True)
-        return codes.astype(np.float64), names, True
+        return {"labels": codes.astype(np.float64), "label_names": names}, Label(
+            "y", "string", False
+        )
     if array.dtype.kind == "O" and any(isinstance(value, str) for value in array.flat):
-        return *_encoded(array), True
-    is_class = str(getattr(y, "dtype", array.dtype)) in ("bool", "boolean", "category")
-    return _numbers(y if hasattr(y, "iloc") and y.ndim == 1 else array, "y"), None, is_class
+        labels, names = _encoded(array)
+        return {"labels": labels, "label_names": names}, Label("y", "string", False)
+    dtype = str(getattr(y, "dtype", array.dtype))
+    labels = _numbers(column if hasattr(column, "iloc") and column.ndim == 1 else array, "y")
+    label = Label("y", "boolean" if dtype in ("bool", "boolean") else "number", dtype == "category")
+    return {"labels": labels, "whole_labels": _whole(column, array, labels)}, label
+
+
+def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:
+    """Integer labels as they are, even if gaps among them have made NumPy take them for floats."""
+    if array.dtype.kind in "iu":
+        return array if array.dtype == np.uint64 else array.astype(np.int64, copy=False)
+    present = np.isfinite(labels)
+    is_native = isinstance(getattr(column, "dtype", None), np.dtype) and array.dtype.kind == "f"
+    if is_native or not (np.abs(labels[present]) >= 2**53).any():
+        return None
+    values = np.array(column.astype(object) if hasattr(column, "iloc") else column, dtype=object)
+    exact = np.array(np.where(present, values.reshape(labels.shape), 0).tolist())
+    return exact if exact.dtype.kind in "iu" else None
 
 
 def _encoded(column: Any) -> tuple[Floats, Labels]:

@@ -7,8 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sparksel.core.errors import listing
 from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.cross_validation import CrossValidation
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ def of_selection(outcome: Outcome) -> Content:
         f"engine {summary.engine}"
         + (f", {_count(summary.jobs, 'Spark job')}" * (summary.jobs > 0)),
     ]
+    if summary.labelTypeReason:
+        reading = "a number" if summary.classes is None else "classes"
+        facts.append(f"The label is read as {reading}: {summary.labelTypeReason}.")
+    if vetoed := outcome.vetoed_names:
+        facts.append(f"The guard vetoed {listing(vetoed)}.")
     if summary.noiseVariance is not None:
         facts.append(
             f"noise variance {cell(summary.noiseVariance)} ({summary.noiseVarianceSource})"
@@ -83,12 +90,25 @@ def of_selection(outcome: Outcome) -> Content:
     header = ("step", "stage", "action", "feature", "gain", "score", "F", "p")
     grids = [Grid("Steps", header, steps, "F and p are not adjusted for selection.")]
     if folds := summary.crossValidation:
-        errors = list(zip(folds.sizes, folds.errors, folds.standardErrors, strict=True))
-        title = f"Held-out error in {folds.numFolds} folds; the least is at size {folds.bestSize}"
-        grids.append(Grid(title, ("size", folds.metric, "standard error"), errors))
+        grids += _of_folds(folds)
     headline = f"Selected {len(names):,} of {_count(layout.size, 'feature')}"
     headline += f": {', '.join(names)}" if names else ""
     return Content(headline, facts, grids, summary.warnings)
+
+
+def _of_folds(folds: CrossValidation) -> list[Grid]:
+    header = ["size", folds.metric, "standard error"]
+    columns: list[Any] = [folds.sizes, folds.errors, folds.standardErrors]
+    least = "least"
+    if folds.brierScores:
+        header, least = [*header, "Brier score", "standard error"], "least Brier score"
+        columns += folds.brierScores, folds.brierStandardErrors
+    title = f"Held-out error in {folds.numFolds} folds; the {least} is at size {folds.bestSize}"
+    shares = list((folds.frequencies or {}).items())
+    return [
+        Grid(title, header, list(zip(*columns, strict=True))),
+        Grid("What the folds selected at that size", ("feature", "share of folds"), shares),
+    ]
 
 
 def of_regression(

@@ -48,10 +48,18 @@ def path(outcome: Outcome) -> Figure:
         axes.legend(frameon=False)
     if folds:
         axes = figure.axes[1]
-        axes.errorbar(folds.sizes, folds.errors, folds.standardErrors, color=_BLUE, marker="o")
+        losses, spread = (
+            folds.brierScores or folds.errors,
+            folds.brierStandardErrors or folds.standardErrors,
+        )
+        axes.errorbar(folds.sizes, losses, spread, color=_BLUE, marker="o")
         axes.axvline(folds.bestSize, color=_GREY, linestyle=":")
         axes.locator_params(axis="x", integer=True)
-        axes.set(title="Held-out error", xlabel="features", ylabel=folds.metric)
+        axes.set(
+            title="Held-out error",
+            xlabel="features",
+            ylabel="Brier score" if folds.brierScores else folds.metric,
+        )
     return figure
 
 

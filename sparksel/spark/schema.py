@@ -122,3 +122,13 @@ def vector_metadata(listed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         described = {**attribute, "idx": position}
         by_type.setdefault(described.pop("type", "numeric"), []).append(described)
     return {"ml_attr": {"attrs": by_type, "num_attrs": len(listed)}}
+
+
+def exact_type(field: T.StructField) -> T.DataType:
+    """The type in which a label travels: text, a whole number with all its digits, or a double."""
+    kind = field.dataType
+    if isinstance(kind, T.IntegralType):
+        return T.LongType()
+    if isinstance(kind, T.DecimalType) and kind.scale == 0:
+        return kind
+    return T.StringType() if kind_of(field) == "string" else T.DoubleType()

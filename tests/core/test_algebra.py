@@ -6,9 +6,9 @@ from scipy import integrate, stats
 
 from sparksel import select
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.scatter import Scatter
 from sparksel.core.moments.sources import WholeGram
 from sparksel.core.search.running import run_search
@@ -20,7 +20,7 @@ from tests.data import problem
 
 def state_with(X, y, held, label_type="continuous"):
     settings = Settings(method="forward", criterion="aic", alpha=np.inf)
-    source = WholeGram.read(LocalRows([Batch(X, y)]), label_type, Folds())
+    source = WholeGram.read(LocalRows([Batch(X, y)]), MomentPlan(label_type))
     state = run_search(Scatter(source, label_type), settings.roles(Layout(X.shape[1])), settings)
     for term in held:
         state.add(term, "test")

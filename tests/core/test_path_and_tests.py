@@ -12,6 +12,7 @@ from statsmodels.multivariate.manova import MANOVA
 from sparksel import SparkselError, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
+from tests.brute_force import BruteForce, held_out_probabilities
 from tests.data import problem
 
 
@@ -110,7 +111,7 @@ def test_held_out_error_matches_selecting_and_refitting_in_each_fold(engine, met
     params = {"method": method, "criterion": "aic", "alpha": -2, "beta": -1.5, "engine": engine}
     result = select(X, y, numFolds=3, seed=4, **params)
     found, folds = result.summary.crossValidation, folds_of(X, y, 3, seed=4)
-    errors = np.zeros(len(found.sizes))
+    errors, brier = np.zeros((2, len(found.sizes)))
     for fold, size in np.ndindex(3, len(errors)):
         train, test = folds != fold, folds == fold
         chosen = select(X[train], y[train], maxFeatures=size, **params).selectedFeatures
@@ -119,9 +120,14 @@ def test_held_out_error_matches_selecting_and_refitting_in_each_fold(engine, met
         else:
             model = LinearDiscriminantAnalysis() if classes else LinearRegression()
             guess = model.fit(X[train][:, chosen], y[train]).predict(X[test][:, chosen])
+        if classes:
+            shares = held_out_probabilities(
+                BruteForce(X[train], y[train], "aic", True), chosen, X[test]
+            )
+            brier[size] += ((shares - np.eye(classes)[y[test].astype(int)]) ** 2).sum() / len(y)
         errors[size] += np.sum(guess != y[test] if classes else (guess - y[test]) ** 2) / len(y)
     assert found.errors == pytest.approx(errors)
-    assert found.bestSize == errors.round(9).argmin() < len(errors) - 1
+    assert found.bestSize == (brier if classes else errors).round(9).argmin() < len(errors) - 1
     assert (
         result.selectedFeatures
         == select(X, y, maxFeatures=found.bestSize, **params).selectedFeatures

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import null_space
 
 from sparksel.core.algebra.factor import Factor, Span
+from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
 from sparksel.core.data.terms import Terms
 from sparksel.core.moments.scatter import Scatter
@@ -25,23 +28,54 @@ class ActiveSet:
         self.dormant: list[int] = []  # columns that are aliased for now
         # A column with no scatter within classes has none to bring, whatever rounding leaves.
         self.least_residual = np.where(scatter.diagonal > 0, tolerance * scatter.diagonal, np.inf)
-        self._tolerance = tolerance
+        self.tolerance = tolerance
+        self._scattered_terms: set[int] = set()  # the selected ones with some scatter in W
         self._column_terms = terms.roles.column_terms
 
     def is_exact(self) -> bool:
         return self.scatter.is_regression and self.span.rss <= self.scatter.least_rss
 
+    @property
+    def stats(self) -> FitStats:
+        return replace(self.span.stats, terms=min(len(self._scattered_terms), self.factor.rank))
+
+    def without(self, term: int | None) -> Span:
+        """The span as it would be without a selected term, or as it is."""
+        return self.span if term is None else Span(self.factor, self.own_axes(np.array([term]))[0])
+
     def add(self, term: int) -> None:
-        self._place(self.terms.columns([term]))
+        columns = self.terms.columns([term])
+        if self.scatter.diagonal[columns].any():
+            self._scattered_terms.add(term)
+        self._place(columns)
+        self._settle()
 
     def remove(self, term: int) -> None:
+        self._scattered_terms.discard(term)
         columns = set(self.terms.columns([term]).tolist())
-        for column in columns.intersection(self.factor.members):
+        self._replace(columns, [c for c in self.dormant + self.separators if c not in columns])
+        self._settle()
+
+    def _replace(self, leaving: set[int], waiting: list[int]) -> None:
+        """Take members out, and then place afresh all the columns that are not members."""
+        for column in leaving.intersection(self.factor.members):
             self.factor.remove(column)
         self.span = Span(self.factor)
-        waking = [column for column in self.dormant + self.separators if column not in columns]
         self.dormant, self.separators = [], []
-        self._place(np.array(waking, dtype=np.intp))
+        self._place(np.array(waiting, dtype=np.intp))
+
+    def _settle(self) -> None:
+        """Of columns that separate only together, keep the highest out of the factorisation.
+
+        Which one stays out changes the score, so their order of entry must not decide it.
+        """
+        for column in sorted(self.separators + self.dormant) if self.separators else ():
+            factor, members = self.factor, np.array(self.factor.members, dtype=np.intp)
+            freed = (factor.loadings[:, column] @ factor.basis) ** 2 / squared_lengths(factor.basis)
+            rival = int(members[freed > self.least_residual[column]].max(initial=-1))
+            if rival > column and column not in factor.members:
+                others = [c for c in self.separators + self.dormant if c != column]
+                self._replace({rival}, [column, *sorted([*others, rival])])
 
     def _place(self, columns: Ints) -> None:
         factor = self.factor
@@ -67,7 +101,7 @@ class ActiveSet:
         if self.separators:
             told_apart, _ = np.linalg.qr(span.whitener @ span.residuals[1][:, self.separators])
             between -= told_apart @ (told_apart.T @ between)
-        return squared_lengths(between) > self._tolerance * self.scatter.total_diagonal[columns]
+        return squared_lengths(between) > self.tolerance * self.scatter.total_diagonal[columns]
 
     def own_axes(self, terms: Ints) -> tuple[Floats, Ints]:
         """The axes that would leave with each selected term, and the term's position for each.
@@ -86,7 +120,7 @@ class ActiveSet:
                 spread = np.sqrt(self.scatter.total_diagonal[waking])
                 overlap = (own.T @ factor.loadings[:, waking] / spread).T
                 largest = max(np.linalg.norm(overlap, 2), np.finfo(np.float64).tiny ** 0.5)
-                own = own @ null_space(overlap, rcond=self._tolerance**0.5 / largest)
+                own = own @ null_space(overlap, rcond=self.tolerance**0.5 / largest)
             axes.append(own)
             owners.append(np.full(own.shape[1], position))
         return np.hstack(axes), np.concatenate(owners)
@@ -97,6 +131,8 @@ class ActiveSet:
 
     def separating_terms(self) -> set[int]:
         """The terms that hold a separator, or that one needs in order to separate."""
+        if not self.separators:
+            return set()
         columns = np.array(self.separators, dtype=np.intp)
         needed = (np.abs(self.factor.regression_of(columns)) > _SMALLEST_SHARE).any(axis=1)
         involved = np.append(columns, np.array(self.factor.members, dtype=np.intp)[needed])

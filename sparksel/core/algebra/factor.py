@@ -17,7 +17,7 @@ from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dpstrf
 
 from sparksel.core.algebra.fit_stats import FitStats
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.moments.scatter import Scatter
 
 _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh factorisation
@@ -141,13 +141,17 @@ class Span:
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
         """d and e for every column."""
+        return self.residuals_of(slice(None))
+
+    def residuals_of(self, columns: Ints | slice) -> tuple[Floats, Floats]:
         factor = self.factor
+        residual, cross = factor.residual[columns], factor.cross[:, columns]
         if self.released is None:
-            return factor.residual, factor.cross
-        axes = self.released.T @ factor.loadings
-        cross = np.dot(factor.coordinates.T @ self.released, axes)
-        cross += factor.cross
-        return factor.residual + np.einsum("sp,sp->p", axes, axes), cross
+            return residual, cross
+        axes = self.released.T @ factor.loadings[:, columns]
+        restored = np.dot(factor.coordinates.T @ self.released, axes)
+        restored += cross
+        return residual + squared_lengths(axes), restored
 
     @cached_property
     def trace(self) -> float:

@@ -20,6 +20,7 @@ class FitStats:
     trace: Any  # t(R); in regression TSS - RSS
     information: Any  # -ln of Wilks' lambda; in regression ln(TSS / RSS)
     press: Any = 0.0
+    terms: Any = 0  # given only for the set that is scored after a step
 
     def __add__(self, other: FitStats) -> FitStats:
         return FitStats(*map(operator.add, vars(self).values(), vars(other).values()))
@@ -41,4 +42,4 @@ class Comparison:
     terms: Ints
     smaller: FitStats
     change: FitStats
-    separating: Mask  # the term would split classes perfectly
+    separating: Mask  # with the term, classes are split perfectly

@@ -49,7 +49,7 @@ class _Neighbours:
 def press_after_adding(span: Span, count: int, parts: Sequence[NewAxes]) -> tuple[float, Floats]:
     """PRESS now, and with each of `count` terms."""
     if not parts:
-        return press_of(span), np.full(count, np.nan)
+        return (now := press_of(span)), np.full(count, now)
     columns = np.concatenate([part.columns.ravel() for part in parts])
     owners = np.concatenate([np.repeat(part.positions, part.columns.shape[1]) for part in parts])
     own = sparse.csr_array(sparse.block_diag([_block_diagonal(part.mixing) for part in parts])).T
@@ -128,7 +128,7 @@ class _Pass:
         near = self.neighbours
         weights = self.weight_scale * batch.row_weights
         current = self._centred(batch, self.members) @ self.basis.T
-        residual = batch.labels - self.origin[-1] - self.offset[-1] - current @ self.coordinates
+        residual = batch.labels_from(self.origin[-1]) - self.offset[-1] - current @ self.coordinates
         slack = 1 - weights * (1 / self.rows + (current**2).sum(axis=1))
 
         axes = near.shared.T @ current.T

@@ -12,7 +12,7 @@ from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import Span
 from sparksel.core.algebra.fit_stats import Comparison, FitStats
 from sparksel.core.arrays import Floats, Ints, squared_lengths
-from sparksel.core.limits import MAX_FETCH_VALUES
+from sparksel.core.moments.scatter import EXACT_FIT
 
 
 class TermScorer:
@@ -30,9 +30,7 @@ class TermScorer:
 
     def adding(self, terms: Ints, without: int | None = None) -> Comparison:
         """The active set, or the set without one term, against itself with each of `terms`."""
-        span = self.active.span
-        if without is not None:
-            span = Span(span.factor, self.active.own_axes(np.array([without]))[0])
+        span = self.active.without(without)
         change = FitStats(np.zeros(len(terms), np.intp), np.zeros(len(terms)), np.zeros(len(terms)))
         comparison = Comparison(terms, span.stats, change, np.zeros(len(terms), dtype=bool))
         sizes, new_axes = self.terms.sizes[terms], []
@@ -75,7 +73,20 @@ class TermScorer:
         if self._with_press:
             now, after = press.press_after_removing(span, len(terms), axes, owners)
             larger, change = replace(larger, press=now), replace(change, press=now - after)
-        return Comparison(terms, larger - change, change, np.zeros(len(terms), dtype=bool))
+        separating = np.isin(terms, list(self.active.separating_terms()))
+        return Comparison(terms, larger - change, change, separating)
+
+    def information_alone(self, columns: Ints, without: int | None) -> Floats:
+        """What each column would add by itself. One that separates classes counts as 1."""
+        span = self.active.without(without)
+        residual, cross = span.residuals_of(columns)
+        free = residual > self.active.least_residual[columns]
+        inverse = np.divide(1, residual, out=np.zeros(len(columns)), where=free)
+        if self.scatter.is_regression:
+            return -np.log1p(-np.minimum(cross[0] ** 2 * inverse / span.rss, 1 - EXACT_FIT))
+        between = squared_lengths(span.whitener @ cross)
+        separates = between > self.active.tolerance * self.scatter.total_diagonal[columns]
+        return np.where(free, np.log1p(between * inverse), separates)
 
     def _fill_in_singles(
         self, into: Comparison, span: Span, positions: Ints, block: Ints
@@ -99,7 +110,8 @@ class TermScorer:
         """The same by Cholesky steps within all groups at once, which skip each aliased member."""
         count, size = block.shape
         own = span.loadings(block.ravel()).T.reshape(count, size, span.factor.rank)
-        scatter = np.array([self._group_scatter[term] for term in into.terms[positions]])
+        groups, scatters = self._group_scatters[size]
+        scatter = scatters[np.searchsorted(groups, into.terms[positions])]
         cross = span.residuals[1].T[block]
         identity = np.broadcast_to(np.eye(size), scatter.shape)
         rows = np.concatenate([scatter - own @ own.swapaxes(1, 2), identity, cross], axis=2)
@@ -120,15 +132,18 @@ class TermScorer:
         return rows[:, :, size : 2 * size]
 
     @cached_property
-    def _group_scatter(self) -> dict[int, Floats]:
-        """Each group's own block of W, fetched for many groups at a time."""
-        groups = np.flatnonzero(self.terms.sizes > 1)
-        requests = np.cumsum(self.terms.sizes[groups]) * len(self.scatter.diagonal)
-        blocks = {}
-        for part in np.split(groups, np.flatnonzero(np.diff(requests // MAX_FETCH_VALUES)) + 1):
-            columns = self.terms.columns(part)
-            square = self.scatter.columns(columns)[:, columns]
-            for term, end in zip(part, np.cumsum(self.terms.sizes[part]), strict=True):
-                own = slice(end - self.terms.sizes[term], end)
-                blocks[term] = square[own, own].copy()
-        return blocks
+    def _group_scatters(self) -> dict[int, tuple[Ints, Floats]]:
+        """By size: the groups, and each one's own block of W. One request serves them all."""
+        sizes = self.terms.sizes
+        groups = {
+            size: np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 1]).tolist()
+        }
+        blocks = [self.terms.columns_by_term(terms, size) for size, terms in groups.items()]
+        left = [np.repeat(block, block.shape[1]) for block in blocks]
+        right = [np.tile(block, block.shape[1]).ravel() for block in blocks]
+        entries = self.scatter.entries(np.concatenate(left), np.concatenate(right))
+        parts = np.split(entries, np.cumsum(list(map(len, left)))[:-1])
+        return {
+            size: (terms, part.reshape(-1, size, size))
+            for (size, terms), part in zip(groups.items(), parts, strict=True)
+        }

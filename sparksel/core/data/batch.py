@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Hashes, Ints, Labels, Mask, Matrix
+from sparksel.core.arrays import Floats, Hashes, Ints, Labels, Mask, Matrix, with_data
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Batch:
     label_names: Labels | None = None
     hashes: Hashes | None = None  # of each row's content, when folds or repeated passes need them
     skipped: int = 0
+    blame: Mapping[str, int] = field(default_factory=dict)  # the skipped rows' gaps, by column
+    whole_labels: Labels | None = None  # integer labels as they are, which floats may round
+    groups: Hashes | None = None  # of each row's value in foldCol
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -35,11 +40,9 @@ class Batch:
         return 0 if self.hashes is None else int(self.hashes.sum())
 
     def take(self, rows: Mask | slice) -> Batch:
-        weights = None if self.weights is None else self.weights[rows]
-        hashes = None if self.hashes is None else self.hashes[rows]
-        return Batch(
-            _rows_of(self.values, rows), self.labels[rows], weights, self.label_names, hashes
-        )
+        by_row = {name: getattr(self, name) for name in _ROW_FIELDS}
+        taken = {name: values[rows] for name, values in by_row.items() if values is not None}
+        return Batch(_rows_of(self.values, rows), label_names=self.label_names, **taken)
 
     def narrow(self, columns: Ints) -> Batch:
         return replace(self, values=self.values[:, columns])
@@ -47,38 +50,66 @@ class Batch:
     def pieces(self, rows: int) -> list[Batch]:
         return [self.take(slice(start, start + rows)) for start in range(0, len(self), rows)]
 
+    def labels_from(self, origin: Floats | float) -> Floats:
+        """Labels minus `origin`, exact where both are too large for a float to hold every digit."""
+        if self.whole_labels is None:
+            return self.labels - origin
+        low = self.whole_labels % 2048  # what is left has at most 53 bits
+        return ((self.whole_labels - low).astype(np.float64) - origin) + low
+
     def classes(self) -> Labels:
-        present = np.unique(self.labels)
+        present = np.unique(self._exact_labels)
         if self.label_names is None:
             return present
         return np.sort(self.label_names[present.astype(np.intp)])
 
+    @property
+    def _exact_labels(self) -> Labels:
+        return self.labels if self.whole_labels is None else self.whole_labels
+
     def codes(self, classes: Labels | None) -> Ints:
         """Each row's position in the sorted `classes`, or -1; without classes, all zero."""
-        if classes is None:
+        if classes is None or not len(self):
             return np.zeros(len(self), dtype=np.intp)
-        labels = self.labels if self.label_names is None else self.label_names
+        labels = self._exact_labels if self.label_names is None else self.label_names
         codes = np.searchsorted(classes, labels).clip(max=len(classes) - 1)
         codes[classes[codes] != labels] = -1
         return codes if self.label_names is None else codes[self.labels.astype(np.intp)]
 
-    def with_hashes(self) -> Batch:
-        """Hash each row. Zeros contribute nothing, so dense and sparse rows hash alike."""
-        multipliers = scramble(np.arange(1, self.values.shape[1] + 1, dtype=np.uint64)) | _ONE
+    def with_hashes(self, counted: Mask | None = None, has_gaps: bool = False) -> Batch:
+        """Hash each row's label and `counted` values, as if the others were not there.
+
+        Zeros contribute nothing, so dense and sparse rows hash alike; and so do all kinds of gap.
+        """
+        counted = np.ones(self.values.shape[1], dtype=bool) if counted is None else counted
+        multipliers = (scramble(np.cumsum(counted, dtype=np.uint64)) | _ONE) * counted
+        stored = self.values.data if sparse.issparse(self.values) else self.values
+        bits = _bits(np.where(np.isfinite(stored), stored, np.nan) if has_gaps else stored)
         if sparse.issparse(self.values):
-            parts = (_bits(self.values.data), self.values.indices, self.values.indptr)
-            content = sparse.csr_array(parts, shape=self.values.shape) @ multipliers
+            content = with_data(self.values, bits) @ multipliers
         else:
-            content = np.einsum("ij,j->i", _bits(self.values), multipliers)
-        if self.label_names is None:
+            content = np.einsum("ij,j->i", bits, multipliers)
+        if self.label_names is not None:
+            labels = text_hashes(self.label_names, self.labels)
+        elif self.whole_labels is not None:
+            labels = _bits(self.labels) + _bits(self.labels_from(self.labels))
+        else:
             labels = _bits(self.labels)
-        else:
-            by_name = [zlib.crc32(name.encode()) for name in self.label_names]
-            labels = np.array(by_name, dtype=np.uint64)[self.labels.astype(np.intp)]
         return replace(self, hashes=scramble(scramble(content) + labels))
 
 
 _ONE = np.uint64(1)
+_ROW_FIELDS = ("labels", "weights", "hashes", "whole_labels", "groups")
+
+
+def text_hashes(texts: Iterable[str], codes: Labels) -> Hashes:
+    """The hash of each row's text, from its index; zero where that is NaN or -1."""
+    by_text = np.array([*(zlib.crc32(text.encode()) for text in texts), 0], dtype=np.uint64)
+    return by_text[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+
+def merged_blame(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mapping[str, int]:
+    return dict(Counter(ours) + Counter(theirs)) if theirs else ours
 
 
 def _rows_of(values: Matrix, rows: Mask | slice) -> Matrix:

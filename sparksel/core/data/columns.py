@@ -16,15 +16,19 @@ class ColumnNames(ParamSet):
     )
     labelCol: str = param("label", COLUMN, "the column to predict")
     weightCol: str | None = param(None, COLUMN, "a column of row weights")
+    foldCol: str | None = param(None, COLUMN, "rows with the same value here share a fold")
 
     @property
     def others(self) -> list[str]:
         """The columns that a fit reads besides the features."""
-        return [self.labelCol, *filter(None, [self.weightCol])]
+        return list(dict.fromkeys([self.labelCol, *filter(None, [self.weightCol, self.foldCol])]))
 
     def _check_together(self) -> None:
         if self.inputCols is not None and self.featuresCol != ColumnNames.featuresCol:
             raise SparkselError("featuresCol and inputCols are both set. Set only one.")
+
+
+DATA_COLUMNS = ColumnNames.declared("featuresCol", "inputCols", "labelCol", "weightCol")
 
 
 @dataclass(frozen=True)

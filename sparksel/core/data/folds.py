@@ -2,29 +2,67 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sparksel.core.arrays import Ints
-from sparksel.core.data.batch import Batch, scramble
+from sparksel.core.arrays import Hashes, Ints
+from sparksel.core.data.batch import Batch, scramble, text_hashes
+from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_DEALT_VALUES
 
 
 @dataclass(frozen=True)
 class Folds:
-    """Deals rows into folds by their content."""
+    """Deals rows into folds by their value in foldCol or, without one, by their content."""
 
     count: int = 1
     seed: int = 0
+    by_column: bool = False
+    dealt: Sequence[tuple[int, int]] = ()  # a hash of a value and its fold, in order of the hashes
+
+    @property
+    def by_content(self) -> bool:
+        return self.count > 1 and not self.by_column
+
+    def by_values(self, name: str, values: Sequence[Any], texts: Sequence[str]) -> Folds:
+        """For a foldCol with these distinct values, ascending, which rows spell as `texts`.
+
+        A hash would leave some fold of a few values empty, so those are dealt out in turn.
+        """
+        if self.count == 1:
+            raise SparkselError(f"foldCol={name!r} says which rows share a fold. Set numFolds too.")
+        if len(values) > MAX_DEALT_VALUES:
+            return replace(self, by_column=True)
+        if len(values) < self.count:
+            raise SparkselError(
+                f"The column {name!r} (foldCol) has {len(values)} distinct values, too few for "
+                f"numFolds={self.count}. Lower numFolds, or choose another column."
+            )
+        folds = places = np.arange(len(values))
+        if list(values) != list(range(self.count)):
+            folds = np.argsort(np.argsort(self._salted(places.astype(np.uint64)))) % self.count
+        dealt = sorted(zip(text_hashes(texts, places).tolist(), folds.tolist(), strict=True))
+        return replace(self, by_column=True, dealt=tuple(dealt))
 
     def of(self, batch: Batch) -> Ints:
-        assert batch.hashes is not None
-        salt = scramble(np.array([self.seed % 2**64], dtype=np.uint64))
-        return (scramble(batch.hashes + salt) % np.uint64(self.count)).astype(np.intp)
+        keys = batch.groups if self.by_column else batch.hashes
+        assert keys is not None
+        folds = (self._salted(keys) % np.uint64(self.count)).astype(np.intp)
+        if not self.dealt:
+            return folds
+        known, places = np.array(self.dealt, dtype=np.uint64).T
+        at = np.searchsorted(known, keys).clip(max=len(known) - 1)
+        return np.where(known[at] == keys, places[at].astype(np.intp), folds)
 
     def split(self, batch: Batch) -> list[Batch]:
         if self.count == 1:
             return [batch]
         folds = self.of(batch)
         first, *rest = (batch.take(folds == fold) for fold in range(self.count))
-        return [replace(first, skipped=batch.skipped), *rest]
+        return [replace(first, skipped=batch.skipped, blame=batch.blame), *rest]
+
+    def _salted(self, keys: Hashes) -> Hashes:
+        return scramble(keys + scramble(np.array([self.seed % 2**64], dtype=np.uint64)))

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Mask, Matrix
+from sparksel.core.arrays import Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.gaps import gaps_by_slot, rows_with_gaps
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
+
+_HARMLESS = 1e50  # in a column that is never used, larger values could still overflow its sums
 
 
 @dataclass(frozen=True)
@@ -21,12 +25,20 @@ class Intake:
     layout: Layout
     label_name: str = "label"
     weight_name: str = "weight"
-    skip_invalid: bool = False
+    handle_invalid: str = "error"
     ignored: Sequence[int] = ()  # excluded features: what they hold does not matter
     hashed: bool = False
 
+    @property
+    def keeps_gaps(self) -> bool:
+        return self.handle_invalid == "keep"
+
+    def for_census(self) -> Intake:
+        """Admits the same rows, but leaves their slots as they are for `GapCensus`."""
+        return replace(self, layout=replace(self.layout, levels={}), hashed=False)
+
     def admit(self, raw: Batch) -> Batch:
-        """Drop rows of weight zero, deal with invalid values and expand categories."""
+        """Drop rows of weight zero, deal with invalid values and expand the slots to columns."""
         if raw.weights is not None and not (raw.weights > 0).all():
             if (raw.weights < 0).any():
                 raise SparkselError(
@@ -34,20 +46,21 @@ class Intake:
                     f"{np.nanmin(raw.weights):g}. Correct or filter out such rows."
                 )
             raw = raw.take(raw.weights != 0)
-        invalid = _invalid_rows(raw.values)
-        if invalid.any() and self.ignored:
+        if self.ignored:
             raw = replace(raw, values=self._blank_ignored(raw.values))
-            invalid = _invalid_rows(raw.values)
-        invalid |= ~(np.isfinite(raw.labels) & np.isfinite(raw.row_weights))
+        invalid = ~(np.isfinite(raw.labels) & np.isfinite(raw.row_weights))
+        if not self.keeps_gaps:
+            invalid |= rows_with_gaps(raw.values)
         if invalid.any():
-            if not self.skip_invalid:
-                raise SparkselError(
-                    f"{self._culprit(raw.take(invalid))} holds null, NaN or infinity. Fill in "
-                    "those values, or leave their rows out with handleInvalid='skip'."
-                )
-            raw = replace(raw.take(~invalid), skipped=int(invalid.sum()))
-        batch = replace(raw, values=self.layout.expand(raw.values))
-        return batch.with_hashes() if self.hashed else batch
+            if self.handle_invalid == "error":
+                raise self._refusal(raw.take(invalid))
+            blame = self._blame(raw.take(invalid))
+            raw = replace(raw.take(~invalid), skipped=int(invalid.sum()), blame=blame)
+        raw = self.with_hashes(raw) if self.hashed else raw
+        return replace(raw, values=self.layout.expand(raw.values))
+
+    def with_hashes(self, raw: Batch) -> Batch:
+        return raw.with_hashes(~self._ignored_slots if self.ignored else None, self.keeps_gaps)
 
     def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
         """The rows that a model can score, expanded, and which they are. Nothing is refused.
@@ -55,36 +68,51 @@ class Intake:
         With `as_fitted`, only those that a fit counts: with a label and a positive weight.
         """
         weights = raw.row_weights
-        usable = ~(_invalid_rows(raw.values) | self.layout.unknown_levels(raw.values).any(axis=1))
-        usable &= np.isfinite(weights) & (weights >= 0)
+        usable = np.isfinite(weights) & (weights >= 0)
+        usable &= ~self.layout.unknown_levels(raw.values).any(axis=1)
+        if not self.keeps_gaps:
+            usable &= ~rows_with_gaps(raw.values)
         if as_fitted:
             usable &= np.isfinite(raw.labels) & (weights > 0)
         raw = raw if usable.all() else raw.take(usable)
         return replace(raw, values=self.layout.expand(raw.values)), usable
 
+    @property
+    def _ignored_slots(self) -> Mask:
+        return np.isin(self.layout.slot_features, self.ignored)
+
     def _blank_ignored(self, values: Matrix) -> Matrix:
-        ignored = np.isin(self.layout.slot_features, self.ignored)
-        values = values.copy()
+        """Only where they could do harm, since it takes a copy."""
+        ignored = self._ignored_slots
         if sparse.issparse(values):
-            values.data[ignored[values.indices] & ~np.isfinite(values.data)] = 0
-        else:
-            values[ignored & ~np.isfinite(values)] = 0
-        return values
+            ignored = ignored[values.indices]
+        stored = values.data if sparse.issparse(values) else values
+        if float(np.abs(stored[..., ignored]).max(initial=0)) < _HARMLESS:
+            return values
+        stored = np.where(ignored, 0, stored)
+        return with_data(values, stored) if sparse.issparse(values) else stored
 
-    def _culprit(self, invalid: Batch) -> str:
+    def _blame(self, invalid: Batch) -> dict[str, int]:
+        by_feature = np.zeros(self.layout.size, dtype=np.intp)
+        if not self.keeps_gaps:
+            np.maximum.at(by_feature, self.layout.slot_features, gaps_by_slot(invalid.values))
+        blame = Counter(
+            {self.layout.name(f): int(by_feature[f]) for f in by_feature.nonzero()[0].tolist()}
+        )
+        blame[self.label_name] += int((~np.isfinite(invalid.labels)).sum())
+        blame[self.weight_name] += int((~np.isfinite(invalid.row_weights)).sum())
+        return dict(+blame)
+
+    def _refusal(self, invalid: Batch) -> SparkselError:
+        remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"
         if not np.isfinite(invalid.labels).all():
-            return f"The label column {self.label_name!r}"
-        if not np.isfinite(invalid.row_weights).all():
-            return f"The weight column {self.weight_name!r}"
-        row = sparse.csr_array(invalid.values[:1])
-        slot = row.indices[~np.isfinite(row.data)].min()
-        return f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"
-
-
-def _invalid_rows(values: Matrix) -> Mask:
-    """Which rows hold NaN or infinity: either one survives into the row's mean."""
-    if values.dtype.kind != "f":
-        return np.zeros(values.shape[0], dtype=bool)
-    shares = np.full(values.shape[1], 0.5 / max(values.shape[1], 1), dtype=values.dtype)
-    with np.errstate(invalid="ignore"):
-        return ~np.isfinite(values @ shares)
+            culprit = f"The label column {self.label_name!r}"
+        elif not np.isfinite(invalid.row_weights).all():
+            culprit = f"The weight column {self.weight_name!r}"
+        else:
+            slot = gaps_by_slot(invalid.values[:1]).argmax()
+            culprit = f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"
+            remedy = "set handleInvalid='keep' to use such rows or handleInvalid='skip' not to"
+        return SparkselError(
+            f"{culprit} holds null, NaN or infinity. Fill in those values, or {remedy}."
+        )

@@ -2,19 +2,22 @@
 
 A *feature* is what users name and index. It arrives in one *slot* of a row (a vector column in
 `inputCols` takes several) and becomes one or more *columns*: a category gives one per level.
+Where gaps are kept, each slot that had some gives one more, after the feature's other columns.
 """
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Ints, Mask, Matrix, dense, side_by_side
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side
+from sparksel.core.data.gaps import GapCensus, filled, gap_indicators
 from sparksel.core.errors import SparkselError, suggestion
 from sparksel.core.limits import AUTO_CLASSES, MAX_COLUMNS, MAX_LEVELS
 
@@ -31,6 +34,8 @@ class Layout:
     widths: Mapping[int, int] = field(default_factory=dict)  # slots of vector features
     texts: Sequence[int] = ()  # categories that the user's table holds as text, not as an index
     is_array: bool = False  # whether the table holds the features as an array, not as a vector
+    fills: Floats | None = None  # where gaps are kept, what stands in for one in each slot
+    gaps: Sequence[int] = ()  # the slots that have a column to say where they were filled in
 
     def __post_init__(self) -> None:
         if self.size > MAX_COLUMNS:
@@ -77,12 +82,32 @@ class Layout:
 
     @property
     def column_features(self) -> Ints:
-        return self._repeated({**self.widths, **{f: len(of) for f, of in self.levels.items()}})
+        counts = {**self.widths, **{f: len(of) for f, of in self.levels.items()}}
+        return np.sort(np.append(self._repeated(counts), self.gap_features), kind="stable")
+
+    @property
+    def gap_features(self) -> Ints:
+        return self.slot_features[list(self.gaps)]
+
+    @property
+    def gap_columns(self) -> Ints:
+        """The column of each of `gaps`."""
+        owners = self.gap_features
+        later = np.searchsorted(owners, owners, side="right") - np.arange(len(owners))
+        return np.searchsorted(self.column_features, owners, side="right") - later
+
+    @property
+    def number_slots(self) -> tuple[Ints, Ints]:
+        """The slots that are not categories, and the column of each."""
+        slots = np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
+        owners = self.slot_features[slots]
+        within = np.arange(len(slots)) - np.searchsorted(owners, owners)
+        return slots, np.searchsorted(self.column_features, owners) + within
 
     @property
     def num_columns(self) -> int:
         counts = [*self.widths.values(), *map(len, self.levels.values())]
-        return self.size + sum(counts) - len(counts)
+        return self.size + sum(counts) - len(counts) + len(self.gaps)
 
     def _repeated(self, counts: Mapping[int, int]) -> Ints:
         repeats = np.ones(self.size, dtype=np.intp)
@@ -90,12 +115,34 @@ class Layout:
         return np.repeat(np.arange(self.size), repeats)
 
     def column_names(self, feature: int) -> list[str]:
-        name = self.name(feature)
+        name, gaps = self.name(feature), self.gaps_of(feature)
         if feature in self.levels:
-            return [f"{name}={level}" for level in self.levels[feature]]
+            levels = [*self.levels[feature], *[self.missing_level(feature)] * len(gaps)]
+            return [f"{name}={level}" for level in levels]
+        slots = [name]
         if feature in self.widths:
-            return [f"{name}_{slot}" for slot in range(self.widths[feature])]
-        return [name]
+            slots = [f"{name}_{slot}" for slot in range(self.widths[feature])]
+        return slots + [f"{slots[at]}=missing" for at in gaps]
+
+    def missing_level(self, category: int) -> str:
+        level = "missing"
+        while level in self.levels[category]:
+            level = f"({level})"
+        return level
+
+    def first_slot(self, feature: int) -> int:
+        return feature + sum(width - 1 for other, width in self.widths.items() if other < feature)
+
+    def gaps_of(self, feature: int) -> list[int]:
+        """Which of the feature's own slots are among `gaps`."""
+        first = self.first_slot(feature) if self.gaps else 0
+        bounds = (bisect_left(self.gaps, first + at) for at in (0, self.widths.get(feature, 1)))
+        return [slot - first for slot in self.gaps[slice(*bounds)]]
+
+    def keeping_gaps(self, census: GapCensus) -> Layout:
+        """A category that had no gap has no level for one, and takes its first."""
+        fills = np.where(np.isin(self.slot_features, list(self.levels)), 0.0, census.means)
+        return replace(self, fills=fills, gaps=np.flatnonzero(census.gaps).tolist())
 
     def independent_columns(self) -> tuple[Ints, list[str]]:
         """All columns but each category's reference level, and their names."""
@@ -116,14 +163,29 @@ class Layout:
         return categories, counts, dense(slots[:, np.searchsorted(self.slot_features, categories)])
 
     def unknown_levels(self, slots: Matrix) -> Mask:
-        """For each row and category, whether the slot holds something other than a level."""
+        """For each row and category, whether the slot holds a number that is not a level's."""
         _, counts, codes = self._level_codes(slots)
-        return (codes < 0) | (codes >= counts) | (codes != np.floor(codes))
+        return np.isfinite(codes) & ((codes < 0) | (codes >= counts) | (codes != np.floor(codes)))
 
     def expand(self, slots: Matrix) -> Matrix:
-        """Replace each level index by indicator columns."""
-        if not self.levels:
-            return slots
+        """Fill in the gaps, if they are kept, and replace each level index by indicator columns."""
+        numbers = slots if self.fills is None else filled(slots, self.fills)
+        if not self.levels and not self.gaps:
+            return numbers
+        plain = np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
+        parts, owners = [numbers[:, plain] if self.levels else numbers], [self.slot_features[plain]]
+        if self.levels:
+            indicators, categories = self._level_indicators(slots)
+            is_dense = len(categories) <= DENSE_INDICATORS and not sparse.issparse(slots)
+            parts.append(indicators.toarray() if is_dense else indicators)
+            owners.append(categories)
+        if self.gaps:
+            parts.append(gap_indicators(slots[:, self.gaps]).astype(np.float64))
+            owners.append(self.gap_features)
+        return side_by_side(parts)[:, np.argsort(np.concatenate(owners), kind="stable")]
+
+    def _level_indicators(self, slots: Matrix) -> tuple[Matrix, Ints]:
+        """With the category that each belongs to."""
         categories, counts, codes = self._level_codes(slots)
         if (unknown := self.unknown_levels(slots).any(axis=0)).any():
             raise SparkselError(
@@ -131,26 +193,28 @@ class Layout:
                 "levels. Correct its nominal metadata or, if the input changes between passes, "
                 "save it first."
             )
-        positions = (codes + np.cumsum(counts) - counts).astype(np.intp).ravel()
-        indicators = sparse.csr_array(
-            (np.ones(codes.size), positions, np.arange(len(codes) + 1) * len(counts)),
-            shape=(len(codes), counts.sum()),
+        present = np.isfinite(codes)
+        positions = (np.where(present, codes, 0) + np.cumsum(counts) - counts).astype(np.intp)
+        has_level = present | ~np.isin(categories, self.gap_features)
+        entries = (
+            has_level.ravel() * 1.0,
+            positions.ravel(),
+            np.arange(len(codes) + 1) * len(counts),
         )
-        plain = np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
-        owners = np.concatenate([self.slot_features[plain], np.repeat(categories, counts)])
-        if counts.sum() <= DENSE_INDICATORS and not sparse.issparse(slots):
-            indicators = indicators.toarray()
-        return side_by_side([slots[:, plain], indicators])[:, np.argsort(owners, kind="stable")]
+        indicators = sparse.csr_array(entries, shape=(len(codes), counts.sum()))
+        return indicators, np.repeat(categories, counts)
 
     def to_state(self) -> dict[str, Any]:
         maps = {"names": self.names, "levels": self.levels, "widths": self.widths}
         pairs = {key: list(items.items()) for key, items in maps.items()}
-        return {"size": self.size, "texts": list(self.texts), "isArray": self.is_array, **pairs}
+        kinds = {"texts": list(self.texts), "isArray": self.is_array}
+        return {"size": self.size, **kinds, **pairs, "fills": self.fills, "gaps": list(self.gaps)}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Layout:
         names, levels, widths = (dict(state[key]) for key in ("names", "levels", "widths"))
-        return cls(state["size"], names, levels, widths, state["texts"], state["isArray"])
+        rest = (state[key] for key in ("texts", "isArray", "fills", "gaps"))
+        return cls(state["size"], names, levels, widths, *rest)
 
 
 def not_a_category(name: str) -> SparkselError:

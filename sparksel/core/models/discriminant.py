@@ -9,10 +9,10 @@ from scipy import sparse, special
 
 from sparksel.core.arrays import Floats, Ints, Labels, dense
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import Rows
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, skip_warnings
 from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.labels import check_label
 from sparksel.core.moments.sources import WholeGram
 
@@ -123,9 +123,10 @@ def posteriors(
     return {"best": best, "logarithms": logarithms, "probabilities": np.exp(logarithms)}
 
 
-def fit_discriminant(rows: Rows) -> Discriminant:
-    moments = WholeGram.read(rows, "categorical", Folds()).moments.total()
+def fit_discriminant(rows: Rows) -> tuple[Discriminant, list[str]]:
+    """With any warnings."""
+    moments = WholeGram.read(rows, MomentPlan("categorical")).moments.total()
     check_label(moments)
     if moments.rows == len(moments.counts):
         raise SparkselError("Every class has one row, so no covariance exists. Add rows.")
-    return Discriminant.of(moments)
+    return Discriminant.of(moments), skip_warnings(moments.rows, moments.skipped, moments.blame)

@@ -19,6 +19,7 @@ from sparksel.core.data.rows import Rows
 from sparksel.core.models.discriminant import Discriminant, whitening_of
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.scatter import EXACT_FIT
 
 ColumnSets = Sequence[Ints]
 
@@ -28,19 +29,24 @@ def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Float
     return np.array([_squared_errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
 
 
-def misclassified(
+def class_errors(
     rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: Sequence[ColumnSets]
 ) -> Floats:
-    """By LDA. `moments` and the sets speak only of the rows' `columns`."""
+    """LDA's misclassified rows, and its Brier scores.
+
+    `moments` and the sets speak only of the rows' `columns`.
+    """
     stacks = [
         _StackedDiscriminants.of(moments.total(fold), sets) for fold, sets in enumerate(by_fold)
     ]
-    return rows.reduce(partial(_misclassified, stacks, columns, folds), "held-out LDA error")
+    return rows.reduce(partial(_class_errors, stacks, columns, folds), "held-out LDA error")
 
 
 def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
     training, held_out = moments.total(fold).pooled(), moments.folds[fold].pooled()
     gap = (held_out.origin - training.origin + (held_out.offset - training.offset))[0]
+    # Among exact fits only rounding differs, and that changes with the partitioning.
+    floor = EXACT_FIT * training.squares[-1] * held_out.weights[0] / training.weights[0]
     errors = []
     for columns in sets:
         fitted, tested = training.narrow(columns), held_out.narrow(columns)
@@ -49,7 +55,7 @@ def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[f
         slopes = whitening @ (fitted.cross[:-1] @ whitening)
         spread = tested.squares[-1] - slopes @ (2 * tested.cross[:-1] - tested.gram @ slopes)
         bias = gap[-1] - gap[columns] @ slopes
-        errors.append(max(spread, 0) + tested.weights[0] * bias**2)
+        errors.append(max(max(spread, 0) + tested.weights[0] * bias**2, floor))
     return errors
 
 
@@ -70,17 +76,23 @@ class _StackedDiscriminants:
         return cls(rules, training.pooled().means[0, :-1], coefficients)
 
     def errors(self, batch: Batch) -> Floats:
-        scores = np.tensordot(dense(batch.values) - self.centre, self.coefficients, axes=1)
-        scores += np.array([rule.intercepts for rule in self.rules])
-        wrong = scores.argmax(axis=2) != batch.codes(self.rules[0].classes)[:, None]
-        return batch.row_weights @ wrong
+        centred = dense(batch.values) - self.centre
+        scores = np.tensordot(self.coefficients.T, centred.T, axes=1)  # classes x sets x rows
+        scores += np.array([rule.intercepts for rule in self.rules]).T[:, :, None]
+        codes, weights = batch.codes(self.rules[0].classes), batch.row_weights
+        odds = np.exp(scores - scores.max(axis=0))
+        total, known = odds.sum(axis=0), np.flatnonzero(codes >= 0)
+        odds[codes[known], :, known] -= total.T[known]
+        # A class that the other folds lack is given no probability, and so misses by 1.
+        brier = np.einsum("csn,csn->sn", odds, odds) / total**2 + (codes < 0)
+        return np.array([scores.argmax(axis=0) != codes, brier]) @ weights
 
 
-def _misclassified(
+def _class_errors(
     stacks: Sequence[_StackedDiscriminants], columns: Ints, folds: Folds, batch: Batch
 ) -> Floats:
-    totals = np.zeros((len(stacks), len(stacks[0].rules)))
+    totals = np.zeros((2, len(stacks), len(stacks[0].rules)))
     for fold, part in enumerate(folds.split(batch.narrow(columns))):
         for piece in part.pieces(2048):
-            totals[fold] += stacks[fold].errors(piece)
+            totals[:, fold] += stacks[fold].errors(piece)
     return totals

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import qr_delete, solve_triangular
 from scipy.linalg.lapack import dgeqrt
 
 from sparksel.core.arrays import Floats, Ints, dense
-from sparksel.core.data.batch import Batch
+from sparksel.core.data.batch import Batch, merged_blame
 from sparksel.core.errors import check_finite, check_has_rows, constant_label
 
 # A column is aliased when its residual is this small a share of its centred norm, or of its
@@ -36,14 +37,15 @@ class Triangle:
     offset: Floats
     upper: Floats
     skipped: int = 0
+    blame: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, batch: Batch) -> Triangle:
         size = batch.values.shape[1] + 1
-        total = cls(0, 0.0, np.zeros(size), np.zeros(size), np.zeros((0, size)), batch.skipped)
+        total = cls(0, 0.0, np.zeros(size), np.zeros(size), np.zeros((0, size)))
         for piece in batch.pieces(max(_CELLS // size, 4 * size)):
             total += cls._of_piece(piece)
-        return total
+        return replace(total, skipped=batch.skipped, blame=batch.blame)
 
     @classmethod
     def _of_piece(cls, batch: Batch) -> Triangle:
@@ -58,15 +60,15 @@ class Triangle:
         return cls(len(batch), float(weight), origin, offset, _upper(table.T))
 
     def __add__(self, other: Triangle) -> Triangle:
-        skipped = self.skipped + other.skipped
+        skipped, blame = self.skipped + other.skipped, merged_blame(self.blame, other.blame)
         if not self.rows or not other.rows:
-            return replace(self if self.rows else other, skipped=skipped)
+            return replace(self if self.rows else other, skipped=skipped, blame=blame)
         weight = self.weight + other.weight
         gap = other.origin - self.origin + (other.offset - self.offset)
         between = np.sqrt(self.weight * other.weight / weight) * gap
         upper = _upper(np.vstack([self.upper, other.upper, between]))
         offset = self.offset + other.weight / weight * gap
-        return Triangle(self.rows + other.rows, weight, self.origin, offset, upper, skipped)
+        return Triangle(self.rows + other.rows, weight, self.origin, offset, upper, skipped, blame)
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ class LeastSquares:
 
     @classmethod
     def of(cls, triangle: Triangle, candidates: Ints) -> LeastSquares:
-        check_has_rows(triangle.rows, triangle.skipped)
+        check_has_rows(triangle.rows, triangle.skipped, triangle.blame)
         size = len(triangle.origin)
         upper = np.vstack([triangle.upper, np.zeros((size - len(triangle.upper), size))])
         norms = np.linalg.norm(upper, axis=0)

@@ -12,7 +12,7 @@ from scipy import special
 
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
-from sparksel.core.errors import SparkselError, listing
+from sparksel.core.errors import SparkselError, listing, skip_warnings
 from sparksel.core.models.influence import Influence
 from sparksel.core.models.least_squares import LeastSquares, Triangle
 
@@ -40,6 +40,7 @@ class RegressionSummary:
     aliased: list[str]
     rows: int
     skippedRows: int
+    skippedBy: dict[str, int]  # how many of those had a gap in each column
     degreesOfFreedom: int
     rss: float
     sigma: float
@@ -60,7 +61,8 @@ class RegressionSummary:
 
     @property
     def warnings(self) -> list[str]:
-        messages = []
+        """What deserves a second look."""
+        messages = skip_warnings(self.rows, self.skippedRows, self.skippedBy)
         if self.aliased:
             messages.append(
                 f"Left out as constant or aliased with earlier features: {listing(self.aliased)}."
@@ -89,11 +91,11 @@ def fit_regression(rows: Rows, layout: Layout) -> tuple[Influence, RegressionSum
     influence = Influence(LeastSquares.of(triangle, columns), columns)
     press, leverage_ones = rows.reduce(influence.press, "PRESS")
     press = math.nan if leverage_ones else float(press)
-    return influence, _summary(influence, names, press, int(leverage_ones), triangle.skipped)
+    return influence, _summary(influence, names, press, int(leverage_ones), triangle)
 
 
 def _summary(
-    influence: Influence, names: list[str], press: float, leverage_ones: int, skipped: int
+    influence: Influence, names: list[str], press: float, leverage_ones: int, triangle: Triangle
 ) -> RegressionSummary:
     fit = influence.fit
     estimated = influence.spread_out(np.ones(fit.parameters)) == 1
@@ -126,7 +128,8 @@ def _summary(
         varianceInflationFactors=listed(np.append(np.nan, inflation)),
         aliased=[name for name, known in zip(names, estimated, strict=True) if not known],
         rows=fit.rows,
-        skippedRows=skipped,
+        skippedRows=triangle.skipped,
+        skippedBy=dict(triangle.blame),
         degreesOfFreedom=fit.freedom,
         rss=float(fit.rss),
         sigma=float(np.sqrt(fit.variance)),

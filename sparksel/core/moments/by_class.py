@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Labels
-from sparksel.core.data.batch import Batch
+from sparksel.core.data.batch import Batch, merged_blame
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASS_MEANS, MAX_CLASSES
 from sparksel.core.moments import centring
+from sparksel.core.moments.guard_sums import GuardSums
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,11 @@ class Moments:
     cross: Floats  # the scatter of each column with the label
     gram: Floats | None  # the whole scatter of the features, where it is kept
     skipped: int = 0
+    blame: Mapping[str, int] = field(default_factory=dict)
+    guard: GuardSums | None = None
 
     @classmethod
-    def of(cls, batch: Batch, label_type: str, with_gram: bool) -> Moments:
+    def of(cls, batch: Batch, label_type: str, with_gram: bool, guarded: bool = False) -> Moments:
         classes = None if label_type == "continuous" else batch.classes()
         if label_type == "auto" and not could_be_classes(classes):
             classes = None
@@ -58,8 +61,14 @@ class Moments:
             return values, shift, *means_and_squares(values)
 
         values, origin, offset, squares = centred(batch.values)
-        numeric_labels = batch.labels * (batch.label_names is None)
+        # Whole labels can have more digits than a float. The origin then takes the leading ones.
+        is_long = batch.whole_labels is not None and np.abs(batch.labels[:1]).sum() > 2**52
+        base = batch.labels[0] if is_long else 0.0
+        numeric_labels = batch.labels_from(base) * (batch.label_names is None)
         response, label_origin, label_offset, label_squares = centred(numeric_labels[:, None])
+        if is_long:
+            response, label_offset = numeric_labels[:, None], label_origin + label_offset
+            label_origin = np.full_like(label_origin, base)
         cross = np.zeros(values.shape[1])
         if classes is None:
             cross = (row_weights * response[:, 0]) @ values - (
@@ -69,6 +78,15 @@ class Moments:
         if with_gram:
             gram = centring.gram(values, batch.weights)
             gram -= (offset.T * weights) @ offset
+        guard = None
+        if guarded and len(batch):
+            with np.errstate(over="ignore", invalid="ignore"):  # such a column is never vetoed
+                if classes is None:
+                    label = response[:, 0], label_origin[0, 0]
+                    guard = GuardSums.of_regression(batch, values, origin[0], *label)
+                else:
+                    sums = weights[:, None] * offset
+                    guard = GuardSums.of_classes(batch, codes, values, origin, sums)
         return cls(
             label_type,
             classes,
@@ -80,6 +98,8 @@ class Moments:
             np.append(cross, label_squares),
             gram,
             batch.skipped,
+            batch.blame,
+            guard,
         )
 
     @property
@@ -112,6 +132,8 @@ class Moments:
         centre, deviations = self.deviations()
         return replace(
             self,
+            guard=self.guard
+            and self.guard.pooled(self.origin[0, -1], centre[-1] + deviations[:, -1]),
             classes=None,
             counts=self.counts.sum(keepdims=True),
             weights=self.weights.sum(keepdims=True),
@@ -120,9 +142,9 @@ class Moments:
         )._with_spread(deviations, self.weights)
 
     def __add__(self, other: Moments) -> Moments:
-        skipped = self.skipped + other.skipped
+        skipped, blame = self.skipped + other.skipped, merged_blame(self.blame, other.blame)
         if not len(self.counts) or not len(other.counts):
-            return replace(self if len(self.counts) else other, skipped=skipped)
+            return replace(self if len(self.counts) else other, skipped=skipped, blame=blame)
         if self.classes is None or other.classes is None:
             ours, theirs = self.pooled(), other.pooled()
         else:
@@ -142,6 +164,8 @@ class Moments:
             cross=ours.cross + theirs.cross,
             gram=None if ours.gram is None or theirs.gram is None else ours.gram + theirs.gram,
             skipped=skipped,
+            blame=blame,
+            guard=ours.guard + theirs.guard if ours.guard and theirs.guard else None,
         )._with_spread(gaps, ours.weights * share)
         too_many = self.label_type == "auto" and not could_be_classes(merged.classes)
         return merged.pooled() if too_many else merged
@@ -160,6 +184,7 @@ class Moments:
             weights=np.concatenate([self.weights, 0 * other.weights])[first],
             origin=np.vstack([self.origin, other.origin])[first],
             offset=np.vstack([self.offset, other.offset])[first],
+            guard=self.guard and self.guard.of_class_positions(first),
         )
 
     def _with_spread(self, gaps: Floats, weights: Floats) -> Moments:
@@ -182,6 +207,7 @@ class Moments:
             self,
             **{name: getattr(self, name)[..., kept] for name in COLUMN_FIELDS},
             gram=None if self.gram is None else self.gram[np.ix_(columns, columns)],
+            guard=self.guard and GuardSums.by_column(lambda of: of[..., columns], self.guard),
         )
 
     @staticmethod
@@ -191,6 +217,8 @@ class Moments:
         for name in COLUMN_FIELDS:
             arrays = [getattr(part, name) for part in parts]
             joined[name] = np.concatenate([a[..., :-1] for a in arrays[:-1]] + arrays[-1:], axis=-1)
+        if guards := [part.guard for part in parts if part.guard]:
+            joined["guard"] = GuardSums.by_column(lambda *of: np.concatenate(of, axis=-1), *guards)
         return replace(parts[0], **joined)
 
     def __getstate__(self) -> dict[str, Any]:

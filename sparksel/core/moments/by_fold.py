@@ -9,7 +9,24 @@ from functools import reduce
 from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
+from sparksel.core.data.twins import DistinctSketch
 from sparksel.core.moments.by_class import Moments, check_class_count
+
+
+@dataclass(frozen=True)
+class MomentPlan:
+    """What a first pass gathers. With the label type `auto`, classes while there are few."""
+
+    label_type: str
+    folds: Folds = Folds()
+    guarded: bool = False
+
+    def gather(self, batch: Batch, with_gram: bool) -> FoldMoments:
+        parts = self.folds.split(batch)
+        folds = [Moments.of(part, self.label_type, with_gram, self.guarded) for part in parts]
+        if batch.hashes is None or not self.folds.by_content:
+            return FoldMoments(folds)
+        return FoldMoments(folds, DistinctSketch.of(batch.hashes))
 
 
 @dataclass(frozen=True)
@@ -17,15 +34,14 @@ class FoldMoments:
     """The moments of each fold. Without cross-validation there is one fold."""
 
     folds: Sequence[Moments]
-
-    @classmethod
-    def of(cls, batch: Batch, label_type: str, folds: Folds, with_gram: bool) -> FoldMoments:
-        return cls([Moments.of(part, label_type, with_gram) for part in folds.split(batch)])
+    distinct: DistinctSketch | None = None  # where twins would share a fold
 
     def __add__(self, other: FoldMoments) -> FoldMoments:
         merged = [ours + theirs for ours, theirs in zip(self.folds, other.folds, strict=True)]
         check_class_count(max(len(m.counts) for m in merged), len(merged) * merged[0].num_columns)
-        return FoldMoments(merged)
+        return FoldMoments(
+            merged, self.distinct + other.distinct if self.distinct and other.distinct else None
+        )
 
     def total(self, held_out: int | None = None) -> Moments:
         return reduce(

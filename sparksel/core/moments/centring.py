@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Matrix, dense, squared_lengths
+from sparksel.core.arrays import Floats, Ints, Matrix, dense, squared_lengths, with_data
 
 _FAR = 16  # the most by which squared means may outweigh the scatter: about one digit lost
 _SPARSE_GRAM_DENSITY = 0.05  # above it, BLAS on the densified rows is faster
@@ -43,8 +43,7 @@ def scaled_rows(values: Matrix, factors: Floats | None) -> Matrix:
         return values
     if not sparse.issparse(values):
         return values * factors[:, None]
-    data = values.data * np.repeat(factors, np.diff(values.indptr))
-    return sparse.csr_array((data, values.indices, values.indptr), shape=values.shape)
+    return with_data(values, values.data * np.repeat(factors, np.diff(values.indptr)))
 
 
 def class_sums(values: Matrix, codes: Ints, weights: Floats, classes: int) -> Floats:

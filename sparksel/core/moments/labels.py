@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
+from sparksel.core.arrays import Labels
 from sparksel.core.errors import SparkselError, check_finite, check_has_rows, constant_label
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, looks_like_identifier
 from sparksel.core.moments.by_class import Moments, could_be_classes
 from sparksel.core.moments.by_fold import FoldMoments
 
 
-def resolved_label_type(moments: FoldMoments, requested: str) -> str:
-    """Settle `auto` for a numeric label."""
-    if requested != "auto":
-        return requested
+def possible_classes(moments: FoldMoments) -> Labels | None:
+    """A numeric label's values, if they are few and whole."""
     classes = moments.narrow(np.empty(0, dtype=np.intp)).total().classes
-    return "categorical" if could_be_classes(classes) else "continuous"
+    return classes if could_be_classes(classes) else None
 
 
 def check_label(moments: Moments) -> None:
-    check_has_rows(moments.rows, moments.skipped)
+    check_has_rows(moments.rows, moments.skipped, moments.blame)
     check_finite(moments.squares)
     if moments.classes is None:
-        if moments.squares[-1] <= moments.rounding_noise[-1]:
+        # Whole numbers that differ are never rounding, however large they are.
+        if moments.squares[-1] <= min(moments.rounding_noise[-1], 1e-12 * moments.weights.sum()):
             raise constant_label(moments.means[0, -1])
     elif len(moments.classes) == 1:
         raise SparkselError(

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints
+from sparksel.core.errors import check_finite, check_has_rows
 from sparksel.core.moments.labels import check_label
 from sparksel.core.moments.sources import GramSource
 
-_EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
+EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
 
 
 class Scatter:
@@ -22,9 +25,16 @@ class Scatter:
         self.held_out = held_out
         self.is_regression = label_type == "continuous"
         moments = source.moments.total(held_out)
-        self.moments = moments = moments.pooled() if self.is_regression else moments
-        check_label(moments)
+        check_has_rows(moments.rows, moments.skipped, moments.blame)
+        check_finite(moments.squares)
         self.gram = source.columns_of(moments, held_out)
+        # A regression on moments by class reads their W too, and adds what lies between classes.
+        self._pooling = np.empty((0, moments.num_columns))
+        if self.is_regression and moments.classes is not None:
+            self._pooling = np.sqrt(moments.weights)[:, None] * moments.deviations()[1][:, :-1]
+            moments = replace(moments, gram=None).pooled()
+        self.moments = moments
+        check_label(moments)
         self.rows = moments.rows
         self.weight_scale = self.rows / moments.weights.sum()
         # Regression has the degrees of freedom of two classes.
@@ -42,7 +52,7 @@ class Scatter:
             self.total_diagonal = self.diagonal + (self.between**2).sum(axis=0)
         self.varies = self.total_diagonal > self.weight_scale * noise
         self.label_squares = float(self.weight_scale * moments.squares[-1])
-        self.least_rss = _EXACT_FIT * self.label_squares
+        self.least_rss = EXACT_FIT * self.label_squares
 
     @property
     def max_rank(self) -> int:
@@ -51,4 +61,12 @@ class Scatter:
 
     def columns(self, columns: Ints) -> Floats:
         """Columns of W, one to a row."""
-        return self.weight_scale * self.gram.get(columns)
+        found = self.gram.get(columns)
+        if len(self._pooling):
+            found = found + self._pooling[:, columns].T @ self._pooling
+        return self.weight_scale * found
+
+    def entries(self, left: Ints, right: Ints) -> Floats:
+        """W at these pairs of columns."""
+        between = np.einsum("cj,cj->j", self._pooling[:, left], self._pooling[:, right])
+        return self.weight_scale * (self.gram.entries(left, right) + between)

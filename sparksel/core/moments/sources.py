@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -17,9 +17,10 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_FETCH_VALUES, MAX_GRAM_COLUMNS
 from sparksel.core.moments import centring
 from sparksel.core.moments.by_class import Moments
-from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
 LOOKAHEAD = 32  # columns of W that cost little more to fetch than one
+_FEW_PARTNERS = 4
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,14 @@ class ColumnRequest:
 
     def of_whole_rows(self, batch: Batch) -> Floats:
         return self.products(batch, slice(None), self.probes(batch, self.columns, self.columns))
+
+    def of_pairs(self, partners: Ints, batch: Batch) -> Floats:
+        """Only the product of each column with its partner."""
+        probes = self.probes(batch, self.columns, self.columns)
+        others = self._shifted(batch.narrow(partners), partners)
+        if sparse.issparse(probes):
+            return np.asarray(probes.multiply(others).sum(axis=0)).ravel()
+        return np.einsum("ij,ij->j", probes, others)
 
     def _shifted(self, batch: Batch, columns: Ints | slice) -> Matrix:
         if self.shift is None:
@@ -76,6 +85,10 @@ class GramColumns(ABC):
     def get(self, columns: Ints) -> Floats:
         """The columns of W, one to a row."""
 
+    @abstractmethod
+    def entries(self, left: Ints, right: Ints) -> Floats:
+        """W at these pairs of columns."""
+
     def missing(self, columns: Ints) -> bool:
         """Whether getting them would take a pass over the data."""
         return False
@@ -94,9 +107,9 @@ class WholeGram(GramSource):
     engine: str = "gram"
 
     @classmethod
-    def read(cls, rows: Rows, label_type: str, folds: Folds, engine: str = "gram") -> WholeGram:
-        summarise = partial(FoldMoments.of, label_type=label_type, folds=folds, with_gram=True)
-        return cls(rows.reduce(summarise, "moments and Gram matrix"), rows, folds, engine)
+    def read(cls, rows: Rows, plan: MomentPlan) -> WholeGram:
+        summarise = partial(plan.gather, with_gram=True)
+        return cls(rows.reduce(summarise, "moments and Gram matrix"), rows, plan.folds)
 
     def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
         assert moments.gram is not None
@@ -128,6 +141,9 @@ class _KnownColumns(GramColumns):
     def get(self, columns: Ints) -> Floats:
         return self.gram[columns]
 
+    def entries(self, left: Ints, right: Ints) -> Floats:
+        return self.gram[left, right]
+
 
 @dataclass
 class OnDemandGram(GramSource):
@@ -137,11 +153,12 @@ class OnDemandGram(GramSource):
     rows: Rows
     folds: Folds
     engine: str
+    _of_all_rows: GramColumns | None = field(default=None, init=False)  # shared by searches
 
     @classmethod
-    def read(cls, rows: Rows, label_type: str, folds: Folds, engine: str) -> OnDemandGram:
-        summarise = partial(FoldMoments.of, label_type=label_type, folds=folds, with_gram=False)
-        return cls(rows.reduce(summarise, "moments"), rows, folds, engine)
+    def read(cls, rows: Rows, plan: MomentPlan, engine: str) -> OnDemandGram:
+        moments = rows.reduce(partial(plan.gather, with_gram=False), "moments")
+        return cls(moments, rows, plan.folds, engine)
 
     @property
     def fetch_limit(self) -> int:
@@ -152,13 +169,16 @@ class OnDemandGram(GramSource):
         return self.rows.reduce(request.of_whole_rows, f"{len(request.columns)} columns of W")
 
     def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
-        return _FetchedColumns(self, moments, held_out)
+        if held_out is not None:
+            return _FetchedColumns(self, moments, held_out)
+        self._of_all_rows = self._of_all_rows or _FetchedColumns(self, moments, None)
+        return self._of_all_rows
 
     def fold_grams(self, columns: Ints) -> FoldMoments:
-        label_type, folds = self.moments.folds[0].label_type, self.folds
-        check_gram_fits(len(columns), folds, "Lower maxFeatures or numFolds.")
+        plan = MomentPlan(self.moments.folds[0].label_type, self.folds)
+        check_gram_fits(len(columns), self.folds, "Lower maxFeatures or numFolds.")
         return self.rows.reduce(
-            lambda batch: FoldMoments.of(batch.narrow(columns), label_type, folds, True),
+            lambda batch: plan.gather(batch.narrow(columns), with_gram=True),
             "moments of the folds",
         )
 
@@ -202,6 +222,22 @@ class _FetchedColumns(GramColumns):
         return np.vstack(
             [self._fetch(columns[at : at + step]) for at in range(0, len(columns), step)]
         )
+
+    def entries(self, left: Ints, right: Ints) -> Floats:
+        """From whole columns, except that many small groups share one pass for just their pairs."""
+        found, partners, step = np.empty(len(left)), np.bincount(left), self._source.fetch_limit
+        paired = (partners[left] <= _FEW_PARTNERS) & (np.count_nonzero(partners) > step)
+        if paired.any():
+            summarise = partial(self._request(left[paired]).of_pairs, right[paired])
+            means = self._means_left[:, left[paired]] * self._means_left[:, right[paired]]
+            found[paired] = (
+                self._source.rows.reduce(summarise, "W within groups") - self._weights @ means
+            )
+        wanted = np.unique(left[~paired])
+        for columns in (wanted[at : at + step] for at in range(0, len(wanted), step)):
+            served = np.isin(left, columns)
+            found[served] = self.get(columns)[np.searchsorted(columns, left[served]), right[served]]
+        return found
 
     def _fetch(self, columns: Ints) -> Floats:
         products = self._source.products(self._request(columns))

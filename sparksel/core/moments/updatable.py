@@ -12,7 +12,9 @@ import numpy as np
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError, SparkselWarning, listing
-from sparksel.core.moments.by_class import COLUMN_FIELDS, Moments
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.guard_sums import GuardSums
+from sparksel.core.moments.realigning import present_means, refilled, with_columns
 
 _ROUNDING = 1e-13  # of the largest scatter that a column has held
 _FEW_DIGITS = 1e6  # times the rounding
@@ -31,13 +33,13 @@ class UpdatableMoments:
         return cls(layout, moments, np.zeros(len(moments.squares)))
 
     def __add__(self, other: UpdatableMoments) -> UpdatableMoments:
-        ours, theirs = _aligned(self, other)
+        ours, theirs = _aligned(self, other, 1)
         return UpdatableMoments(
             ours.layout, ours.moments + theirs.moments, np.maximum(ours.peak, theirs.peak)
         )
 
     def __sub__(self, other: UpdatableMoments) -> UpdatableMoments:
-        ours, theirs = _aligned(self, other)
+        ours, theirs = _aligned(self, other, -1)
         whole, part = ours.moments, theirs.moments
         if not part.rows:
             return ours
@@ -56,6 +58,8 @@ class UpdatableMoments:
         by_class = ("classes", "counts", "weights", "origin", "offset")
         kept = {name: getattr(rest, name) for name in by_class if getattr(rest, name) is not None}
         rest = replace(rest, **{name: values[remains] for name, values in kept.items()})
+        if rest.guard and rest.guard.patterns:
+            rest = replace(rest, guard=rest.guard.of_class_positions(np.flatnonzero(remains)))
         _check_possible(rest, noise)
         if rest.rows:
             left = rest.pooled().squares
@@ -63,9 +67,31 @@ class UpdatableMoments:
                 (left < _FEW_DIGITS * _ROUNDING * peak) & (whole.pooled().squares > noise)
             )
             rest = _without_rounding(rest, noise, left <= noise)
-        return UpdatableMoments(ours.layout, rest, peak if rest.rows else 0 * peak)
+        return UpdatableMoments(ours.layout, rest, peak if rest.rows else 0 * peak)._tidied()
+
+    def keeping_gaps(self) -> UpdatableMoments:
+        """With a layout that fills in gaps, even if these rows had none."""
+        fills, _ = present_means(self.moments, self.layout)
+        return replace(self, layout=replace(self.layout, fills=fills))
+
+    def _tidied(self) -> UpdatableMoments:
+        """Without the indicators of gaps that are all gone."""
+        if not self.layout.gaps or not self.moments.rows:
+            return self
+        pooled, columns = self.moments.pooled(), self.layout.gap_columns
+        remain = (pooled.squares[columns] > 0) | (pooled.means[0, columns] > 0.5)
+        return self._under(replace(self.layout, gaps=np.array(self.layout.gaps)[remain].tolist()))
+
+    def _under(self, layout: Layout) -> UpdatableMoments:
+        moments, source = with_columns(self.moments, self.layout, layout)
+        if layout.fills is not None:
+            old, _ = present_means(self.moments, self.layout)
+            moments = refilled(moments, layout, old, layout.fills)
+        peak = self.peak[source] * (source >= 0)
+        return UpdatableMoments(layout, moments, peak)
 
     def _warn_of(self, vague: Mask) -> None:
+        vague[self.layout.gap_columns] = False
         if vague.any():
             features = np.unique(self.layout.column_features[vague[:-1]]).tolist()
             names = [*map(self.layout.name, features), *["the label"] * bool(vague[-1])]
@@ -76,40 +102,23 @@ class UpdatableMoments:
                 stacklevel=4,
             )
 
-    def _with_levels(self, layout: Layout) -> UpdatableMoments:
-        """The same rows under a layout that knows more levels, whose columns are then all zero."""
-        if layout.levels == self.layout.levels:
-            return self
-        ours = {key: column for column, key in enumerate(_column_keys(self.layout))}
-        source = np.array([*(ours.get(key, -1) for key in _column_keys(layout)), len(ours)])
-        known = source >= 0
-        source = source.clip(0, None)
-        moments = self.moments.narrow(source[:-1])
-        zeroed = {name: getattr(moments, name) * known for name in COLUMN_FIELDS}
-        assert moments.gram is not None
-        gram = moments.gram * np.outer(known[:-1], known[:-1])
-        return UpdatableMoments(
-            layout, replace(moments, **zeroed, gram=gram), self.peak[source] * known
-        )
-
     def to_state(self) -> dict[str, Any]:
-        moments = self.moments.__getstate__()
+        guard = self.moments.guard
+        moments = {**self.moments.__getstate__(), "guard": guard and guard.to_state()}
         return {"layout": self.layout.to_state(), "moments": moments, "peak": self.peak}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> UpdatableMoments:
         moments = object.__new__(Moments)
-        moments.__setstate__(state["moments"])
+        guard = state["moments"]["guard"]
+        moments.__setstate__({**state["moments"], "guard": guard and GuardSums.from_state(guard)})
         return cls(Layout.from_state(state["layout"]), moments, state["peak"])
 
 
-def _column_keys(layout: Layout) -> list[tuple[int, str]]:
-    return [(f, name) for f in range(layout.size) for name in layout.column_names(f)]
-
-
 def _aligned(
-    ours: UpdatableMoments, theirs: UpdatableMoments
+    ours: UpdatableMoments, theirs: UpdatableMoments, sign: int
 ) -> tuple[UpdatableMoments, UpdatableMoments]:
+    """Both under the layout of their sum or, with a `sign` of -1, of their difference."""
     a, b = ours.layout, theirs.layout
     if (a.size, a.names, a.widths, set(a.levels)) != (b.size, b.names, b.widths, set(b.levels)):
         raise SparkselError(
@@ -129,14 +138,25 @@ def _aligned(
         feature: own if list(own) == list(b.levels[feature]) else sorted({*own, *b.levels[feature]})
         for feature, own in a.levels.items()
     }
-    layout = replace(a, levels=levels)
-    return ours._with_levels(layout), theirs._with_levels(layout)
+    layout = replace(a, levels=levels, gaps=sorted({*a.gaps, *b.gaps}))
+    if a.fills is not None or b.fills is not None:
+        (fills, weight), (other, added) = (
+            present_means(of.moments, of.layout) for of in (ours, theirs)
+        )
+        total = weight + sign * added
+        share = np.divide(
+            sign * added, total, out=np.zeros(len(total)), where=total > 1e-9 * weight
+        )
+        layout = replace(layout, fills=fills + share * (other - fills))
+    return ours._under(layout), theirs._under(layout)
 
 
 def _negated(moments: Moments) -> Moments:
     """Merging with these moments takes the rows away."""
     names = ("counts", "weights", "squares", "cross", "gram", "skipped")
-    return replace(moments, **{name: -getattr(moments, name) for name in names})
+    sums = {name: -getattr(moments, name) for name in names}
+    blame = {name: -count for name, count in moments.blame.items()}
+    return replace(moments, **sums, blame=blame, guard=moments.guard and moments.guard.negated())
 
 
 def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: Floats) -> None:

@@ -27,6 +27,8 @@ class Status(IntEnum):
     NO_ROOM = 4
     INCLUDED = 5
     SEPARATING = 6
+    VETOED = 7
+    FLUKE = 8  # it separates a class, by too few rows to show anything
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,10 @@ class Explanations:
     gains: Floats
     partners: Ints  # a row for each aliased term: the selected terms that make it up, then -1
     substitutes: Mapping[int, list[Substitute]]
+    inflation: Floats  # of each vetoed term, in order
 
     @classmethod
-    def of(cls, state: SearchState) -> Explanations:
+    def of(cls, state: SearchState, alpha: float) -> Explanations:
         terms, active = state.terms, state.active
         status = np.where(terms.sizes > 0, Status.CANDIDATE, Status.CONSTANT).astype(np.int8)
         status[terms.roles.excluded] = Status.EXCLUDED
@@ -59,6 +62,12 @@ class Explanations:
         aliased = pool[is_blocked & (scored.comparison.change.rank == 0)]
         status[pool[is_blocked]] = Status.NO_ROOM
         status[aliased] = Status.ALIASED
+        inflation = np.empty(0)
+        if state.guard and scored.doubts and state.criterion.is_guarded:
+            vetoed = scored.doubts.vetoed & (scored.values > alpha)
+            status[pool[vetoed]], inflation = Status.VETOED, scored.doubts.inflation[vetoed]
+            flukes = terms.roles.column_terms[state.guard.flukes]
+            status[flukes[terms.sizes[flukes] == 0]] = Status.FLUKE
         status[terms.roles.included] = Status.INCLUDED
         separating = terms.roles.column_terms[active.separators]
         status[separating] = Status.SEPARATING
@@ -67,11 +76,14 @@ class Explanations:
             term: [] if term in separating else _substitutes(state, term, pool)
             for term in state.selected
         }
-        return cls(status, gains, partners, substitutes)
+        return cls(status, gains, partners, substitutes, inflation)
 
     def partners_of(self, term: int) -> list[int]:
         row = self.partners[np.count_nonzero(self.status[:term] == Status.ALIASED)]
         return sorted(set(row[row >= 0].tolist()))
+
+    def inflation_of(self, term: int) -> float:
+        return float(self.inflation[np.count_nonzero(self.status[:term] == Status.VETOED)])
 
     def to_state(self) -> dict[str, Any]:
         substitutes = [[term, list(map(vars, of))] for term, of in self.substitutes.items()]

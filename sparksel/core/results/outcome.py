@@ -13,8 +13,14 @@ from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.results.explanations import Explanations, Status, Substitute
 from sparksel.core.results.summary import SelectionSummary, Steps, summary_state
+from sparksel.core.results.warnings import Caveats
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.path import Path, Step
+
+_CUTS = {
+    "validation": "a model without it had the least error on the held-out folds",
+    "retain": "the others keep as much of the fit as retain asks for",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Outcome:
     path: Path
     summary: SelectionSummary
     explanations: Explanations
+    caveats: Caveats
     is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
 
     @property
@@ -43,6 +50,12 @@ class Outcome:
     def selected_names(self) -> list[str]:
         return list(map(self.layout.name, self.selected_features))
 
+    @property
+    def vetoed_names(self) -> list[str]:
+        """Of the terms that would have entered the final set but for the guard."""
+        vetoed = np.flatnonzero(self.explanations.status >= Status.VETOED).tolist()
+        return list(map(self.grouping.name, vetoed)) if self.is_final else []
+
     def at_size(self, size: int) -> Outcome:
         if size not in (sizes := self.path.sizes):
             raise SparkselError(
@@ -51,7 +64,10 @@ class Outcome:
             )
         if (path := self.path.at_size(size)) is self.path:
             return self
-        summary = replace(self.summary, steps=Steps(path.steps), score=path.scores[-1])
+        warnings = self.caveats.warnings(path.terms, self.caveats.leaks.get(size), self.grouping)
+        summary = replace(
+            self.summary, steps=Steps(path.steps), score=path.scores[-1], warnings=warnings
+        )
         return replace(self, path=path, summary=summary, is_final=False)
 
     def explain(self, reference: str | int) -> str:
@@ -89,8 +105,19 @@ class Outcome:
             return "constant, so never a candidate"
         if status == Status.EXCLUDED:
             return "excluded, so never a candidate"
+        if status == Status.FLUKE:
+            return "vetoed by the guard; it marks a class of too few rows to show anything"
         if not self.is_final:
             return f"left out of the model of size {len(self.path.terms)}"
+        last = next((step for step in reversed(self.path.steps) if step.feature == term), None)
+        if last and last.action == "remove" and last.stage in _CUTS:
+            return f"left out; the search selected it, but {_CUTS[last.stage]}"
+        if status == Status.VETOED:
+            gain, inflation = self.explanations.gains[term], self.explanations.inflation_of(term)
+            return (
+                f"vetoed by the guard; its gain of {gain:.6g} rests on a few rows or on unequal "
+                f"weights, which give its score {inflation:,.1f} times the usual variance"
+            )
         if status == Status.ALIASED:
             partners = ", ".join(map(self.grouping.name, self.explanations.partners_of(term)))
             return f"aliased with {partners or 'the rest of the model'}, so it adds nothing"
@@ -118,6 +145,8 @@ class Outcome:
             "groups": [[term, *group] for term, group in self.grouping.groups.items()],
             "summary": summary_state(self.summary),
             "onward": list(map(vars, self.path.onward)),
+            "fork": self.path.fork,
+            "caveats": self.caveats.to_state(),
             "verdicts": self.explanations.to_state(),
             "isFinal": self.is_final,
         }
@@ -129,8 +158,9 @@ class Outcome:
         onward = [Step(**step) for step in state["onward"]]
         return cls(
             Grouping(Layout.from_state(state["layout"]), groups),
-            Path(summary.emptyScore, tuple(summary.steps), onward),
+            Path(summary.emptyScore, tuple(summary.steps), onward, state["fork"]),
             summary,
             Explanations.from_state(state["verdicts"]),
+            Caveats.from_state(state["caveats"]),
             state["isFinal"],
         )

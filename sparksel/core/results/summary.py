@@ -30,6 +30,7 @@ class SelectionSummary:
     method: str
     criterion: str
     labelType: str
+    labelTypeReason: str | None  # unknown in saves of format 1
     classes: list[Any] | None
     rows: int
     skippedRows: int

@@ -1,77 +1,138 @@
-"""What about a selection deserves a second look."""
+"""What about a selection deserves a second look, at whichever size it is shown."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from sparksel.core.arrays import Floats
-from sparksel.core.errors import listing
-from sparksel.core.search.cross_validation import CrossValidation
-from sparksel.core.search.running import memory_rank
+from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.data.terms import Grouping
+from sparksel.core.errors import listing, skip_warnings
+from sparksel.core.results.explanations import Explanations, Status
+from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
 
 
-def limit_warnings(state: SearchState, settings: Settings) -> list[str]:
-    """Of a search that ran out of rows or memory before it ran out of gains."""
-    rank, scatter = state.highest_rank, state.active.scatter
-    if settings.search.starts_full or not len(state.outside()):
-        return []
-    if rank >= scatter.max_rank:
-        return [
-            f"The search stopped at {rank} features, the most that {scatter.rows} rows allow, "
-            "so the selection is probably overfitted. Use criterion='ebic' or set maxFeatures."
-        ]
-    if rank >= memory_rank(scatter):
-        return [
-            f"The search stopped at {rank} features, the limit on memory for data this wide. Set "
-            "maxFeatures, or reduce the number of features first."
-        ]
-    return []
+@dataclass(frozen=True)
+class Caveats:
+    """The causes of warnings, so that a model of any size gets those that are true of it."""
+
+    lasting: Sequence[str]  # true of every size
+    at_limit: Mapping[int, str]  # true from this size up
+    leaks: Mapping[int, list[int]]  # by size; see `SearchState.leak`
+    doubted: Sequence[int]  # selected terms that the guard would have vetoed
+
+    @classmethod
+    def of(cls, state: SearchState, settings: Settings) -> Caveats:
+        """From the final state. Its `leaks` are shared, and so grow with the onward path."""
+        return cls(
+            _lasting(state, settings), _at_limit(state, settings), state.leaks, _doubted(state)
+        )
+
+    def warnings(
+        self, terms: Sequence[int], leak: list[int] | None, grouping: Grouping
+    ) -> list[str]:
+        found = [text for size, text in self.at_limit.items() if len(terms) >= size]
+        if leak is not None:
+            what = "Classes are separated perfectly" if leak else "The label is fitted exactly"
+            found.append(
+                f"{what} by {listing(map(grouping.name, leak or terms))}, which may leak the "
+                "label. If so, name it in exclude."
+            )
+        if doubted := [term for term in self.doubted if term in terms]:
+            found.append(
+                f"The gain of {listing(map(grouping.name, doubted))} rests on a few rows or on "
+                "unequal weights, and may be noise: the guard would have vetoed it. Use "
+                "criterion='ebic', under which the guard acts, or set robust=False."
+            )
+        return [*found, *self.lasting]
+
+    def to_state(self) -> dict[str, Any]:
+        pairs = {"atLimit": list(self.at_limit.items()), "leaks": list(self.leaks.items())}
+        return {"lasting": self.lasting, **pairs, "doubted": self.doubted}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Caveats:
+        return cls(state["lasting"], dict(state["atLimit"]), dict(state["leaks"]), state["doubted"])
 
 
-def selection_warnings(
-    state: SearchState, settings: Settings, gains: Floats, folds: CrossValidation | None
-) -> list[str]:
-    """Of the final set. `gains` has an entry for every term."""
-    active, roles = state.active, state.terms.roles
-    warnings = []
-    if active.separators:
-        names = listing(map(roles.name, sorted(active.separating_terms())))
-        warnings.append(
-            f"Classes are separated perfectly by {names}, which may leak the label. If so, name "
-            "it in exclude."
-        )
-    if active.is_exact():
-        warnings.append(
-            f"The label is fitted exactly by {listing(map(roles.name, state.selected))}, which "
-            "may leak the label. If so, name it in exclude."
-        )
-    working = active.working_terms()
+def _lasting(state: SearchState, settings: Settings) -> list[str]:
+    moments, roles = state.active.scatter.moments, state.terms.roles
+    warnings, working = [], state.active.working_terms()
     if idle := [term for term in roles.included if term not in working]:
         warnings.append(
             f"{listing(map(roles.name, idle))} is selected because include names it, but is "
             "constant or aliased and adds nothing."
         )
-    if not state.selected and settings.maxFeatures != 0:
-        warnings.append(f"No feature was selected: {_why_empty(state, settings, gains, folds)}")
-    return warnings
+    if settings.robust and not state.guard:
+        warnings.append(
+            "Selected without the guard, since statistics saved in format 1 lack its sums. "
+            "Summarize those rows again to have it, or set robust=False."
+        )
+    return warnings + skip_warnings(moments.rows, moments.skipped, moments.blame)
 
 
-def _why_empty(
-    state: SearchState, settings: Settings, gains: Floats, folds: CrossValidation | None
-) -> str:
-    pool, rules = state.outside(), settings.rules
+def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
+    """Of a search that ran out of rows or memory before it ran out of gains."""
+    rank, scatter, route = state.highest_rank, state.active.scatter, state.path.route
+    size = route[-1].size if route else 0
+    if settings.search.starts_full or size >= len(state.terms.candidates):
+        return {}
+    if rank >= scatter.max_rank:
+        return {
+            size: f"The search stopped at {rank} features, the most that {scatter.rows} rows "
+            "allow, so the selection is probably overfitted. Use criterion='ebic' or set "
+            "maxFeatures."
+        }
+    if rank >= memory_rank(scatter):
+        return {
+            size: f"The search stopped at {rank} features, the limit on memory for data this wide. "
+            "Set maxFeatures, or reduce the number of features first."
+        }
+    return {}
+
+
+def _doubted(state: SearchState) -> list[int]:
+    terms = state.removable()
+    if not state.guard or state.criterion.is_guarded or not len(terms):
+        return []
+    scorer = TermScorer(state.active, with_press=False)
+    return terms[state.guard.on_removing(scorer, scorer.removing(terms)).vetoed].tolist()
+
+
+def empty_warning(state: SearchState, settings: Settings, explanations: Explanations) -> list[str]:
+    if state.selected or settings.maxFeatures == 0:
+        return []
+    return [f"No feature was selected: {_why_empty(state, settings, explanations)}"]
+
+
+def _why_empty(state: SearchState, settings: Settings, explanations: Explanations) -> str:
+    pool, gains, steps = state.outside(), explanations.gains, state.path.steps
+    if steps and steps[-1].stage == "validation":
+        return "the empty model had the least held-out error."
+    if len(vetoed := np.flatnonzero(explanations.status >= Status.VETOED)):
+        return (
+            f"the guard vetoed {listing(map(state.terms.roles.name, vetoed.tolist()))}, whose gain "
+            "rests on a few rows or on unequal weights. To select anyway, set robust=False."
+        )
     if not len(pool):
         return "every feature is constant or excluded."
-    if folds and len(folds.sizes) > 1:
-        return "the empty model had the least held-out error."
     best = int(pool[state.ties.best(gains[pool])])
     if gains[best] == -np.inf:
         return "there are too few rows."
-    name = state.terms.roles.name(best)
-    return (
-        f"none improves {settings.criterion} by enough. The best, {name!r}, "
-        f"gains {gains[best]:.4g} where {max(rules.alpha, rules.beta):.4g} is needed. The features "
-        "may hold no linear signal; to select anyway, ease alpha and beta or use criterion='aic'."
+    name, needed = state.terms.roles.name(best), max(settings.rules.alpha, settings.rules.beta)
+    reason = (
+        f"none improves {settings.criterion} by enough. The best, {name!r}, gains "
+        f"{gains[best]:.4g} where {needed:.4g} is needed. The features may hold no linear signal; "
+        "to select anyway, ease alpha and beta or use criterion='aic'."
     )
+    could_go_back = len(pool) > 1 and can_start_full(state.active.scatter, state.terms)
+    if could_go_back and not settings.search.starts_full:
+        reason += (
+            " Features that predict only together escape forward steps: try method='backward'."
+        )
+    return reason

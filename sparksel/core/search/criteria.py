@@ -43,6 +43,7 @@ class Criterion(ABC):
     allows_relative: ClassVar[bool] = False
     needs_noise: ClassVar[bool] = False
     needs_rows: ClassVar[bool] = False  # reads `FitStats.press`, which takes a pass
+    is_guarded: ClassVar[bool] = False  # the guard vetoes under it; under the others it only warns
 
     @abstractmethod
     def score(self, fit: FitStats) -> Any:
@@ -109,11 +110,22 @@ class Bic(Aic):
 
 
 class Ebic(Bic):
-    """BIC, with a charge for having had many candidates to choose from."""
+    """BIC, with a charge on each term for having been one of many candidates."""
+
+    is_guarded = True
 
     @property
-    def unit(self) -> float:
-        return super().unit + 2 * self.ebic_weight * math.log(max(self.candidates, 1))
+    def candidacy(self) -> float:
+        return 2 * self.ebic_weight * math.log(max(self.candidates, 1))
+
+    def whole_charge(self, rank: Any) -> Any:
+        return self.unit * rank + self.candidacy
+
+    def score(self, fit: FitStats) -> Any:
+        return super().score(fit) + self.candidacy * fit.terms
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return super().gain(smaller, change) - self.candidacy
 
 
 class Cp(Criterion):
@@ -180,10 +192,12 @@ class PValue(Criterion):
 
     @staticmethod
     def as_gain(threshold: float) -> float:
+        if threshold == -math.inf:
+            return threshold
         if not 0 <= threshold <= 1:
             raise SparkselError(
                 f"With criterion='pvalue', alpha, beta and gamma are significance levels. Give "
-                f"a number from 0 to 1, not {threshold}."
+                f"a number from 0 to 1, or -inf for none, not {threshold}."
             )
         return -math.log(threshold) if threshold else math.inf
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sparksel.core.arrays import Ints
+from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.terms import Roles
 from sparksel.core.errors import SparkselError
-from sparksel.core.models.held_out import misclassified, squared_errors
-from sparksel.core.moments.scatter import Scatter
+from sparksel.core.models.held_out import class_errors, squared_errors
+from sparksel.core.moments.scatter import EXACT_FIT, Scatter
 from sparksel.core.moments.sources import GramSource
 from sparksel.core.search.running import run_search, whole_path
 from sparksel.core.search.settings import Settings
@@ -20,7 +21,10 @@ from sparksel.core.search.ties import TIE
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The held-out error at each of `sizes`, and its standard error across the folds."""
+    """The held-out error at each of `sizes`, and its standard error across the folds.
+
+    For classes the Brier score chooses `bestSize`, since with a rare class the error rate is flat.
+    """
 
     metric: str
     numFolds: int
@@ -28,6 +32,9 @@ class CrossValidation:
     standardErrors: list[float]
     sizes: list[int]
     bestSize: int
+    brierScores: list[float] | None
+    brierStandardErrors: list[float] | None
+    frequencies: dict[str, float] | None  # by feature, the share of folds that had it at bestSize
 
 
 def cross_validate(
@@ -35,36 +42,65 @@ def cross_validate(
 ) -> CrossValidation:
     count = source.folds.count
     if any(moments.rows == 0 for moments in source.moments.folds):
+        cause = "values in foldCol" if source.folds.by_column else "rows"
         raise SparkselError(
-            f"One of the {count} folds is empty: there are too few distinct rows. Lower numFolds."
+            f"One of the {count} folds is empty: there are too few {cause}. Lower numFolds."
         )
     try:
         scatters = (Scatter(source, label_type, fold) for fold in range(count))
-        by_fold = [_columns_by_size(scatter, roles, settings, sizes) for scatter in scatters]
+        terms, by_fold = zip(
+            *(_sets_by_size(of, roles, settings, sizes) for of in scatters), strict=True
+        )
     except SparkselError as error:
         raise SparkselError(f"With one of numFolds={count} held out: {error}") from None
     used = np.unique(np.concatenate([columns for sets in by_fold for columns in sets]))
-    by_fold = [[np.searchsorted(used, columns) for columns in sets] for sets in by_fold]
+    narrowed = [[np.searchsorted(used, columns) for columns in sets] for sets in by_fold]
     moments = source.fold_grams(used)
+    weights = np.array([fold.weights.sum() for fold in moments.folds])
     if label_type == "continuous":
-        metric, errors = "mean squared error", squared_errors(moments, by_fold)
+        metric, brier = "mean squared error", None
+        errors = _across_folds(squared_errors(moments, narrowed), weights)
+        losses, slack = np.array(errors[0]), 0.0
     else:
         assert source.rows is not None
-        metric = "LDA error rate"
-        errors = misclassified(source.rows, source.folds, used, moments, by_fold)
+        totals = class_errors(source.rows, source.folds, used, moments, narrowed)
+        metric, (errors, brier) = "LDA error rate", (_across_folds(of, weights) for of in totals)
+        losses, slack = np.array(brier[0]), EXACT_FIT
 
-    weights = np.array([fold.weights.sum() for fold in moments.folds])
-    mean = errors.sum(axis=0) / weights.sum()
-    variance = weights @ (errors / weights[:, None] - mean) ** 2 / weights.sum()
-    best = sizes[int((mean <= mean.min() * (1 + TIE)).argmax())]
-    spread = np.sqrt(variance / (count - 1))
-    return CrossValidation(metric, count, mean.tolist(), spread.tolist(), list(sizes), best)
+    best = int((losses <= losses.min() * (1 + TIE) + slack).argmax())
+    votes = Counter(
+        feature for sets in terms for term in sets[best] for feature in roles.features(term)
+    )
+    frequencies = {
+        roles.layout.name(f): votes[f] / count for f in sorted(votes, key=lambda f: (-votes[f], f))
+    }
+    scores, score_errors = brier or (None, None)
+    return CrossValidation(
+        metric,
+        count,
+        errors[0],
+        errors[1],
+        list(sizes),
+        sizes[best],
+        scores,
+        score_errors,
+        frequencies,
+    )
 
 
-def _columns_by_size(
+def _across_folds(totals: Floats, weights: Floats) -> tuple[list[float], list[float]]:
+    """The mean loss at each size, and its standard error."""
+    mean = totals.sum(axis=0) / weights.sum()
+    variance = weights @ (totals / weights[:, None] - mean) ** 2 / weights.sum()
+    return mean.tolist(), np.sqrt(variance / (len(weights) - 1)).tolist()
+
+
+def _sets_by_size(
     scatter: Scatter, roles: Roles, settings: Settings, sizes: Sequence[int]
-) -> list[Ints]:
+) -> tuple[list[list[int]], list[Ints]]:
+    """The terms that a search has at each size, and their columns."""
     state = run_search(scatter, roles, settings)
     path = whole_path(state, settings)
     # A search that stopped short of a size offers its final set there.
-    return [state.terms.columns(path.at_size(min(size, len(path.terms))).terms) for size in sizes]
+    sets = [path.at_size(min(size, len(path.terms))).terms for size in sizes]
+    return sets, list(map(state.terms.columns, sets))

@@ -25,11 +25,19 @@ class Step:
 
 @dataclass(frozen=True)
 class Path:
-    """`steps` lead from the empty set to the selection. `onward` steps lead on to other sizes."""
+    """`steps` lead from the empty set to the selection; the `route` passes all the other sizes.
+
+    A cut by folds or by `retain` leaves the route at the `fork`, and so never changes it.
+    """
 
     empty_score: float
     steps: Sequence[Step] = ()
     onward: Sequence[Step] = ()
+    fork: int | None = None
+
+    @property
+    def route(self) -> list[Step]:
+        return [*self.steps[: self.fork], *self.onward]
 
     @cached_property
     def terms(self) -> list[int]:
@@ -51,7 +59,7 @@ class Path:
     @property
     def sizes(self) -> set[int]:
         """Those that the search held, not counting the way to the included terms."""
-        steps = [*self.steps, *self.onward]
+        steps = self.route
         included = sum(step.stage == "include" for step in steps)
         return {included, *(step.size for step in steps[included:])}
 
@@ -59,6 +67,6 @@ class Path:
         """The path up to where it last held this many terms, which must be one of `sizes`."""
         if size == len(self.terms):
             return self
-        steps = [*self.steps, *self.onward]
+        steps = self.route
         taken = max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)
         return Path(self.empty_score, steps[:taken], steps[taken:])

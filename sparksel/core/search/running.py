@@ -10,16 +10,19 @@ import numpy as np
 
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import full_model
+from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_FACTOR_VALUES, MAX_FULL_MODEL_COLUMNS, MAX_GRAM_COLUMNS
 from sparksel.core.moments.scatter import Scatter
-from sparksel.core.search.criteria import Noise
+from sparksel.core.search.criteria import Ebic, Noise
+from sparksel.core.search.guard import Guard
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.searches import backward_steps
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
+from sparksel.core.search.ties import TIE
 
 
 def run_search(
@@ -29,18 +32,30 @@ def run_search(
     on_step: Callable[[Step], None] | None = None,
 ) -> SearchState:
     terms, criterion_class = Terms(roles, scatter.varies), settings.criterion_class
+    candidates, guard = len(terms.candidates), None
+    if settings.robust and scatter.moments.guard:
+        guard = Guard(
+            Ebic(scatter, candidates, settings.ebicWeight, None), roles, scatter.moments.guard
+        )
+        if criterion_class.is_guarded and len(guard.flukes):
+            terms = Terms(
+                roles, scatter.varies & ~np.isin(np.arange(len(scatter.varies)), guard.flukes)
+            )
     max_rank = min(scatter.max_rank, memory_rank(scatter))
     if settings.search.starts_full:
         max_rank = _full_rank(scatter, terms, settings.method)
     noise = _noise(scatter, terms, settings) if criterion_class.needs_noise else None
-    criterion = criterion_class(scatter, len(terms.candidates), settings.ebicWeight, noise)
+    criterion = criterion_class(scatter, candidates, settings.ebicWeight, noise)
     scorer = TermScorer(ActiveSet(scatter, terms, settings.tolerance), criterion_class.needs_rows)
-    state = SearchState(scorer, criterion, settings.relativeThresholds, max_rank, on_step)
+    thresholds, relative = (settings.rules.alpha, settings.rules.beta), settings.relativeThresholds
+    state = SearchState(scorer, criterion, guard, thresholds, relative, max_rank, on_step)
 
     state.prepare(np.array(sorted(roles.included), dtype=np.intp))
     for term in roles.included:
         state.add(term, "include")
     settings.search.run(state, settings.rules)
+    if settings.retain is not None:
+        _retain(state, settings, settings.retain)
     return state
 
 
@@ -49,7 +64,10 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
     if settings.search.starts_full:
         backward_steps(state, replace(settings.rules, beta=-math.inf, max_features=size), stage)
         return
+    if size == len(state.selected):
+        return
     wanted = state.path.at_size(size).terms
+    state.leave_route()
     for term in [term for term in reversed(state.selected) if term not in wanted]:
         state.remove(term, stage)
     for term in [term for term in wanted if term not in state.selected]:
@@ -69,6 +87,29 @@ def whole_path(state: SearchState, settings: Settings) -> Path:
 def memory_rank(scatter: Scatter) -> int:
     """The most columns that the factorisation may hold."""
     return MAX_FACTOR_VALUES // len(scatter.diagonal)
+
+
+def can_start_full(scatter: Scatter, terms: Terms) -> bool:
+    """Whether a search could start from all the terms."""
+    return terms.sizes.sum() <= min(scatter.max_rank + 1, MAX_GRAM_COLUMNS, memory_rank(scatter))
+
+
+def _retain(state: SearchState, settings: Settings, share: float) -> None:
+    """Backward steps, while the model keeps a share of its R^2 or, for classes, of -ln lambda."""
+
+    def explained(fit: FitStats) -> float:
+        return fit.trace if state.active.scatter.is_regression else fit.information
+
+    least = (share - TIE) * explained(state.active.stats)
+    while len(terms := state.removable()):
+        scored = state.removals(terms)
+        term = int(terms[state.ties.worst(scored.guarded)])
+        smaller, _, loss = scored[term]
+        if loss == np.inf or explained(smaller) < least:
+            break
+        if not settings.search.starts_full:
+            state.leave_route()
+        state.remove(term, "retain")
 
 
 def _full_rank(scatter: Scatter, terms: Terms, method: str) -> int:
@@ -91,5 +132,7 @@ def _noise(scatter: Scatter, terms: Terms, settings: Settings) -> Noise:
         rss, rank = full_model(scatter, terms.columns(terms.candidates), settings.tolerance)
         if scatter.rows - rank - 1 > 0:
             return Noise(rss / (scatter.rows - rank - 1), "full model")
-    span = run_search(scatter, terms.roles, Settings(tolerance=settings.tolerance)).active.span
+    span = run_search(
+        scatter, terms.roles, Settings(tolerance=settings.tolerance, robust=settings.robust)
+    ).active.span
     return Noise(span.rss / max(scatter.rows - span.rank - 1, 1), "ebic model")

@@ -79,7 +79,7 @@ def pfst(state: SearchState, rules: Rules) -> None:
 
 def exchange(state: SearchState) -> None:
     """Make the best exchange of one term for another, while that is an improvement."""
-    while len(leavers := state.removable()) and len(pool := state.outside()):
+    while len(leavers := state.exchangeable()) and len(pool := state.outside()):
         offers = []
         for leaver in leavers:
             loss, gains = state.replacements(leaver, pool)
@@ -127,10 +127,10 @@ def _forward_steps(state: SearchState, rules: Rules, stage: str) -> None:
 
 
 def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") -> None:
-    while len(terms := state.removable(oversized := len(state.selected) > rules.max_features)):
+    while len(terms := state.removable()):
         losses = state.losses(terms)
         worst = state.ties.worst(losses)
-        if losses[worst] >= rules.beta and not oversized:
+        if losses[worst] >= rules.beta and len(state.selected) <= rules.max_features:
             break
         state.remove(terms[worst], stage)
 

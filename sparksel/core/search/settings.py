@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
@@ -65,11 +65,21 @@ class Settings(ParamSet):
     groups: dict[str, list[str | int]] | list[list[str | int]] | None = param(
         None, GROUPS, "sets of features that enter and leave as one"
     )
+    robust: bool = param(
+        True, SWITCH, "guard against noise features that a few rows make look good"
+    )
+    retain: float | None = param(
+        None,
+        real("a number above 0 and at most 1", lambda x: 0 < x <= 1),
+        "drop features after the search, while this share of its fit remains",
+    )
     swap: bool = param(False, SWITCH, "end with exchanges while they improve the criterion")
     numFolds: int | None = param(None, whole(2), "choose the size by cross-validation")
     seed: int = param(0, whole(-(2**63)), "seed of the folds")
     handleInvalid: str = param(
-        "error", one_of("error", "skip"), "what to do with rows that hold null, NaN or infinity"
+        "error",
+        one_of("error", "skip", "keep"),
+        "what to do with rows that hold null, NaN or infinity",
     )
     engine: str = param("auto", one_of("auto", "gram", "blocks"), "how the data is processed")
 
@@ -84,10 +94,6 @@ class Settings(ParamSet):
     @property
     def folds(self) -> Folds:
         return Folds(self.numFolds or 1, self.seed)
-
-    @property
-    def skips_invalid(self) -> bool:
-        return self.handleInvalid == "skip"
 
     @property
     def label_type(self) -> str:
@@ -119,7 +125,7 @@ class Settings(ParamSet):
             )
         return roles
 
-    def for_label(self, label: Label) -> Settings:
+    def label_type_for(self, label: Label) -> str:
         """Settle labelType as far as the label's data type can."""
         is_implied = self.labelType == "auto"
         if self.label_type == "continuous" and (label.is_text or (label.is_class and is_implied)):
@@ -129,8 +135,7 @@ class Settings(ParamSet):
                 f"{cause} needs a continuous label, but {label.name!r} holds classes. Use "
                 f"criterion='ebic' with labelType='auto' or, if it is a measurement, {remedy}."
             )
-        is_settled = self.label_type != "auto" or not label.is_class
-        return self if is_settled else replace(self, labelType="categorical")
+        return "categorical" if self.label_type == "auto" and label.is_class else self.label_type
 
     def _check_together(self) -> None:
         criterion = self.criterion_class

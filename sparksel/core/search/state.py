@@ -13,6 +13,7 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.moments.sources import LOOKAHEAD
 from sparksel.core.search.criteria import Criterion
+from sparksel.core.search.guard import Doubts, Guard
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.ties import Ties
 
@@ -27,14 +28,19 @@ class Scored:
 
     comparison: Comparison
     values: Floats
+    guarded: Floats  # the same as a search sees them, after the guard's vetoes
+    doubts: Doubts | None
+
+    def position(self, term: int) -> int:
+        return int(np.searchsorted(self.comparison.terms, term))
 
     def __contains__(self, term: int) -> bool:
-        at = np.searchsorted(self.comparison.terms, term)
+        at = self.position(term)
         return bool(at < len(self.values) and self.comparison.terms[at] == term)
 
     def __getitem__(self, term: int) -> tuple[FitStats, FitStats, float]:
         """The smaller set, the change and its value."""
-        at = int(np.searchsorted(self.comparison.terms, term))
+        at = self.position(term)
         return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
 
 
@@ -45,6 +51,8 @@ class SearchState:
         self,
         scorer: TermScorer,
         criterion: Criterion,
+        guard: Guard | None,
+        thresholds: tuple[float, float],
         relative: bool,
         max_rank: int,
         on_step: Callable[[Step], None] | None,
@@ -52,12 +60,16 @@ class SearchState:
         self.active = scorer.active
         self.terms = scorer.terms
         self.criterion = criterion
+        self.guard = guard
         self.ties = Ties(0.0 if relative else criterion.unit)
         self.on_step = on_step
         self.selected: list[int] = []  # in order of entry
         self.candidates_scored = 0
         self.highest_rank = 0
+        self.leaks: dict[int, list[int]] = {}  # `leak`, for each size on the route that has one
         self._scorer = scorer
+        self._alpha, self._beta = thresholds
+        self._fork: int | None = None
         self._relative = relative
         self._max_rank = max_rank
         self._empty_score = float(criterion.score(scorer.current()))
@@ -70,16 +82,33 @@ class SearchState:
 
     @property
     def path(self) -> Path:
-        return Path(self._empty_score, tuple(self._steps))
+        return Path(self._empty_score, tuple(self._steps), fork=self._fork)
+
+    def report_to(self, on_step: Callable[[Step], None]) -> None:
+        """The steps so far, and those to come."""
+        self.on_step = on_step
+        for step in self._steps:
+            on_step(step)
+
+    def leave_route(self) -> None:
+        """The steps from here on cut the selection back, and are not the search's own."""
+        self._fork = len(self._steps) if self._fork is None else self._fork
+
+    @property
+    def leak(self) -> list[int] | None:
+        """The terms that separate classes; in an exact fit, where all share the blame, none."""
+        if self.active.is_exact() or self.active.separators:
+            return sorted(self.active.separating_terms())
+        return None
 
     def outside(self) -> Ints:
         return np.flatnonzero(self._is_outside)
 
-    def removable(self, even_separating: bool = False) -> Ints:
-        fixed = set(self.terms.roles.included)
-        if self.active.separators and not even_separating:
-            fixed |= self.active.separating_terms()
-        return np.array(sorted(set(self.selected) - fixed), dtype=np.intp)
+    def removable(self) -> Ints:
+        return np.array(sorted(set(self.selected) - set(self.terms.roles.included)), dtype=np.intp)
+
+    def exchangeable(self) -> Ints:
+        return np.setdiff1d(self.removable(), list(self.active.separating_terms()))
 
     def is_saturated(self) -> bool:
         """Whether the rows or the memory allow no more, or nothing is left to explain."""
@@ -93,26 +122,37 @@ class SearchState:
         return repeating
 
     def gains(self, pool: Ints) -> Floats:
-        """Infinite for a separating term; minus infinity for one that cannot enter."""
+        """Infinite for a separating term; minus infinity for one that cannot enter or is vetoed."""
         self._additions = self._promising = self.additions(pool)
         self.candidates_scored += len(pool)
-        return self._additions.values
+        return self._additions.guarded
 
     def losses(self, terms: Ints) -> Floats:
-        """Minus infinity for a term that the others make redundant."""
+        """Infinite for a separating term; minus infinity for one that the others make redundant."""
+        self.candidates_scored += len(terms)
+        return self.removals(terms).guarded
+
+    def removals(self, terms: Ints) -> Scored:
+        """`losses`, with the comparison behind them."""
         comparison = self._scorer.removing(terms)
         losses = np.where(comparison.change.rank > 0, self._gain(comparison), -np.inf)
-        if self.active.separators:
-            losses[np.isin(terms, list(self.active.separating_terms()))] = np.inf
-        self._removals = Scored(comparison, losses)
-        self.candidates_scored += len(terms)
-        return losses
+        losses[comparison.separating] = np.inf
+        doubts = self.guard.on_removing(self._scorer, comparison) if self.guard else None
+        guarded = losses
+        if doubts and self.criterion.is_guarded:
+            # A vetoed term falls below beta. If there is no beta, it is only the first to leave.
+            below = min(self._beta, 0) if np.isfinite(self._beta) else 0
+            guarded = np.where(doubts.vetoed, doubts.gains + below, losses)
+        self._removals = Scored(comparison, losses, guarded, doubts)
+        return self._removals
 
     def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats]:
         """The loss from removing a term, and the gains that the pool would then have; absolute."""
         position = int(np.searchsorted(pool, leaver))
-        gains = self.additions(np.insert(pool, position, leaver), without=leaver).values
-        return gains[position], np.delete(gains, position)
+        scored = self.additions(np.insert(pool, position, leaver), without=leaver)
+        # Exchanges compare like with like, so the loss is deflated where a vetoed gain would be.
+        loss = (scored.guarded if self._alpha == -np.inf else scored.values)[position]
+        return loss, np.delete(scored.guarded, position)
 
     def additions(self, terms: Ints, without: int | None = None) -> Scored:
         """`gains`, with the comparison behind them, and with no record kept."""
@@ -122,7 +162,13 @@ class SearchState:
         gains = self._gain(comparison, absolute=without is not None)
         gains = np.where((rank > 0) & has_room, gains, -np.inf)
         gains[comparison.separating & has_room] = np.inf
-        return Scored(comparison, gains)
+        doubts = self.guard.on_adding(self._scorer, comparison, without) if self.guard else None
+        guarded = gains
+        if doubts and self.criterion.is_guarded and doubts.vetoed.any():
+            # With no alpha the user wants a number of features, so a veto only ranks a term lower.
+            instead = doubts.gains if self._alpha == -np.inf else -np.inf
+            guarded = np.where(doubts.vetoed & has_room, instead, gains)
+        return Scored(comparison, gains, guarded, doubts)
 
     def _gain(self, comparison: Comparison, absolute: bool = False) -> Floats:
         smaller = comparison.smaller
@@ -138,13 +184,15 @@ class SearchState:
         if gram.missing(needed):
             likely = terms[:0]
             if (scored := self._promising) is not None:
-                top = np.argsort(-scored.values, kind="stable")[: 8 * LOOKAHEAD]
+                top = np.argsort(-scored.guarded, kind="stable")[: 8 * LOOKAHEAD]
                 likely = scored.comparison.terms[top]
             gram.prefetch(needed, self.terms.columns(likely[self._is_outside[likely]]))
 
-    def can_add(self, term: int) -> bool:
-        _, _, gain = self._addition(term)
-        return gain > -np.inf
+    def can_add(self, term: int, despite_veto: bool = False) -> bool:
+        scored = self._addition(term)
+        return bool(
+            (scored.values if despite_veto else scored.guarded)[scored.position(term)] > -np.inf
+        )
 
     def add(self, term: int, stage: str) -> None:
         self._record(self._enter(int(term), stage))
@@ -155,7 +203,7 @@ class SearchState:
         for position, term in enumerate(pool):
             if self.active.scatter.gram.missing(self.terms.columns([term])):
                 self.prepare(pool[position:])
-            if self.can_add(term):
+            if self.can_add(term, despite_veto=True):
                 self.add(term, stage)
 
     def remove(self, term: int, stage: str) -> None:
@@ -165,13 +213,13 @@ class SearchState:
         left, entered = self._leave(int(leaver), stage), self._enter(int(entrant), stage)
         self._record(replace(entered, action="swap", gain=float(gain), replaces=left.feature))
 
-    def _addition(self, term: int) -> tuple[FitStats, FitStats, float]:
+    def _addition(self, term: int) -> Scored:
         if self._additions is None or term not in self._additions:
             self._additions = self.additions(np.array([term]))
-        return self._additions[term]
+        return self._additions
 
     def _enter(self, term: int, stage: str) -> Step:
-        smaller, change, gain = self._addition(term)
+        smaller, change, gain = self._addition(term)[term]
         self.prepare(np.array([term]))
         self.active.add(term)
         self.highest_rank = max(self.highest_rank, self.active.factor.rank)
@@ -197,7 +245,7 @@ class SearchState:
         now, gain = (smaller + change, value) if action == "add" else (smaller, -value)
         if value == -np.inf:  # a term with nothing to bring, which was included or is leaving
             gain = 0.0
-        score = float(self.criterion.score(replace(self.active.span.stats, press=now.press)))
+        score = float(self.criterion.score(replace(self.active.stats, press=now.press)))
         (statistic,), (log_p,) = partial_f(self.active.scatter, smaller, change)
         test = (None, None) if np.isnan(log_p) else (float(statistic), float(np.exp(log_p)))
         name, size = self.terms.roles.name(term), len(self.selected)
@@ -205,6 +253,10 @@ class SearchState:
 
     def _record(self, step: Step) -> None:
         self._steps.append(step)
+        if self._fork is None:
+            self.leaks.pop(step.size, None)
+            if (leak := self.leak) is not None:
+                self.leaks[step.size] = leak
         if self.on_step:
             self.on_step(step)
 

@@ -15,10 +15,9 @@ from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
 
 from sparksel.core.arrays import Floats, dense
-from sparksel.core.data.folds import Folds
 from sparksel.core.errors import SparkselError, changed_input
 from sparksel.core.moments.by_class import Moments
-from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.sources import ColumnRequest, GramSource, OnDemandGram
 from sparksel.report.progress import log
 from sparksel.spark.engines.passes import SparkRows, arrow_batches
@@ -145,28 +144,27 @@ def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> 
 
 
 @contextmanager
-def read_blocks(
-    rows: SparkRows, shape: Shape, label_type: str, folds: Folds
-) -> Iterator[GramSource]:
+def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[GramSource]:
     """Where blocks cannot be kept, the same products come from passes over the rows."""
     jobs, columns = rows.jobs, rows.decoder.intake.layout.num_columns
     slots = jobs.context.defaultParallelism if jobs.context else 4
     count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, columns)
     store = _stored(rows, shape, count)
     if store is None:
-        yield OnDemandGram.read(rows, label_type, folds, "blocks (uncached)")
+        yield OnDemandGram.read(rows, plan, "blocks (uncached)")
         return
     try:
         summarise = partial(
             tiles.summarise_blocks,
-            lambda t: FoldMoments.of(t.batch, label_type, folds, False),
+            lambda tile: plan.gather(tile.batch, with_gram=False),
         )
         parts = _by_block(store.map(summarise, "feature blocks and moments"), count, rows)
         order = np.argsort(np.argsort(np.arange(columns) % count, kind="stable"))
         by_fold = zip(*(part.folds for part in parts), strict=True)
-        moments = FoldMoments([Moments.side_by_side(fold).narrow(order) for fold in by_fold])
+        joined = [Moments.side_by_side(fold).narrow(order) for fold in by_fold]
+        moments = FoldMoments(joined, parts[0].distinct)
         probe_columns = store.probe_values // shape.rows
-        yield _BlockGram(moments, rows, folds, "blocks", store, count, probe_columns)
+        yield _BlockGram(moments, rows, plan.folds, "blocks", store, count, probe_columns)
     finally:
         # A session that has died must not hide the error that it died of.
         with suppress(Exception):

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout, not_a_category
 from sparksel.core.errors import SparkselError, check_has_rows, listing
-from sparksel.core.limits import MAX_LEVELS, too_many_levels
+from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, attributes, column, declared_size, kind_of, nominal_levels
 
@@ -133,3 +135,27 @@ def _sizes(field: StructField) -> Column:
         return F.when(value.isNotNull(), F.size(value))
     vector = F.unwrap_udt(value)
     return F.when(value.isNotNull(), F.coalesce(vector["size"], F.size(vector["values"])))
+
+
+def discover_folds(frame: DataFrame, name: str | None, folds: Folds, jobs: Jobs) -> Folds:
+    """Takes a job if there is a foldCol."""
+    if not name:
+        return folds
+    field = Schema(frame).field(name, "foldCol")
+    if not isinstance(field.dataType, T.AtomicType):
+        raise SparkselError(f"foldCol {name!r} is nested. Choose a plain column.")
+    found = []
+    if folds.count > 1:
+        value = column(name)
+        value = (
+            F.when(~F.isnan(value), value)
+            if isinstance(field.dataType, T.FractionalType)
+            else value
+        )
+        distinct = frame.select(value.alias("value")).dropna().distinct()
+        with jobs.run("the values of foldCol"):
+            rows = distinct.select("value", F.col("value").cast("string")).take(
+                MAX_DEALT_VALUES + 1
+            )
+        found = sorted(map(tuple, rows))
+    return folds.by_values(name, [value for value, _ in found], [text for _, text in found])

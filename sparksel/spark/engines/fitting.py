@@ -8,14 +8,17 @@ from dataclasses import replace
 from pyspark.sql import DataFrame
 
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout
+from sparksel.core.data.terms import Roles
 from sparksel.core.fitting import fit_source
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import progress_bar
-from sparksel.spark.engines.choosing import open_source
-from sparksel.spark.engines.discovery import discover
-from sparksel.spark.engines.reader import label_to_fit
+from sparksel.spark.engines.choosing import check_engine, open_source
+from sparksel.spark.engines.discovery import discover, discover_folds
+from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.jobs import Jobs
 
 
@@ -26,19 +29,31 @@ def fit_frame(
 
     A caller that knows the layout of the features spares the jobs that would find it.
     """
-    label = label_to_fit(frame, names)
-    grid, outcomes = [settings.for_label(label) for settings in grid], []
-    with progress_bar(grid[0].maxFeatures) as progress:
+    first, label, outcomes = grid[0], label_to_fit(frame, names), []
+    # Moments by class can be pooled later, but not the other way round.
+    label_types = (settings.label_type_for(label) for settings in grid)
+    label_type = min(label_types, key=("categorical", "auto", "continuous").index)
+    with progress_bar(first.maxFeatures) as progress:
         jobs = Jobs(frame.sparkSession, progress)
-        layout = layout or discover(frame, names, grid[0].exclude, jobs)
-        roles = [settings.roles(layout) for settings in grid]
-        with open_source(frame, names, roles[0], grid, jobs) as source:
+        folds = discover_folds(frame, names.foldCol, first.folds, jobs)
+        layout = layout or discover(frame, names, first.exclude, jobs)
+        roles = _checked_roles(layout, grid, folds)
+        reader = FrameReader.of(
+            frame, names, layout, handle_invalid=first.handleInvalid, ignored=roles[0].excluded
+        ).with_gaps_found(jobs)
+        if reader.layout is not layout:
+            roles = _checked_roles(reader.layout, grid, folds)
+        plan = MomentPlan(label_type, folds, any(settings.robust for settings in grid))
+        with open_source(reader, plan, grid, jobs) as source:
             shared_jobs = jobs.count
             for own_roles, settings in zip(roles, grid, strict=True):
                 jobs.count = shared_jobs
-                outcome = fit_source(source, own_roles, settings, progress.step)
-                summary = replace(outcome.summary, jobs=jobs.count)
-                if summary.classes and label.kind == "boolean":
-                    summary = replace(summary, classes=list(map(bool, summary.classes)))
-                outcomes.append(replace(outcome, summary=summary))
+                outcome = fit_source(source, own_roles, settings, label, progress.step)
+                outcomes.append(replace(outcome, summary=replace(outcome.summary, jobs=jobs.count)))
     return outcomes
+
+
+def _checked_roles(layout: Layout, grid: Sequence[Settings], folds: Folds) -> list[Roles]:
+    roles = [settings.roles(layout) for settings in grid]
+    check_engine(roles[0], grid, folds)
+    return roles

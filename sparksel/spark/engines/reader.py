@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.gaps import GapCensus
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import DENSE_INDICATORS, Layout
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.spark.engines.parts import pack_features
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, column
+from sparksel.spark.schema import Schema, column, exact_type
+from sparksel.spark.shipping import ship
 from sparksel.spark.workers.decoding import Decoder
 
 
@@ -49,23 +52,52 @@ class FrameReader:
         names: ColumnNames,
         layout: Layout,
         *,
-        skip_invalid: bool = False,
+        handle_invalid: str = "error",
         ignored: Iterable[int] = (),
-        with_label: bool = True,
+        label_as: str | None = "exact",
     ) -> FrameReader:
+        """The label is read as `exact`, as a `double` whatever its digits, or not at all."""
         ignored = list(ignored)
         parts, columns = pack_features(frame, names, layout, ignored)
-        if with_label:
+        if label_as:
             label = Schema(frame).label(names)
-            columns["label"] = column(label.name).cast("string" if label.is_text else "double")
+            kind = exact_type(Schema(frame).field(label.name, "labelCol"))
+            columns["label"] = column(label.name).cast(kind if label_as == "exact" else "double")
             if names.weightCol:
                 columns["weight"] = column(names.weightCol).cast("double")
-        intake = Intake(layout, names.labelCol, names.weightCol or "", skip_invalid, ignored)
+        if names.foldCol:
+            columns["fold"] = column(names.foldCol).cast("string")
+        intake = Intake(layout, names.labelCol, names.weightCol or "", handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 
     def packed(self, **extra: Column) -> DataFrame:
         named = {**self.columns, **extra}
         return self.frame.select(*(value.alias(name) for name, value in named.items()))
+
+    @property
+    def layout(self) -> Layout:
+        return self.decoder.intake.layout
+
+    def with_gaps_found(self, jobs: Jobs) -> FrameReader:
+        """Where gaps are kept, a pass finds which slots have some, and what to fill in."""
+        intake = self.decoder.intake
+        if not intake.keeps_gaps:
+            return self
+        rows = self._with(intake.for_census()).rows(jobs, 40 * len(self.layout.slot_features))
+        layout = self.layout.keeping_gaps(rows.reduce(GapCensus.of, "gaps and means"))
+        return self._with(replace(intake, layout=layout))
+
+    def with_twins_numbered(self) -> FrameReader:
+        """The same rows after a shuffle that puts identical ones side by side."""
+        packed = self.packed()
+        schema = T.StructType([*packed.schema.fields, T.StructField("hash", T.LongType())])
+        hashed = packed.mapInArrow(ship(self.decoder.with_hashes), schema).repartition("hash")
+        ordered = hashed.sortWithinPartitions("hash", *["weight"] * ("weight" in self.columns))
+        columns = {name: F.col(name) for name in self.columns}
+        return FrameReader(ordered, columns, replace(self.decoder, numbers_twins=True))
+
+    def _with(self, intake: Intake) -> FrameReader:
+        return replace(self, decoder=replace(self.decoder, intake=intake))
 
     def rows(
         self,
@@ -75,7 +107,7 @@ class FrameReader:
         stored_per_row: float | None = None,
     ) -> SparkRows:
         """`summary_bytes` is about what a pass will return, which decides how it is merged."""
-        decoder = replace(self.decoder, intake=replace(self.decoder.intake, hashed=hashed))
+        decoder = self._with(replace(self.decoder.intake, hashed=hashed)).decoder
         return SparkRows(self.packed(), decoder, jobs, summary_bytes, stored_per_row)
 
     def survey(self, jobs: Jobs) -> Shape:
@@ -91,6 +123,8 @@ class FrameReader:
             rows, values, positions = self.packed().agg(*totals).collect()[0]
         check_has_rows(rows, 0)
         # Besides its values a row has a label, a weight, a hash and its indicators.
-        indicators = sum(map(len, self.decoder.intake.layout.levels.values()))
-        extras = rows * (3 + min(indicators, DENSE_INDICATORS))
+        indicators = sum(map(len, self.layout.levels.values()))
+        extras = rows * (
+            3 + min(indicators, DENSE_INDICATORS) + min(len(self.layout.gaps), values // rows)
+        )
         return Shape(rows, values, 8 * (values + extras) + 4 * positions)

@@ -12,13 +12,14 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksel.core.arrays import Floats
-from sparksel.core.data.columns import ColumnNames, DiscriminantOutputs
+from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs
 from sparksel.core.data.layout import Layout
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, warn_of
 from sparksel.core.models.discriminant import Discriminant, fit_discriminant, posteriors
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.reader import label_to_fit
 from sparksel.spark.engines.scoring import per_row
+from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, text_literal
 from sparksel.spark.stages.narrow import NarrowStage
 from sparksel.spark.stages.params import DiscriminantParams
@@ -49,7 +50,9 @@ class LinearDiscriminant(
         label = label_to_fit(dataset, self._names())
         _free_outputs(self, dataset)
         layout, rows = self._rows_to_fit(dataset)
-        model = LinearDiscriminantModel(layout, fit_discriminant(rows), label.kind)
+        rule, warnings = fit_discriminant(rows)
+        warn_of(warnings, stacklevel=3)
+        model = LinearDiscriminantModel(layout, rule, label.kind)
         return self._copyValues(model._resetUid(self.uid))
 
 
@@ -63,7 +66,7 @@ def _free_outputs(stage: DiscriminantParams, frame: DataFrame) -> dict[str, str]
     return outputs
 
 
-@documents({**ColumnNames.declared(), **DiscriminantOutputs.declared()})
+@documents({**DATA_COLUMNS, **DiscriminantOutputs.declared()})
 class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent):
     """Made by `LinearDiscriminant.fit`. Its `transform` adds predictions and probabilities.
 
@@ -112,7 +115,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         outputs, rule = _free_outputs(self, dataset), self._rule
-        reader = self._reader(dataset, self._layout, with_label=False)
+        reader = self._reader(dataset, self._layout, label_as=None)
         compute = partial(posteriors, rule.centre, rule.coefficients, rule.intercepts)
         helper = Schema(dataset).spare_name("scores")
         scores = per_row(reader, compute, ["best"], ["logarithms", "probabilities"])
@@ -127,6 +130,8 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
 
     def _labels(self) -> Column:
         literal: Any = {"string": text_literal, "boolean": str, "number": "{!r}D".format}
+        if self._rule.classes.dtype.kind in "iu" and max(map(abs, self.classes)) > 2**53:
+            literal["number"] = "{}L".format if max(self.classes) < 2**63 else "{}BD".format
         return F.expr(f"array({', '.join(map(literal[self._label_kind], self.classes))})")
 
     def leaveOneOutError(self, dataset: DataFrame) -> float:
@@ -136,7 +141,10 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
         """
         Schema(dataset).typed(self._names().labelCol, "labelCol", self._label_kind)
         rule = self._rule
-        totals = self._rows(dataset, self._layout).reduce(rule.left_out_errors, "leave-one-out LDA")
+        reader = self._reader(dataset, self._layout, label_as="exact")
+        totals = reader.rows(Jobs(dataset.sparkSession), 0).reduce(
+            rule.left_out_errors, "leave-one-out LDA"
+        )
         rows, wrong, strangers, spread = totals
         if (
             strangers

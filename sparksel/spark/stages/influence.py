@@ -12,7 +12,7 @@ from pyspark.ml.linalg import DenseVector
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparksel.core.data.columns import ColumnNames, InfluenceOutput
+from sparksel.core.data.columns import DATA_COLUMNS, InfluenceOutput
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError, warn_of
 from sparksel.core.models.influence import ARRAY_MEASURES, SCALAR_MEASURES, Influence
@@ -74,7 +74,7 @@ def _free_output(stage: InfluenceParams, frame: DataFrame) -> str:
     return name
 
 
-@documents({**ColumnNames.declared(), **InfluenceOutput.declared()})
+@documents({**DATA_COLUMNS, **InfluenceOutput.declared()})
 class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent):
     """A regression whose `transform` adds a struct of each row's residuals and influence.
 
@@ -126,13 +126,13 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
 
     def _measures(self, dataset: DataFrame, arrays: tuple[str, ...] = ()) -> Column:
         Schema(dataset).typed(self._names().labelCol, "labelCol", "number")
-        reader = self._reader(dataset, self._layout, with_label=True)
+        reader = self._reader(dataset, self._layout, label_as="double")
         return per_row(reader, self._influence.of_rows, SCALAR_MEASURES, arrays)
 
     def groupInfluence(self, dataset: DataFrame, groupCol: str) -> DataFrame:
         """For each group of the fitted rows: its Cook's distance and the estimates without it."""
         key = Schema(dataset).field(groupCol, "groupCol")
-        reader = self._reader(dataset, self._layout, with_label=True)
+        reader = self._reader(dataset, self._layout, label_as="double")
         return group_influence(reader, self._influence, key)
 
     def plot(self, dataset: DataFrame, sampleSize: int = 2000, extremes: int = 20) -> Figure:

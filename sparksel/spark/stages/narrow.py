@@ -19,24 +19,28 @@ class NarrowStage(KeywordParams):
     """Reads rows for a stage that models every feature that it is given, and so takes few."""
 
     def _rows_to_fit(self, frame: DataFrame, hashed: bool = False) -> tuple[Layout, SparkRows]:
-        self._settings()  # checks them before any job
-        layout = discover(frame, self._names(), None, Jobs(frame.sparkSession), least=0)
+        names, jobs, handle = (
+            self._names(),
+            Jobs(frame.sparkSession),
+            self._settings().handleInvalid,
+        )
+        layout = self._checked(discover(frame, names, None, jobs, least=0))
+        reader = FrameReader.of(frame, names, layout, handle_invalid=handle).with_gaps_found(jobs)
+        layout = self._checked(reader.layout)
+        return layout, reader.rows(jobs, 8 * layout.num_columns**2, hashed)
+
+    def _checked(self, layout: Layout) -> Layout:
         if layout.num_columns > MAX_MODEL_COLUMNS:
             raise SparkselError(
                 f"There are {layout.num_columns:,} features, and {type(self).__name__} takes at "
                 f"most {MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector."
             )
-        return layout, self._rows(frame, layout, hashed)
+        return layout
 
-    def _rows(self, frame: DataFrame, layout: Layout, hashed: bool = False) -> SparkRows:
-        reader = FrameReader.of(
-            frame, self._names(), layout, skip_invalid=self._settings().skips_invalid
-        )
-        return reader.rows(Jobs(frame.sparkSession), 8 * layout.num_columns**2, hashed)
-
-    def _reader(self, frame: DataFrame, layout: Layout, with_label: bool) -> FrameReader:
-        """New rows for a fitted model."""
-        names = self._names()
+    def _reader(self, frame: DataFrame, layout: Layout, label_as: str | None) -> FrameReader:
+        """Rows for a fitted model, which fills in gaps if its fit did."""
+        names, handle = self._names(), self._settings().handleInvalid
         if names.inputCols is None:
             of_size(frame, Schema(frame).features(names), layout.size)
-        return FrameReader.of(frame, names, layout, with_label=with_label)
+        handle = "keep" if layout.fills is not None else "skip" if handle == "keep" else handle
+        return FrameReader.of(frame, names, layout, handle_invalid=handle, label_as=label_as)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sparksel.core.data.columns import (
+    DATA_COLUMNS,
     ColumnNames,
     DiscriminantOutputs,
     InfluenceOutput,
@@ -12,12 +13,12 @@ from sparksel.core.search.settings import Settings
 from sparksel.spark.stages.keywords import KeywordParams, declares
 
 
-@declares(ColumnNames.declared(), Settings.declared("handleInvalid"))
+@declares(DATA_COLUMNS, Settings.declared("handleInvalid"))
 class DataParams(KeywordParams):
     pass
 
 
-@declares(SelectorOutput.declared(), Settings.declared())
+@declares(ColumnNames.declared("foldCol"), SelectorOutput.declared(), Settings.declared())
 class SelectorParams(DataParams):
     pass
 

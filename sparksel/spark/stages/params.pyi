@@ -20,7 +20,7 @@ class DataParams(KeywordParams):
         inputCols: Collection[str] | None = None,
         labelCol: str | None = "label",
         weightCol: str | None = None,
-        handleInvalid: Literal["error", "skip"] | str | None = "error",
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
     ) -> None:
         """Parameters
         ----------
@@ -32,7 +32,7 @@ class DataParams(KeywordParams):
             the column to predict
         weightCol : a column name
             a column of row weights
-        handleInvalid : one of error, skip; default 'error'
+        handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
         """
     def setParams(
@@ -42,7 +42,7 @@ class DataParams(KeywordParams):
         inputCols: Collection[str] | None = ...,
         labelCol: str | None = ...,
         weightCol: str | None = ...,
-        handleInvalid: Literal["error", "skip"] | str | None = ...,
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
     def getFeaturesCol(self) -> str:
@@ -63,10 +63,11 @@ class DataParams(KeywordParams):
         """Set weightCol: a column of row weights."""
     def getHandleInvalid(self) -> str:
         """Get handleInvalid: what to do with rows that hold null, NaN or infinity."""
-    def setHandleInvalid(self, value: Literal["error", "skip"] | str | None) -> Self:
+    def setHandleInvalid(self, value: Literal["error", "skip", "keep"] | str | None) -> Self:
         """Set handleInvalid: what to do with rows that hold null, NaN or infinity."""
 
 class SelectorParams(DataParams):
+    foldCol: Param[str]
     outputCol: Param[str]
     method: Param[str]
     criterion: Param[str]
@@ -84,6 +85,8 @@ class SelectorParams(DataParams):
     include: Param[list[str | int]]
     exclude: Param[list[str | int]]
     groups: Param[dict[str, list[str | int]] | list[list[str | int]]]
+    robust: Param[bool]
+    retain: Param[float]
     swap: Param[bool]
     numFolds: Param[int]
     seed: Param[int]
@@ -95,7 +98,8 @@ class SelectorParams(DataParams):
         inputCols: Collection[str] | None = None,
         labelCol: str | None = "label",
         weightCol: str | None = None,
-        handleInvalid: Literal["error", "skip"] | str | None = "error",
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
+        foldCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
         | str
@@ -119,6 +123,8 @@ class SelectorParams(DataParams):
         groups: Mapping[str, Collection[str | int]]
         | Collection[Collection[str | int]]
         | None = None,
+        robust: bool | None = True,
+        retain: float | None = None,
         swap: bool | None = False,
         numFolds: int | None = None,
         seed: int | None = 0,
@@ -134,8 +140,10 @@ class SelectorParams(DataParams):
             the column to predict
         weightCol : a column name
             a column of row weights
-        handleInvalid : one of error, skip; default 'error'
+        handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
+        foldCol : a column name
+            rows with the same value here share a fold
         outputCol : a column name; default 'selectedFeatures'
             the vector of selected features
         method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
@@ -170,6 +178,10 @@ class SelectorParams(DataParams):
             features that are never candidates
         groups : a list of lists of features, or a dict of named lists
             sets of features that enter and leave as one
+        robust : True or False; default True
+            guard against noise features that a few rows make look good
+        retain : a number above 0 and at most 1
+            drop features after the search, while this share of its fit remains
         swap : True or False; default False
             end with exchanges while they improve the criterion
         numFolds : a whole number >= 2
@@ -186,7 +198,8 @@ class SelectorParams(DataParams):
         inputCols: Collection[str] | None = ...,
         labelCol: str | None = ...,
         weightCol: str | None = ...,
-        handleInvalid: Literal["error", "skip"] | str | None = ...,
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
+        foldCol: str | None = ...,
         outputCol: str | None = ...,
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
         | str
@@ -210,12 +223,18 @@ class SelectorParams(DataParams):
         groups: Mapping[str, Collection[str | int]]
         | Collection[Collection[str | int]]
         | None = ...,
+        robust: bool | None = ...,
+        retain: float | None = ...,
         swap: bool | None = ...,
         numFolds: int | None = ...,
         seed: int | None = ...,
         engine: Literal["auto", "gram", "blocks"] | str | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
+    def getFoldCol(self) -> str | None:
+        """Get foldCol: rows with the same value here share a fold."""
+    def setFoldCol(self, value: str | None) -> Self:
+        """Set foldCol: rows with the same value here share a fold."""
     def getOutputCol(self) -> str:
         """Get outputCol: the vector of selected features."""
     def setOutputCol(self, value: str | None) -> Self:
@@ -298,6 +317,14 @@ class SelectorParams(DataParams):
         self, value: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None
     ) -> Self:
         """Set groups: sets of features that enter and leave as one."""
+    def getRobust(self) -> bool:
+        """Get robust: guard against noise features that a few rows make look good."""
+    def setRobust(self, value: bool | None) -> Self:
+        """Set robust: guard against noise features that a few rows make look good."""
+    def getRetain(self) -> float | None:
+        """Get retain: drop features after the search, while this share of its fit remains."""
+    def setRetain(self, value: float | None) -> Self:
+        """Set retain: drop features after the search, while this share of its fit remains."""
     def getSwap(self) -> bool:
         """Get swap: end with exchanges while they improve the criterion."""
     def setSwap(self, value: bool | None) -> Self:
@@ -324,7 +351,7 @@ class InfluenceParams(DataParams):
         inputCols: Collection[str] | None = None,
         labelCol: str | None = "label",
         weightCol: str | None = None,
-        handleInvalid: Literal["error", "skip"] | str | None = "error",
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
         outputCol: str | None = "influence",
     ) -> None:
         """Parameters
@@ -337,7 +364,7 @@ class InfluenceParams(DataParams):
             the column to predict
         weightCol : a column name
             a column of row weights
-        handleInvalid : one of error, skip; default 'error'
+        handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
         outputCol : a column name; default 'influence'
             the struct of diagnostics
@@ -349,7 +376,7 @@ class InfluenceParams(DataParams):
         inputCols: Collection[str] | None = ...,
         labelCol: str | None = ...,
         weightCol: str | None = ...,
-        handleInvalid: Literal["error", "skip"] | str | None = ...,
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
         outputCol: str | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
@@ -369,7 +396,7 @@ class DiscriminantParams(DataParams):
         inputCols: Collection[str] | None = None,
         labelCol: str | None = "label",
         weightCol: str | None = None,
-        handleInvalid: Literal["error", "skip"] | str | None = "error",
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
         rawPredictionCol: str | None = "rawPrediction",
         probabilityCol: str | None = "probability",
         predictionCol: str | None = "prediction",
@@ -384,7 +411,7 @@ class DiscriminantParams(DataParams):
             the column to predict
         weightCol : a column name
             a column of row weights
-        handleInvalid : one of error, skip; default 'error'
+        handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
         rawPredictionCol : a column name; default 'rawPrediction'
             a vector of each class's log posterior probability
@@ -400,7 +427,7 @@ class DiscriminantParams(DataParams):
         inputCols: Collection[str] | None = ...,
         labelCol: str | None = ...,
         weightCol: str | None = ...,
-        handleInvalid: Literal["error", "skip"] | str | None = ...,
+        handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
         rawPredictionCol: str | None = ...,
         probabilityCol: str | None = ...,
         predictionCol: str | None = ...,

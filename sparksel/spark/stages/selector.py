@@ -14,10 +14,11 @@ from sparksel.core.results.outcome import Outcome
 from sparksel.selection import Selection
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.fitting import fit_frame
+from sparksel.spark.projection.applying import Projection
+from sparksel.spark.projection.stock import stock_stages
 from sparksel.spark.schema import Schema
 from sparksel.spark.stages.params import SelectorParams
 from sparksel.spark.stages.persistence import Persistent
-from sparksel.spark.stages.projection import Projection
 from sparksel.spark.stages.statistics import Statistics
 
 _READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed")
@@ -114,7 +115,7 @@ class GreedySelectorModel(Selection, Model, SelectorParams, Persistent):
 
     def toSparkPipeline(self) -> PipelineModel:
         """The same projection in stock Spark stages, which need neither Python nor sparksel."""
-        return PipelineModel(self._projection().stock_stages())
+        return PipelineModel(stock_stages(self._projection()))
 
     def _projection(self) -> Projection:
         output = SelectorOutput.of(self._values()).outputCol

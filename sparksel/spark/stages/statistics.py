@@ -8,11 +8,12 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.errors import SparkselError
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError, skip_warnings, warn_of
 from sparksel.core.fitting import fit_source
-from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.sources import WholeGram, check_gram_fits
 from sparksel.core.moments.updatable import UpdatableMoments
 from sparksel.core.params import check_known
@@ -27,7 +28,7 @@ from sparksel.spark.jobs import Jobs
 from sparksel.spark.stages.persistence import recorded_name
 from sparksel.spark.storage import saves
 
-_PARAMS = {**ColumnNames.declared(), **Settings.declared("labelType", "handleInvalid")}
+_PARAMS = {**DATA_COLUMNS, **Settings.declared("labelType", "handleInvalid")}
 
 
 @takes(_PARAMS)
@@ -52,14 +53,21 @@ def summarize(df: DataFrame, **params: Any) -> Statistics:
     check_known(params, _PARAMS)
     names, settings = ColumnNames.of(params), Settings.of(params)
     label = label_to_fit(df, names)
-    label_type, jobs = settings.for_label(label).label_type, Jobs(df.sparkSession)
-    layout = discover(df, names, None, jobs)
-    check_gram_fits(layout.num_columns, Folds(), "Statistics hold one: fit on the rows instead.")
-    reader = FrameReader.of(df, names, layout, skip_invalid=settings.skips_invalid)
-    rows = reader.rows(jobs, 4 * layout.num_columns**2)
-    moments = WholeGram.read(rows, label_type, Folds()).moments.total()
+    plan, jobs = MomentPlan(settings.label_type_for(label), guarded=True), Jobs(df.sparkSession)
+    layout = _checked(discover(df, names, None, jobs))
+    reader = FrameReader.of(
+        df, names, layout, handle_invalid=settings.handleInvalid
+    ).with_gaps_found(jobs)
+    layout = _checked(reader.layout)
+    moments = WholeGram.read(reader.rows(jobs, 4 * layout.num_columns**2), plan).moments.total()
+    warn_of(skip_warnings(moments.rows, moments.skipped, moments.blame), stacklevel=2)
     given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
     return Statistics(UpdatableMoments.of(layout, moments), label, given)
+
+
+def _checked(layout: Layout) -> Layout:
+    check_gram_fits(layout.num_columns, Folds(), "Statistics hold one: fit on the rows instead.")
+    return layout
 
 
 class Statistics:
@@ -117,9 +125,8 @@ class Statistics:
     @classmethod
     def load(cls, path: str) -> Statistics:
         """Read what this or any earlier release saved."""
-        state = saves.load(SparkSession.active(), os.fspath(path), recorded_name(Statistics))[
-            "state"
-        ]
+        saved = saves.load(SparkSession.active(), os.fspath(path), recorded_name(Statistics))
+        state = saved["state"]
         return cls(UpdatableMoments.from_state(state), Label(**state["label"]), state["columns"])
 
     def _fit(self, settings: Settings) -> Outcome:
@@ -129,13 +136,15 @@ class Statistics:
                 "criterion='press' and numFolds need the rows, which statistics do not keep. Use "
                 "fit, or another criterion and no numFolds."
             )
-        if settings.label_type in ("auto", moments.label_type):
+        # What was said of the label when it was summarised still holds.
+        is_implied = label.is_class and moments.label_type == "categorical"
+        if settings.label_type in ("auto", moments.label_type) and not is_implied:
             settings = replace(settings, labelType=moments.label_type)
-        settings = settings.for_label(label)
-        if settings.label_type == "categorical" and moments.classes is None:
+        if settings.label_type_for(label) == "categorical" and moments.classes is None:
             raise SparkselError(
                 f"These statistics treat {label.name!r} as continuous, and the selector needs "
                 "classes. Summarize with labelType='categorical', or use criterion='ebic'."
             )
         source = WholeGram(FoldMoments([moments]), engine="statistics")
-        return fit_source(source, settings.roles(self._sums.layout), settings, Progress().step)
+        sums = self._sums.keeping_gaps() if settings.handleInvalid == "keep" else self._sums
+        return fit_source(source, settings.roles(sums.layout), settings, label, Progress().step)

@@ -1,22 +1,26 @@
 """Arrow batches to NumPy and SciPy, with no loop over rows.
 
-A row arrives as the columns of its feature parts, then `label` and maybe `weight`.
+A row arrives as the columns of its feature parts, then `label`, and maybe `weight` and `fold`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Matrix, side_by_side
-from sparksel.core.data.batch import Batch
+from sparksel.core.arrays import Floats, Ints, Labels, Mask, Matrix, side_by_side
+from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.rows import batch_rows
+from sparksel.core.data.twins import numbered_in_order
 from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_NULL_VECTOR_SIZE
 
 _DENSE_ENOUGH = 0.3
 
@@ -36,9 +40,25 @@ class Decoder:
 
     parts: Sequence[Part]
     intake: Intake
+    numbers_twins: bool = False  # for rows that are sorted by their hash and weight
 
     def batches(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
         """Checked batches, each gathered from as many small Arrow batches as BLAS likes."""
+        batches = self._gathered(records)
+        return numbered_in_order(batches) if self.numbers_twins else batches
+
+    def with_hashes(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """The records with one more column, `hash`. Whatever is wrong is left for `batches`."""
+        for record in records:
+            hashes: Any = np.zeros(len(record), dtype=np.uint64)
+            with suppress(SparkselError):
+                hashes = self.intake.with_hashes(self.raw(by_name(record))).hashes
+            yield pa.record_batch(
+                [*record.columns, pa.array(hashes.view(np.int64))],
+                names=[*record.schema.names, "hash"],
+            )
+
+    def _gathered(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
         columns = self.intake.layout.num_columns
         gathered, rows, size = [], 0, 0
         for record in records:
@@ -52,29 +72,55 @@ class Decoder:
 
     def _admit(self, records: list[pa.RecordBatch], most_rows: int) -> Iterator[Batch]:
         for record in pa.Table.from_batches(records).combine_chunks().to_batches(most_rows):
-            yield self.intake.admit(self.raw(dict(zip(record.schema.names, record, strict=True))))
+            yield self.intake.admit(self.raw(by_name(record)))
 
     def raw(self, arrays: Mapping[str, pa.Array]) -> Batch:
         """Unchecked rows, with NaN for every null."""
-        values = side_by_side([_matrix(arrays, part) for part in self.parts])
-        labels, names = arrays.get("label", pa.nulls(values.shape[0], pa.float64())), None
-        if labels.type != pa.float64():
-            encoded = labels.dictionary_encode()
-            labels = encoded.indices.cast(pa.float64())
-            names = encoded.dictionary.to_numpy(zero_copy_only=False).astype(str)
+        values = side_by_side(
+            [_matrix(arrays, part, self.intake.keeps_gaps) for part in self.parts]
+        )
+        labels, names, whole = (
+            arrays.get("label", pa.nulls(values.shape[0], pa.float64())),
+            None,
+            None,
+        )
+        if pa.types.is_integer(labels.type) or pa.types.is_decimal(labels.type):
+            whole = _whole(labels)
+        elif labels.type != pa.float64():
+            labels, names = _encoded(labels)
         weights = _floats(arrays["weight"]) if "weight" in arrays else None
-        return Batch(values, _floats(labels), weights, names)
+        groups = None
+        if "fold" in arrays:
+            codes, texts = _encoded(arrays["fold"])
+            groups = text_hashes(texts, _floats(codes))
+        return Batch(values, _floats(labels), weights, names, whole_labels=whole, groups=groups)
+
+
+def by_name(record: pa.RecordBatch) -> dict[str, pa.Array]:
+    return dict(zip(record.schema.names, record, strict=True))
+
+
+def _encoded(texts: pa.Array) -> tuple[pa.Array, Labels]:
+    encoded = texts.dictionary_encode()
+    return encoded.indices, encoded.dictionary.to_numpy(zero_copy_only=False).astype(str)
+
+
+def _whole(labels: pa.Array) -> Labels | None:
+    for kind in (pa.int64(), pa.uint64()):
+        with suppress(pa.ArrowInvalid):
+            return labels.cast(kind).fill_null(0).to_numpy()
+    return None
 
 
 def _floats(array: pa.Array) -> Floats:
-    return array.to_numpy(zero_copy_only=False).astype(np.float64, copy=False)
+    return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
 def _integers(array: pa.Array, default: int) -> Ints:
     return (array.fill_null(default) if array.null_count else array).to_numpy()
 
 
-def _matrix(arrays: Mapping[str, pa.Array], part: Part) -> Matrix:
+def _matrix(arrays: Mapping[str, pa.Array], part: Part, keeps_gaps: bool) -> Matrix:
     lists, indices = arrays[part.name], arrays.get(f"{part.name}_indices")
     sizes = np.full(len(lists), -1)
     if indices is not None:
@@ -103,6 +149,19 @@ def _matrix(arrays: Mapping[str, pa.Array], part: Part) -> Matrix:
     ends = np.append(0, np.cumsum(stored)).astype(np.int32)
     matrix = sparse.csr_array((data, positions, ends), shape=(len(lists), part.size))
     if is_null.any():
-        rows = np.flatnonzero(is_null)
-        matrix += sparse.csr_array((np.full(len(rows), np.nan), (rows, 0 * rows)), matrix.shape)
+        matrix += _null_rows(is_null, part, keeps_gaps)
     return matrix.toarray() if matrix.nnz > _DENSE_ENOUGH * np.prod(matrix.shape) else matrix
+
+
+def _null_rows(is_null: Mask, part: Part, keeps_gaps: bool) -> Matrix:
+    """A gap in every slot. Where such a row is only refused or skipped, one slot will do."""
+    if keeps_gaps and part.size > MAX_NULL_VECTOR_SIZE:
+        raise SparkselError(
+            f"{part.description} holds a null, which would be a gap in each of {part.size:,} "
+            f"features; the limit is {MAX_NULL_VECTOR_SIZE:,}. Filter out such rows, or set "
+            "handleInvalid='skip'."
+        )
+    slots = np.arange(part.size if keeps_gaps else min(part.size, 1))
+    ends = np.append(0, np.cumsum(is_null)) * len(slots)
+    entries = np.full(ends[-1], np.nan), np.tile(slots, is_null.sum()), ends
+    return sparse.csr_array(entries, shape=(len(is_null), part.size))

@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.models.influence import Influence
-from sparksel.spark.workers.decoding import Decoder
+from sparksel.spark.workers.decoding import Decoder, by_name
 from sparksel.spark.workers.rowwise import nullable
 
 _CELLS = 2**22  # of the sums of the groups that are open at once
@@ -34,7 +34,7 @@ def of_partition(
         starts = np.append(True, _differ(keys[1:], keys[:-1]))
         groups, count = (np.cumsum(starts) - 1)[len(keys) - len(record) :], int(starts.sum())
 
-        raw = decoder.raw(dict(zip(record.schema.names, record, strict=True)))
+        raw = decoder.raw(by_name(record))
         batch, used = decoder.intake.usable(raw, as_fitted=True)
         sums = influence.group_sums(batch, groups[used], count)
         rows = np.bincount(groups[used], minlength=count).astype(np.float64)

@@ -40,7 +40,7 @@ def test_dense_sparse_empty_and_null_rows_decode_together():
         (None, [], None),
         (3, [], []),
     ]
-    decoder = Decoder([Part("x", "x", 3)], Intake(Layout(3), skip_invalid=True))
+    decoder = Decoder([Part("x", "x", 3)], Intake(Layout(3), handle_invalid="skip"))
     (batch,) = decoder.batches([vectors(*rows).slice(1, 2), vectors(*rows).slice(3)])
     assert dense(batch.values).tolist() == [[1, 2, 3], [4, 0, 5], [0, 0, 0]]
     assert (batch.classes()[batch.codes(batch.classes())].tolist(), batch.skipped) == (

@@ -4,45 +4,17 @@ import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from pyspark.ml import Pipeline
 
 import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError
+from sparksel.files.document import FORMAT_VERSION
 from sparksel.spark.storage import saves
-from tests.frames import column_of, frame_of, table_of
-
-SAMPLES = Path(__file__).parents[2] / "saved"
-INPUTS = ["a", "b", "twice a", "flat", "kind"]
-
-
-def sample_rows(spark):
-    """What the samples under tests/saved were fitted on. No random generator: it may change."""
-    at = np.arange(60)
-    table = pd.DataFrame(
-        {"a": np.sin(at), "b": np.cos(3 * at), "twice a": 2 * np.sin(at), "flat": 1.0}
-    )
-    table["kind"] = np.array(list("xyz"))[at % 3]
-    y = 2 * table.a + (table.kind == "y") + 0.3 * np.sin(at**2)
-    return table_of(spark, table.assign(high=y > 0), y)
-
-
-def sample_stages(frame):
-    selector = GreedySelector(
-        inputCols=INPUTS, method="backward", numFolds=3, groups={"ab": [0, 1]}
-    )
-    narrow = {"inputCols": ["a", "kind"]}
-    return [
-        selector,
-        selector.fit(frame),
-        sparksel.InfluenceDiagnostics(**narrow).fit(frame),
-        sparksel.LinearDiscriminant(labelCol="high", **narrow).fit(frame),
-        sparksel.summarize(frame, inputCols=INPUTS),
-    ]
+from tests.frames import frame_of
+from tests.samples import INPUTS, SAMPLES, load_all, observed, sample_rows, sample_stages
 
 
 @pytest.fixture(scope="module")
@@ -52,30 +24,33 @@ def fitted(spark):
 
 
 @pytest.mark.platform
-@pytest.mark.parametrize("release", sorted(path.name for path in SAMPLES.glob("format-*")))
-def test_samples_of_every_format_open_whole(fitted, release):
-    frame, *fresh = fitted
-    selector, model, influence, classifier, statistics = (
-        type(stage).load(str(SAMPLES / release / type(stage).__name__)) for stage in fresh
-    )
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_samples_of_every_format_open_whole(spark, version):
+    folder = SAMPLES / f"format-{version}"
+    selector, model, *_ = stages = load_all(folder)
     assert (selector.getGroups(), selector.getNumFolds()) == ({"ab": [0, 1]}, 3)
     assert model.selectedFeatureNames == ["a", "b", "kind"]
-    steps, fresh_steps = (m.summary.steps.toPandas() for m in (model, fresh[1]))
-    pd.testing.assert_frame_equal(steps, fresh_steps)
-    assert model.summary.crossValidation.errors == pytest.approx(
-        fresh[1].summary.crossValidation.errors
-    )
-    assert list(map(model.explain, INPUTS)) == list(map(fresh[1].explain, INPUTS))
     assert model.substitutes("ab")[0].name == "twice a"
     assert model.atSize(1).selectedFeatureNames == ["a", "b"]
-    outputs = ("selectedFeatures", "influence.dfbetas", "probability")
-    for old, new, name in zip((model, influence, classifier), fresh[1:], outputs, strict=False):
-        assert column_of(old.transform(frame), name) == pytest.approx(
-            column_of(new.transform(frame), name)
-        )
-    assert influence.summary.pValues == pytest.approx(fresh[2].summary.pValues)
-    scores = [GreedySelector().fitStatistics(of).summary.score for of in (statistics, fresh[4])]
-    assert scores[0] == pytest.approx(scores[1])
+    assert "Selected 3 of 5 features" in model._repr_html_()
+    found, wanted = observed(spark, stages), json.loads((folder / "expected.json").read_text())
+    assert found["texts"] == wanted["texts"]
+    for name, values in wanted["numbers"].items():
+        np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-9, err_msg=name)
+
+
+def test_what_format_1_saved_saves_again_and_its_statistics_say_what_they_lack(fitted, tmp_path):
+    frame, fresh = fitted[0], fitted[-1]
+    for stage in (stages := load_all(SAMPLES / "format-1")):
+        stage.save(str(tmp_path / type(stage).__name__))
+    _, model, _, _, old = load_all(tmp_path)
+    assert model.summary == stages[1].summary
+    unguarded = GreedySelector(inputCols=INPUTS, robust=False).fit(frame).summary
+    for statistics in (old, fresh + old - fresh):
+        with pytest.warns(sparksel.SparkselWarning, match="without the guard.*format 1"):
+            summary = GreedySelector().fitStatistics(statistics).summary
+        assert summary.score == pytest.approx(unguarded.score)
+    assert not GreedySelector(robust=False).fitStatistics(old).summary.warnings
 
 
 def test_infinite_gains_and_odd_paths_round_trip(spark, tmp_path):

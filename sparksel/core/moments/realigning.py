@@ -1,0 +1,102 @@
+"""The same rows' moments under another layout: with other levels and gaps, or other fills."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.data.layout import Layout
+from sparksel.core.moments.by_class import COLUMN_FIELDS, Moments
+from sparksel.core.moments.guard_sums import GuardSums
+
+_NO_SHARE = 1e-12
+
+
+def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, Ints]:
+    """Columns that only `new` has are zero. Also gives where each was, or -1; the label last."""
+    places = {key: column for column, key in enumerate(_column_keys(old))}
+    source = np.array([*(places.get(key, -1) for key in _column_keys(new)), len(places)])
+    if len(source) == len(places) + 1 and (source == np.arange(len(source))).all():
+        return moments, source
+    known, moments = source >= 0, moments.narrow(source[:-1].clip(0))
+    zeroed = {name: getattr(moments, name) * known for name in COLUMN_FIELDS}
+    assert moments.gram is not None
+    gram, guard = moments.gram * np.outer(known[:-1], known[:-1]), moments.guard
+    guard = guard and GuardSums.by_column(lambda of: np.where(known[:-1], of, 0), guard)
+    if guard and guard.patterns:
+        guard.patterns.counts[:, ~known[:-1]] = moments.counts[:, None]
+    return replace(moments, **zeroed, gram=gram, guard=guard), source
+
+
+def _column_keys(layout: Layout) -> list[tuple[int, str | None]]:
+    keys: list[tuple[int, str | None]] = [
+        (feature, name) for feature in range(layout.size) for name in layout.column_names(feature)
+    ]
+    for slot, column in zip(layout.gaps, layout.gap_columns, strict=True):
+        keys[column] = slot, None
+    return keys
+
+
+def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
+    """For each slot, the mean of what is not a gap, and its weight."""
+    weight, fills = moments.weights.sum(), np.zeros(len(layout.slot_features))
+    weights = np.full(len(fills), weight)
+    if moments.rows:
+        means, (slots, columns) = replace(moments, gram=None).pooled().means[0], layout.number_slots
+        fills[slots] = means[columns]
+        present = 1 - means[layout.gap_columns]
+        weights[list(layout.gaps)] *= present * (present > _NO_SHARE)
+    return fills if layout.fills is None else layout.fills, weights
+
+
+def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Moments:
+    """Another fill adds a multiple of a slot's indicator of gaps to its values."""
+    slots, columns = layout.number_slots
+    moved = np.isin(slots, layout.gaps) & (old != new)[slots]
+    if not moved.any() or not moments.rows:
+        return moments
+    slots, columns = slots[moved], columns[moved]
+    marks, change = layout.gap_columns[np.searchsorted(layout.gaps, slots)], (new - old)[slots]
+
+    def mixed(array: Floats) -> Floats:
+        array = array.copy()
+        array[..., columns] += change * array[..., marks]
+        return array
+
+    assert moments.gram is not None
+    gram = mixed(mixed(moments.gram).T)
+    return replace(
+        moments,
+        origin=mixed(moments.origin),
+        offset=mixed(moments.offset),
+        cross=mixed(moments.cross),
+        squares=np.append(np.diag(gram), moments.squares[-1]),
+        gram=gram,
+        guard=moments.guard and _refilled_guard(moments, columns, marks, old[slots], new[slots]),
+    )
+
+
+def _refilled_guard(
+    moments: Moments, columns: Ints, marks: Ints, old: Floats, new: Floats
+) -> GuardSums:
+    assert moments.guard is not None
+    guard = GuardSums.by_column(np.array, moments.guard)
+    in_gaps = guard.firsts[:, marks] + np.outer(guard.totals, guard.origin[marks])
+    # Where there are only gaps the origin moves with them, or it could end up far from the values.
+    all_gaps = moments.means[:, marks].min(axis=0) > 1 - _NO_SHARE
+    before = old - guard.origin[columns]
+    guard.origin[columns] += (new - old) * all_gaps
+    after = new - guard.origin[columns]
+    guard.firsts[:, columns] += in_gaps * (after - before)
+    guard.seconds[:, columns] += in_gaps * (after**2 - before**2)
+    if patterns := guard.patterns:
+        no_gap = patterns.counts[:, marks] * (patterns.low[marks] == 0)
+        gaps, low = moments.counts[:, None] - no_gap, patterns.low[columns]
+        zeros = patterns.counts[:, columns] * (low == 0) + gaps * (1 * (new == 0) - (old == 0))
+        has_gaps = gaps.any(axis=0)
+        patterns.counts[:, columns[has_gaps]] = zeros[:, has_gaps]
+        pattern = np.where(zeros.any(axis=0), 0.0, np.nan)[has_gaps]
+        patterns.low[columns[has_gaps]] = patterns.high[columns[has_gaps]] = pattern
+    return guard

@@ -1,0 +1,135 @@
+"""The guard: a veto on terms that look significant only because the noise is not of one size.
+
+A column's *inflation* is the sandwich variance of its score over the textbook variance. It is large
+if the column is large on the few rows of a rare class, an extreme label or a heavy weight.
+docs/methods.md has the rule.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.algebra.fit_stats import Comparison
+from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.data.terms import Roles
+from sparksel.core.moments.guard_sums import GuardSums
+from sparksel.core.moments.scatter import Scatter
+from sparksel.core.search.criteria import Ebic
+
+# The inflation from which a term is doubted, and the share of ebic's charge that it must then earn.
+_EQUAL_WEIGHTS = 3.0, 0.5
+_UNEQUAL_WEIGHTS = 1.5, 1.0
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """For each term of a comparison."""
+
+    vetoed: Mask
+    inflation: Floats
+    gains: Floats  # ebic's, once deflated; negative where vetoed
+
+
+class Guard:
+    def __init__(self, ebic: Ebic, roles: Roles, sums: GuardSums) -> None:
+        scatter = ebic.scatter
+        self._ebic, self._rows = ebic, scatter.rows
+        is_unequal = scatter.weight_scale**2 * sums.squared_weight > scatter.rows * (1 + 1e-9)
+        self._limit, self._share = _UNEQUAL_WEIGHTS if is_unequal else _EQUAL_WEIGHTS
+
+        # A category's reference level counts here too: it may be the rare one.
+        columns = np.flatnonzero(scatter.varies & roles.open_columns)
+        inflation, owners = _inflation(scatter, sums)[columns], roles.column_terms[columns]
+        self._highest = np.ones(roles.layout.size)
+        np.maximum.at(self._highest, owners, inflation)
+        doubted = self._highest[owners] > self._limit
+        self._columns, self._inflation, self._owners = (
+            columns[doubted],
+            inflation[doubted],
+            owners[doubted],
+        )
+        self._is_group = np.bincount(self._owners, minlength=roles.layout.size) > 1
+
+        self._evidence, by_column = _evidence(scatter, roles, sums, self._columns)
+        separates = scatter.diagonal[self._columns] == 0
+        is_fluke = separates & self._fails(self._rows, self._inflation, by_column, 1)
+        # Columns that separate a class by too few rows to show anything. They are left out.
+        self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
+        self._counted = ~np.isin(self._columns, self.flukes)
+
+    def on_adding(self, scorer: TermScorer, comparison: Comparison, without: int | None) -> Doubts:
+        inflation = self._highest[comparison.terms]
+        if (groups := self._is_group[comparison.terms]).any():
+            inflation[groups] = self._of_groups(scorer, comparison.terms[groups], without)
+        return self._doubts(comparison, inflation)
+
+    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Doubts:
+        """As if each term had left, and wanted to come back."""
+        inflation = self._highest[comparison.terms]
+        # A group's inflation is at most that of its worst column, which spares most the work.
+        in_doubt = self._doubts(comparison, inflation).vetoed & self._is_group[comparison.terms]
+        for at in np.flatnonzero(in_doubt):
+            group = comparison.terms[at : at + 1]
+            (inflation[at],) = self._of_groups(scorer, group, without=int(group[0]))
+        return self._doubts(comparison, inflation)
+
+    def _of_groups(self, scorer: TermScorer, groups: Ints, without: int | None) -> Floats:
+        """The harmonic mean over a group's columns, weighted by what each would now add alone.
+
+        So a rare level or a few gaps can neither carry a group in nor keep a sound one out.
+        """
+        own = np.isin(self._owners, groups) & self._counted
+        shares, owners = (
+            scorer.information_alone(self._columns[own], without),
+            np.searchsorted(groups, self._owners[own]),
+        )
+        plain = np.bincount(owners, shares, len(groups))
+        deflated = np.bincount(owners, shares / self._inflation[own], len(groups))
+        return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
+
+    def _doubts(self, comparison: Comparison, inflation: Floats) -> Doubts:
+        change, separating = comparison.change, comparison.separating
+        statistic = self._rows * np.where(separating, 1.0, change.information)
+        rank = np.maximum(change.rank, 1)
+        fails = self._fails(statistic, inflation, self._evidence[comparison.terms], rank)
+        vetoed = fails & (separating | (change.rank > 0))
+        return Doubts(vetoed, inflation, statistic / inflation - self._ebic.whole_charge(rank))
+
+    def _fails(self, statistic: Any, inflation: Floats, evidence: Floats, rank: Any) -> Mask:
+        charge = self._ebic.whole_charge(rank)
+        is_weak = statistic < self._share * charge * inflation
+        return (inflation > self._limit) & is_weak & (evidence <= charge)
+
+
+def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
+    """At least 1, since a sandwich variance from few rows is too small as easily as too large."""
+    moments = scatter.moments
+    centre, shares = moments.deviations()[0], moments.weights / moments.weights.sum()
+    label_gap = moments.origin[0, -1] - sums.label_origin + centre[-1]
+    mean_u = scatter.label_squares / scatter.rows if scatter.is_regression else scatter.label_rank
+    with np.errstate(all="ignore"):
+        sandwich = sums.sandwich(
+            (moments.origin[0] + centre)[:-1], label_gap, (1 - shares) / shares
+        )
+        inflation = scatter.weight_scale**2 * sandwich / (scatter.total_diagonal * mean_u)
+    return np.where(np.isfinite(inflation), inflation, 1.0).clip(1)
+
+
+def _evidence(
+    scatter: Scatter, roles: Roles, sums: GuardSums, columns: Ints
+) -> tuple[Floats, Floats]:
+    """The G-test of class against pattern, for each term's best feature and for `columns`."""
+    by_term, layout = np.zeros(roles.layout.size), roles.layout
+    if not sums.patterns or not len(columns):
+        return by_term, np.zeros(len(columns))
+    by_column, by_level = (of[columns] for of in sums.patterns.g_tests(scatter.moments.counts))
+    features = layout.column_features[columns]
+    whole_table = np.bincount(features, by_level * np.isin(features, list(layout.levels)))
+    np.maximum.at(
+        by_term, roles.column_terms[columns], np.maximum(by_column, whole_table[features])
+    )
+    return by_term, by_column

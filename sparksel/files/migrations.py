@@ -1,0 +1,54 @@
+"""Brings what earlier releases saved up to today's format. Each step must stay for good."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def upgraded(document: dict[str, Any]) -> dict[str, Any]:
+    for version, step in _STEPS.items():
+        if document["formatVersion"] < version:
+            step(document)
+    return document
+
+
+def _to_format_2(document: dict[str, Any]) -> None:
+    """Format 1 had no guard, kept no gaps and told no reason for its reading of the label."""
+    state = document["state"]
+    if "layout" in state:
+        state["layout"].update(fills=None, gaps=[])
+    if "moments" in state:
+        state["moments"].update(guard=None, blame={})
+    if "fit" in state:
+        state["summary"]["skippedBy"] = {}
+    if "verdicts" in state:
+        summary = state["summary"]
+        summary["labelTypeReason"] = None
+        if summary["crossValidation"]:
+            summary["crossValidation"].update(
+                brierScores=None, brierStandardErrors=None, frequencies=None
+            )
+        state["verdicts"]["inflation"] = np.empty(0)
+        state.update(fork=None, caveats=_caveats_of_format_1(state))
+        document["defaultParamMap"]["robust"] = False
+
+
+def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """From the warnings' texts, which are taken to hold from the saved size up."""
+    steps, warnings = state["summary"]["steps"], state["summary"]["warnings"]
+    size = steps[-1]["size"] if steps else 0
+    lasting = [text for text in warnings if "because include names it" in text]
+    of_size = " ".join(
+        text for text in warnings if text not in lasting and "No feature" not in text
+    )
+    return {
+        "lasting": lasting,
+        "atLimit": [[size, of_size]] * bool(of_size),
+        "leaks": [],
+        "doubted": [],
+    }
+
+
+_STEPS = {2: _to_format_2}

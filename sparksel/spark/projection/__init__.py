@@ -1,0 +1,1 @@
+"""The vector of selected features, made entirely in the JVM."""

@@ -1,0 +1,115 @@
+"""Projects the selected features of a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.ml.feature import VectorAssembler, VectorSlicer
+from pyspark.ml.functions import array_to_vector
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructField
+
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.spark.engines.discovery import of_size
+from sparksel.spark.engines.parts import check_input_count, input_field
+from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
+from sparksel.spark.schema import Schema, attributes, column, kind_of, vector_metadata
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Adds `output`, a vector of the `selected` features."""
+
+    names: ColumnNames
+    output: str
+    layout: Layout
+    selected: Sequence[int]
+
+    def apply(self, frame: DataFrame) -> DataFrame:
+        """Spark's stages mishandle odd names, so they only ever see helper columns."""
+        schema = Schema(frame)
+        schema.check_free(self.output, "outputCol")
+        helper = schema.spare_name("projection")
+        if self.names.inputCols is None:
+            field = schema.features(self.names)
+            extended, vector = self._from_vector(frame, field, helper)
+            given = attributes(field)
+            slots = {at: [given.get(at, {})] for at in self.selected}
+        else:
+            inputs = check_input_count(self.names.inputCols, self.layout)
+            fields = {at: input_field(schema, inputs, self.layout, at) for at in self.selected}
+            extended, vector = self._from_columns(frame, fields, helper)
+            slots = {at: self._slot_attributes(at, field) for at, field in fields.items()}
+        described = [a for at, of in slots.items() for a in feature_attributes(self.layout, at, of)]
+        vector = vector.alias(self.output, metadata=vector_metadata(described))
+        return extended.select("*", vector).drop(*extended.columns[len(frame.columns) :])
+
+    def _from_vector(
+        self, frame: DataFrame, field: StructField, helper: str
+    ) -> tuple[DataFrame, Column]:
+        value = of_size(frame, field, self.layout.size)
+        if not self.selected:
+            return frame, _empty_vector()
+        if self.layout.fills is not None:
+            is_array = kind_of(field) == "array"
+            slots = {
+                at: f"{helper}v[{at}]" if is_array else vector_slot(f"{helper}v", at)
+                for at in self.selected
+            }
+            parts = [
+                part for at, sql in slots.items() for part in feature_sql(self.layout, at, sql)
+            ]
+            value = value if is_array else F.unwrap_udt(value)
+            return _assembled(frame.select("*", value.alias(f"{helper}v")), parts, helper)
+        present = column(field.name).isNotNull()
+        if kind_of(field) == "array":
+            picked = ", ".join(_or_nan(f"{helper}[{at}]") for at in self.selected)
+            vector = array_to_vector(F.expr(f"array({picked})"))
+            return frame.select("*", value.alias(helper)), F.when(present, vector)
+        stand_in = array_to_vector(F.array_repeat(F.lit(0.0), self.layout.size))
+        slicer = VectorSlicer(inputCol=helper, outputCol=f"{helper}_", indices=list(self.selected))
+        sliced = slicer.transform(frame.select("*", F.coalesce(value, stand_in).alias(helper)))
+        return sliced, F.when(present, F.col(f"{helper}_"))
+
+    def _from_columns(
+        self, frame: DataFrame, fields: Mapping[int, StructField], helper: str
+    ) -> tuple[DataFrame, Column]:
+        aliases, parts = [], []
+        for at, field in fields.items():
+            value, metadata = column(field.name), {}
+            if width := self.layout.widths.get(at):
+                value = of_size(frame, field, width)
+                if self.layout.fills is None:
+                    metadata = {"ml_attr": {"num_attrs": width}}
+                else:
+                    value = F.unwrap_udt(value)
+            aliases.append(value.alias(f"{helper}{at}", metadata=metadata))
+            parts += feature_sql(self.layout, at, f"{helper}{at}")
+        return _assembled(frame.select("*", *aliases), parts, helper)
+
+    def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
+        if at not in self.layout.widths:
+            return [field.metadata.get("ml_attr", {})]
+        given = attributes(field)
+        return [given.get(slot, {}) for slot in range(self.layout.widths[at])]
+
+
+def _assembled(frame: DataFrame, parts: Sequence[str], helper: str) -> tuple[DataFrame, Column]:
+    if not parts:
+        return frame, _empty_vector()
+    named = {f"{helper}_{number}": sql for number, sql in enumerate(parts)}
+    extended = frame.selectExpr("*", *(f"{sql} AS {name}" for name, sql in named.items()))
+    assembler = VectorAssembler(inputCols=list(named), outputCol=helper, handleInvalid="keep")
+    return assembler.transform(extended), F.col(helper)
+
+
+def _or_nan(sql: str) -> str:
+    return f"coalesce(CAST({sql} AS DOUBLE), CAST('NaN' AS DOUBLE))"
+
+
+def _empty_vector() -> Column:
+    return array_to_vector(F.array().cast("array<double>"))

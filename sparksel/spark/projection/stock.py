@@ -1,0 +1,86 @@
+"""The same projection in Spark's own stages, which need neither Python nor this package."""
+
+from __future__ import annotations
+
+import re
+
+from pyspark.ml import Transformer
+from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
+
+from sparksel.core.errors import SparkselError
+from sparksel.spark.projection.applying import Projection
+from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
+from sparksel.spark.schema import is_sql_safe, quoted
+
+
+def stock_stages(projection: Projection) -> list[Transformer]:
+    names, layout, output = projection.names, projection.layout, projection.output
+    if not projection.selected:
+        raise SparkselError(
+            "No feature is selected, and Spark's own stages cannot make an empty vector. Keep "
+            "this model, or select at least one feature."
+        )
+    helpers, fills = _Helpers(output), layout.fills is not None
+    if names.inputCols is None and not layout.is_array and not fills:
+        vector = helpers.plain(names.featuresCol)
+        slicer = VectorSlicer(inputCol=vector, outputCol=output, indices=list(projection.selected))
+        return [*helpers.stages(), slicer]
+
+    parts, hints = list[str](), list[Transformer]()
+    for at in projection.selected:
+        name = names.featuresCol if names.inputCols is None else names.inputCols[at]
+        if names.inputCols is None:
+            sql = (
+                f"{_in_statement(name)}[{at}]"
+                if layout.is_array
+                else vector_slot(helpers.struct(name), at)
+            )
+        elif fills or at in layout.texts:
+            sql = helpers.struct(name) if at in layout.widths else _in_statement(name)
+        else:
+            parts.append(helpers.plain(name))
+            if width := layout.widths.get(at):
+                hints.append(
+                    VectorSizeHint(inputCol=parts[-1], size=width, handleInvalid="optimistic")
+                )
+            continue
+        parts += map(helpers.add, feature_sql(layout, at, sql))
+    assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
+    return [*helpers.stages(), *hints, assembler]
+
+
+class _Helpers:
+    """Columns that SQLTransformers add for the stages after them."""
+
+    def __init__(self, output: str) -> None:
+        self._stem = f"_{re.sub(r'[^A-Za-z0-9_]', '_', output)}"
+        self._structs: dict[str, str] = {}  # names by SQL, since many slots share one
+        self._columns: dict[str, str] = {}  # SQL by name
+
+    def add(self, sql: str) -> str:
+        self._columns[name := f"{self._stem}_{len(self._columns)}"] = sql
+        return name
+
+    def plain(self, name: str) -> str:
+        """The column, under a name that Spark's stages can handle."""
+        return name if "." not in name and "`" not in name else self.add(_in_statement(name))
+
+    def struct(self, vector: str) -> str:
+        """SQL can look inside a vector only by way of its JSON."""
+        text = f"to_json(named_struct('v', {_in_statement(vector)}))"
+        sql = f"from_json({text}, 'v {VECTOR_STRUCT}', map('allowNonNumericNumbers', 'true')).v"
+        return self._structs.setdefault(sql, f"{self._stem}_vector_{len(self._structs)}")
+
+    def stages(self) -> list[Transformer]:
+        structs = {name: sql for sql, name in self._structs.items()}
+        lists = (
+            ", ".join(f"{sql} AS {name}" for name, sql in of.items())
+            for of in (structs, self._columns)
+        )
+        return [SQLTransformer(statement=f"SELECT *, {of} FROM __THIS__") for of in lists if of]
+
+
+def _in_statement(name: str) -> str:
+    if not is_sql_safe(name) or "__THIS__" in name:
+        raise SparkselError(f"SQLTransformer would rewrite the column name {name!r}. Rename it.")
+    return quoted(name)

@@ -1,0 +1,152 @@
+"""The guard, against its formula on the rows and on tables that fool the textbook."""
+
+import math
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from benchmarks.noisy_tables import KINDS, REAL
+from sparksel import SparkselWarning, select
+from sparksel.core.data.batch import Batch
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import FoldMoments
+from sparksel.core.moments.scatter import Scatter
+from sparksel.core.moments.sources import WholeGram
+from sparksel.core.search.guard import _inflation
+from sparksel.core.search.searches import SEARCHES
+from tests.brute_force import BruteForce
+from tests.data import awkward
+
+every_method = pytest.mark.parametrize("method", list(SEARCHES))
+
+
+@pytest.mark.parametrize("rows_at_a_time", [1, 37, 300])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("classes", "gathered"), [(0, "continuous"), (3, "auto"), (0, "auto")])
+def test_merged_sums_give_the_formula(rows_at_a_time, form, weighted, classes, gathered):
+    X, y, weights = awkward(0, gathered == "auto", weighted)
+    X[:, 0] = np.round(64 * X[:, 0]) / 64
+    reference = BruteForce(X, y, "ebic", classes, weights)
+    far = Batch(form(X + 1e9 * (np.arange(8) == 0)), y + 1e6, weights)
+    moments = reduce(add, (Moments.of(p, gathered, True, True) for p in far.pieces(rows_at_a_time)))
+    scatter = Scatter(WholeGram(FoldMoments([moments])), "categorical" if classes else "continuous")
+    wanted = np.maximum([reference.inflation(column) for column in range(8)], 1)
+    assert _inflation(scatter, scatter.moments.guard) == pytest.approx(wanted, rel=1e-7)
+    if classes:
+        tests, _ = moments.guard.patterns.g_tests(moments.counts)
+        assert tests == pytest.approx([0, *(reference.g_test(column) for column in range(1, 8))])
+
+
+@every_method
+@pytest.mark.parametrize("classes", [0, 3])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("groups", [None, [[0, 3], [2, 6]]])
+def test_searches_match_refits_that_apply_the_rule(method, classes, weighted, groups):
+    X, y, weights = awkward(1, classes, weighted)
+    reference = BruteForce(X, y, "ebic", classes, weights, groups)
+    params = {"method": method, "numBlocks": 2, "groups": groups, "weights": weights}
+    params["labelType"] = "categorical" if classes else "continuous"
+    answers = []
+    for reference.robust in (True, False):
+        held = reference.search(method, blocks=2)
+        for engine in ("gram", "blocks"):
+            result = select(X, y, engine=engine, robust=reference.robust, **params)
+            assert result.selectedFeatures == reference.columns(held)
+            assert result.summary.score == pytest.approx(reference.score(held))
+        answers.append(held)
+    assert answers[0] != answers[1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_noise_stays_out_of_tables_where_the_textbook_lets_it_in(kind):
+    noise = np.zeros(2)
+    for seed in range(2):
+        X, y, params = KINDS[kind](np.random.default_rng(seed))
+        guarded, plain = (
+            set(select(X, y, robust=on, **params).selectedFeatures) for on in (True, False)
+        )
+        assert len(guarded & REAL) >= 3
+        noise += len(guarded - REAL), len(plain - REAL)
+    assert noise[0] == 0 and (noise[1] > 0 or kind == "ordinary")
+
+
+def rare_class(seed, rows=4000):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(rows, 3))
+    return rng, X, X[:, 0] + rng.normal(size=rows) > 3.6
+
+
+@pytest.mark.parametrize("values", [(0, 1), (2, 1), (-1, 1)])
+def test_a_real_rare_flag_is_spared_however_it_is_coded(values):
+    rng, X, y = rare_class(2)
+    flags = np.zeros((len(y), 2), dtype=int)
+    flags[np.flatnonzero(y)[:5], 0] = flags[np.flatnonzero(y)[6], 1] = 1
+    flags[rng.choice(np.flatnonzero(~y), 3)] = 1
+    result = select(np.column_stack([X, np.array(values)[flags]]), y)
+    assert result.selectedFeatures == [0, 3]
+    assert result.explain(4).startswith("feature_4: vetoed by the guard; its gain of")
+    assert "The guard vetoed 'feature_4'." in str(result)
+
+
+@pytest.mark.parametrize("rare_level", ["a rare one, which sorts first", "zz"])
+def test_a_rare_level_neither_carries_a_category_in_nor_keeps_one_out(rare_level):
+    rng, X, _ = rare_class(3)
+    table = pd.DataFrame({name: rng.choice(list("bcd"), len(X)) for name in ("noise", "real")})
+    y = np.exp(X[:, 0]) + 1.0 * (table.real == "c")
+    y[:2] = 60
+    table.loc[0, "noise"] = table.loc[1, "real"] = rare_level
+    assert select(table, y, robust=False).selectedFeatureNames == ["noise", "real"]
+    assert select(table, y).selectedFeatureNames == ["real"]
+
+
+@every_method
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_flag_on_the_only_row_of_a_class_is_no_leak(method, classes):
+    rng = np.random.default_rng(4)
+    y = rng.integers(classes - 1, size=500)
+    y[7] = classes - 1
+    table = pd.DataFrame({"x": rng.normal(size=500) + y, "flag": np.arange(500) == 7})
+    table["kind"] = np.where(table.flag, "a", np.where(rng.normal(size=500) + y > 0.5, "b", "c"))
+    result = select(table, y, method=method, labelType="categorical")
+    assert result.selectedFeatureNames == ["x", "kind"] * (classes == 3)
+    assert not any("leak" in warning for warning in result.summary.warnings)
+    assert "vetoed by the guard" in result.explain("flag")
+    assert "leak" in select(table, y, labelType="categorical", robust=False).summary.warnings[0]
+
+
+@pytest.mark.parametrize("criterion", ["bic", "pvalue", "cp", "press"])
+def test_other_criteria_keep_their_answer_and_warn(criterion):
+    X, y, _ = awkward(1, 0)
+    with pytest.warns(SparkselWarning, match="'feature_5'.* the guard would have vetoed"):
+        result = select(X, y, criterion=criterion)
+    plain = select(X, y, criterion=criterion, robust=False)
+    assert (result.rankedFeatures, plain.summary.warnings) == (plain.rankedFeatures, [])
+    assert not result.atSize(0).summary.warnings
+
+
+def test_included_features_are_never_vetoed_and_exactly_k_stays_exact():
+    X, y, _ = awkward(1, 0)
+    assert select(X, y, include=[5]).selectedFeatures == [0, 1, 5]
+    for size in (2, 8):
+        exactly = select(X, y, maxFeatures=size, alpha=-math.inf, beta=-math.inf)
+        assert exactly.selectedFeatures == list(range(size))
+
+
+def test_the_folds_are_guarded_too():
+    X, y, _ = awkward(1, 0)
+    guarded, plain = (select(X, y, numFolds=3, robust=on, maxFeatures=2) for on in (True, False))
+    assert set(guarded.summary.crossValidation.frequencies) == {"feature_0", "feature_1"}
+    assert plain.summary.crossValidation.errors[-1] > guarded.summary.crossValidation.errors[-1]
+
+
+def test_an_empty_selection_names_the_guard():
+    X, y, _ = awkward(1, 0)
+    with pytest.warns(
+        SparkselWarning, match="No feature was selected: the guard vetoed.*robust=False"
+    ):
+        select(X[:, 2:], y)

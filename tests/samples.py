@@ -1,0 +1,98 @@
+"""The saves under tests/saved: the rows that they were fitted on, and what they give.
+
+Each format's folder has an expected.json, written by the release that saved it.
+`python -m tests.samples` adds the folder of a new format.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sparksel
+from tests.frames import column_of, table_of
+
+SAMPLES = Path(__file__).parent / "saved"
+INPUTS = ["a", "b", "twice a", "flat", "kind"]
+CLASSES = (
+    sparksel.GreedySelector,
+    sparksel.GreedySelectorModel,
+    sparksel.InfluenceDiagnosticsModel,
+    sparksel.LinearDiscriminantModel,
+    sparksel.Statistics,
+)
+
+
+def sample_rows(spark, gaps=False):
+    """No random generator: it may change."""
+    at = np.arange(60)
+    table = pd.DataFrame(
+        {"a": np.sin(at), "b": np.cos(3 * at), "twice a": 2 * np.sin(at), "flat": 1.0}
+    )
+    table["kind"] = np.array(list("xyz"))[at % 3]
+    y = 2 * table.a + (table.kind == "y") + 0.3 * np.sin(at**2)
+    if gaps:
+        table.loc[at % 22 == 0, ["a", "twice a"]], table.loc[at % 15 == 5, "kind"] = np.nan, None
+    return table_of(spark, table.assign(high=y > 0), y)
+
+
+def sample_stages(frame, **common):
+    selector = sparksel.GreedySelector(
+        inputCols=INPUTS, method="backward", numFolds=3, groups={"ab": [0, 1]}, **common
+    )
+    narrow = {"inputCols": ["a", "kind"], **common}
+    return [
+        selector,
+        selector.fit(frame),
+        sparksel.InfluenceDiagnostics(**narrow).fit(frame),
+        sparksel.LinearDiscriminant(labelCol="high", **narrow).fit(frame),
+        sparksel.summarize(frame, inputCols=INPUTS, **common),
+    ]
+
+
+def load_all(folder):
+    return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
+
+
+def observed(spark, stages):
+    """Texts that must stay the same, and numbers that must stay so to rounding."""
+    selector, model, influence, classifier, statistics = stages
+    frame = sample_rows(spark, gaps=selector.getHandleInvalid() == "keep")
+    steps, first_rows = model.summary.steps.toPandas(), frame.where("id < 8")
+    outputs = {"selectedFeatures": model, "influence.dfbetas": influence, "probability": classifier}
+    texts = {
+        "steps": steps[["stage", "action", "feature", "name", "size"]].to_numpy().tolist(),
+        "explanations": list(map(model.explain, INPUTS)),
+        "warnings": model.summary.warnings,
+    }
+    numbers = {
+        "steps": steps[["gain", "score", "fStatistic", "pValue"]].to_numpy().tolist(),
+        "errors": model.summary.crossValidation.errors,
+        "pValues": influence.summary.pValues,
+        "bic": sparksel.GreedySelector(criterion="bic").fitStatistics(statistics).summary.score,
+        **{
+            name: column_of(of.transform(first_rows), name).tolist() for name, of in outputs.items()
+        },
+    }
+    return {"texts": texts, "numbers": numbers}
+
+
+if __name__ == "__main__":
+    from pyspark.sql import SparkSession
+
+    from sparksel.files.document import FORMAT_VERSION
+
+    session = (
+        SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
+    )
+    (folder := SAMPLES / f"format-{FORMAT_VERSION}").mkdir()
+    fitted = sample_stages(sample_rows(session, gaps=True), handleInvalid="keep")
+    for stage in fitted:
+        stage.save(str(folder / type(stage).__name__))
+    for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
+        stray.unlink()
+    for part in list(folder.rglob("part-*")):
+        part.rename(part.with_name("part-00000.txt"))
+    (folder / "expected.json").write_text(json.dumps(observed(session, fitted)) + "\n")
+    session.stop()
