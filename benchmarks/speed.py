@@ -207,10 +207,11 @@ def guard():
     for name, frame in frames.items():
         compare(name, partial(fit, cached(frame)))
         frame.unpersist()
-    for name, classes in (("regression", 0), ("5 classes", 5)):
-        X, y = synthetic.dense_rows(1, 100_000, 200, classes)
+    for rows, features, classes in ((100_000, 200, 0), (100_000, 200, 5), (31_419, 5408, 0)):
+        X, y = synthetic.dense_rows(1, rows, features, classes)
+        name = f"{rows:,} × {features:,}, {'5 classes' if classes else 'regression'}"
         compare(
-            f"arrays, 100,000 × 200, {name}",
+            f"arrays, {name}",
             lambda X=X, y=y, **on: partial(sparksel.select, X, y, **on),
         )
 

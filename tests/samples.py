@@ -88,6 +88,9 @@ if __name__ == "__main__":
     )
     (folder := SAMPLES / f"format-{FORMAT_VERSION}").mkdir()
     fitted = sample_stages(sample_rows(session, gaps=True), handleInvalid="keep")
+    # By class, since those statistics hold the most.
+    rows = sample_rows(session, gaps=True)
+    fitted[-1] = sparksel.summarize(rows, inputCols=INPUTS, labelCol="high", handleInvalid="keep")
     for stage in fitted:
         stage.save(str(folder / type(stage).__name__))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:

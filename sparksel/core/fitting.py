@@ -10,7 +10,7 @@ from sparksel.core.moments.sources import GramSource
 from sparksel.core.results.explanations import Explanations
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
-from sparksel.core.results.warnings import Caveats, empty_warning
+from sparksel.core.results.warnings import Caveats, omission_warnings
 from sparksel.core.search.cross_validation import cross_validate
 from sparksel.core.search.label_reading import read_label
 from sparksel.core.search.path import Step
@@ -46,7 +46,7 @@ def fit_source(
         Caveats.of(state, settings),
     )
     warnings = caveats.warnings(state.selected, state.leak, roles)
-    warnings += empty_warning(state, settings, explanations)
+    warnings += omission_warnings(state, settings, explanations, reading.hint)
     candidates_scored = state.candidates_scored
     path = whole_path(state, settings)
     classes, noise = scatter.moments.classes, state.criterion.noise

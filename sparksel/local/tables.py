@@ -42,10 +42,16 @@ def named_columns(
 
 
 def with_fold_column(raw: Batch, folds: Folds, column: Any) -> tuple[Batch, Folds]:
-    codes, values = column.astype(object).factorize(sort=True)
-    texts = list(map(str, values))
+    """Rows without a label or a weight take no part in dealing the values."""
+    counts = np.isfinite(raw.labels) & (raw.row_weights > 0)
+    counted = column.astype(object).where(counts)
+    if sys.modules["pandas"].api.types.infer_dtype(counted) in ("mixed", "mixed-integer"):
+        counted = counted.map(str, na_action="ignore")  # several types have no order
+    codes, found = counted.factorize(sort=True)
+    has_missing = (codes[counts] < 0).any()
+    texts, values = list(map(str, found)), [*found, *[None] * bool(has_missing)]
     return replace(raw, groups=text_hashes(texts, codes)), folds.by_values(
-        str(column.name), list(values), texts
+        str(column.name), values, texts
     )
 
 

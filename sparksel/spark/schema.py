@@ -132,3 +132,12 @@ def exact_type(field: T.StructField) -> T.DataType:
     if isinstance(kind, T.DecimalType) and kind.scale == 0:
         return kind
     return T.StringType() if kind_of(field) == "string" else T.DoubleType()
+
+
+def nan_as_null(field: T.StructField) -> Column:
+    value = column(field.name)
+    return (
+        F.when(~F.isnan(value), value)
+        if isinstance(field.dataType, T.FloatType | T.DoubleType)
+        else value
+    )

@@ -199,3 +199,13 @@ def test_a_cut_leaves_every_other_size_as_it_was_and_is_explained(method, cut, w
         assert smaller.atSize(size).rankedFeatures == whole.atSize(size).rankedFeatures
     gone = set(whole.selectedFeatures) - set(smaller.selectedFeatures)
     assert gone and all(word in smaller.explain(feature) for feature in gone)
+
+
+@pytest.mark.parametrize("values", [["a", "b", None], [pd.Timestamp(0), 1, "c"], [0, 1, 2, None]])
+def test_missing_is_a_value_of_the_fold_column_and_unlabelled_rows_have_none(values):
+    X, y = problem(10, rows=120)
+    table = pd.DataFrame(X).assign(k=pd.Series(values * 40, dtype=object))
+    wanted = select(table[:96], y[:96], numFolds=3, foldCol="k").summary.crossValidation
+    table.loc[96:, "k"], y[96:] = list(map(str, range(24))), np.nan
+    found = select(table, y, numFolds=3, foldCol="k", handleInvalid="keep").summary.crossValidation
+    assert found.errors == pytest.approx(wanted.errors)

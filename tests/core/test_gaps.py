@@ -8,6 +8,7 @@ from scipy import sparse
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.gaps import GapCensus
+from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import Layout
 from sparksel.core.moments import sources
 from sparksel.core.moments.by_class import Moments
@@ -111,7 +112,14 @@ def test_errors_name_the_column_and_both_ways_out():
 def sums(X, y):
     raw = Batch(X, y)
     layout = Layout(X.shape[1], levels={4: list("abc")}).keeping_gaps(GapCensus.of(raw))
-    return UpdatableMoments.of(layout, Moments.of(Batch(layout.expand(X), y), "auto", True, True))
+    return UpdatableMoments.of(
+        layout, Moments.of(Intake(layout, handle_invalid="keep").admit(raw), "auto", True, True)
+    )
+
+
+def g_tests(moments, layout):
+    patterns, columns = moments.guard.patterns, np.arange(layout.num_columns)
+    return patterns.g_tests(columns, patterns.present(columns, moments.counts, layout))[0]
 
 
 def assert_same_sums(found, wanted):
@@ -127,7 +135,7 @@ def assert_same_sums(found, wanted):
     )
     assert next(sandwiches) == pytest.approx(next(sandwiches), rel=1e-5)
     if theirs.guard.patterns:
-        tests = (of.guard.patterns.g_tests(of.counts)[0] for of in (ours, theirs))
+        tests = (g_tests(of, wanted.layout) for of in (ours, theirs))
         assert next(tests) == pytest.approx(next(tests))
 
 
@@ -136,6 +144,8 @@ def test_statistics_with_different_gaps_add_and_subtract(classes):
     X, y = with_gaps(6, classes, rows=240)
     X[:, 4] = np.arange(240) % 3
     X[:, 1] += 1e8
+    X[:, 3] = np.where(np.arange(240) < 80, 1, 1 + (y > np.median(y)))
+    X[:5, 3] = np.nan
     X[:80, 1], X[160:170, 3], X[90:99, 4] = np.nan, np.nan, np.nan
     first, second, third = (sums(X[at : at + 80], y[at : at + 80]) for at in (0, 80, 160))
     assert_same_sums(first + second + third, sums(X, y))

@@ -38,7 +38,7 @@ def test_merged_sums_give_the_formula(rows_at_a_time, form, weighted, classes, g
     wanted = np.maximum([reference.inflation(column) for column in range(8)], 1)
     assert _inflation(scatter, scatter.moments.guard) == pytest.approx(wanted, rel=1e-7)
     if classes:
-        tests, _ = moments.guard.patterns.g_tests(moments.counts)
+        tests, _ = moments.guard.patterns.g_tests(np.arange(8), moments.counts[:, None])
         assert tests == pytest.approx([0, *(reference.g_test(column) for column in range(1, 8))])
 
 
@@ -150,3 +150,46 @@ def test_an_empty_selection_names_the_guard():
         SparkselWarning, match="No feature was selected: the guard vetoed.*robust=False"
     ):
         select(X[:, 2:], y)
+
+
+def test_a_strong_feature_with_a_heavy_tail_or_an_outlier_is_spared():
+    found = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(1000, 10))
+        X[:, 0] = np.exp(2 * X[:, 0])
+        found += select(
+            X, X[:, 0] + X[:, 0].std() / 3 * rng.normal(size=1000)
+        ).selectedFeatures == [0]
+    assert found >= 9
+    X[0, 1] = 200
+    assert select(X, X[:, 1] + 0.5 * rng.normal(size=1000)).selectedFeatures == [1]
+
+
+def test_a_veto_of_what_would_explain_most_is_a_warning():
+    rng = np.random.default_rng(5)
+    X = rng.normal(size=(1000, 300))
+    X[0, 0] = 100
+    with pytest.warns(SparkselWarning, match="vetoed 'feature_0', which would explain most"):
+        assert select(X, X[:, 0] + 2 * X[:, 1] + 0.3 * rng.normal(size=1000)).selectedFeatures == [
+            1
+        ]
+
+
+@pytest.mark.parametrize("values", [(0, 1), (2, 1)])
+@pytest.mark.parametrize(("form", "engine"), [(np.asarray, "gram"), (sparse.csr_array, "blocks")])
+def test_gaps_do_not_hide_a_real_flags_pattern(values, form, engine):
+    X, y = np.random.default_rng(6).normal(size=(5000, 20)), np.arange(5000) < 25
+    X[:, 0], X[20:35, 0], X[-250:, 0] = *values, np.nan
+    assert select(form(X), y, handleInvalid="keep", engine=engine).selectedFeatures == [0]
+
+
+def test_the_warning_follows_a_doubted_feature_to_other_sizes():
+    rng = np.random.default_rng(2)
+    X, y = rng.random((1000, 40)) < 0.005, np.exp(2 * rng.normal(size=1000))
+    cut, capped = (
+        select(X, y, criterion="bic", numFolds=5),
+        select(X, y, criterion="bic", maxFeatures=1),
+    )
+    assert not cut.selectedFeatures
+    assert cut.atSize(1).summary.warnings == capped.summary.warnings != []

@@ -85,3 +85,11 @@ def test_a_large_whole_number_is_regressed_exactly(criterion):
     y = np.round(10 * y).astype(np.int64)
     far, near = (select(X, of, criterion=criterion) for of in (y + 2**61, y))
     assert far.summary.score == pytest.approx(near.summary.score)
+
+
+def test_an_empty_selection_on_classes_says_what_the_number_would_find():
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(150, 8))
+    summary = select(X, rng.poisson(np.exp(1.5 + 0.15 * X[:, 0]))).summary
+    assert summary.labelType == "categorical"
+    assert "labelType='continuous' finds 'feature_0'" in summary.warnings[0]

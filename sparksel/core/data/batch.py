@@ -26,6 +26,7 @@ class Batch:
     blame: Mapping[str, int] = field(default_factory=dict)  # the skipped rows' gaps, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     groups: Hashes | None = None  # of each row's value in foldCol
+    filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -42,10 +43,18 @@ class Batch:
     def take(self, rows: Mask | slice) -> Batch:
         by_row = {name: getattr(self, name) for name in _ROW_FIELDS}
         taken = {name: values[rows] for name, values in by_row.items() if values is not None}
+        if self.filled is not None:
+            taken["filled"] = self.filled[rows]
         return Batch(_rows_of(self.values, rows), label_names=self.label_names, **taken)
 
-    def narrow(self, columns: Ints) -> Batch:
-        return replace(self, values=self.values[:, columns])
+    def narrow(self, columns: Ints | slice) -> Batch:
+        filled = None if self.filled is None else self.filled[:, columns]
+        return replace(self, values=self.values[:, columns], filled=filled)
+
+    @property
+    def unfilled(self) -> Matrix:
+        """The values with their gaps again, as NaN."""
+        return self.values if self.filled is None else self.values + self.filled
 
     def pieces(self, rows: int) -> list[Batch]:
         return [self.take(slice(start, start + rows)) for start in range(0, len(self), rows)]

@@ -30,6 +30,7 @@ class Folds:
     def by_values(self, name: str, values: Sequence[Any], texts: Sequence[str]) -> Folds:
         """For a foldCol with these distinct values, ascending, which rows spell as `texts`.
 
+        None, if it is the last, stands for a missing one.
         A hash would leave some fold of a few values empty, so those are dealt out in turn.
         """
         if self.count == 1:
@@ -41,8 +42,9 @@ class Folds:
                 f"The column {name!r} (foldCol) has {len(values)} distinct values, too few for "
                 f"numFolds={self.count}. Lower numFolds, or choose another column."
             )
-        folds = places = np.arange(len(values))
-        if list(values) != list(range(self.count)):
+        places = np.arange(len(values))
+        folds = places % self.count
+        if [value for value in values if value is not None] != list(range(self.count)):
             folds = np.argsort(np.argsort(self._salted(places.astype(np.uint64)))) % self.count
         dealt = sorted(zip(text_hashes(texts, places).tolist(), folds.tolist(), strict=True))
         return replace(self, by_column=True, dealt=tuple(dealt))

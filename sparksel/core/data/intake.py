@@ -57,7 +57,8 @@ class Intake:
             blame = self._blame(raw.take(invalid))
             raw = replace(raw.take(~invalid), skipped=int(invalid.sum()), blame=blame)
         raw = self.with_hashes(raw) if self.hashed else raw
-        return replace(raw, values=self.layout.expand(raw.values))
+        filled = self.layout.filled_places(raw.values)
+        return replace(raw, values=self.layout.expand(raw.values), filled=filled)
 
     def with_hashes(self, raw: Batch) -> Batch:
         return raw.with_hashes(~self._ignored_slots if self.ignored else None, self.keeps_gaps)

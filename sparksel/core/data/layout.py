@@ -97,12 +97,21 @@ class Layout:
         return np.searchsorted(self.column_features, owners, side="right") - later
 
     @property
-    def number_slots(self) -> tuple[Ints, Ints]:
-        """The slots that are not categories, and the column of each."""
-        slots = np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
-        owners = self.slot_features[slots]
-        within = np.arange(len(slots)) - np.searchsorted(owners, owners)
-        return slots, np.searchsorted(self.column_features, owners) + within
+    def number_slots(self) -> Ints:
+        """Those that are not categories."""
+        return np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
+
+    def columns_of(self, number_slots: Ints) -> Ints:
+        owners = self.slot_features[number_slots]
+        within = number_slots - np.searchsorted(self.slot_features, owners)
+        return np.searchsorted(self.column_features, owners) + within
+
+    @property
+    def filled_columns(self) -> tuple[Ints, Ints, Ints]:
+        """The slots of numbers that have gaps, with the columns of their values and indicators."""
+        is_number = ~np.isin(self.gap_features, list(self.levels))
+        slots = np.array(self.gaps, dtype=np.intp)[is_number]
+        return slots, self.columns_of(slots), self.gap_columns[is_number]
 
     @property
     def num_columns(self) -> int:
@@ -172,7 +181,7 @@ class Layout:
         numbers = slots if self.fills is None else filled(slots, self.fills)
         if not self.levels and not self.gaps:
             return numbers
-        plain = np.flatnonzero(~np.isin(self.slot_features, list(self.levels)))
+        plain = self.number_slots
         parts, owners = [numbers[:, plain] if self.levels else numbers], [self.slot_features[plain]]
         if self.levels:
             indicators, categories = self._level_indicators(slots)
@@ -183,6 +192,15 @@ class Layout:
             parts.append(gap_indicators(slots[:, self.gaps]).astype(np.float64))
             owners.append(self.gap_features)
         return side_by_side(parts)[:, np.argsort(np.concatenate(owners), kind="stable")]
+
+    def filled_places(self, slots: Matrix) -> Matrix | None:
+        """Where `expand` fills in a number, as a sparse matrix of NaN."""
+        if not self.gaps:
+            return None
+        own, columns, _ = self.filled_columns
+        rows, at = gap_indicators(slots[:, own]).nonzero()
+        entries = np.full(len(rows), np.nan), (rows, columns[at])
+        return sparse.csr_array(entries, shape=(slots.shape[0], self.num_columns))
 
     def _level_indicators(self, slots: Matrix) -> tuple[Matrix, Ints]:
         """With the category that each belongs to."""

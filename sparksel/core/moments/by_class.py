@@ -13,7 +13,10 @@ from sparksel.core.data.batch import Batch, merged_blame
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASS_MEANS, MAX_CLASSES
 from sparksel.core.moments import centring
+from sparksel.core.moments.centring import Centred, centred_label
+from sparksel.core.moments.channels import Channels
 from sparksel.core.moments.guard_sums import GuardSums
+from sparksel.core.moments.patterns import Patterns
 
 
 @dataclass(frozen=True)
@@ -45,57 +48,38 @@ class Moments:
             classes = None
         size = min(len(batch), 1) if classes is None else len(classes)
         check_class_count(size, batch.values.shape[1])
-        codes, row_weights = batch.codes(classes), batch.row_weights
-        weights = np.bincount(codes, row_weights, minlength=size).astype(np.float64)
-
-        def means_and_squares(values: Any) -> tuple[Floats, Floats]:
-            means = centring.class_sums(values, codes, row_weights, size) / weights[:, None]
-            return means, centring.column_squares(values, batch.weights) - weights @ means**2
-
-        def centred(values: Any) -> tuple[Any, Floats, Floats, Floats]:
-            means, squares = means_and_squares(values)
-            shift = centring.needed_shift(means, weights, squares)
-            if shift is None:
-                return values, np.zeros_like(means), means, squares
-            values = centring.shifted(values, codes, shift)
-            return values, shift, *means_and_squares(values)
-
-        values, origin, offset, squares = centred(batch.values)
-        # Whole labels can have more digits than a float. The origin then takes the leading ones.
-        is_long = batch.whole_labels is not None and np.abs(batch.labels[:1]).sum() > 2**52
-        base = batch.labels[0] if is_long else 0.0
-        numeric_labels = batch.labels_from(base) * (batch.label_names is None)
-        response, label_origin, label_offset, label_squares = centred(numeric_labels[:, None])
-        if is_long:
-            response, label_offset = numeric_labels[:, None], label_origin + label_offset
-            label_origin = np.full_like(label_origin, base)
-        cross = np.zeros(values.shape[1])
-        if classes is None:
-            cross = (row_weights * response[:, 0]) @ values - (
-                weights * label_offset[:, 0]
-            ) @ offset
-        gram = None
+        codes = batch.codes(classes)
+        channels = Channels(size, batch.row_weights, codes)
+        weights, label = channels.totals, centred_label(batch, channels)
+        if classes is None and size:
+            channels = Channels.of_powers(batch.row_weights, label.values[:, 0], 2 + guarded)
+        with np.errstate(over="ignore", invalid="ignore"):  # `check_finite` reports what matters
+            features = Centred.of(batch.values, codes, batch.weights, weights, channels, guarded)
+        cross = np.zeros(batch.values.shape[1])
+        if classes is None and size:
+            cross = features.sums[0][1] - weights[0] * label.offset[0, 0] * features.offset[0]
+        gram = guard = None
         if with_gram:
-            gram = centring.gram(values, batch.weights)
-            gram -= (offset.T * weights) @ offset
-        guard = None
-        if guarded and len(batch):
-            with np.errstate(over="ignore", invalid="ignore"):  # such a column is never vetoed
-                if classes is None:
-                    label = response[:, 0], label_origin[0, 0]
-                    guard = GuardSums.of_regression(batch, values, origin[0], *label)
-                else:
-                    sums = weights[:, None] * offset
-                    guard = GuardSums.of_classes(batch, codes, values, origin, sums)
+            gram = centring.gram(features.values, batch.weights)
+            gram -= (features.offset.T * weights) @ features.offset
+        if guarded and size:
+            sums = features.sums
+            if batch.weights is not None:  # the guard's are by the squares of the weights
+                channels = replace(channels, factors=channels.factors * batch.weights)
+                sums = channels.power_sums(features.values)
+            patterns = None if classes is None else Patterns.of(batch, codes, size)
+            guard = GuardSums.of(
+                features.origin, label.origin[0, 0], channels.totals, sums, patterns
+            )
         return cls(
             label_type,
             classes,
             np.bincount(codes, minlength=size),
             weights,
-            np.hstack([origin, label_origin]),
-            np.hstack([offset, label_offset]),
-            np.append(squares, label_squares),
-            np.append(cross, label_squares),
+            np.hstack([features.origin, label.origin]),
+            np.hstack([features.offset, label.offset]),
+            np.append(features.squares, label.squares),
+            np.append(cross, label.squares),
             gram,
             batch.skipped,
             batch.blame,

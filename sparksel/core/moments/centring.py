@@ -7,10 +7,14 @@ values first. A sparse column with such a mean is nearly full, so that costs no 
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Matrix, dense, squared_lengths, with_data
+from sparksel.core.data.batch import Batch
+from sparksel.core.moments.channels import Channels
 
 _FAR = 16  # the most by which squared means may outweigh the scatter: about one digit lost
 _SPARSE_GRAM_DENSITY = 0.05  # above it, BLAS on the densified rows is faster
@@ -46,16 +50,6 @@ def scaled_rows(values: Matrix, factors: Floats | None) -> Matrix:
     return with_data(values, values.data * np.repeat(factors, np.diff(values.indptr)))
 
 
-def class_sums(values: Matrix, codes: Ints, weights: Floats, classes: int) -> Floats:
-    entries = (weights, codes, np.arange(len(codes) + 1))
-    membership = sparse.csc_array(entries, shape=(classes, len(codes)))
-    if sparse.issparse(values):
-        return (membership.tocsr() @ values).toarray()
-    # SciPy's product is the faster one for several classes, but copies all but C-ordered arrays.
-    use_blas = classes == 1 or not values.flags.c_contiguous
-    return (membership.toarray() if use_blas else membership) @ values
-
-
 def column_squares(values: Matrix, weights: Floats | None) -> Floats:
     if sparse.issparse(values):
         squares = values.data * scaled_rows(values, weights).data
@@ -83,3 +77,58 @@ def products(probes: Matrix, values: Matrix) -> Floats:
     if sparse.issparse(values):
         return (sparse.csr_array(probes.T) @ values).toarray()
     return dense(probes).T @ values
+
+
+@dataclass(frozen=True)
+class Centred:
+    """A batch's columns, less their class's `origin`; `offset` is the mean that is left."""
+
+    values: Matrix
+    origin: Floats
+    offset: Floats
+    squares: Floats  # within classes
+    sums: Floats  # of the values by channel and, if asked for, of their squares
+
+    @classmethod
+    def of(
+        cls,
+        values: Matrix,
+        codes: Ints,
+        row_weights: Floats | None,
+        weights: Floats,
+        channels: Channels,
+        with_squares: bool = False,
+    ) -> Centred:
+        """The first channels must be the classes, whose total `weights` are given."""
+
+        def about(values: Matrix, origin: Floats) -> Centred:
+            sums = channels.power_sums(values, with_squares)
+            means = sums[0, : len(weights)] / weights[:, None]
+            raw = (
+                sums[1, : len(weights)].sum(axis=0)
+                if with_squares
+                else column_squares(values, row_weights)
+            )
+            return cls(values, origin, means, raw - weights @ means**2, sums)
+
+        plain = about(values, np.zeros((len(weights), values.shape[1])))
+        shift = needed_shift(plain.offset, weights, plain.squares)
+        return plain if shift is None else about(shifted(values, codes, shift), shift)
+
+
+def centred_label(batch: Batch, classes: Channels) -> Centred:
+    """As one column. Text counts as zero."""
+    assert classes.codes is not None
+    # Whole labels can have more digits than a float. The origin then takes the leading ones.
+    is_long = batch.whole_labels is not None and np.abs(batch.labels[:1]).sum() > 2**52
+    base = batch.labels[0] if is_long else 0.0
+    numbers = (batch.labels_from(base) * (batch.label_names is None))[:, None]
+    label = Centred.of(numbers, classes.codes, batch.weights, classes.totals, classes)
+    if not is_long:
+        return label
+    return replace(
+        label,
+        values=numbers,
+        origin=np.full_like(label.origin, base),
+        offset=label.origin + label.offset,
+    )

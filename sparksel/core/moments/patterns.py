@@ -1,6 +1,7 @@
 """Unweighted counts of each column's pattern by class, for the guard's G-test.
 
-The pattern is zero or not. A column without zeros has one only if it takes two values.
+The pattern is zero or not. A column without zeros has one only if it takes two values. Gaps
+that were filled in are not counted.
 """
 
 from __future__ import annotations
@@ -10,71 +11,83 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, with_data
-from sparksel.core.moments import centring
+from sparksel.core.arrays import Floats, Ints, dense, with_data
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.layout import Layout
+from sparksel.core.moments.channels import Channels
 
 _FIRST_ROWS = 8  # enough to rule out nearly every column that has more than two values
+_NO_PATTERN = np.array([[-np.inf], [np.inf]])
 
 
 @dataclass(frozen=True)
 class Patterns:
-    """`counts` are of the rows that hold `low`: zero, else the lesser of two values, else NaN."""
+    """`counts` are of the rows that hold `low`, which is zero or else the lesser of two values.
+
+    `low` and `high` are infinite for a column with no pattern, and NaN for one with no value yet.
+    """
 
     low: Floats
     high: Floats
-    counts: Ints  # classes x columns
+    counts: Floats  # classes x columns
 
     @classmethod
-    def of(cls, values: Matrix, codes: Ints, classes: int) -> Patterns:
-        def by_class(marked: Matrix) -> Ints:
-            return centring.class_sums(marked, codes, np.ones(len(codes)), classes).astype(np.intp)
-
-        size = values.shape[1]
+    def of(cls, batch: Batch, codes: Ints, classes: int) -> Patterns:
+        values, size = batch.unfilled, batch.values.shape[1]
+        rows = Channels(classes, np.ones(len(codes)), codes)
         if sparse.issparse(values):
-            rows = np.bincount(codes, minlength=classes)[:, None]
-            counts = rows - by_class(with_data(values, values.data != 0))
+            counts = rows.totals[:, None] - rows.sums(with_data(values, values.data != 0))
         else:
             zeros = values == 0
-            counts = by_class(zeros) if zeros.any() else np.zeros((classes, size), dtype=np.intp)
+            counts = rows.sums(zeros) if zeros.any() else np.zeros((classes, size))
         has_zeros = counts.any(axis=0)
-        low, high = np.where(has_zeros, 0.0, np.full((2, size), np.nan))
+        low, high = np.where(has_zeros, 0.0, _NO_PATTERN)
         columns = np.flatnonzero(~has_zeros)
-        if len(codes) and len(columns):
-            columns = columns[_two_valued(dense(values[:_FIRST_ROWS][:, columns]))[0]]
-        if len(codes) and len(columns):
+        if len(columns):
+            columns = columns[_pair(dense(values[:_FIRST_ROWS][:, columns]))[0] != -np.inf]
+        if len(columns):
             candidates = dense(values[:, columns])
-            is_pair, least, most = _two_valued(candidates)
-            low[columns], high[columns] = np.where(is_pair, [least, most], np.nan)
-            counts[:, columns] = by_class(candidates == low[columns])
+            low[columns], high[columns] = _pair(candidates)
+            counts[:, columns] = rows.sums(candidates == low[columns])
         return cls(low, high, counts)
 
     def __add__(self, other: Patterns) -> Patterns:
-        is_pair, *pair = _two_valued(np.array([self.low, self.high, other.low, other.high]))
-        has_zeros = (self.low == 0) | (other.low == 0)
-        low, high = np.where(has_zeros, 0.0, np.where(is_pair, pair, np.nan))
+        low, high = pairs = np.zeros((2, len(self.low)))
+        rest = np.flatnonzero((self.low != 0) & (other.low != 0))
+        pairs[:, rest] = _pair(
+            np.array([of[rest] for of in (self.low, self.high, other.low, other.high)])
+        )
         # A side with another `low` has no row with this one.
         return Patterns(
             low, high, self.counts * (self.low == low) + other.counts * (other.low == low)
         )
 
-    def g_tests(self, class_rows: Ints) -> tuple[Floats, Floats]:
+    def g_tests(self, columns: Ints, present: Floats) -> tuple[Floats, Floats]:
         """Each column's G statistic against the class, and the part from rows that are not `low`.
 
-        One row is no evidence, however rare its class.
+        `present` counts the rows without a gap. One row is no evidence, however rare its class.
         """
-        low, other = self.counts, class_rows[:, None] - self.counts
-        shares, is_evidence = (
-            class_rows / class_rows.sum(),
-            np.minimum(low.sum(0), other.sum(0)) > 1,
-        )
+        low, other = self.counts[:, columns], present - self.counts[:, columns]
+        shares = present / present.sum(axis=0).clip(1)
+        is_evidence = np.minimum(low.sum(axis=0), other.sum(axis=0)) > 1
         of_low, of_other = (
-            2 * special.rel_entr(cells, np.outer(shares, cells.sum(0))).sum(0) * is_evidence
+            2 * special.rel_entr(cells, shares * cells.sum(axis=0)).sum(axis=0) * is_evidence
             for cells in (low, other)
         )
         return of_low + of_other, of_other
 
+    def present(self, columns: Ints, class_rows: Ints, layout: Layout) -> Floats:
+        """By class, the rows in which each column was not filled in."""
+        present = np.repeat(1.0 * class_rows[:, None], len(columns), axis=1)
+        _, values, marks = layout.filled_columns
+        wanted = np.isin(values, columns)
+        no_gap = self.counts[:, marks[wanted]] * (self.low[marks[wanted]] == 0)
+        present[:, np.searchsorted(columns, values[wanted])] = no_gap
+        return present
 
-def _two_valued(values: Floats) -> tuple[Mask, Floats, Floats]:
-    """Whether each column has at most two values, and its least and greatest."""
-    least, most = values.min(axis=0), values.max(axis=0)
-    return ((values == least) | (values == most)).all(axis=0), least, most
+
+def _pair(values: Floats) -> Floats:
+    """Each column's least and greatest value if it has no others, NaN aside."""
+    pair = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    has_others = ((values > pair[0]) & (values < pair[1])).any(axis=0)
+    return np.where(has_others, _NO_PATTERN, pair)

@@ -44,8 +44,8 @@ def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
     weight, fills = moments.weights.sum(), np.zeros(len(layout.slot_features))
     weights = np.full(len(fills), weight)
     if moments.rows:
-        means, (slots, columns) = replace(moments, gram=None).pooled().means[0], layout.number_slots
-        fills[slots] = means[columns]
+        means, slots = replace(moments, gram=None).pooled().means[0], layout.number_slots
+        fills[slots] = means[layout.columns_of(slots)]
         present = 1 - means[layout.gap_columns]
         weights[list(layout.gaps)] *= present * (present > _NO_SHARE)
     return fills if layout.fills is None else layout.fills, weights
@@ -53,12 +53,10 @@ def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
 
 def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Moments:
     """Another fill adds a multiple of a slot's indicator of gaps to its values."""
-    slots, columns = layout.number_slots
-    moved = np.isin(slots, layout.gaps) & (old != new)[slots]
-    if not moved.any() or not moments.rows:
+    slots, columns, marks = layout.filled_columns
+    change = (new - old)[slots]
+    if not change.any() or not moments.rows:
         return moments
-    slots, columns = slots[moved], columns[moved]
-    marks, change = layout.gap_columns[np.searchsorted(layout.gaps, slots)], (new - old)[slots]
 
     def mixed(array: Floats) -> Floats:
         array = array.copy()
@@ -91,12 +89,4 @@ def _refilled_guard(
     after = new - guard.origin[columns]
     guard.firsts[:, columns] += in_gaps * (after - before)
     guard.seconds[:, columns] += in_gaps * (after**2 - before**2)
-    if patterns := guard.patterns:
-        no_gap = patterns.counts[:, marks] * (patterns.low[marks] == 0)
-        gaps, low = moments.counts[:, None] - no_gap, patterns.low[columns]
-        zeros = patterns.counts[:, columns] * (low == 0) + gaps * (1 * (new == 0) - (old == 0))
-        has_gaps = gaps.any(axis=0)
-        patterns.counts[:, columns[has_gaps]] = zeros[:, has_gaps]
-        pattern = np.where(zeros.any(axis=0), 0.0, np.nan)[has_gaps]
-        patterns.low[columns[has_gaps]] = patterns.high[columns[has_gaps]] = pattern
     return guard

@@ -58,7 +58,7 @@ class UpdatableMoments:
         by_class = ("classes", "counts", "weights", "origin", "offset")
         kept = {name: getattr(rest, name) for name in by_class if getattr(rest, name) is not None}
         rest = replace(rest, **{name: values[remains] for name, values in kept.items()})
-        if rest.guard and rest.guard.patterns:
+        if rest.guard and rest.guard.is_by_class:
             rest = replace(rest, guard=rest.guard.of_class_positions(np.flatnonzero(remains)))
         _check_possible(rest, noise)
         if rest.rows:

@@ -24,7 +24,7 @@ class Caveats:
     lasting: Sequence[str]  # true of every size
     at_limit: Mapping[int, str]  # true from this size up
     leaks: Mapping[int, list[int]]  # by size; see `SearchState.leak`
-    doubted: Sequence[int]  # selected terms that the guard would have vetoed
+    doubted: Sequence[int]  # terms on the path that the guard would have vetoed
 
     @classmethod
     def of(cls, state: SearchState, settings: Settings) -> Caveats:
@@ -97,17 +97,29 @@ def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
 
 
 def _doubted(state: SearchState) -> list[int]:
-    terms = state.removable()
-    if not state.guard or state.criterion.is_guarded or not len(terms):
+    """Selected terms are judged against the final set, and the rest as they were when they left."""
+    if not state.guard or state.criterion.is_guarded:
         return []
-    scorer = TermScorer(state.active, with_press=False)
-    return terms[state.guard.on_removing(scorer, scorer.removing(terms)).vetoed].tolist()
+    terms, scorer = state.removable(), TermScorer(state.active, with_press=False)
+    vetoed = terms[state.guard.on_removing(scorer, scorer.removing(terms)).vetoed]
+    return sorted(state.doubted.difference(state.selected).union(vetoed.tolist()))
 
 
-def empty_warning(state: SearchState, settings: Settings, explanations: Explanations) -> list[str]:
-    if state.selected or settings.maxFeatures == 0:
+def omission_warnings(
+    state: SearchState, settings: Settings, explanations: Explanations, hint: str
+) -> list[str]:
+    """Of what the final set lacks. `hint` is what another reading of the label would offer."""
+    if not state.selected and settings.maxFeatures != 0:
+        return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
+    halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
+    strong = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error).tolist()
+    if not strong or len(state.selected) >= settings.rules.max_features:
         return []
-    return [f"No feature was selected: {_why_empty(state, settings, explanations)}"]
+    return [
+        f"The guard vetoed {listing(map(state.terms.roles.name, strong))}, which would explain "
+        "most of what is left, but through very few rows. If those are errors, remove them; if the "
+        "values are skewed, take logarithms; or set robust=False."
+    ]
 
 
 def _why_empty(state: SearchState, settings: Settings, explanations: Explanations) -> str:
@@ -117,7 +129,8 @@ def _why_empty(state: SearchState, settings: Settings, explanations: Explanation
     if len(vetoed := np.flatnonzero(explanations.status >= Status.VETOED)):
         return (
             f"the guard vetoed {listing(map(state.terms.roles.name, vetoed.tolist()))}, whose gain "
-            "rests on a few rows or on unequal weights. To select anyway, set robust=False."
+            "rests on a few rows or on unequal weights. Look for outliers or, to select anyway, "
+            "set robust=False."
         )
     if not len(pool):
         return "every feature is constant or excluded."

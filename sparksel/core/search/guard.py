@@ -15,8 +15,10 @@ import numpy as np
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Roles
 from sparksel.core.moments.guard_sums import GuardSums
+from sparksel.core.moments.patterns import Patterns
 from sparksel.core.moments.scatter import Scatter
 from sparksel.core.search.criteria import Ebic
 
@@ -31,7 +33,7 @@ class Doubts:
 
     vetoed: Mask
     inflation: Floats
-    gains: Floats  # ebic's, once deflated; negative where vetoed
+    gains: Floats  # where vetoed: ebic's gain once deflated, which is negative
 
 
 class Guard:
@@ -47,14 +49,18 @@ class Guard:
         self._highest = np.ones(roles.layout.size)
         np.maximum.at(self._highest, owners, inflation)
         doubted = self._highest[owners] > self._limit
-        self._columns, self._inflation, self._owners = (
-            columns[doubted],
-            inflation[doubted],
-            owners[doubted],
-        )
+        self._columns, self._owners = columns[doubted], owners[doubted]
+        self._inflation = inflation[doubted]
         self._is_group = np.bincount(self._owners, minlength=roles.layout.size) > 1
 
-        self._evidence, by_column = _evidence(scatter, roles, sums, self._columns)
+        self._evidence, by_column = np.zeros(roles.layout.size), np.zeros(len(self._columns))
+        if sums.patterns:
+            by_column, by_feature = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
+            np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_feature))
+        elif not is_unequal:
+            np.maximum.at(
+                self._evidence, self._owners, _coincidence(scatter, self._columns, self._inflation)
+            )
         separates = scatter.diagonal[self._columns] == 0
         is_fluke = separates & self._fails(self._rows, self._inflation, by_column, 1)
         # Columns that separate a class by too few rows to show anything. They are left out.
@@ -83,15 +89,15 @@ class Guard:
         So a rare level or a few gaps can neither carry a group in nor keep a sound one out.
         """
         own = np.isin(self._owners, groups) & self._counted
-        shares, owners = (
-            scorer.information_alone(self._columns[own], without),
-            np.searchsorted(groups, self._owners[own]),
-        )
+        shares = scorer.information_alone(self._columns[own], without)
+        owners = np.searchsorted(groups, self._owners[own])
         plain = np.bincount(owners, shares, len(groups))
         deflated = np.bincount(owners, shares / self._inflation[own], len(groups))
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
     def _doubts(self, comparison: Comparison, inflation: Floats) -> Doubts:
+        if not (inflation > self._limit).any():  # as on most tables
+            return Doubts(np.zeros(len(inflation), dtype=bool), inflation, np.zeros(len(inflation)))
         change, separating = comparison.change, comparison.separating
         statistic = self._rows * np.where(separating, 1.0, change.information)
         rank = np.maximum(change.rank, 1)
@@ -119,17 +125,26 @@ def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
     return np.where(np.isfinite(inflation), inflation, 1.0).clip(1)
 
 
-def _evidence(
-    scatter: Scatter, roles: Roles, sums: GuardSums, columns: Ints
+def _g_tests(
+    scatter: Scatter, layout: Layout, patterns: Patterns, columns: Ints
 ) -> tuple[Floats, Floats]:
-    """The G-test of class against pattern, for each term's best feature and for `columns`."""
-    by_term, layout = np.zeros(roles.layout.size), roles.layout
-    if not sums.patterns or not len(columns):
-        return by_term, np.zeros(len(columns))
-    by_column, by_level = (of[columns] for of in sums.patterns.g_tests(scatter.moments.counts))
-    features = layout.column_features[columns]
-    whole_table = np.bincount(features, by_level * np.isin(features, list(layout.levels)))
-    np.maximum.at(
-        by_term, roles.column_terms[columns], np.maximum(by_column, whole_table[features])
+    """Of class against each column's pattern and, for a category's columns, against its levels."""
+    by_column, by_level = patterns.g_tests(
+        columns, patterns.present(columns, scatter.moments.counts, layout)
     )
-    return by_term, by_column
+    features = layout.column_features[columns]
+    by_table: Any = np.bincount(features, by_level * np.isin(features, list(layout.levels)))
+    return by_column, by_table[features]
+
+
+def _coincidence(scatter: Scatter, columns: Ints, inflation: Floats) -> Floats:
+    """What the G-test is for classes: how unlikely it is that large values meet large labels.
+
+    If m rows are large in both, where chance would give m / v, then the score statistic is mv and
+    the inflation v. So those two give a Poisson likelihood ratio.
+    """
+    explained = scatter.between[0, columns] ** 2 / (
+        scatter.diagonal[columns] * scatter.label_squares
+    )
+    meetings = scatter.rows * explained / inflation
+    return 2 * meetings * (np.log(inflation) - 1 + 1 / inflation)

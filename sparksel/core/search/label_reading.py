@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.terms import Roles
+from sparksel.core.errors import listing
 from sparksel.core.limits import AUTO_CLASSES
 from sparksel.core.moments.labels import possible_classes
 from sparksel.core.moments.scatter import Scatter
@@ -24,6 +25,7 @@ class LabelReading:
     scatter: Scatter
     reason: str
     state: SearchState | None = None  # a trial search, if it was the very search that is wanted
+    hint: str = ""  # for the warning on an empty selection
 
 
 def read_label(source: GramSource, roles: Roles, settings: Settings, label: Label) -> LabelReading:
@@ -71,4 +73,8 @@ def _by_evidence(source: GramSource, roles: Roles, settings: Settings, values: i
         reason += ", but the number finds no other feature"
     else:
         chosen = number
-    return LabelReading(chosen.active.scatter, reason, chosen if trial == settings else None)
+    hint = ""
+    if chosen is classes and number.selected:
+        names = listing(map(roles.name, number.selected))
+        hint = f" If the label is a count or a rating, labelType='continuous' finds {names}."
+    return LabelReading(chosen.active.scatter, reason, chosen if trial == settings else None, hint)

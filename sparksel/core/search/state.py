@@ -34,6 +34,9 @@ class Scored:
     def position(self, term: int) -> int:
         return int(np.searchsorted(self.comparison.terms, term))
 
+    def is_vetoed(self, term: int) -> bool:
+        return bool(self.doubts and self.doubts.vetoed[self.position(term)])
+
     def __contains__(self, term: int) -> bool:
         at = self.position(term)
         return bool(at < len(self.values) and self.comparison.terms[at] == term)
@@ -67,6 +70,7 @@ class SearchState:
         self.candidates_scored = 0
         self.highest_rank = 0
         self.leaks: dict[int, list[int]] = {}  # `leak`, for each size on the route that has one
+        self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
         self._scorer = scorer
         self._alpha, self._beta = thresholds
         self._fork: int | None = None
@@ -190,9 +194,8 @@ class SearchState:
 
     def can_add(self, term: int, despite_veto: bool = False) -> bool:
         scored = self._addition(term)
-        return bool(
-            (scored.values if despite_veto else scored.guarded)[scored.position(term)] > -np.inf
-        )
+        gains = scored.values if despite_veto else scored.guarded
+        return bool(gains[scored.position(term)] > -np.inf)
 
     def add(self, term: int, stage: str) -> None:
         self._record(self._enter(int(term), stage))
@@ -219,29 +222,28 @@ class SearchState:
         return self._additions
 
     def _enter(self, term: int, stage: str) -> Step:
-        smaller, change, gain = self._addition(term)[term]
+        scored = self._addition(term)
         self.prepare(np.array([term]))
         self.active.add(term)
         self.highest_rank = max(self.highest_rank, self.active.factor.rank)
         self.selected.append(term)
         self._is_outside[term] = False
-        return self._step(stage, "add", term, smaller, change, gain)
+        return self._step(stage, "add", term, scored)
 
     def _leave(self, term: int, stage: str) -> Step:
         if self._removals is None or term not in self._removals:
             self.losses(np.array([term]))
         assert self._removals is not None
-        smaller, change, loss = self._removals[term]
         self.active.remove(term)
         self.selected.remove(term)
         self._is_outside[term] = True
-        return self._step(stage, "remove", term, smaller, change, loss)
+        return self._step(stage, "remove", term, self._removals)
 
-    def _step(
-        self, stage: str, action: str, term: int, smaller: FitStats, change: FitStats, value: float
-    ) -> Step:
+    def _step(self, stage: str, action: str, term: int, scored: Scored) -> Step:
         """Describe a move that has just been made."""
         self._additions = self._removals = None
+        (self.doubted.add if scored.is_vetoed(term) else self.doubted.discard)(term)
+        smaller, change, value = scored[term]
         now, gain = (smaller + change, value) if action == "add" else (smaller, -value)
         if value == -np.inf:  # a term with nothing to bring, which was included or is leaving
             gain = 0.0

@@ -16,7 +16,15 @@ from sparksel.core.data.layout import Layout, not_a_category
 from sparksel.core.errors import SparkselError, check_has_rows, listing
 from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, attributes, column, declared_size, kind_of, nominal_levels
+from sparksel.spark.schema import (
+    Schema,
+    attributes,
+    column,
+    declared_size,
+    kind_of,
+    nan_as_null,
+    nominal_levels,
+)
 
 
 def discover(
@@ -137,25 +145,24 @@ def _sizes(field: StructField) -> Column:
     return F.when(value.isNotNull(), F.coalesce(vector["size"], F.size(vector["values"])))
 
 
-def discover_folds(frame: DataFrame, name: str | None, folds: Folds, jobs: Jobs) -> Folds:
-    """Takes a job if there is a foldCol."""
-    if not name:
+def discover_folds(frame: DataFrame, names: ColumnNames, folds: Folds, jobs: Jobs) -> Folds:
+    """Takes a job if there is a foldCol. Rows without a label or a weight take no part."""
+    if not names.foldCol:
         return folds
-    field = Schema(frame).field(name, "foldCol")
+    schema = Schema(frame)
+    field = schema.field(names.foldCol, "foldCol")
     if not isinstance(field.dataType, T.AtomicType):
-        raise SparkselError(f"foldCol {name!r} is nested. Choose a plain column.")
+        raise SparkselError(f"foldCol {field.name!r} is nested. Choose a plain column.")
     found = []
     if folds.count > 1:
-        value = column(name)
-        value = (
-            F.when(~F.isnan(value), value)
-            if isinstance(field.dataType, T.FractionalType)
-            else value
-        )
-        distinct = frame.select(value.alias("value")).dropna().distinct()
+        counts = nan_as_null(schema.field(names.labelCol, "labelCol")).isNotNull()
+        if names.weightCol:
+            counts &= nan_as_null(schema.field(names.weightCol, "weightCol")).cast("double") > 0
+        distinct = frame.where(counts).select(nan_as_null(field).alias("value")).distinct()
         with jobs.run("the values of foldCol"):
-            rows = distinct.select("value", F.col("value").cast("string")).take(
+            found = distinct.select("value", F.col("value").cast("string")).take(
                 MAX_DEALT_VALUES + 1
             )
-        found = sorted(map(tuple, rows))
-    return folds.by_values(name, [value for value, _ in found], [text for _, text in found])
+    present = sorted(tuple(row) for row in found if row[0] is not None)
+    values = [value for value, _ in present] + [None] * (len(found) - len(present))
+    return folds.by_values(field.name, values, [text for _, text in present])

@@ -35,7 +35,7 @@ def fit_frame(
     label_type = min(label_types, key=("categorical", "auto", "continuous").index)
     with progress_bar(first.maxFeatures) as progress:
         jobs = Jobs(frame.sparkSession, progress)
-        folds = discover_folds(frame, names.foldCol, first.folds, jobs)
+        folds = discover_folds(frame, names, first.folds, jobs)
         layout = layout or discover(frame, names, first.exclude, jobs)
         roles = _checked_roles(layout, grid, folds)
         reader = FrameReader.of(

@@ -17,7 +17,7 @@ from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.spark.engines.parts import pack_features
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, column, exact_type
+from sparksel.spark.schema import Schema, column, exact_type, nan_as_null
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers.decoding import Decoder
 
@@ -66,7 +66,9 @@ class FrameReader:
             if names.weightCol:
                 columns["weight"] = column(names.weightCol).cast("double")
         if names.foldCol:
-            columns["fold"] = column(names.foldCol).cast("string")
+            columns["fold"] = nan_as_null(Schema(frame).field(names.foldCol, "foldCol")).cast(
+                "string"
+            )
         intake = Intake(layout, names.labelCol, names.weightCol or "", handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 

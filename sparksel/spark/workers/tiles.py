@@ -64,7 +64,8 @@ def _tiles(batches: Iterator[Batch], count: int) -> Iterator[wire.Message]:
             for block in range(count):
                 own = values[:, block::count]
                 own = own.tocsr() if sparse.issparse(own) else np.ascontiguousarray(own)
-                yield block, Tile(block, key, replace(batch, values=own))
+                filled = None if batch.filled is None else batch.filled[:, block::count]
+                yield block, Tile(block, key, replace(batch, values=own, filled=filled))
     except SparkselError as error:
         yield 0, error
 

@@ -1,0 +1,88 @@
+"""Weighted sums of a batch's columns and of their squares, in one sweep over its values.
+
+Rows are summed into *channels*: one for each class or, in regression, for powers of the label.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sparksel.core.arrays import Floats, Ints, Matrix
+
+_CACHED_VALUES = 2**17
+_FEW_CHANNELS = 8  # up to here BLAS beats a sparse product
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Either each row adds to the channel in `codes`, or `factors` has a row for each channel."""
+
+    count: int
+    factors: Floats
+    codes: Ints | None = None
+
+    @classmethod
+    def of_powers(cls, weights: Floats, labels: Floats, count: int) -> Channels:
+        return cls(count, weights * powers(labels)[:count])
+
+    @property
+    def totals(self) -> Floats:
+        if self.codes is None:
+            return self.factors.sum(axis=1)
+        return np.bincount(self.codes, self.factors, self.count).astype(np.float64)
+
+    def sums(self, values: Matrix) -> Floats:
+        return self.power_sums(values, with_squares=False)[0]
+
+    def power_sums(self, values: Matrix, with_squares: bool = True) -> Floats:
+        """Of the values and then of their squares, each with a row for each channel."""
+        if sparse.issparse(values):
+            return self._of_sparse(values, with_squares)
+        totals = np.zeros((1 + with_squares, self.count, values.shape[1]))
+        if not values.size:
+            return totals
+        # A stretch of memory at a time, so that it and its squares stay in cache.
+        height, width = values.shape
+        if with_squares and values.flags.c_contiguous:
+            height = max(_CACHED_VALUES // width, 2 * self.count)
+        elif with_squares:
+            width = max(_CACHED_VALUES // height, 1)
+        for top in range(0, len(values), height):
+            mixing = self._mixing(slice(top, top + height))
+            for left in range(0, values.shape[1], width):
+                part = values[top : top + height, left : left + width]
+                totals[0, :, left : left + width] += mixing @ part
+                if with_squares:
+                    totals[1, :, left : left + width] += mixing @ np.square(part)
+        return totals
+
+    def _mixing(self, rows: slice) -> Matrix:
+        if self.codes is None:
+            return self.factors[:, rows]
+        codes, factors = self.codes[rows], self.factors[rows]
+        if self.count <= _FEW_CHANNELS:
+            return (codes == np.arange(self.count)[:, None]) * factors
+        entries = factors, codes, np.arange(len(codes) + 1)
+        return sparse.csc_array(entries, shape=(self.count, len(codes)))
+
+    def _of_sparse(self, values: Matrix, with_squares: bool) -> Floats:
+        rows, width = values.shape
+        # The transpose is put together by hand, since SciPy would copy arrays that are views.
+        transposed = sparse.csc_array((width if self.codes is None else self.count * width, rows))
+        transposed.indices, transposed.indptr = values.indices, values.indptr
+        if self.codes is not None:  # with places of its own for each class, one product sums all
+            starts = (self.codes * width).astype(values.indices.dtype)
+            transposed.indices = np.repeat(starts, np.diff(values.indptr)) + values.indices
+        totals = np.empty((1 + with_squares, self.count, width))
+        for power, total in enumerate(totals, start=1):
+            transposed.data = values.data if power == 1 else values.data**2
+            total[:] = (transposed @ self.factors.T).T.reshape(total.shape)
+        return totals
+
+
+def powers(values: Floats) -> Floats:
+    """0, 1 and 2, a row for each."""
+    return np.array([np.ones(len(values)), values, values * values])
