@@ -28,7 +28,7 @@ from sparksel.spark.stages.persistence import Persistent
 
 @takes(DiscriminantParams._declared)
 class LinearDiscriminant(
-    Estimator["LinearDiscriminantModel"], DiscriminantParams, NarrowStage, Persistent
+    DiscriminantParams, Estimator["LinearDiscriminantModel"], NarrowStage, Persistent
 ):
     """A classifier that fits normal classes with a shared covariance, in one pass.
 

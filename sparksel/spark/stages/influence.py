@@ -35,7 +35,7 @@ _SHOWN_MEASURES = ("cooksDistance", "leverage", "studentizedResidual", "residual
 
 @takes(InfluenceParams._declared)
 class InfluenceDiagnostics(
-    Estimator["InfluenceDiagnosticsModel"], InfluenceParams, NarrowStage, Persistent
+    InfluenceParams, Estimator["InfluenceDiagnosticsModel"], NarrowStage, Persistent
 ):
     """Fits a linear regression whose model tells what each row does to it.
 

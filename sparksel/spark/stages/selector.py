@@ -24,8 +24,9 @@ from sparksel.spark.stages.statistics import Statistics
 _READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed")
 
 
+# The Params come first among the bases, since some editors take the first constructor they find.
 @takes(SelectorParams._declared)
-class GreedySelector(Estimator["GreedySelectorModel"], SelectorParams, Persistent):
+class GreedySelector(SelectorParams, Estimator["GreedySelectorModel"], Persistent):
     """Selects the few features that together predict the label.
 
     Parameters
