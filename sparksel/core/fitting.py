@@ -41,10 +41,8 @@ def fit_source(
     if settings.swap:
         exchange(state)
 
-    explanations, caveats = (
-        Explanations.of(state, settings.rules.alpha),
-        Caveats.of(state, settings),
-    )
+    explanations = Explanations.of(state, settings.rules.alpha)
+    caveats = Caveats.of(state, settings)
     warnings = caveats.warnings(state.selected, state.leak, roles)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
     candidates_scored = state.candidates_scored

@@ -50,9 +50,8 @@ def with_fold_column(raw: Batch, folds: Folds, column: Any) -> tuple[Batch, Fold
     codes, found = counted.factorize(sort=True)
     has_missing = (codes[counts] < 0).any()
     texts, values = list(map(str, found)), [*found, *[None] * bool(has_missing)]
-    return replace(raw, groups=text_hashes(texts, codes)), folds.by_values(
-        str(column.name), values, texts
-    )
+    folds = folds.by_values(str(column.name), values, texts)
+    return replace(raw, groups=text_hashes(texts, codes)), folds
 
 
 def raw_rows(X: Any, y: Any, weights: Any, exclude: Features) -> tuple[Batch, Layout, Label]:

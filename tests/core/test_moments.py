@@ -12,6 +12,7 @@ from sparksel import SparkselError, SparkselWarning
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.layout import Layout
 from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.channels import Channels
 from sparksel.core.moments.updatable import UpdatableMoments
 from tests.data import problem
 
@@ -90,3 +91,17 @@ def test_rows_that_were_never_there_are_refused(classes):
             whole - sums(*rows)
     with pytest.raises(SparkselError, match="different features"):
         whole + sums(X[:, :3], y)
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
+@pytest.mark.parametrize("classes", [3, 20])
+def test_sums_by_channel_over_several_stretches_of_memory(form, classes):
+    rng = np.random.default_rng(5)
+    X, codes, weights = (
+        rng.normal(size=(900, 400)),
+        rng.integers(classes, size=900),
+        rng.random(900),
+    )
+    membership = (codes == np.arange(classes)[:, None]) * weights
+    found = Channels(classes, weights, codes).power_sums(form(X))
+    np.testing.assert_allclose(found, [membership @ X, membership @ X**2], atol=1e-10)

@@ -34,13 +34,11 @@ def run_search(
     terms, criterion_class = Terms(roles, scatter.varies), settings.criterion_class
     candidates, guard = len(terms.candidates), None
     if settings.robust and scatter.moments.guard:
-        guard = Guard(
-            Ebic(scatter, candidates, settings.ebicWeight, None), roles, scatter.moments.guard
-        )
+        ebic = Ebic(scatter, candidates, settings.ebicWeight, None)
+        guard = Guard(ebic, roles, scatter.moments.guard)
         if criterion_class.is_guarded and len(guard.flukes):
-            terms = Terms(
-                roles, scatter.varies & ~np.isin(np.arange(len(scatter.varies)), guard.flukes)
-            )
+            is_fluke = np.isin(np.arange(len(scatter.varies)), guard.flukes)
+            terms = Terms(roles, scatter.varies & ~is_fluke)
     max_rank = min(scatter.max_rank, memory_rank(scatter))
     if settings.search.starts_full:
         max_rank = _full_rank(scatter, terms, settings.method)
