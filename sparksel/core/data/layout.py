@@ -150,7 +150,8 @@ class Layout:
 
     def keeping_gaps(self, census: GapCensus) -> Layout:
         """A category that had no gap has no level for one, and takes its first."""
-        fills = np.where(np.isin(self.slot_features, list(self.levels)), 0.0, census.means)
+        fills, numbers = np.zeros(len(census.gaps)), self.number_slots
+        fills[numbers] = census.means[numbers]
         return replace(self, fills=fills, gaps=np.flatnonzero(census.gaps).tolist())
 
     def independent_columns(self) -> tuple[Ints, list[str]]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints
-from sparksel.core.errors import check_finite, check_has_rows
 from sparksel.core.moments.labels import check_label
 from sparksel.core.moments.sources import GramSource
 
@@ -24,17 +23,15 @@ class Scatter:
         self.source = source
         self.held_out = held_out
         self.is_regression = label_type == "continuous"
-        moments = source.moments.total(held_out)
-        check_has_rows(moments.rows, moments.skipped, moments.blame)
-        check_finite(moments.squares)
-        self.gram = source.columns_of(moments, held_out)
+        gathered = source.moments.total(held_out)
+        moments = replace(gathered, gram=None).pooled() if self.is_regression else gathered
+        check_label(moments)
+        self.moments = moments
+        self.gram = source.columns_of(gathered, held_out)
         # A regression on moments by class reads their W too, and adds what lies between classes.
         self._pooling = np.empty((0, moments.num_columns))
-        if self.is_regression and moments.classes is not None:
-            self._pooling = np.sqrt(moments.weights)[:, None] * moments.deviations()[1][:, :-1]
-            moments = replace(moments, gram=None).pooled()
-        self.moments = moments
-        check_label(moments)
+        if self.is_regression and gathered.classes is not None:
+            self._pooling = np.sqrt(gathered.weights)[:, None] * gathered.deviations()[1][:, :-1]
         self.rows = moments.rows
         self.weight_scale = self.rows / moments.weights.sum()
         # Regression has the degrees of freedom of two classes.

@@ -57,18 +57,16 @@ class FrameReader:
         label_as: str | None = "exact",
     ) -> FrameReader:
         """The label is read as `exact`, as a `double` whatever its digits, or not at all."""
-        ignored = list(ignored)
+        ignored, schema = list(ignored), Schema(frame)
         parts, columns = pack_features(frame, names, layout, ignored)
         if label_as:
-            label = Schema(frame).label(names)
-            kind = exact_type(Schema(frame).field(label.name, "labelCol"))
+            label = schema.label(names)
+            kind = exact_type(schema.field(label.name, "labelCol"))
             columns["label"] = column(label.name).cast(kind if label_as == "exact" else "double")
             if names.weightCol:
                 columns["weight"] = column(names.weightCol).cast("double")
         if names.foldCol:
-            columns["fold"] = nan_as_null(Schema(frame).field(names.foldCol, "foldCol")).cast(
-                "string"
-            )
+            columns["fold"] = nan_as_null(schema.field(names.foldCol, "foldCol")).cast("string")
         intake = Intake(layout, names.labelCol, names.weightCol or "", handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 
