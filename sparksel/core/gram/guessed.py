@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from sparksel.core.arrays import Ints
+from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.rows import Rows
 from sparksel.core.gram.on_demand import LOOKAHEAD, MOMENT_BYTES, FetchedColumns, OnDemandGram
+from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
 _GROWTH = 4  # from one request to the next, so that a bad guess costs few passes
@@ -34,10 +35,14 @@ class GuessedGram(OnDemandGram):
         fetched.keep(guess, found.gram)
         return source
 
-    def plan_request(self, expected: int) -> int | None:
+    def request_size(self, expected: int) -> int:
         # Each entry brings up candidates that had no gain before it.
         self._last_size = max(_GROWTH * self._last_size, LOOKAHEAD + 3 * expected // 2)
-        if self._last_size < 2 / 3 * self.whole_cost:
-            return self._last_size
-        self.engine = "gram"
-        return None
+        return self._last_size
+
+    def whole_instead(self, size: int) -> Floats | None:
+        if size < 2 / 3 * self.whole_cost:
+            return None
+        whole = WholeGram.read(self.rows, MomentPlan(self.moments.folds[0].label_type))
+        self.engine = whole.engine
+        return whole.moments.total().gram

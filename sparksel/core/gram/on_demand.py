@@ -12,13 +12,7 @@ from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import Rows
 from sparksel.core.gram.requests import ColumnRequest
-from sparksel.core.gram.sources import (
-    GramColumns,
-    GramSource,
-    WholeGram,
-    check_gram_fits,
-    gram_bytes,
-)
+from sparksel.core.gram.sources import GramColumns, GramSource, check_gram_fits, gram_bytes
 from sparksel.core.limits import MAX_FETCH_VALUES
 from sparksel.core.moments import centring
 from sparksel.core.moments.by_class import Moments
@@ -53,20 +47,18 @@ class OnDemandGram(GramSource):
         """The most columns of W in one request."""
         return max(1, MAX_FETCH_VALUES // self.rows.num_columns)
 
-    def plan_request(self, expected: int) -> int | None:
-        """Settle the number of columns in the next request, or None for all of W."""
+    def request_size(self, expected: int) -> int:
+        """How many columns to fetch now, when so many are expected to be wanted."""
         return LOOKAHEAD
+
+    def whole_instead(self, size: int) -> Floats | None:
+        """All of W, if that is a better use of a pass than so many columns."""
+        return None
 
     def products(self, request: ColumnRequest) -> Floats:
         count = len(request.columns)
         size = 8 * count * self.rows.num_columns
         return self.rows.reduce(request.of_whole_rows, f"{count} columns of W", size)
-
-    def whole(self, held_out: int | None) -> Floats:
-        plan = MomentPlan(self.moments.folds[0].label_type, self.folds)
-        gram = WholeGram.read(self.rows, plan).moments.total(held_out).gram
-        assert gram is not None
-        return gram
 
     def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
         if held_out is not None:
@@ -117,9 +109,8 @@ class FetchedColumns(GramColumns):
         kept = np.fromiter(self._kept, np.intp)
         needed = needed[~np.isin(needed, kept)]
         is_absent = ~np.isin(likely, np.append(kept, needed))
-        size = self._source.plan_request(len(needed) + int(is_absent[:expected].sum()))
-        if size is None:
-            gram = self._source.whole(self._held_out)
+        size = self._source.request_size(len(needed) + int(is_absent[:expected].sum()))
+        if (gram := self._source.whole_instead(size)) is not None:
             self.keep(np.arange(len(gram)), gram)
             return
         size = min(max(len(needed), size), self._source.fetch_limit)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 
 from sparksel.core.data.batch import Batch
@@ -82,7 +84,13 @@ class SparkRows:
 
     def collect(self, purpose: str) -> list[Batch]:
         """All the rows, on the driver."""
-        return self.read(lambda frame: list(self.decoder.batches(arrow_batches(frame))), purpose)
+        batches = self.read(self._collected, purpose)
+        pa.default_memory_pool().release_unused()  # or the search's arrays come on top of it
+        return batches
+
+    def _collected(self, frame: DataFrame) -> list[Batch]:
+        records = deque(arrow_batches(frame))  # each is let go once it is decoded
+        return list(self.decoder.batches(records.popleft() for _ in range(len(records))))
 
     def _reduced(
         self, summarise: Callable[[Batch], Summary], size_bytes: int, frame: DataFrame
