@@ -10,6 +10,7 @@ import numpy as np
 import sparksel
 from benchmarks import synthetic
 from benchmarks.arrays import arrays
+from benchmarks.command import command
 from benchmarks.contenders import fit, reading, univariate
 from benchmarks.guesses import guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
@@ -228,6 +229,7 @@ SECTIONS = {
         scale,
         growth,
         arrays,
+        command,
     )
 }
 

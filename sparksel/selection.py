@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 from sparksel.core.results.explanations import Substitute
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
-from sparksel.report import content, html, plots, text
+from sparksel.report import html, plots, text
+from sparksel.report.of_selection import selection_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,13 +77,13 @@ class Selection:
         return plots.path(self._outcome)
 
     def __str__(self) -> str:
-        return text.render(content.of_selection(self._outcome))
+        return text.render(selection_report(self._outcome))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(selectedFeatureNames={self.selectedFeatureNames})"
 
     def _repr_html_(self) -> str:
-        return html.fragment(content.of_selection(self._outcome), self.plot)
+        return html.fragment(selection_report(self._outcome), self.plot)
 
     def _clone(self: _Self) -> _Self:
         return copy.copy(self)

@@ -81,3 +81,15 @@ def counts(seed):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(500, 6))
     return X, rng.poisson(np.exp(1.5 + 0.16 * (X[:, 0] + X[:, 3])))
+
+
+def assert_alike(ours, theirs, where=""):
+    """Nested values, equal but for rounding."""
+    if isinstance(ours, dict | list | tuple):
+        assert len(ours) == len(theirs), (where, ours, theirs)
+        for key in ours if isinstance(ours, dict) else range(len(ours)):
+            assert_alike(ours[key], theirs[key], f"{where}/{key}")
+    elif isinstance(ours, float | np.ndarray):
+        assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-9, nan_ok=True), where
+    else:
+        assert ours == theirs, where

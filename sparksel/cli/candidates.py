@@ -7,22 +7,20 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from pyspark.sql import types as T
-
+from sparksel.cli.suspects import look_closer
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import not_a_category
 from sparksel.core.errors import SparkselError, listing
-from sparksel.files.profile import Kind
+from sparksel.files.delimited import DelimitedInput
 from sparksel.files.read_options import column_list
-from sparksel.spark.engines.discovery import text_levels
-from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, column, kind_of
-from sparksel.spark.storage.delimited import DelimitedInput
-from sparksel.spark.storage.inputs import Input, TypedInput
+from sparksel.files.table import Input
+from sparksel.files.text.profile import Kind
+from sparksel.files.typed import TypedInput
 
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id|index|row[\W_]?(names?|number)?|unnamed: 0)|.*[a-z]I[Dd]")
-_ID_SAMPLE = 1000
+_DATE = "a date or a timestamp"
 _FREE_TEXT = "text with too many distinct values"
+_MAY_BE_DATES = _DATE, _FREE_TEXT
 
 
 @dataclass
@@ -30,13 +28,20 @@ class Candidates:
     """Either one vector column or a list of plain ones."""
 
     vector: str | None = None
-    names: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # some may be left out, and only hold a number
     categories: list[str] = field(default_factory=list)
+    dates: list[str] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def ignored(self) -> list[str]:
+        return [name for name in self.names if name in self.left_out]
 
     @property
     def notes(self) -> list[str]:
-        notes = [f"Read as categories: {listing(self.categories, 40)}."] * bool(self.categories)
+        kinds = {"categories": self.categories, "dates, in seconds since 1970": self.dates}
+        notes = [f"Read as {kind}: {listing(names, 40)}." for kind, names in kinds.items() if names]
         for reason in dict.fromkeys(self.left_out.values()):
             names = [name for name, why in self.left_out.items() if why == reason]
             notes.append(f"Left out ({reason}): {listing(names, 40)}.")
@@ -45,28 +50,70 @@ class Candidates:
 
 def choose(data: Input, options: Namespace) -> Candidates:
     others = ColumnNames.of({**vars(options), "inputCols": None}).others
-    data.frame(others)  # refuses a missing label before anything else
     given = column_list(options.inputCols, data.columns)
+    excluded, included = (
+        column_list(getattr(options, role, None), data.columns, indices=True)
+        for role in ("exclude", "include")
+    )
+    data.check_has([*others, *given])
     if options.labelCol in given:
         raise SparkselError(f"The label {options.labelCol!r} is among inputCols. Remove it there.")
     names = given or [name for name in data.columns if name not in others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
 
-    excluded = set(column_list(options.exclude, data.columns))
-    wanted = {*given, *column_list(getattr(options, "include", None), data.columns)}
-    examined = [name for name in names if name not in excluded]
+    data.check_has([name for name in [*excluded, *included] if isinstance(name, str)])
+    wanted, unwanted = {*given, *included}, set(excluded)
+    examined = [name for name in names if name not in unwanted]
     judge = _judge_file if isinstance(data, DelimitedInput) else _judge_table
     categories, reasons = judge(data, examined, wanted)  # type: ignore[arg-type]
-    for name in wanted.intersection(reasons):
-        if reasons.pop(name) == _FREE_TEXT:
-            raise not_a_category(name)
-    chosen = Candidates(None, [name for name in names if name not in reasons], categories, reasons)
-    if not chosen.names:
-        raise SparkselError(
-            " ".join(["No column can be a feature.", *chosen.notes, "Check the input."])
-        )
+    # The fit itself refuses a wanted column of a useless type, by that type.
+    reasons = {
+        name: why for name, why in reasons.items() if name not in wanted or why in _MAY_BE_DATES
+    }
+    chosen = Candidates(
+        None, [name for name in names if name not in reasons], categories, [], reasons
+    )
+    wanted |= {
+        chosen.names[at] for at in included if isinstance(at, int) and at < len(chosen.names)
+    }
+    _refine(chosen, data, examined, wanted, options.date_order)
+    chosen.names = given or chosen.names
+    if len(chosen.names) == len(chosen.ignored):
+        remarks = [*chosen.notes, *(chosen.warnings or ["Check the input."])]
+        raise SparkselError(" ".join(["No column can be a feature.", *remarks]))
     return chosen
+
+
+def _refine(
+    chosen: Candidates,
+    data: Input,
+    examined: Sequence[str],
+    wanted: set[str],
+    date_order: str | None,
+) -> None:
+    """Ignore row numbers and admit dates, without renumbering: commands name features by number."""
+    reasons, categories = chosen.left_out, set(chosen.categories)
+    indices = [name for name in examined if name in data.saved_index and name not in wanted]
+    reasons |= dict.fromkeys(indices, "the index that pandas saved")
+    undecided = [name for name in examined if name not in reasons or reasons[name] in _MAY_BE_DATES]
+    numbers = [
+        name for name in undecided if not (name in reasons or name in categories or name in wanted)
+    ]
+    found = look_closer(
+        data, undecided, numbers if len(undecided) > 1 else [], categories, date_order
+    )
+    reasons |= dict.fromkeys(found.row_numbers, "numbers the rows")
+
+    chosen.dates = [name for name in undecided if name in data.dates or reasons.get(name) == _DATE]
+    chosen.names += [name for name in chosen.dates if reasons.pop(name, None)]
+    chosen.categories = [n for n in chosen.categories if n not in reasons and n not in chosen.dates]
+    for name in sorted(wanted.intersection(reasons)):
+        raise found.doubts.get(name) or not_a_category(name)
+    chosen.warnings = [
+        f"{doubt} Until then it is {'left out' if name in reasons else 'a category'}."
+        for name, doubt in found.doubts.items()
+    ]
 
 
 def _vector(data: Input, options: Namespace, names: Sequence[str]) -> str | None:
@@ -78,7 +125,9 @@ def _vector(data: Input, options: Namespace, names: Sequence[str]) -> str | None
         raise SparkselError("featuresCol and inputCols are both set. Set only one.")
     if options.featuresCol or options.inputCols:
         return options.featuresCol
-    vectors = [f.name for f in data.table.schema.fields if kind_of(f) in ("vector", "array")]
+    assert isinstance(data, TypedInput)
+    schema = data.whole.schema
+    vectors = [f.name for f in schema.fields if schema.kind(f) in ("vector", "array")]
     return next((name for name in vectors if name == "features" or [name] == names), None)
 
 
@@ -102,7 +151,7 @@ def _judge_file(
             reasons[name] = "empty"
         elif name not in wanted and data.position(name) == 0 and 0 in data.dialect.unnamed:
             reasons[name] = "row names"
-        elif name not in wanted and _ID_NAME.fullmatch(name) and _is_key(data.sample(name)):
+        elif name not in wanted and _ID_NAME.fullmatch(name) and _is_key(*data.sample([name])):
             reasons[name] = "identifier"
         elif kind == Kind.TEXT and data.levels(name) is None:
             reasons[name] = _FREE_TEXT
@@ -115,20 +164,28 @@ def _judge_table(
     data: TypedInput, names: Sequence[str], wanted: set[str]
 ) -> tuple[list[str], dict[str, str]]:
     """The same, from a schema."""
-    frame, schema = data.table, Schema(data.table)
-    fields = [schema.field(name, "inputCols") for name in names]
+    schema = data.whole.schema
+    fields = {name: schema.field(name, "inputCols") for name in names}
+    kinds = {name: schema.kind(of) for name, of in fields.items()}
     reasons = {
-        f.name: f"type {f.dataType.typeName()}" for f in fields if kind_of(f) in ("", "array")
+        name: _DATE
+        if kind == "time"
+        else "type " + re.split("[<(]", schema.type_text(fields[name]))[0]
+        for name, kind in kinds.items()
+        if kind in ("", "array", "time")
     }
-    keys = (T.NumericType, T.StringType)
     suspects = [
-        f.name for f in fields if isinstance(f.dataType, keys) and _ID_NAME.fullmatch(f.name)
+        n
+        for n, kind in kinds.items()
+        if kind in ("number", "string") and n not in wanted and _ID_NAME.fullmatch(n)
     ]
-    if suspects := [name for name in suspects if name not in wanted]:
-        rows = frame.select(*map(column, suspects)).take(_ID_SAMPLE)
-        samples = zip(suspects, zip(*rows, strict=True), strict=False)
-        reasons.update({name: "identifier" for name, of in samples if _is_key(of)})
-    texts = [f.name for f in fields if kind_of(f) == "string" and f.name not in reasons]
-    levels = dict(zip(texts, text_levels(frame, texts, Jobs(frame.sparkSession)), strict=True))
-    reasons.update({name: _FREE_TEXT for name, of in levels.items() if of is None})
-    return [name for name in texts if name not in reasons], reasons
+    reasons |= {
+        name: "identifier"
+        for name, of in zip(suspects, data.sample(suspects), strict=True)
+        if _is_key(of)
+    }
+    levels = data.levels(
+        [name for name, kind in kinds.items() if kind == "string" and name not in reasons]
+    )
+    reasons |= {name: _FREE_TEXT for name, of in levels.items() if of is None}
+    return [name for name in levels if name not in reasons], reasons

@@ -1,169 +1,201 @@
-"""The three commands, each a short program over the library."""
+"""The three commands, each a short program over a `Storage`."""
 
 from __future__ import annotations
 
-import json
-import math
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any
-
-from pyspark.ml.functions import vector_to_array
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
+from functools import partial
 
 from sparksel.cli import candidates
 from sparksel.cli.candidates import Candidates
+from sparksel.cli.models import (
+    SELECTOR_PARAMS,
+    SavedSelection,
+    diagnostics_lines,
+    load_selection,
+    selector_lines,
+)
 from sparksel.cli.options import groups_of, read_options
+from sparksel.cli.results import Result, deliver
+from sparksel.columnar.highlighting import listed_rows
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
+from sparksel.core.models.highlights import Quota
+from sparksel.core.models.regression import check_regression_label
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import summary_state
 from sparksel.core.search.settings import Settings
-from sparksel.files.outputs import check_report, write_report
+from sparksel.files.formats import output_format
+from sparksel.files.outputs import check_report
 from sparksel.files.read_options import column_list
 from sparksel.files.replacing import Place, Sources, check_spares
-from sparksel.report import content, html, text
-from sparksel.spark.engines.fitting import fit_frame
-from sparksel.spark.projection.applying import Projection
-from sparksel.spark.schema import Schema, column
-from sparksel.spark.stages.influence import InfluenceDiagnostics, most_influential
-from sparksel.spark.stages.persistence import Persistent, recorded_name
-from sparksel.spark.stages.selector import GreedySelectorModel
-from sparksel.spark.storage import saves
-from sparksel.spark.storage.inputs import Input, files_of, open_input
-from sparksel.spark.storage.outputs import check_free, output_format, write_table
+from sparksel.files.table import Input, Storage
+from sparksel.report import plots
+from sparksel.report.content import counted
+from sparksel.report.of_regression import regression_report
+from sparksel.report.of_selection import selection_report, why
 
 
-def select(spark: SparkSession, options: Namespace) -> None:
-    data, chosen = _open(spark, options)
-    params = {
-        name: getattr(options, name)
-        for name in [*Settings.declared(), "labelCol", "weightCol", "foldCol"]
-    }
-    for name in ("include", "exclude"):
-        params[name] = column_list(params[name], data.columns, indices=True) or None
-    params["groups"] = groups_of(params["groups"], data.columns)
-    params.update(featuresCol=chosen.vector, inputCols=chosen.names or None)
-    settings, names = Settings.of(params), ColumnNames.of(params)
-
-    frame, names, layout = data.rows_to_fit(names, settings.exclude or [])
-    (outcome,) = fit_frame(frame, names, [settings], layout)
-    model = GreedySelectorModel(outcome).setParams(**params, outputCol=options.outputCol)
-    result = {
-        "selectedFeatures": model.selectedFeatures,
-        "selectedFeatureNames": model.selectedFeatureNames,
-        "rankedFeatures": model.rankedFeatures,
-        **summary_state(model.summary),
-    }
-    _finish(options, data, chosen, model, result, content.of_selection(outcome), model.plot)
-
-
-def diagnose(spark: SparkSession, options: Namespace) -> None:
-    if options.top is not None and options.top < 0:
-        raise SparkselError(f"--top takes a number of rows, not {options.top}.")
-    data, chosen = _open(spark, options)
-    excluded, shown = (column_list(of, data.columns) for of in (options.exclude, options.keep))
-    data.frame(excluded, verbatim=excluded)  # refuses names that the input lacks
-    inputs = [name for name in chosen.names if name not in excluded]
-    used = [*inputs, *filter(None, [chosen.vector, options.labelCol, options.weightCol])]
-    frame = data.frame(list(dict.fromkeys(used + shown)), [n for n in shown if n not in used])
-
-    model = InfluenceDiagnostics(
+def select(storage: Storage, options: Namespace) -> None:
+    data = _open(storage, options)
+    asked = column_list(options.explain, data.columns, indices=True)
+    groups = groups_of(options.groups, data.columns)
+    chosen = candidates.choose(data, options)
+    if not chosen.vector:
+        known = [*groups] if isinstance(groups, dict) else []
+        data.check_has(
+            [
+                name
+                for name in asked
+                if isinstance(name, str) and name not in known and "+" not in name
+            ]
+        )
+    params = {name: getattr(options, name) for name in SELECTOR_PARAMS}
+    params.update(
         featuresCol=chosen.vector,
-        inputCols=None if chosen.vector else inputs,
-        labelCol=options.labelCol,
-        weightCol=options.weightCol,
-        handleInvalid=options.handleInvalid,
-        outputCol=Schema(frame).spare_name("out"),
-    ).fit(frame)
-    model.setOutputCol(None)  # the saved model adds the usual column, which this input may have
-    rows = most_influential(model, frame, shown, 10 if options.top is None else options.top)
-    intervals = model.summary.confidenceIntervals()
-    result = {**asdict(model.summary), "confidenceIntervals": intervals, "influentialRows": rows}
-    report = content.of_regression(model.summary, rows)
-    _finish(options, data, chosen, model, result, report, lambda: model.plot(frame))
+        inputCols=chosen.names or None,
+        include=column_list(options.include, data.columns, indices=True) or None,
+        exclude=column_list(options.exclude, data.columns, indices=True) + chosen.ignored or None,
+        groups=groups,
+    )
+    settings, names = Settings.of(params), ColumnNames.of(params)
+    table, read_as, layout = data.rows_to_fit(names, settings.exclude or [])
+    outcome = table.fit(read_as, settings, layout)
+
+    answers = {str(name): _explained(outcome, chosen, names, data.columns, name) for name in asked}
+    result = {
+        "selectedFeatures": outcome.selected_features,
+        "selectedFeatureNames": outcome.selected_names,
+        "rankedFeatures": outcome.ranked_features,
+        **summary_state(outcome.summary),
+        **({"explanations": answers} if answers else {}),
+    }
+    report = replace(selection_report(outcome), answers=list(answers.values()))
+    found = Result(
+        report, partial(plots.path, outcome), result, partial(selector_lines, outcome, params)
+    )
+    deliver(found, storage, options, data, chosen)
 
 
-def apply(spark: SparkSession, options: Namespace) -> None:
+def diagnose(storage: Storage, options: Namespace) -> None:
+    saved = load_selection(storage, options.features_from) if options.features_from else None
+    if saved:
+        options.labelCol = options.labelCol or saved.names.labelCol
+        options.weightCol = options.weightCol or saved.names.weightCol
+    data = _open(storage, options, saved)
+    excluded, shown = (column_list(of, data.columns) for of in (options.exclude, options.keep))
+    others = ColumnNames(labelCol=options.labelCol, weightCol=options.weightCol).others
+    data.check_has([*others, *shown, *([] if saved else excluded)])
+    if saved:
+        chosen = saved.candidates(excluded)
+        table = saved.table(data, chosen.names, others, shown, options.date_order)
+    else:
+        chosen = candidates.choose(data, options)
+        chosen.names = [name for name in chosen.names if name not in (*excluded, *chosen.left_out)]
+        used = [*chosen.names, *filter(None, [chosen.vector]), *others]
+        table = data.table(list(dict.fromkeys(used + shown)), [n for n in shown if n not in used])
+
+    params = {name: getattr(options, name) for name in ("labelCol", "weightCol", "handleInvalid")}
+    params.update(featuresCol=chosen.vector, inputCols=None if chosen.vector else chosen.names)
+    names, quota = ColumnNames.of(params), Quota() if options.top is None else Quota(options.top)
+    check_regression_label(table.schema.label(names))
+    fit = table.diagnose(names, options.handleInvalid, quota, shown)
+
+    influential, alone = listed_rows(fit.highlights, fit.layout, shown)
+    result = {
+        **asdict(fit.summary),
+        "confidenceIntervals": fit.summary.confidenceIntervals(),
+        "influentialRows": influential,
+        "leverageOneRows": alone,
+    }
+    report = regression_report(fit.summary, names.labelCol, influential, alone)
+    draw = partial(plots.influence, fit.highlights, fit.summary)
+    deliver(
+        Result(report, draw, result, partial(diagnostics_lines, fit, params)),
+        storage,
+        options,
+        data,
+        chosen,
+    )
+
+
+def apply(storage: Storage, options: Namespace) -> None:
     kind = output_format(options.output, options.output_format)
-    inputs = {**_data_files(spark, options), options.model: files_of(spark, options.model)}
-    check_free(spark, options.output, kind, inputs, options.overwrite)
-    saved = saves.load(spark, options.model, recorded_name(GreedySelectorModel))
-    outcome, names = Outcome.from_state(saved["state"]), ColumnNames.of(saved["paramMap"])
-    layout, selected = outcome.layout, outcome.selected_names
-    data = open_input(spark, options.data, read_options(options), layout.size)
-    kept = [
-        name
-        for name in dict.fromkeys(column_list(options.keep, data.columns))
-        if name not in selected
-    ]
+    saved = _model_to_apply(storage, options)
+    inputs = {**_data_files(storage, options), options.model: storage.files_of(options.model)}
+    storage.check_free(options.output, kind, inputs, options.overwrite)
+    data = storage.open(
+        options.data, saved.reading(read_options(options)), saved.outcome.layout.size
+    )
+    kept, selected = (
+        list(dict.fromkeys(column_list(options.keep, data.columns))),
+        saved.outcome.selected_names,
+    )
     if not kept and not selected:
         raise SparkselError(
             "The model selects no feature, so there is nothing to write. Add --keep."
         )
-
-    if names.inputCols is None and names.featuresCol in data.columns and selected:
-        frame = data.frame(list(dict.fromkeys([*kept, names.featuresCol])))
-        vector = Schema(frame).spare_name("out")
-        as_they_are = replace(layout, fills=None, gaps=())
-        frame = Projection(names, vector, as_they_are, outcome.selected_features).apply(frame)
-        values = [
-            vector_to_array(F.col(vector))[at].alias(name) for at, name in enumerate(selected)
-        ]
-        frame = frame.select(*map(column, kept), *values)
-    else:
-        frame = data.frame(kept + selected, verbatim=[*kept, *map(layout.name, layout.texts)])
-    write_table(frame, options.output, kind, options.overwrite)
-    print(f"Wrote {len(frame.columns):,} columns to {options.output}")
+    table = saved.output(data, kept, kind == "csv", options.date_order)
+    storage.write(table, options.output, kind, options.overwrite, options.sheet)
+    for remark in [*data.notes, *(f"Warning: {warning}" for warning in data.warnings)]:
+        print(remark)
+    print(f"Wrote {counted(len(table.schema.fields), 'column')} to {options.output}")
 
 
-def _open(spark: SparkSession, options: Namespace) -> tuple[Input, Candidates]:
+def _model_to_apply(storage: Storage, options: Namespace) -> SavedSelection:
+    try:
+        return load_selection(storage, options.model)
+    except SparkselError as error:
+        try:
+            load_selection(storage, options.data)
+        except SparkselError:
+            raise error from None
+    raise SparkselError(
+        "The arguments are swapped: the model comes first, as in "
+        f"'sparksel apply {options.data} {options.model}'."
+    )
+
+
+def _open(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
     """The input to fit, once it is clear that the results can be written."""
     options.labelCol = options.labelCol or ColumnNames.labelCol
+    options.handleInvalid = options.handleInvalid or "keep"
+    inputs = dict(_data_files(storage, options)) if options.model or options.report else {}
+    if saved:
+        inputs[options.features_from] = storage.files_of(options.features_from)
     if options.model:
-        check_free(spark, options.model, None, _data_files(spark, options), options.overwrite)
+        storage.check_free(options.model, None, inputs, options.overwrite)
     if options.report:
-        check_spares(options.report, Place.of_local(options.report), _data_files(spark, options))
+        check_spares(options.report, Place.of_local(options.report), inputs)
         check_report(options.report, options.overwrite)
-    data = open_input(spark, options.data, read_options(options))
-    return data, candidates.choose(data, options)
+    if saved:
+        return storage.open(
+            options.data, saved.reading(read_options(options)), saved.outcome.layout.size
+        )
+    return storage.open(options.data, read_options(options))
 
 
-def _data_files(spark: SparkSession, options: Namespace) -> Sources:
-    return {options.data: files_of(spark, options.data, options.format)}
+def _data_files(storage: Storage, options: Namespace) -> Sources:
+    return {options.data: storage.files_of(options.data, options.format)}
 
 
-def _finish(
-    options: Namespace,
-    data: Input,
+def _explained(
+    outcome: Outcome,
     chosen: Candidates,
-    model: Persistent,
-    result: dict[str, Any],
-    report: content.Content,
-    draw: Callable[[], Any],
-) -> None:
-    """Save and show a fit. Nothing is written until the page has been made."""
-    notes = [*data.notes, *chosen.notes]
-    report = replace(report, facts=[*report.facts, *notes])
-    page = html.page(report.headline[:80], html.fragment(report, draw)) if options.report else None
-    if options.model:
-        (model.write().overwrite() if options.overwrite else model.write()).save(options.model)
-    if page:
-        write_report(options.report, page)
-    if options.json:
-        columns = {"categories": chosen.categories, "leftOut": chosen.left_out}
-        result = {**result, **columns, "notes": notes, "warnings": report.warnings}
-        print(json.dumps(_finite(result), default=str))
-    else:
-        print(text.render(report))
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity or NaN, so they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    names: ColumnNames,
+    columns: Sequence[str],
+    name: str | int,
+) -> str:
+    roles = {
+        names.foldCol: "the folds",
+        names.weightCol: "the weights",
+        names.labelCol: "the label",
+    }
+    if isinstance(name, str) and name in roles:
+        return f"{name}: it holds {roles[name]}, so never a candidate"
+    if isinstance(name, str) and name in chosen.left_out:
+        return f"{name}: left out before the search ({chosen.left_out[name]})"
+    if chosen.names and name in columns and name not in chosen.names:
+        return f"{name}: not among --input-cols, so never a candidate"
+    return why(outcome, name)

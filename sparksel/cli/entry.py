@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
+from sparksel.cli import commands
 from sparksel.cli.messages import message_for
 from sparksel.cli.options import parse
-from sparksel.cli.session import spark_session
-from sparksel.core.errors import SparkselWarning
+from sparksel.cli.session import storage_for
+from sparksel.core.errors import SparkselError, SparkselWarning
 from sparksel.core.search.settings import Settings
+from sparksel.files.formats import output_format
+from sparksel.files.outputs import check_report_name
+from sparksel.local.storage.paths import local_path
 from sparksel.report.progress import log
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack users' letters
     try:
         options = parse(argv)
-        if options.command == "select":
-            Settings.of({**vars(options), "groups": None})  # refuses bad flags before Spark starts
+        _check_flags(options)
         if options.verbose:
             logging.basicConfig(format="%(asctime)s %(message)s")
             log.setLevel(logging.INFO)
-        with spark_session(options) as spark, warnings.catch_warnings():
+        with storage_for(options) as storage, warnings.catch_warnings():
             warnings.simplefilter("ignore", SparkselWarning)  # the output lists them
-            from sparksel.cli import commands  # late, since it needs Spark and --help does not
-
-            getattr(commands, options.command)(spark, options)
+            getattr(commands, options.command)(storage, options)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
@@ -41,3 +46,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"sparksel: {message}", file=sys.stderr)
         return 2
     return 0
+
+
+def _check_flags(options: Namespace) -> None:
+    """All that can be refused before Spark starts or a file is opened."""
+    if options.command == "apply":
+        output_format(options.output, options.output_format)
+        return
+    if options.report:
+        check_report_name(options.report)
+        if (
+            options.model
+            and local_path(options.model).resolve() == local_path(options.report).resolve()
+        ):
+            raise SparkselError("--model and --report name the same path. Give each its own.")
+    if options.command == "select":
+        Settings.of({**vars(options), "groups": None})
+    elif (options.top or 0) < 0:
+        raise SparkselError(f"--top takes a number of rows, not {options.top}.")
+    elif options.features_from and (options.inputCols or options.featuresCol):
+        raise SparkselError(
+            "--features-from names the features. Leave out inputCols and featuresCol."
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from sparksel.cli.options import flag
+from sparksel.cli.flags import flag
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
@@ -15,7 +15,7 @@ _PARAMS = [*Settings.declared(), *ColumnNames.declared()]
 def message_for(error: Exception) -> str | None:
     """What to tell the user; None for a fault of our own, which deserves its traceback."""
     if isinstance(error, SparkselError):
-        return _in_flags(str(error))
+        return in_flags(str(error))
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions."
     if type(error).__module__.startswith(("pyspark", "py4j")):
@@ -28,7 +28,7 @@ def message_for(error: Exception) -> str | None:
     return None
 
 
-def _in_flags(message: str) -> str:
+def in_flags(message: str) -> str:
     """Speak of Params as the flags that set them. Quoted names are the user's and stay."""
 
     def reword(found: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""The Spark session of a command: the one that is there, or a quiet embedded one."""
+"""Where a command runs: in this process, on the Spark that is there, or on an embedded one."""
 
 from __future__ import annotations
 
@@ -12,9 +12,14 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from sparksel.core.errors import SparkselError
+from sparksel.files.formats import CATALOG_TABLE, nothing_at
+from sparksel.files.table import Storage
+from sparksel.local.storage.machine import LocalStorage
+from sparksel.local.storage.paths import data_files, is_remote, matching
 
 _EMBEDDED = {
     "spark.driver.host": "127.0.0.1",
@@ -25,12 +30,64 @@ _EMBEDDED = {
 }
 
 
+_HADOOP_PACKING = (".deflate", ".snappy", ".lz4", ".zst")  # in framings that only Hadoop reads
+
+
 @contextmanager
-def spark_session(options: Namespace) -> Iterator[Any]:
+def storage_for(options: Namespace) -> Iterator[Storage]:
+    if not _needs_spark(options):
+        yield LocalStorage()
+        return
+    if (
+        _has_local_paths(options)
+        and options.format != CATALOG_TABLE
+        and not is_remote(options.data)
+        and not matching(options.data)
+    ):
+        raise nothing_at(options.data)
+    with _spark_session(options) as spark, tempfile.TemporaryDirectory() as scratch:
+        from sparksel.spark.storage.cluster import SparkStorage
+
+        yield SparkStorage(spark, Path(scratch))
+
+
+def _needs_spark(options: Namespace) -> bool:
+    paths = [
+        getattr(options, name, None) or "" for name in ("data", "model", "output", "features_from")
+    ]
+    if (
+        options.master
+        or options.conf
+        or not _has_local_paths(options)
+        or any(map(is_remote, paths))
+    ):
+        return True
+    if CATALOG_TABLE in (options.format, getattr(options, "output_format", None)):
+        return True
+    return any(
+        file.path.suffix in _HADOOP_PACKING for file in data_files(matching(options.data), {})
+    )
+
+
+def _has_local_paths(options: Namespace) -> bool:
+    """Whether a plain path surely means this machine, and no Spark is running or set up."""
+    pyspark = sys.modules.get("pyspark.sql")
+    if (
+        pyspark and pyspark.SparkSession.getActiveSession()
+    ) or "PYSPARK_GATEWAY_PORT" in os.environ:
+        return False
+    if any(".fs." in name or ".hadoop." in name for name in options.conf):
+        return False
+    is_set_up = "HADOOP_CONF_DIR" in os.environ or "SPARK_CONF_DIR" in os.environ
+    return not is_set_up or bool(matching(options.data))
+
+
+@contextmanager
+def _spark_session(options: Namespace) -> Iterator[Any]:
     if missing := [name for name in ("pyspark", "pyarrow", "pandas") if not find_spec(name)]:
         raise SparkselError(
-            f"This command needs {missing[0]}. Install sparksel with its spark extra: "
-            'pip install ".[spark]" in a clone.'
+            f"--master, Spark settings, catalog tables and remote paths need {missing[0]}. Install "
+            'sparksel with its spark extra: pip install ".[spark]" in a clone.'
         )
     from pyspark.sql import SparkSession
 

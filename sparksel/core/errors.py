@@ -74,15 +74,19 @@ def check_has_rows(rows: int, skipped: int, blame: Mapping[str, int] | None = No
         )
 
 
-def skip_warnings(rows: int, skipped: int, blame: Mapping[str, int]) -> list[str]:
+def skip_warnings(
+    rows: int, skipped: int, blame: Mapping[str, int], is_avoidable: bool = True
+) -> list[str]:
     """`blame` counts the invalid values that cost a row, by column."""
     share = skipped / max(rows + skipped, 1)
     if share <= QUIETLY_SKIPPED_SHARE:
         return []
+    remedy = " If features are to blame, leave those out or use handleInvalid='keep'."
     return [
         f"{skipped:,} of {rows + skipped:,} rows ({share:.0%}) were skipped for missing or "
-        f"infinite values, so the rest may not stand for them.{_blamed(blame)} If features are to "
-        "blame, leave those out or use handleInvalid='keep'."
+        f"infinite values, so the rest may not stand for them.{_blamed(blame)}"
+        + remedy
+        * is_avoidable
     ]
 
 

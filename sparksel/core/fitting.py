@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sparksel.core.data.columns import Label
+from sparksel.core.data.folds import Folds
+from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.terms import Grouping, Roles
-from sparksel.core.gram.sources import GramSource
+from sparksel.core.gram.sources import GramSource, check_gram_fits
 from sparksel.core.results.explanations import Explanations
+from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, omission_warnings
@@ -25,7 +28,9 @@ def fit_source(
     settings: Settings,
     label: Label,
     on_step: Callable[[Step], None],
+    rereads: bool = False,
 ) -> Outcome:
+    """With `rereads`, the accuracy is that of all the rows even if it takes another pass."""
     reading = read_label(source, roles, settings, label)
     scatter = reading.scatter
     label_type = "continuous" if scatter.is_regression else "categorical"
@@ -45,6 +50,7 @@ def fit_source(
     caveats = Caveats.of(state, settings)
     warnings = caveats.warnings(state.selected, state.leak, roles)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
+    fit = ModelFit.of(state, label, _trial_rows(source, rereads))
     candidates_scored = state.candidates_scored
     path = whole_path(state, settings)
     classes, noise = scatter.moments.classes, state.criterion.noise
@@ -73,5 +79,23 @@ def fit_source(
         crossValidation=folds,
         warnings=warnings,
         engine=source.engine,
+        fit=fit.validated(folds, len(path.terms)),
     )
-    return Outcome(Grouping(roles.layout, roles.groups), path, summary, explanations, caveats)
+    grouping = Grouping(roles.layout, roles.groups)
+    return Outcome(grouping, path, summary, explanations, caveats, state.explained)
+
+
+def _trial_rows(source: GramSource, rereads: bool) -> Rows | None:
+    sample = source.moments.sample
+    if isinstance(source.rows, LocalRows) or (rereads and not (sample and sample.is_whole)):
+        return source.rows
+    return LocalRows(sample.batches) if sample and sample.batches else None
+
+
+def check_engine(roles: Roles, grid: Sequence[Settings], folds: Folds) -> None:
+    """Refuse what no pass could serve."""
+    if grid[0].engine == "gram":
+        check_gram_fits(roles.layout.num_columns, folds)
+    elif needing_all := [s.method for s in grid if s.search.starts_full]:
+        remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
+        check_gram_fits(int(roles.open_columns.sum()), Folds(), remedy)

@@ -1,64 +1,130 @@
-"""A delimited file's columns, and how their cells become values. A subclass brings the cells."""
+"""A delimited file's columns, and how each is read. A `TextSource` brings the cells."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Any, Protocol
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Features
-from sparksel.core.errors import SparkselError, check_has_rows, suggestion
+from sparksel.core.errors import SparkselError, check_has_rows, listing, suggestion
 from sparksel.core.limits import too_many_levels
-from sparksel.files import cells
-from sparksel.files.dialect import Dialect
-from sparksel.files.profile import Kind, Profile
 from sparksel.files.read_options import ReadOptions, column_list
+from sparksel.files.table import Table
+from sparksel.files.text.cells import Cells
+from sparksel.files.text.dates import DateForm
+from sparksel.files.text.dialect import MISSING_AMONG_NUMBERS, Dialect
+from sparksel.files.text.encoding import WINDOWS, Encoding, IsWindowsText
+from sparksel.files.text.numbers import count_all_changed, number_pattern
+from sparksel.files.text.parser import Parser, Reading
+from sparksel.files.text.profile import Kind, Profile
+from sparksel.files.text.splitting import SpansLines
+from sparksel.files.text.totals import totals_notes
 
-_INTEGER = "decimal(38,0)"
+_QUICK_ROWS = 40  # so many rows from the top are checked before any pass
 
 
-class DelimitedFile(ABC):
-    def __init__(self, dialect: Dialect, options: ReadOptions) -> None:
-        self.dialect = dialect
-        self.columns = list(dialect.names)
-        self._positions = {name: at for at, name in enumerate(self.columns)}
-        self._as_text = set(map(self.position, column_list(options.categorical, self.columns)))
-        self._profile = self._profiled(options.decimal)
-        self._decimal = options.decimal or self._profile.decimal_mark(dialect.delimiter)
-        self._kinds = [self._profile.kind(at, self._decimal) for at in range(len(self.columns))]
-        partly_numeric = self._profile.counts["either"] > 0
-        texts = {
-            at for at, kind in enumerate(self._kinds) if kind == Kind.TEXT and partly_numeric[at]
-        }
-        if texts - self._as_text:  # their levels include cells that passed for numbers
-            self._as_text |= texts
-            self._profile = self._profiled(options.decimal)
-
-    @abstractmethod
-    def _scan(self, measure: Callable[[pa.Array], Profile]) -> Profile | None:
+class TextSource(Protocol):
+    def scan(self, dialect: Dialect, measure: Callable[[Cells], Any]) -> Any:
         """One pass: the sum of `measure` over tables of cells, or None if there are none."""
 
-    def _profiled(self, decimal: str | None) -> Profile:
-        try_comma = decimal == "," or self.dialect.delimiter == ";"
-        width, as_text = len(self.columns), sorted(self._as_text)
-        profile = self._scan(partial(Profile.of, width=width, as_text=as_text, try_comma=try_comma))
-        check_has_rows(profile.rows if profile else 0, 0)
-        assert profile is not None
-        return profile
+    def parsed(self, dialect: Dialect, parser: Parser, names: Sequence[str]) -> Table: ...
+
+
+class DelimitedInput:
+    """A worksheet's cells have types: `stored_as` gives its columns of only numbers or dates."""
+
+    saved_index: Sequence[str] = ()
+
+    def __init__(
+        self,
+        source: TextSource,
+        dialect: Dialect,
+        options: ReadOptions,
+        stored_as: Mapping[int, Reading | DateForm] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.dialect = dialect
+        self.columns = list(dialect.names)
+        self.dates: dict[str, DateForm] = {}
+        self._source, self._options, self._notes = source, options, notes
+        self._stored_as = stored_as
+        self._positions = {name: at for at, name in enumerate(self.columns)}
+        self._categorical = set(map(self.position, column_list(options.categorical, self.columns)))
+
+    @cached_property
+    def _findings(self) -> _Findings:
+        profile = self._profiled(self._categorical)
+        decimal = self._options.decimal or profile.decimal_mark(self.dialect.delimiter)
+        if self._options.totals is not False and (totals := profile.totals.rows(decimal)):
+            self.dialect = replace(self.dialect, totals=totals)
+            profile = self._profiled(self._categorical)
+        kinds = [
+            Kind.TEXT if at in self._categorical else profile.kind(at, decimal)
+            for at in range(len(self.columns))
+        ]
+        partly_numeric = profile.counts["either"] > 0
+        texts = {at for at, kind in enumerate(kinds) if kind == Kind.TEXT and partly_numeric[at]}
+        if texts - self._categorical:  # their levels include cells that passed for numbers
+            profile = self._profiled(texts | self._categorical)
+        return _Findings(profile, decimal, kinds)
+
+    def _profiled(self, as_text: Collection[int]) -> Profile:
+        try_comma = self._options.decimal == "," or self.dialect.delimiter == ";"
+        label = self._positions.get(self._options.labelCol or "")
+        measure = partial(
+            Profile.of,
+            as_text=sorted(as_text),
+            label=label,
+            try_comma=try_comma,
+            delimiter=self.dialect.delimiter,
+        )
+        try:
+            profile = self._source.scan(self.dialect, measure)
+        except SpansLines:
+            self.dialect = replace(self.dialect, spans_lines=True)
+        except IsWindowsText:
+            self.dialect = replace(self.dialect, encoding=Encoding(WINDOWS, is_assumed=True))
+        else:
+            check_has_rows(profile.rows if profile else 0, 0)
+            return profile
+        return self._profiled(as_text)
 
     @property
     def notes(self) -> list[str]:
         dialect = self.dialect
-        notes = [f"Skipped the title row {title[:60]!r}." for title in dialect.titles]
+        notes = [*self._notes, *dialect.encoding.notes]
+        notes += [f"Skipped the title row {title[:60]!r}." for title in dialect.titles]
         if dialect.header is None:
             notes.append(f"No header was found: the columns are _c0 to {self.columns[-1]}.")
-        return notes
+        return notes + totals_notes(dialect.totals)
+
+    @property
+    def warnings(self) -> list[str]:
+        profile, padded = self._findings.profile, dict[str, list[str]]()
+        for spelling in sorted(profile.spellings):
+            padded.setdefault(spelling.strip(), []).append(spelling)
+        merged = [
+            listing(of)
+            for name, of in padded.items()
+            if len(of) > 1 and name not in self.dialect.missing
+        ]
+        warning = f"Classes that differ only in padding were taken as one: {'; '.join(merged[:5])}."
+        warnings = [warning] * bool(merged)
+        if profile.swallowed:
+            warnings.append(
+                f"Quoted cells seem to hold {profile.swallowed:,} whole rows, which were not read "
+                'as rows. Look for a stray quote; within a quoted cell a quote is written "".'
+            )
+        return warnings + profile.totals.warnings * (self._options.totals is not False)
+
+    @property
+    def has_decimal_commas(self) -> bool:
+        return self._findings.decimal == ","
 
     def position(self, name: str) -> int:
         if name in self._positions:
@@ -69,94 +135,139 @@ class DelimitedFile(ABC):
                 f"It seems to have no header, so its columns are _c0 to {self.columns[-1]}: name "
                 "one of those or, if the first row is a header, pass --header."
             )
-        elif len(self.columns) == 1:
+        elif len(self.columns) == 1 and self._stored_as is None:
             hint = "Only one column was found: set --delimiter."
-        raise SparkselError(f"The file has no column {name!r}. {hint}")
+        raise SparkselError(" ".join([f"The file has no column {name!r}.", hint, *self._notes]))
+
+    def check_has(self, names: Sequence[str]) -> None:
+        for name in names:
+            self.position(name)
+
+    def holds_numbers(self, name: str) -> bool:
+        return self.kind(name) in (Kind.WHOLE, Kind.DIGITS, Kind.NUMBER)
+
+    def check_numbers(self, names: Sequence[str]) -> None:
+        top = self.dialect.sample[:_QUICK_ROWS] if len(self.dialect.sample) > _QUICK_ROWS else []
+        absent = {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
+        no_text = re.compile(f"{number_pattern('.')}|{number_pattern(',')}|(?i:.*total.*)")
+
+        def check(words_of: Callable[[int], Iterable[str]]) -> None:
+            for name in names:
+                if words := sorted(set(words_of(self.position(name))) - absent):
+                    raise SparkselError(
+                        f"The column {name!r} must hold numbers, and holds {words[0]!r}. Mend the "
+                        "file, or pass --na-values if that means missing."
+                    )
+
+        check(lambda at: (row[at] for row in top if not no_text.fullmatch(row[at])))
+        check(
+            lambda at: () if at in self._categorical else self._findings.profile.texts.get(at, ())
+        )
 
     def kind(self, name: str) -> Kind:
-        at = self.position(name)
-        return Kind.TEXT if at in self._as_text else self._kinds[at]
+        return self._findings.kinds[self.position(name)]
 
     def levels(self, name: str) -> list[str] | None:
         """Of a text column; None if there are too many for a category."""
-        found = self._profile.texts.get(self.position(name), set())
-        return None if too_many_levels(len(found), self._profile.rows) else sorted(found)
+        profile = self._findings.profile
+        found = profile.texts.get(self.position(name), set())
+        return None if too_many_levels(len(found), profile.rows) else sorted(found)
 
-    def sample(self, name: str) -> list[str]:
-        return [row[self.position(name)] for row in self.dialect.sample]
+    def sample(self, names: Sequence[str]) -> list[list[Any]]:
+        return [[row[at] for row in self.dialect.sample] for at in map(self.position, names)]
 
-    def layout(self, features: Sequence[str], exclude: Features) -> Layout:
-        """Of these columns as features. The excluded ones may hold anything."""
+    def text_samples(self, names: Sequence[str]) -> dict[str, list[str]]:
+        texts = [
+            n
+            for n in names
+            if self.kind(n) == Kind.TEXT and self.position(n) not in self._categorical
+        ]
+        return {name: sorted(self._findings.profile.texts[self.position(name)]) for name in texts}
+
+    def table(
+        self,
+        names: Sequence[str],
+        kept: Sequence[str] = (),
+        texts: Sequence[str] = (),
+        as_text: bool = False,
+    ) -> Table:
+        self.check_has(names)
+        passed = dict.fromkeys(kept, Reading.WRITTEN) if as_text else self._lossless(kept)
+        for name in texts:
+            if name not in passed and self.kind(name) in (Kind.TEXT, Kind.MIXED, Kind.DIGITS):
+                passed[name] = Reading.WRITTEN if as_text else Reading.TEXT
+        fields = [(self.position(name), passed.get(name) or self._reading(name)) for name in names]
+        parser = Parser(self._findings.decimal, fields)
+        return self._source.parsed(self.dialect, parser, names)
+
+    def rows_to_fit(
+        self, names: ColumnNames, exclude: Features
+    ) -> tuple[Table, ColumnNames, Layout]:
+        features, counts = names.inputCols or [], self._findings.profile.counts
         layout = Layout(len(features), dict(enumerate(features)))
         read = sorted(set(range(len(features))).difference(layout.find_all(exclude)))
-        texts = [at for at in read if self._type(features[at], False) == "string"]
+        readings = {at: self._reading(features[at]) for at in read}
+        texts = [at for at, how in readings.items() if how == Reading.TEXT]
         levels = {at: of for at in texts if (of := self.levels(features[at]))}
-        return replace(layout, levels=levels, texts=list(levels))
+        times = {at: how for at, how in readings.items() if isinstance(how, DateForm)}
+        # Excluded columns may hold anything, and as categories with no level they cost least.
+        ignored = {at: () for at in range(len(features)) if at not in readings}
 
-    def parser(
-        self, names: Sequence[str], verbatim: Sequence[str] = (), features: Layout | None = None
-    ) -> Parser:
-        """`verbatim` columns stay text wherever a number would change them.
-
-        Beside `features`, whole numbers keep every digit: as labels or folds they may be codes.
-        """
-        fields = [(self.position(name), self._type(name, name in verbatim)) for name in names]
-        if features:
-            is_whole = self._profile.counts["integers"] == self._profile.counts["either"]
-            fields = [
-                (at, _INTEGER if kind == "double" and is_whole[at] else kind) for at, kind in fields
-            ]
-        packed = list(map(self.position, features.names.values())) if features else []
-        return Parser(
-            len(self.columns), self._decimal, packed, features.levels if features else {}, fields
+        # Whole numbers keep every digit: as labels or folds they may be codes.
+        is_whole = counts["integers"] == counts["either"]
+        fields = [(self.position(name), self._reading(name)) for name in names.others]
+        fields = [
+            (at, Reading.INTEGER if how == Reading.NUMBER and is_whole[at] else how)
+            for at, how in fields
+        ]
+        positions = list(map(self.position, features))
+        parser = Parser(self._findings.decimal, fields, positions, {**ignored, **levels, **times})
+        array = "_".join(["features", *names.others])
+        return (
+            self._source.parsed(self.dialect, parser, [array, *names.others]),
+            replace(names, featuresCol=array, inputCols=None),
+            replace(layout, levels=levels, texts=list(levels), times=list(times)),
         )
 
-    def _type(self, name: str, verbatim: bool) -> str:
-        kind = self.kind(name)
-        if kind == Kind.TEXT or (verbatim and kind in (Kind.MIXED, Kind.DIGITS)):
-            return "string"
+    def _reading(self, name: str) -> Reading | DateForm:
+        kind, findings = self.kind(name), self._findings
         if kind == Kind.MIXED:
-            raise self._profile.refusal(self.position(name), name, self._decimal)
-        return "long" if kind == Kind.WHOLE else "double"
+            raise findings.profile.refusal(self.position(name), name, findings.decimal)
+        readings = {Kind.TEXT: Reading.TEXT, Kind.WHOLE: Reading.WHOLE}
+        return self.dates.get(name) or readings.get(kind, Reading.NUMBER)
+
+    def _lossless(self, names: Sequence[str]) -> dict[str, Any]:
+        """Numbers where they would give the same text again, and otherwise the text itself."""
+        readings: dict[str, Any] = dict.fromkeys(names, Reading.WRITTEN)
+        numeric = [
+            name for name in names if self.kind(name) in (Kind.WHOLE, Kind.NUMBER, Kind.EMPTY)
+        ]
+        if self._stored_as is not None:
+            stored = {
+                name: how for name in names if (how := self._stored_as.get(self.position(name)))
+            }
+            return (
+                readings
+                | stored
+                | {name: self._reading(name) for name in numeric if name in stored}
+            )
+        if numeric:
+            count = partial(
+                count_all_changed, list(map(self.position, numeric)), self._findings.decimal
+            )
+            changed = self._source.scan(self.dialect, count)
+            readings |= {
+                name: self._reading(name)
+                for name, lost in zip(numeric, changed, strict=True)
+                if not lost
+            }
+        return readings
 
 
 @dataclass(frozen=True)
-class Parser:
-    """From a table of cells to the columns c0, c1, ...: the features, if any, and then `fields`.
+class _Findings:
+    """What passes over the whole file have shown."""
 
-    The features are one array of numbers and level indices, since Spark plans thousands of
-    separate columns very slowly.
-    """
-
-    width: int
+    profile: Profile
     decimal: str
-    features: Sequence[int]
-    levels: Mapping[int, Sequence[str]]  # by position among the features
-    fields: Sequence[tuple[int, str]]  # a column, and its type as Spark spells it
-
-    @property
-    def types(self) -> list[str]:
-        return ["array<double>"] * bool(self.features) + [kind for _, kind in self.fields]
-
-    def __call__(self, table: pa.Array) -> pa.RecordBatch:
-        columns = [self._features(table)] if self.features else []
-        for at, kind in self.fields:
-            column = cells.columns_of(table, self.width, [at])
-            if kind == _INTEGER:
-                column = cells.integers(column)
-            elif kind != "string":
-                column = pa.array(cells.numbers(column, self.decimal), from_pandas=True)
-            columns.append(column.cast(pa.int64()) if kind == "long" else column)
-        return pa.record_batch(columns, names=[f"c{at}" for at in range(len(columns))])
-
-    def _features(self, table: pa.Array) -> pa.Array:
-        plain = np.setdiff1d(np.arange(len(self.features)), list(self.levels))
-        values = np.empty((len(table) // self.width, len(self.features)))
-        texts = cells.columns_of(table, self.width, np.take(self.features, plain))
-        values[:, plain] = cells.numbers(texts, self.decimal).reshape(len(values), len(plain))
-        for at, known in self.levels.items():
-            texts = cells.columns_of(table, self.width, [self.features[at]])
-            codes = pc.index_in(texts, pa.array(known, pa.string()))
-            values[:, at] = codes.to_numpy(zero_copy_only=False)
-        ends = np.arange(len(values) + 1, dtype=np.int32) * len(self.features)
-        return pa.ListArray.from_arrays(ends, values.ravel())
+    kinds: Sequence[Kind]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,30 @@ import sparksel
 from sparksel.core.errors import SparkselError
 from sparksel.files.migrations import upgraded
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+CURRENT, PREVIOUS = "metadata", "previous"  # a save's folders; see spark/storage/saves.py
 _LINE_BYTES = 3 * 2**18
 
 
+def stage_header(
+    class_name: str,
+    uid: str,
+    spark_version: str | None,
+    given: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The fields that Spark's own readers look at."""
+    return {
+        "class": class_name,
+        "timestamp": int(time.time() * 1000),
+        "sparkVersion": spark_version,
+        "uid": uid,
+        "paramMap": given,
+        "defaultParamMap": defaults,
+    }
+
+
 def encode(header: dict[str, Any], state: dict[str, Any]) -> list[str]:
-    """`header` holds the fields that Spark's own readers look at."""
     data = bytearray()
 
     def describe(value: Any) -> Any:
@@ -93,3 +112,14 @@ def damaged(path: str, evidence: str) -> SparkselError:
         f"What is saved at {path} is damaged or incomplete ({evidence}). Restore it from a copy, "
         "or fit and save again."
     )
+
+
+def read_save(path: str, class_name: str, lines_in: Callable[[str], list[str]]) -> dict[str, Any]:
+    """`lines_in` gives the lines of one of its folders, or none."""
+    if not (lines := lines_in(CURRENT) or lines_in(PREVIOUS)):
+        raise damaged(path, "it has no metadata")
+    return decode(lines, path, class_name)
+
+
+def nothing_saved(path: str) -> SparkselError:
+    return SparkselError(f"Nothing is saved at {path}. Check the path.")

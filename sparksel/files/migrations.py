@@ -51,4 +51,13 @@ def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-_STEPS = {2: _to_format_2}
+def _to_format_3(document: dict[str, Any]) -> None:
+    """Format 2 had no dates among the features, and did not say how well a selection fits."""
+    state = document["state"]
+    if "layout" in state:
+        state["layout"]["times"] = []
+    if "verdicts" in state:
+        state["summary"]["fit"], state["explained"] = None, []
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3}

@@ -18,6 +18,9 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int | None = None
     na_values: Sequence[str] | None = None
+    date_order: str | None = None
+    totals: bool | None = None
+    sheet: str | None = None
     categorical: Sequence[str] | None = None
     labelCol: str | None = None  # a first row that holds this name is a header
 

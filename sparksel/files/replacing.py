@@ -10,13 +10,14 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote, urlsplit
 
 from sparksel.core.errors import SparkselError
+from sparksel.files.document import CURRENT, PREVIOUS
 from sparksel.files.formats import format_by_suffix
 
 # What file systems, committers and file browsers leave beside the data.
 _MARKER = re.compile(
     r"_SUCCESS|_(committed|started)_\w+|_(common_)?metadata|\..+\.crc|\.DS_Store|Thumbs\.db"
 )
-_SAVE_FOLDERS = {"metadata", "previous"}
+_SAVE_FOLDERS = {CURRENT, PREVIOUS}
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,28 @@ def check_spares(path: str, place: Place, inputs: Sources) -> None:
 
 def destroys(path: str, source: str) -> SparkselError:
     return SparkselError(f"Writing to {path} would destroy {source}. Choose another path.")
+
+
+def already_exists(path: str) -> SparkselError:
+    return SparkselError(f"{path} already exists. Choose another name, or pass --overwrite.")
+
+
+def check_replaceable(
+    path: str,
+    place: Place,
+    files: Iterable[str],
+    kind: str | None,
+    inputs: Sources,
+    overwrite: bool,
+) -> None:
+    """Of a path that exists, by a table in the format `kind` or else by a save."""
+    check_spares(path, place, inputs)
+    if not overwrite:
+        raise already_exists(path)
+    if kind:
+        check_is_table(path, files, kind)
+    else:
+        check_is_save(path, files)
 
 
 def check_is_save(path: str, files: Iterable[str]) -> None:

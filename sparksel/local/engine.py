@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.twins import numbered
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_fits
@@ -16,8 +17,14 @@ _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single 
 
 def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramSource:
     rows = LocalRows(numbered(batches) if plan.folds.by_content else batches)
-    columns = rows.num_columns
-    if engine == "gram" or (engine == "auto" and gram_fits(columns, plan.folds, _GRAM_COLUMNS)):
-        check_gram_fits(columns, plan.folds)
+    return first_pass(rows, replace(plan, sampled=False), engine, _GRAM_COLUMNS)
+
+
+def first_pass(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:
+    """Under `auto`, for all of W if there are at most `gram_columns`."""
+    if engine == "gram" or (
+        engine == "auto" and gram_fits(rows.num_columns, plan.folds, gram_columns)
+    ):
+        check_gram_fits(rows.num_columns, plan.folds)
         return WholeGram.read(rows, plan)
     return OnDemandGram.read(rows, plan, "driver")

@@ -58,11 +58,13 @@ def raw_rows(X: Any, y: Any, weights: Any, exclude: Features) -> tuple[Batch, La
     """Excluded columns of a DataFrame are not read, so they may hold anything."""
     values, layout = _frame_values(X, exclude) if _is_frame(X) else _array_values(X)
     labels, label = _labels(y)
+    if isinstance(name := getattr(y, "name", None), str) and name:
+        label = replace(label, name=name)
     raw = Batch(values, weights=None if weights is None else _numbers(weights, "weights"), **labels)
-    for name, column in (("y", raw.labels), ("weights", raw.row_weights)):
+    for what, column in (("y", raw.labels), ("weights", raw.row_weights)):
         if column.shape != (values.shape[0],):
             raise SparkselError(
-                f"X has {values.shape[0]:,} rows but {name} has shape {column.shape}. Give one "
+                f"X has {values.shape[0]:,} rows but {what} has shape {column.shape}. Give one "
                 "value for each row."
             )
     check_has_rows(len(raw), 0)

@@ -15,29 +15,42 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STYLE = """<style>
-.sparksel { font: 14px/1.5 system-ui, sans-serif; max-width: 60em; }
-.sparksel p { margin: .2em 0; }
+.sparksel { font: 14px/1.5 system-ui, sans-serif; max-width: 76em; }
+.sparksel h4 { margin: 1.6em 0 .4em; }
+.sparksel dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em; }
+.sparksel dt { font-weight: 600; float: none; width: auto; }
+.sparksel dd { margin: 0; float: none; width: auto; }
+.sparksel p { margin: .3em 0; max-width: 60em; }
 .sparksel img { max-width: 100%; margin-top: 1em; }
 .sparksel .scroll { overflow-x: auto; }
 .sparksel table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .sparksel th, .sparksel td { padding: .2em .8em; border-bottom: 1px solid #8884; text-align: left; }
+.sparksel td { white-space: pre-wrap; }
 .sparksel .number { text-align: right; }
 .sparksel .note { opacity: .7; }
-.sparksel .warning { border-left: 4px solid #e69f00; padding: .3em .8em; margin: .8em 0; }
+.sparksel .warning, .sparksel .answer { padding: .3em .8em; margin: .8em 0; }
+.sparksel .warning { border-left: 4px solid #e69f00; }
+.sparksel .answer { border-left: 4px solid #0072b2; }
 </style>"""
 
 
 def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
     """For a notebook cell, or the body of a `page`."""
-    parts = [f"<h3>{escape(content.headline)}</h3>"]
-    parts += [f"<p>{escape(fact)}</p>" for fact in content.facts]
-    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in content.warnings]
+    facts = (f"<dt>{escape(topic)}</dt><dd>{escape(fact)}</dd>" for topic, fact in content.facts)
+    parts = [f"<h3>{escape(content.headline)}</h3><dl>{''.join(facts)}</dl>"]
+    for style, texts in (
+        ("note", content.notes),
+        ("warning", content.warnings),
+        ("answer", content.answers),
+    ):
+        parts += [f'<p class="{style}">{escape(text)}</p>' for text in texts]
+    first, *rest = (_table(grid) if grid.rows else "" for grid in content.grids)
+    picture = ""
     if draw and find_spec("matplotlib"):
-        parts.append(_image(draw()))
+        picture = _image(draw())
     elif draw:
-        parts.append('<p class="note">Install matplotlib, the plot extra, to see a plot here.</p>')
-    parts += [_table(grid) for grid in content.grids if grid.rows]
-    return f'{_STYLE}<div class="sparksel">{"".join(parts)}</div>'
+        picture = '<p class="note">Install matplotlib, the plot extra, to see a plot here.</p>'
+    return f'{_STYLE}<div class="sparksel">{"".join([*parts, first, picture, *rest])}</div>'
 
 
 def page(title: str, body: str) -> str:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from scipy import special
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.models.highlights import Highlights
+from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -13,6 +18,8 @@ if TYPE_CHECKING:
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
 _MARKS = {"add": ("o", _BLUE), "remove": ("X", _ORANGE), "swap": ("D", _GREEN)}
 _MOST_NAMED_STEPS = 25
+_LABELLED_ROWS = 4
+_GUIDE: dict[str, Any] = {"color": _GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 
 
 def _figure(panels: int) -> Figure:
@@ -22,7 +29,7 @@ def _figure(panels: int) -> Figure:
         raise ImportError(
             'Plots need matplotlib. Install the plot extra: pip install ".[plot]" in a clone.'
         ) from error
-    figure = Figure(figsize=(4 + 3.5 * panels, 4), layout="constrained")
+    figure = Figure(figsize=(min(4 + 3.5 * panels, 12), 4), layout="constrained")
     for panel in range(panels):
         figure.add_subplot(1, panels, panel + 1).spines[["top", "right"]].set_visible(False)
     return figure
@@ -63,15 +70,83 @@ def path(outcome: Outcome) -> Figure:
     return figure
 
 
-def influence(sample: Sequence[Any], extremes: Sequence[Any]) -> Figure:
-    """From rows that hold the diagnostics by name."""
-    figure = _figure(2)
-    panels = (("leverage", "Influence"), ("prediction", "Residuals"))
-    for axes, (measure, title) in zip(figure.axes, panels, strict=True):
-        for rows, colour, label in ((sample, _BLUE, "sample"), (extremes, _ORANGE, "extreme")):
-            across, up = ([row[name] for row in rows] for name in (measure, "studentizedResidual"))
-            axes.scatter(across, up, s=14, color=colour, alpha=0.7, linewidths=0, label=label)
-        axes.axhline(0, color=_GREY, linewidth=0.8)
-        axes.set(title=title, xlabel=measure, ylabel="studentized residual")
-    figure.axes[0].legend(frameon=False)
+def influence(rows: Highlights, summary: RegressionSummary) -> Figure:
+    """The three plots of R's `plot.lm`. Rows of leverage 1 have no place in them."""
+    figure, measures = _figure(3), rows.measures
+    by_fit, by_rank, by_leverage = figure.axes
+    standardized, leverage = measures["standardizedResidual"], measures["leverage"]
+    shown = np.union1d(rows.sample, rows.extremes)
+    outlying = rows.highest(np.abs(standardized), _LABELLED_ROWS)
+    influential = rows.highest(measures["cooksDistance"], _LABELLED_ROWS)
+
+    # Times the root of the row's weight, so that one pair of lines serves all rows.
+    residuals = standardized * summary.sigma * np.sqrt((1 - leverage).clip(0))
+    _scatter(by_fit, rows, measures["prediction"], residuals, shown, outlying)
+    _bands(by_fit, 2 * summary.sigma, "±2 standard errors")
+    by_fit.set(title="Residuals against fitted values", xlabel="fitted value", ylabel="residual")
+
+    quantiles = _normal_quantiles(rows)
+    _scatter(by_rank, rows, quantiles, standardized, shown, outlying)
+    by_rank.axline((0, 0), slope=1, **_GUIDE)
+    by_rank.set(title="Normal quantiles", xlabel="normal quantile", ylabel="standardized residual")
+
+    _scatter(by_leverage, rows, leverage, standardized, shown, influential)
+    _bands(by_leverage, 2, "±2 and 2p/n")
+    _cooks_contours(by_leverage, summary.rows, summary.rows - summary.degreesOfFreedom)
+    by_leverage.set(
+        title="Residuals against leverage", xlabel="leverage", ylabel="standardized residual"
+    )
+    for axes in (by_fit, by_leverage):
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2}
+        axes.legend(fontsize="small", frameon=False, **below)
+        axes.locator_params(axis="x", nbins=5)
     return figure
+
+
+def _scatter(axes: Any, rows: Highlights, x: Floats, y: Floats, shown: Ints, worst: Ints) -> None:
+    axes.scatter(x[shown], y[shown], s=12, color=_BLUE, alpha=0.55, linewidths=0)
+    axes.scatter(x[worst], y[worst], s=18, color=_ORANGE, linewidths=0)
+    for at in worst:
+        # Away from the labelled row that is nearest in height, so that the two do not meet.
+        nearest = worst[np.argsort(np.abs(y[worst] - y[at]) - (worst == at))[:2][-1]]
+        side = 1 if (x[at], at) >= (x[nearest], nearest) else -1
+        axes.annotate(
+            str(rows.row_numbers[at]),
+            (x[at], y[at]),
+            (4 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            fontsize="small",
+        )
+
+
+def _bands(axes: Any, width: float, label: str) -> None:
+    axes.axhline(0, color=_GREY, linewidth=0.8, zorder=1)
+    axes.axhline(width, **_GUIDE, label=label)
+    axes.axhline(-width, **_GUIDE)
+
+
+def _normal_quantiles(rows: Highlights) -> Floats:
+    """The ranks in the tails are known. The sample between them stands for all the other rows."""
+    residuals, (low, high) = rows.measures["standardizedResidual"], rows.tails
+    high = high[~np.isin(high, low)]
+    middle = np.setdiff1d(rows.sample, np.append(low, high))
+    step = (rows.judged - len(low) - len(high)) / max(len(middle), 1)
+    ranks = np.full(len(residuals), np.nan)
+    ranks[low], ranks[high] = np.arange(len(low)) + 0.5, rows.judged - np.arange(len(high)) - 0.5
+    ranks[middle[np.argsort(residuals[middle])]] = len(low) + step * (np.arange(len(middle)) + 0.5)
+    return special.ndtri(ranks / max(rows.judged, 1))
+
+
+def _cooks_contours(axes: Any, rows: int, parameters: int) -> None:
+    axes.axvline(min(2 * parameters / rows, 1), **_GUIDE)
+    (_, right), limits = axes.get_xlim(), axes.get_ylim()
+    leverage = np.linspace(0, min(right, 1), 400)[1:]
+    contours = (4 / rows, "4/n", ":"), (0.5, "0.5", "--"), (1, "1", "-")
+    for distance, name, style in contours:
+        residual = np.sqrt(distance * parameters * (1 - leverage) / leverage)
+        label = f"Cook's distance {name}" if residual[-1] < max(np.abs(limits)) else None
+        for sign, text in ((1, label), (-1, None)):
+            axes.plot(leverage, sign * residual, style, color=_ORANGE, linewidth=0.9, label=text)
+    axes.set(xlim=(0, right), ylim=limits)

@@ -1,26 +1,102 @@
-"""Reports for a terminal."""
+"""Reports for a terminal, 80 columns wide."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 from sparksel.report.content import Content, Grid, cell
 
+_WIDTH, _GAP = 80, "  "
+_NARROWEST = 16  # a column of text is not wrapped to less
+
 
 def render(content: Content) -> str:
-    blocks = ["\n".join(map(_printable, [content.headline, *content.facts]))]
+    opening = _wrapped(content.headline, _WIDTH)
+    margin = max(len(topic) for topic, _ in content.facts) + 2
+    for topic, fact in content.facts:
+        # A path stays whole, so that it can be copied.
+        lines = [_printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
+        opening += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
+    blocks = [opening, _paragraphs(content.notes)]
     blocks += [_grid(grid) for grid in content.grids if grid.rows]
-    blocks += [f"Warning: {warning}" for warning in content.warnings]
-    return "\n\n".join(blocks)
+    blocks += [_wrapped(f"Warning: {warning}", _WIDTH) for warning in content.warnings]
+    blocks.append(_paragraphs(content.answers))
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
-def _grid(grid: Grid) -> str:
-    rows = [[_printable(cell(value)) for value in row] for row in [grid.header, *grid.rows]]
-    columns = []
-    for index, texts in enumerate(zip(*rows, strict=True)):
-        pad = str.rjust if grid.is_numeric(index) else str.ljust
-        width = max(map(len, texts))
-        columns.append([pad(text, width) for text in texts])
-    lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
-    return "\n".join(filter(None, [grid.title, *lines, grid.note]))
+def _paragraphs(texts: Sequence[str]) -> list[str]:
+    return [line for text in texts for line in _wrapped(text, _WIDTH)]
+
+
+def _grid(grid: Grid) -> list[str]:
+    """Text wraps to fit. Columns that still do not fit go below, beside the first one again."""
+    columns = [list(map(cell, values)) for values in zip(grid.header, *grid.rows, strict=True)]
+    is_numeric = list(map(grid.is_numeric, range(len(columns))))
+    full = [min(max(_width(_printable(text)) for text in texts), _WIDTH) for texts in columns]
+    least = [
+        w if numeric else min(w, _NARROWEST) for w, numeric in zip(full, is_numeric, strict=True)
+    ]
+
+    def spare(widths: Iterable[int]) -> int:
+        return _WIDTH + len(_GAP) - sum(width + len(_GAP) for width in widths)
+
+    parts = [[0]]
+    for at in range(1, len(columns)):
+        if spare(least[other] for other in [*parts[-1], at]) < 0:
+            parts.append([0])
+        parts[-1].append(at)
+    lines = _wrapped(grid.title, _WIDTH)
+    for part in parts:
+        widths = {at: full[at] for at in part}
+        while spare(widths.values()) < 0 and (
+            roomy := [at for at in part if widths[at] > least[at]]
+        ):
+            widths[max(roomy, key=widths.__getitem__)] -= 1
+        lines += [""] * (part is not parts[0])
+        for row in zip(*(columns[at] for at in part), strict=True):
+            for pieces in zip_longest(*map(_wrapped, row, widths.values()), fillvalue=""):
+                padded = map(_padded, pieces, widths.values(), (is_numeric[at] for at in part))
+                lines.append(_GAP.join(padded).rstrip())
+    return lines + _wrapped(grid.note, _WIDTH)
+
+
+def _padded(text: str, width: int, to_the_right: bool) -> str:
+    blanks = " " * (width - _width(text))
+    return blanks + text if to_the_right else text + blanks
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    text = _printable(text)
+    if _width(text) <= width:
+        return [text] if text else []
+    if len(items := re.split(r"(?<=%\),) ", text)) > 1:  # substitutes, each best kept whole
+        return [line for item in items for line in _wrapped(item, width)]
+    count = width  # of characters, of which some may take two columns
+    while (
+        max(map(_width, lines := textwrap.wrap(text, count, break_on_hyphens=False)), default=0)
+        > width
+    ):
+        count -= 1
+    return lines
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
 
 
 def _printable(text: str) -> str:
     """Names come from users' files: show control characters, and do not send them."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    )

@@ -24,8 +24,7 @@ SETUP_ERROR = "sparksel cannot run on a worker: "
 SHIPPED = (
     *("core.arrays", "core.errors", "core.limits", "core.params"),
     *("core.data", "core.moments", "core.gram", "core.algebra", "core.models"),
-    *("files.dialect", "files.cells", "files.profile", "files.delimited", "files.read_options"),
-    "spark.workers",
+    *("columnar", "files.text", "files.closer_look", "files.read_options", "spark.workers"),
 )
 
 

@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from pyspark.sql import SparkSession
 
 from sparksel.cli import main
-from tests.data import problem
+from tests.data import assert_alike, problem
 
 
 @pytest.fixture(scope="session")
@@ -16,22 +17,55 @@ def table():
     return frame.assign(label=(y + 2 * (frame.town == "Bonn")).round(4))
 
 
+class Command:
+    """Runs sparksel in this process."""
+
+    def __init__(self, capsys, on_spark):
+        self.on_spark, self._capsys = on_spark, capsys
+
+    def _run(self, arguments):
+        with pytest.MonkeyPatch.context() as patch:
+            if not self.on_spark:  # a session that other tests have started would be used
+                patch.setattr(SparkSession, "getActiveSession", lambda: None)
+                patch.setattr(SparkSession.Builder, "getOrCreate", lambda _: pytest.fail("Spark"))
+            return main(list(map(str, arguments))), self._capsys.readouterr()
+
+    def __call__(self, *arguments):
+        status, printed = self._run(arguments)
+        assert status == 0, printed.err
+        return printed.out
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json"), parse_constant=pytest.fail)
+
+    def refusal(self, *arguments):
+        status, printed = self._run(arguments)
+        assert (status, printed.out, printed.err.count("\n")) == (2, "", 1)
+        return printed.err
+
+
 @pytest.fixture
-def command(spark, capsys):
-    """Runs sparksel in this process, on the tests' session."""
+def local(capsys):
+    return Command(capsys, on_spark=False)
 
-    class Command:
-        def __call__(self, *arguments):
-            status, printed = main(list(map(str, arguments))), capsys.readouterr()
-            assert status == 0, printed.err
-            return printed.out
 
-        def json(self, *arguments):
-            return json.loads(self(*arguments, "--json"), parse_constant=pytest.fail)
+@pytest.fixture
+def on_spark(spark, capsys):
+    return Command(capsys, on_spark=True)
 
-        def refusal(self, *arguments):
-            status, printed = main(list(map(str, arguments))), capsys.readouterr()
-            assert (status, printed.out, printed.err.count("\n")) == (2, "", 1)
-            return printed.err
 
-    return Command()
+@pytest.fixture(params=["local", "on_spark"])
+def command(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def both(local, on_spark):
+    """The JSON, which must be the same with and without Spark but for how the work was done."""
+
+    def run(*arguments):
+        ours, theirs = (command.json(*arguments) for command in (local, on_spark))
+        assert_alike({**ours, "jobs": 0, "engine": ""}, {**theirs, "jobs": 0, "engine": ""})
+        return ours
+
+    return run

@@ -31,6 +31,8 @@ def test_every_param_is_a_flag():
 
 @pytest.mark.parametrize("kind", ["parquet", "orc", "jsonl", "table"])
 def test_formats_in_and_out(command, spark, table, tmp_path, kind):
+    if kind == "table" and not command.on_spark:
+        pytest.skip("a catalog table always starts Spark")
     frame, path, output = (
         spark.createDataFrame(table),
         str(tmp_path / "data"),
@@ -106,8 +108,8 @@ def test_flags_reach_the_search_and_the_model_serves_python(command, spark, tabl
         exclude=[2],
         swap=True,
     )
-    assert printed.splitlines()[:2] == str(wanted).splitlines()[:2]
-    assert re.search(r"\d +seeding +add +pair ", printed)
+    assert printed.partition("Features,")[2] == f"{wanted}\n".partition("Features,")[2]
+    assert re.search(r"\d +added as a seed +pair ", printed)
     result = GreedySelectorModel.load(str(tmp_path / "model")).transform(
         spark.createDataFrame(table)
     )
@@ -149,9 +151,8 @@ def test_nothing_is_overwritten_unasked_or_half_written(command, spark, table, d
     spark.createDataFrame(table).write.parquet(str(broken := tmp_path / "broken"))
     (broken / "part-9.parquet").write_text("not parquet at all")
     before = output.read_text(), sorted(tmp_path.iterdir())
-    assert "Spark failed" in command.refusal(
-        "apply", model, broken, "--output", output, "--overwrite"
-    )
+    said = command.refusal("apply", model, broken, "--output", output, "--overwrite")
+    assert ("Spark failed" if command.on_spark else "part-9.parquet cannot be read") in said
     assert (output.read_text(), sorted(tmp_path.iterdir())) == before
 
 
@@ -172,7 +173,7 @@ def test_diagnose_lists_the_most_influential_rows(command, table, data, tmp_path
     assert re.search(r"town=Köln .*Most influential rows", command(*arguments), re.DOTALL)
 
 
-def test_the_example_job_files_run_in_turn(command, table, tmp_path, monkeypatch):
+def test_the_example_job_files_run_in_turn(on_spark, table, tmp_path):
     table.rename(columns={"label": "spend"}).assign(customer_id=range(90)).to_csv(
         tmp_path / "customers.csv", index=False
     )
@@ -181,7 +182,7 @@ def test_the_example_job_files_run_in_turn(command, table, tmp_path, monkeypatch
         text = (ROOT / f"conf/{name}.toml").read_text()
         job = tmp_path / f"{name}.toml"
         job.write_text(re.sub(r'(?m)^(data|model|report|output) = "', rf'\1 = "{tmp_path}/', text))
-        printed = command(name, "--config", job)
+        printed = on_spark(name, "--config", job)
     assert "customer_id" in printed
     options = parse(["select", "--config", str(ROOT / "conf/select.toml"), "--max-features", "3"])
     assert (options.maxFeatures, options.criterion) == (3, "bic")
@@ -199,7 +200,7 @@ def test_the_example_job_files_run_in_turn(command, table, tmp_path, monkeypatch
         ("", ["--max-features", "-1"], "--max-features must be a whole number"),
         ("", ["--criterion", "cp", "--label", "town"], "--criterion cp needs a continuous label"),
         ("", ["--input-cols", "a,label"], "among --input-cols"),
-        ("", ["--format", "parquet"], "Spark failed"),
+        ("", ["--format", "parquet"], "--format"),
     ],
 )
 def test_bad_options_get_one_message(command, data, tmp_path, job, flags, message):
@@ -209,5 +210,6 @@ def test_bad_options_get_one_message(command, data, tmp_path, job, flags, messag
 
 def test_missing_data_gets_one_message(command, tmp_path):
     assert "nothing at" in command.refusal("select", tmp_path / "absent.csv")
-    assert "no table 'absent'" in command.refusal("select", "absent", "--format", "table")
     assert "DATA is missing" in command.refusal("select")
+    if command.on_spark:
+        assert "no table 'absent'" in command.refusal("select", "absent", "--format", "table")

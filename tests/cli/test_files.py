@@ -26,11 +26,17 @@ FORMS = {
     "UTF-16 unmarked": lambda t: csv(t).encode("utf-16-be"),
     "decimal commas": lambda t: ("sep=;\n" + csv(t, sep=";", decimal=",")).encode(),
     "thousands": lambda t: csv(t, float_format="{:,.4f}".format).encode(),
+    "Swiss thousands": lambda t: csv(
+        t, float_format=lambda x: f"{x:_.4f}".replace("_", "'")
+    ).encode(),
     "padded": lambda t: csv(t).replace(",", " ,  ").encode(),
     "aligned": lambda t: csv(t, sep=" ").replace(" -", "   -").encode(),
     "titles and empty rows": lambda t: (
         "Sales, 2024\n,,,,,\nDraft,,,,,\n" + csv(t).replace("\n", "\n\n,,,,,\n", 70)
     ).encode(),
+    "Windows-1252": lambda t: csv(t, sep=";", decimal=",").encode("cp1252"),
+    "padded quotes": lambda t: csv(t, quoting=2).replace(',"', ', "').encode(),
+    "no last line end": lambda t: csv(t, quoting=1).rstrip().encode(),
     "old Mac": lambda t: csv(t, lineterminator="\r").encode(),
     "trailing delimiter": lambda t: csv(t, lineterminator=",\n").encode(),
     "R row names": lambda t: csv(t, index=True, index_label=False, quoting=2).encode(),
@@ -56,9 +62,9 @@ def test_same_result_as_the_clean_table(command, table, tmp_path, form):
     ("content", "message", "remedy"),
     [
         (
-            lambda t: csv(t).encode("cp1252"),
-            "not utf-8.*--encoding cp1252",
-            ["--encoding", "cp1252"],
+            lambda t: csv(t.rename(columns={"größe": "размер"})).replace("ö", "o").encode("cp1251"),
+            "not utf-8.*--encoding.*cp1251",
+            ["--encoding", "cp1251"],
         ),
         (lambda t: csv(t, header=False).encode(), "no header.*_c0 to _c5", ["--label", "_c5"]),
         (
@@ -71,11 +77,9 @@ def test_same_result_as_the_clean_table(command, table, tmp_path, form):
             "'a' looks numeric.*--exclude",
             ["--exclude", "a"],
         ),
-        (
-            lambda t: csv(with_cell(t, "a", "#N/A")).encode(),
-            "'a' holds null.*--handle-invalid skip",
-            ["--handle-invalid", "skip"],
-        ),
+        (lambda t: csv(t).encode() + "1,2,3,4,Köln,5".encode("cp1252"), "not utf-8|mixes", None),
+        (lambda t: csv(t).replace("\n", '\n1,2,3,4,x,"5\n', 1).encode(), "never closed", None),
+        (lambda t: bytes(range(256)) * 9, "not (text|utf-8)", None),
         (
             lambda t: csv(t.round(0).assign(a="1.234"), sep=";", float_format="%d").encode(),
             "--decimal",
@@ -108,6 +112,9 @@ def test_spellings_of_missing(command, table, tmp_path):
     table.to_csv(tmp_path / "data.csv", index=False)
     found = command.json("select", tmp_path / "data.csv", "--handle-invalid", "skip")
     assert (found["rows"], found["skippedRows"]) == (81, 9)
+    assert command.json("select", tmp_path / "data.csv")["rows"] == 90
+    said = command.refusal("select", tmp_path / "data.csv", "--handle-invalid", "error")
+    assert "'a' holds null" in said and "--handle-invalid skip" in said
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])

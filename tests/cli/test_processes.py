@@ -23,9 +23,21 @@ def run(*command, cwd=None, **environment):
     )
 
 
-def test_json_is_all_that_the_command_prints(table, tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--master", "local[2]"]])
+def test_json_is_all_that_the_command_prints(table, tmp_path, flags):
+    java = {} if flags else {"JAVA_HOME": str(tmp_path)}
     table.to_csv(tmp_path / "data.csv", index=False)
-    done = run(BIN / "sparksel", "select", "data.csv", "--label", "town", "--json", cwd=tmp_path)
+    done = run(
+        BIN / "sparksel",
+        "select",
+        "data.csv",
+        "--label",
+        "town",
+        "--json",
+        *flags,
+        cwd=tmp_path,
+        **java,
+    )
     wanted = select(table.drop(columns="town"), table.town)
     assert (json.loads(done.stdout)["selectedFeatures"], done.stderr) == (
         wanted.selectedFeatures,
@@ -36,12 +48,14 @@ def test_json_is_all_that_the_command_prints(table, tmp_path):
 
 def test_a_failure_in_spark_is_one_message(tmp_path):
     (tmp_path / "data.parquet").write_text("not parquet at all")
-    done = run(sys.executable, "-m", "sparksel", "select", tmp_path / "data.parquet")
+    done = run(
+        sys.executable, "-m", "sparksel", "select", tmp_path / "data.parquet", "--master", "local"
+    )
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
 
 
 @pytest.mark.parametrize(
-    "command", [(BIN / "sparksel", "select", "x"), ("make", "-C", ROOT, "demo")]
+    "command", [(BIN / "sparksel", "select", "s3a://bucket/x"), ("make", "-C", ROOT, "demo")]
 )
 def test_a_missing_java_says_what_to_install(tmp_path, command):
     done = run(*command, JAVA_HOME=str(tmp_path))
@@ -93,5 +107,5 @@ def test_the_databricks_notebook(spark):
         True,
         "bmi",
         10,
-        2,
+        3,
     )

@@ -16,6 +16,8 @@ def prepared(spark, table, tmp_path_factory):
     GreedySelector(inputCols=["a"]).fit(spark.createDataFrame(table)).save(str(folder / "model"))
     (folder / "results").mkdir()
     (folder / "results/thesis.docx").write_text("three years")
+    (folder / "results/notes").write_text("one year")
+    shutil.copy(folder / "my data/part-0.parquet", folder / "rows.html")
     return folder
 
 
@@ -34,11 +36,12 @@ def test_other_things_are_never_replaced(command, home):
     before, data, model = snapshot(home), home / "my data", home / "model"
     thesis = home / "results/thesis.docx"
     for *arguments, message in [
-        ("select", data, "--model", thesis.parent, "not a saved model, since it holds 'thesis"),
+        ("select", data, "--model", thesis.parent, "not a saved model, since it holds 'notes"),
         ("diagnose", data, "--model", thesis, "not a saved model"),
-        ("select", data, "--report", thesis, "not an HTML page"),
+        ("select", data, "--report", thesis, "names another format"),
+        ("select", data, "--report", thesis.with_name("notes"), "not an HTML page"),
         ("apply", model, data, "--output", thesis.parent, "not an output in the format parquet"),
-        ("apply", model, data, "--output", thesis, "not an output in the format parquet"),
+        ("apply", model, data, "--output", thesis.with_name("notes"), "not an output in the"),
     ]:
         assert message in command.refusal(*arguments, "--overwrite")
     with pytest.raises(SparkselError, match="not a saved model"):
@@ -59,19 +62,19 @@ def test_an_input_is_spared_however_it_is_spelled(command, home):
     ]:
         arguments = "apply", model, source, "--output", output, "--overwrite"
         assert "would destroy" in command.refusal(*arguments)
-    report = "--report", data / "part-0.parquet", "--overwrite"
-    assert "would destroy" in command.refusal("select", f"file://{data}", *report)
+    report = "--report", home / "rows.html", "--overwrite"
+    assert "would destroy" in command.refusal("select", f"file://{home}/rows.html", *report)
     assert snapshot(home) == before
 
 
-def test_a_catalog_table_and_its_files_are_one_input(spark, command, home):
+def test_a_catalog_table_and_its_files_are_one_input(spark, on_spark, home):
     spark.read.parquet(str(home / "my data")).select("a").write.saveAsTable("spared")
     folder = Place.of_uri(spark.table("spared").inputFiles()[0]).path.parent
     for arguments in [
         ("spared", "--format", "table", "--output", folder),
         (folder, "--output", "spared", "--output-format", "table"),
     ]:
-        assert "would destroy" in command.refusal(
+        assert "would destroy" in on_spark.refusal(
             "apply", home / "model", *arguments, "--overwrite"
         )
     assert spark.table("spared").count() == 90
@@ -102,7 +105,8 @@ def test_a_table_with_a_log_is_not_read_as_plain_files(command, home, name, log)
     (folder / log).write_text("{}")
     shutil.copytree(home / "my data", folder / "day=1")
     for path in (folder, folder / "day=1", folder / "day=1/part-0.parquet"):
-        assert f"in the {name} format" in command.refusal("select", path)
+        assert name in command.refusal("select", path)
+    assert name in command.refusal("select", f"{home}/{{my data,table*/day=1}}/*.parquet")
 
 
 def test_remote_places_are_compared_by_host_and_path():

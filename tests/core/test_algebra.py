@@ -55,7 +55,7 @@ def test_exchanges_end_when_they_come_back_to_a_set():
 
     def the_next_is_always_better(leaver, pool):
         assert len(state.path.steps) < 20
-        return 1.0, np.where(pool == (leaver + 1) % 3, 2.0, 0.0)
+        return 1.0, np.where(pool == (leaver + 1) % 3, 2.0, 0.0), None
 
     state.replacements = the_next_is_always_better
     exchange(state)

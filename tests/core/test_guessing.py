@@ -20,14 +20,16 @@ from sparksel.core.search.settings import Settings
 LABEL, PLAN = Label("label", "number", False), MomentPlan("auto", guarded=True)
 
 
-class CountedRows(LocalRows):
+class CountedRows:
+    """Rows that are dear to read, as Spark's are."""
+
     def __init__(self, X, y, weights=None):
-        super().__init__(Batch(X, y, weights).pieces(170))
-        vars(self)["passes"] = []
+        self._rows, self.passes = LocalRows(Batch(X, y, weights).pieces(170)), []
+        self.num_columns = X.shape[1]
 
     def reduce(self, summarise, purpose, size_bytes=0):
         self.passes.append(purpose)
-        return super().reduce(summarise, purpose)
+        return self._rows.reduce(summarise, purpose)
 
 
 def table(seed, rows=1000, features=400, signals=6, correlation=0.0, classes=0, noise=1.0):

@@ -23,7 +23,9 @@ def test_a_count_is_a_number_and_the_summary_gives_the_evidence(engine, params):
     assert result.summary.score == pytest.approx(stated.summary.score)
     readings = (BruteForce(X, y, "ebic", classes) for classes in (True, False))
     gains = [of.score([]) - of.score(of.search("dfb")) for of in readings]
-    assert "by {:.0f} as classes and {:.0f} as a number".format(*gains) in str(result)
+    assert "by {:.0f} as classes and {:.0f} as a number".format(*gains) in " ".join(
+        str(result).split()
+    )
 
 
 def test_a_small_cap_does_not_change_the_reading():

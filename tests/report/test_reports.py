@@ -1,11 +1,20 @@
 import re
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+from scipy import special
 
 from sparksel import select
-from sparksel.report import progress
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.models.highlights import Highlights, Quota
+from sparksel.core.models.regression import fit_regression
+from sparksel.report import plots, progress, text
+from sparksel.report.content import Content, Grid, percentage
 from tests.data import problem
 
 HOSTILE = ["<script>alert(1)</script>", '"$x^$&', "\x1b[2Jtwo\nlines"]
@@ -48,3 +57,44 @@ def test_a_long_fit_shows_a_bar_where_someone_watches(capsys, monkeypatch, place
         monkeypatch.setitem(sys.modules, "ipykernel", sys)
     select(*problem(1), maxFeatures=3)
     assert ("sparksel:   0%" in capsys.readouterr().err) == (place != "pipe")
+
+
+def test_tables_fit_eighty_columns_and_lose_nothing():
+    names = ["a name that goes on and on, " * 4 + "end", "数量" * 30]
+    rows = [[name, *range(10**6, 10**6 + 12)] for name in names]
+    grid = Grid("Wide", ["name", *"abcdefghijkl"], rows)
+    lines = text.render(Content("Headline", [("Rows", "word " * 40)], [grid])).splitlines()
+    assert max(len(line) + sum(c > "\u3000" for c in line) for line in lines) <= 80
+    assert all(str(10**6 + n) in "".join(lines) for n in range(12)) and "end" in "".join(lines)
+
+
+def test_a_p_value_is_never_zero_and_a_share_never_rounds_to_all():
+    X, y = problem(0, rows=9000)
+    found = select(X, y + 99 * X[:, 0], criterion="pvalue", maxFeatures=1)
+    assert found.summary.steps[0].pValue == 0 and "<1e-99" in str(found)
+    assert list(map(percentage, (0.99996, 1, 0, 0.0002))) == ["99.996%", "100.0%", "0.0%", "0.02%"]
+
+
+@pytest.mark.parametrize("sample", [1000, 100])
+def test_the_diagnostic_plots_against_statsmodels(sample):
+    X, y = problem(2, rows=600, features=3)
+    y[77] += 30
+    influence, summary = fit_regression(LocalRows([Batch(X, y)]), Layout(3))
+    quota, parts = Quota(sample=sample), np.array_split(np.arange(600), 3)
+    first, *rest = (
+        Highlights.of(quota, at, np.ones(200, bool), influence.of_rows(Batch(X[at], y[at])))
+        for at in parts
+    )
+    by_fit, by_rank, by_leverage = plots.influence(sum(rest, first), summary).axes
+    fit = sm.OLS(y, sm.add_constant(X)).fit()
+    standardized = np.sort(fit.get_influence().resid_studentized_internal)
+    quantiles, residuals = np.array(by_rank.collections[0].get_offsets()).T
+    ranks = np.searchsorted(standardized, residuals - 1e-9) + 0.5
+    slack = 1e-9 if sample > 600 else 0.35
+    assert np.nanmax(np.abs(quantiles - special.ndtri(ranks / 600))) < slack
+    assert by_fit.collections[0].get_offsets()[:, 1].max() == pytest.approx(fit.resid[77])
+    assert all(
+        "78" in [t.get_text() for t in axes.texts] for axes in (by_fit, by_rank, by_leverage)
+    )
+    leverage, residual = by_leverage.lines[-2].get_data()
+    assert residual**2 * leverage / (4 * (1 - leverage)) == pytest.approx(1)

@@ -1,6 +1,7 @@
 """Gaps, labels, folds and the guard through Spark, against arrays and independent fits."""
 
 import json
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from sparksel import (
     summarize,
 )
 from sparksel.cli import main
+from tests.conftest import PLATFORM
 from tests.data import awkward, counts, flags, problem, with_gaps
 from tests.frames import column_of, frame_of, output_names, table_of
 
@@ -76,7 +78,8 @@ def test_statistics_carry_the_guard_and_the_evidence_on_the_label(spark, tmp_pat
             select(X[9:], y[9:]),
         )
         assert_same(model, reference)
-        assert str(model).splitlines()[3:5] == str(reference).splitlines()[3:5]
+        assert model.summary.labelTypeReason == reference.summary.labelTypeReason
+        assert str(model).split("\n\n")[1:] == str(reference).split("\n\n")[1:]
 
 
 @pytest.mark.platform
@@ -297,3 +300,47 @@ def test_the_command_keeps_gaps_large_codes_and_a_fold_column(spark, tmp_path, c
     pd.testing.assert_frame_equal(
         pd.read_parquet(tmp_path / "out.parquet"), table[wanted.selectedFeatureNames]
     )
+
+
+@pytest.mark.platform
+@pytest.mark.parametrize("handle", ["skip", "keep"])
+def test_dates_and_timestamps_are_seconds_since_1970_in_any_zone(spark, handle):
+    seconds = "id * id * 86400 * 1.25 + 0.5"
+    kinds = {
+        "day": "date_from_unix_date(CAST(id * id AS INT))",
+        "instant": f"timestamp_seconds({seconds} + id % 7 * 9e5)",
+        "clock": "timestampadd(MINUTE, id % 11 * 7, TIMESTAMP_NTZ '2024-03-10 02:30:00.25')",
+    }
+    at = np.arange(40.0)
+    wanted = np.column_stack(
+        [at**2 * 86_400, at**2 * 108_000 + 0.5 + at % 7 * 9e5, 1_710_037_800.25 + at % 11 * 420]
+    )
+    columns = [f"{sql} AS {name}" for name, sql in kinds.items()]
+    frame = spark.range(40).selectExpr("id", "sin(id) AS label", *columns)
+    with ExitStack() as restore:
+        if PLATFORM != "connect-restricted":
+            spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+            restore.callback(spark.conf.unset, "spark.sql.session.timeZone")
+        model = GreedySelector(inputCols=list(kinds), include=[0, 1, 2], handleInvalid=handle).fit(
+            frame
+        )
+        for stage in (model, model.toSparkPipeline()):
+            assert column_of(stage.transform(frame), "selectedFeatures").tolist() == wanted.tolist()
+    assert model.summary.score == pytest.approx(
+        select(wanted, np.sin(at), include=[0, 1, 2]).summary.score
+    )
+
+
+@pytest.mark.platform
+def test_the_accuracy_takes_no_job_and_says_when_it_is_of_a_sample(spark):
+    X, y = problem(0, rows=1500, features=300, classes=3)
+    for rows in (600, 1500):
+        frame = frame_of(spark, X[:rows], y[:rows], form="array", partitions=3)
+        model, wanted = (
+            GreedySelector(maxFeatures=2).fit(frame),
+            select(X[:rows], y[:rows], maxFeatures=2),
+        )
+        fit, is_sample = model.summary.fit, rows > 1000
+        assert fit.accuracy == pytest.approx(wanted.summary.fit.accuracy, abs=0.04 * is_sample)
+        assert (fit.accuracyRows < rows, "random rows" in str(model)) == (is_sample, is_sample)
+        assert model.summary.jobs == 2

@@ -44,3 +44,8 @@ def _log_beta_tail(a: Floats, b: Floats, minus_log_x: Floats) -> Floats:
         fraction = 1 + top * x / ((a + index - 1) * (a + index)) / fraction
     leading = b * np.log(-np.expm1(-minus_log_x)) - a * minus_log_x - special.betaln(a, b)
     return leading - np.log(a * fraction)
+
+
+def p_value_text(p_value: float, digits: int = 3) -> str:
+    """Never 0, which only says that a float could hold no less."""
+    return "<1e-99" if p_value < 1e-99 else f"{p_value:.{digits}g}"

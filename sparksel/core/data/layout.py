@@ -19,7 +19,7 @@ from scipy import sparse
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side
 from sparksel.core.data.gaps import GapCensus, filled, gap_indicators
 from sparksel.core.errors import SparkselError, suggestion
-from sparksel.core.limits import AUTO_CLASSES, MAX_COLUMNS, MAX_LEVELS
+from sparksel.core.limits import AUTO_CLASSES, MAX_COLUMNS, MAX_LEVELS, MAX_MODEL_COLUMNS
 
 DENSE_INDICATORS = 64  # more than these make the rows sparse
 
@@ -36,6 +36,7 @@ class Layout:
     is_array: bool = False  # whether the table holds the features as an array, not as a vector
     fills: Floats | None = None  # where gaps are kept, what stands in for one in each slot
     gaps: Sequence[int] = ()  # the slots that have a column to say where they were filled in
+    times: Sequence[int] = ()  # dates and timestamps, which count as seconds since 1970
 
     def __post_init__(self) -> None:
         if self.size > MAX_COLUMNS:
@@ -226,13 +227,13 @@ class Layout:
     def to_state(self) -> dict[str, Any]:
         maps = {"names": self.names, "levels": self.levels, "widths": self.widths}
         pairs = {key: list(items.items()) for key, items in maps.items()}
-        kinds = {"texts": list(self.texts), "isArray": self.is_array}
+        kinds = {"texts": list(self.texts), "times": list(self.times), "isArray": self.is_array}
         return {"size": self.size, **kinds, **pairs, "fills": self.fills, "gaps": list(self.gaps)}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Layout:
         names, levels, widths = (dict(state[key]) for key in ("names", "levels", "widths"))
-        rest = (state[key] for key in ("texts", "isArray", "fills", "gaps"))
+        rest = (state[key] for key in ("texts", "isArray", "fills", "gaps", "times"))
         return cls(state["size"], names, levels, widths, *rest)
 
 
@@ -242,3 +243,13 @@ def not_a_category(name: str) -> SparkselError:
         f"{AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out or "
         "name it in exclude; otherwise merge its rare levels."
     )
+
+
+def check_narrow(layout: Layout, taker: str) -> Layout:
+    """For what models every feature that it is given."""
+    if layout.num_columns > MAX_MODEL_COLUMNS:
+        raise SparkselError(
+            f"There are {layout.num_columns:,} features, and {taker} takes at most "
+            f"{MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector or 'sparksel select'."
+        )
+    return layout

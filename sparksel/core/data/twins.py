@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparksel.core.arrays import Hashes, Ints, Mask
+from sparksel.core.arrays import Floats, Hashes, Ints, Mask
 from sparksel.core.data.batch import Batch, scramble
 
 _SKETCH_SIZE = 2**16
@@ -49,15 +49,20 @@ def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
     hashes = np.concatenate([_hashes(batch) for batch in batches])
     if not DistinctSketch.of(hashes).has_twins:
         return batches
-    # Copies may differ in weight. Its order counts, and not its unit.
-    order = np.lexsort((np.concatenate([batch.row_weights for batch in batches]), hashes))
-    hashes[order] = _told_apart(hashes[order], _copy_numbers(hashes[order]))
+    hashes = numbered_hashes(hashes, np.concatenate([batch.row_weights for batch in batches]))
     parts = np.split(hashes, np.cumsum(list(map(len, batches)))[:-1])
     return [replace(batch, hashes=part) for batch, part in zip(batches, parts, strict=True)]
 
 
+def numbered_hashes(hashes: Hashes, weights: Floats) -> Hashes:
+    """In place. Copies may differ in weight: its order counts, and not its unit."""
+    order = np.lexsort((weights, hashes))
+    hashes[order] = _told_apart(hashes[order], _copy_numbers(hashes[order]))
+    return hashes
+
+
 def numbered_in_order(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """The same for a stream in which twins follow one another, by rising weight."""
+    """As `numbered`, for a stream in which twins follow one another, by rising weight."""
     last, copies = None, 0
     for batch in batches:
         hashes = _hashes(batch)

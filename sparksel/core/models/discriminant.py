@@ -14,7 +14,7 @@ from sparksel.core.errors import SparkselError, skip_warnings
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.moments.labels import check_label
+from sparksel.core.moments.labels import check_label, lookalike_warnings
 
 _NEGLIGIBLE = 1e-10
 
@@ -123,10 +123,21 @@ def posteriors(
     return {"best": best, "logarithms": logarithms, "probabilities": np.exp(logarithms)}
 
 
+def hits(rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) -> Floats:
+    """Rows, their weight, and the weight of those that a rule on some columns gets right."""
+    totals = np.zeros(3)
+    for piece in batch.narrow(columns).pieces(2048):
+        best = ((dense(piece.values) - rule.centre) @ coefficients + rule.intercepts).argmax(axis=1)
+        weights = piece.row_weights
+        totals += len(piece), weights.sum(), weights @ (best == piece.codes(rule.classes))
+    return totals
+
+
 def fit_discriminant(rows: Rows) -> tuple[Discriminant, list[str]]:
     """With any warnings."""
     moments = WholeGram.read(rows, MomentPlan("categorical")).moments.total()
     check_label(moments)
     if moments.rows == len(moments.counts):
         raise SparkselError("Every class has one row, so no covariance exists. Add rows.")
-    return Discriminant.of(moments), skip_warnings(moments.rows, moments.skipped, moments.blame)
+    warnings = skip_warnings(moments.rows, moments.skipped, moments.blame)
+    return Discriminant.of(moments), warnings + lookalike_warnings(moments.classes)

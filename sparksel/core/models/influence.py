@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.models.least_squares import LeastSquares
 
@@ -93,6 +93,11 @@ class Influence:
                 "dfbeta": self.spread_out(dfbeta),
                 "dfbetas": self.spread_out(dfbetas),
             }
+
+    def lone_indicators(self, batch: Batch) -> Mask:
+        """For each row and column, whether the row holds the column's only 1."""
+        totals = (self.fit.origin + self.fit.offset)[:-1] * self.fit.weight
+        return (dense(batch.values) == 1) & np.isclose(totals, batch.row_weights[:, None], atol=0)
 
     def group_sums(self, batch: Batch, groups: Ints, count: int) -> Floats:
         """For each group, Q'[Q, r] over its weighted rows. Sums of parts of a group add up."""

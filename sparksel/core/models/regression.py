@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from sparksel.core.data.columns import Label
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, listing, skip_warnings
@@ -62,18 +63,7 @@ class RegressionSummary:
     @property
     def warnings(self) -> list[str]:
         """What deserves a second look."""
-        messages = skip_warnings(self.rows, self.skippedRows, self.skippedBy)
-        if self.aliased:
-            messages.append(
-                f"Left out as constant or aliased with earlier features: {listing(self.aliased)}."
-            )
-        if self.rowsWithLeverageOne:
-            messages.append(
-                f"Rows with leverage 1: {self.rowsWithLeverageOne:,}. The model cannot predict "
-                "such a row without it, so its deletion measures and PRESS are NaN. Look for a "
-                "feature or level that only that row has."
-            )
-        return messages
+        return regression_warnings(self)
 
     def confidenceIntervals(self, level: float = 0.95) -> list[tuple[float, float]]:
         """The lower and upper bound of each coefficient."""
@@ -82,6 +72,23 @@ class RegressionSummary:
         quantile = float(special.stdtrit(self.degreesOfFreedom, (1 + level) / 2))
         pairs = zip(self.coefficients, self.standardErrors, strict=True)
         return [(value - quantile * error, value + quantile * error) for value, error in pairs]
+
+
+def regression_warnings(summary: RegressionSummary, label: str | None = None) -> list[str]:
+    messages = skip_warnings(
+        summary.rows, summary.skippedRows, summary.skippedBy, set(summary.skippedBy) != {label}
+    )
+    if summary.aliased:
+        messages.append(
+            f"Left out as constant or aliased with earlier features: {listing(summary.aliased)}."
+        )
+    if summary.rowsWithLeverageOne:
+        messages.append(
+            f"Rows with leverage 1: {summary.rowsWithLeverageOne:,}. The model cannot predict "
+            "such a row without it, so its deletion measures and PRESS are NaN. Look for a "
+            "feature or level that only that row has."
+        )
+    return messages
 
 
 def fit_regression(rows: Rows, layout: Layout) -> tuple[Influence, RegressionSummary]:
@@ -140,3 +147,18 @@ def _summary(
         rowsWithLeverageOne=leverage_ones,
         correlationTest=correlation,
     )
+
+
+def check_regression_label(label: Label) -> None:
+    if label.is_class:
+        raise SparkselError(
+            f"These diagnostics are for regression, and the label {label.name!r} holds classes. "
+            "Use LinearDiscriminant and its leaveOneOutError or, to regress on it anyway, cast it "
+            "to a plain number."
+        )
+
+
+def regression_state(
+    layout: Layout, influence: Influence, summary: RegressionSummary
+) -> dict[str, Any]:
+    return {"layout": layout.to_state(), "fit": vars(influence.fit), "summary": asdict(summary)}

@@ -9,6 +9,7 @@ from functools import reduce
 from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
+from sparksel.core.data.sample import RowSample
 from sparksel.core.data.twins import DistinctSketch
 from sparksel.core.moments.by_class import Moments, check_class_count
 
@@ -20,15 +21,19 @@ class MomentPlan:
     label_type: str
     folds: Folds = Folds()
     guarded: bool = False
+    sampled: bool = False  # whether some rows go with the whole Gram matrix of classes
 
     def gather(self, batch: Batch, with_gram: bool, gram_rows: Ints | None = None) -> FoldMoments:
         parts = self.folds.split(batch)
         folds = [
             Moments.of(part, self.label_type, with_gram, self.guarded, gram_rows) for part in parts
         ]
-        if batch.hashes is None or not self.folds.by_content:
-            return FoldMoments(folds)
-        return FoldMoments(folds, DistinctSketch.of(batch.hashes))
+        distinct = sample = None
+        if batch.hashes is not None and self.folds.by_content:
+            distinct = DistinctSketch.of(batch.hashes)
+        if self.sampled and with_gram and gram_rows is None and folds[0].classes is not None:
+            sample = RowSample.of(batch)
+        return FoldMoments(folds, distinct, sample)
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,15 @@ class FoldMoments:
 
     folds: Sequence[Moments]
     distinct: DistinctSketch | None = None  # where twins would share a fold
+    sample: RowSample | None = None
 
     def __add__(self, other: FoldMoments) -> FoldMoments:
         merged = [ours + theirs for ours, theirs in zip(self.folds, other.folds, strict=True)]
         check_class_count(max(len(m.counts) for m in merged), len(merged) * merged[0].num_columns)
         return FoldMoments(
-            merged, self.distinct + other.distinct if self.distinct and other.distinct else None
+            merged,
+            self.distinct + other.distinct if self.distinct and other.distinct else None,
+            self.sample + other.sample if self.sample and other.sample else None,
         )
 
     def total(self, held_out: int | None = None) -> Moments:

@@ -5,7 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sparksel.core.arrays import Labels
-from sparksel.core.errors import SparkselError, check_finite, check_has_rows, constant_label
+from sparksel.core.errors import (
+    SparkselError,
+    check_finite,
+    check_has_rows,
+    constant_label,
+    listing,
+)
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, looks_like_identifier
 from sparksel.core.moments.by_class import Moments, could_be_classes
 from sparksel.core.moments.by_fold import FoldMoments
@@ -35,3 +41,17 @@ def check_label(moments: Moments) -> None:
             f"identifier. The limit is {MAX_CLASSES:,} classes and, above {AUTO_CLASSES}, half the "
             "rows. Choose another label or, for a measurement, set labelType='continuous'."
         )
+
+
+def lookalike_warnings(classes: Labels | None) -> list[str]:
+    """Of classes that are probably one, typed in several ways."""
+    alike: dict[str, list[str]] = {}
+    for name in classes.tolist() if classes is not None and classes.dtype.kind == "U" else ():
+        alike.setdefault(" ".join(name.split()).casefold(), []).append(name)
+    found = [listing(names) for names in alike.values() if len(names) > 1]
+    if not found:
+        return []
+    return [
+        f"Classes that differ only in case or padding were kept apart: {'; '.join(found[:5])}. If "
+        "they are the same, spell them alike."
+    ]

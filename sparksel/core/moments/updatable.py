@@ -120,7 +120,8 @@ def _aligned(
 ) -> tuple[UpdatableMoments, UpdatableMoments]:
     """Both under the layout of their sum or, with a `sign` of -1, of their difference."""
     a, b = ours.layout, theirs.layout
-    if (a.size, a.names, a.widths, set(a.levels)) != (b.size, b.names, b.widths, set(b.levels)):
+    described = [(of.size, of.names, of.widths, set(of.levels), set(of.times)) for of in (a, b)]
+    if described[0] != described[1]:
         raise SparkselError(
             f"These statistics describe different features ({a.size:,} and {b.size:,}, by number, "
             "name or kind). Summarize both sets of rows from the same columns."

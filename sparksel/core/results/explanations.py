@@ -38,6 +38,7 @@ class Substitute:
     feature: int
     name: str
     cost: float
+    share: float | None = None  # of the selected one's part in the fit, which it would make up
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Explanations:
 def _substitutes(state: SearchState, term: int, pool: Ints) -> list[Substitute]:
     if not len(pool):
         return []
-    loss, gains = state.replacements(term, pool)
+    loss, gains, shares = state.replacements(term, pool)
     if not np.isfinite(loss):
         return []
     found = []
@@ -107,6 +108,7 @@ def _substitutes(state: SearchState, term: int, pool: Ints) -> list[Substitute]:
         if gains[best] == -np.inf:
             break
         other = int(pool[best])
-        found.append(Substitute(other, state.terms.roles.name(other), float(loss - gains[best])))
+        cost, share = float(loss - gains[best]), float(shares[best])
+        found.append(Substitute(other, state.terms.roles.name(other), cost, share))
         gains[best] = -np.inf
     return found

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sparksel.core.algebra.ftest import p_value_text
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import SparkselError, listing
@@ -32,6 +33,7 @@ class Outcome:
     summary: SelectionSummary
     explanations: Explanations
     caveats: Caveats
+    explained: Mapping[int, float]  # by size; see `SearchState.explained`
     is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
 
     @property
@@ -65,8 +67,11 @@ class Outcome:
         if (path := self.path.at_size(size)) is self.path:
             return self
         warnings = self.caveats.warnings(path.terms, self.caveats.leaks.get(size), self.grouping)
+        if fit := self.summary.fit:
+            fit = fit.of_other_set(self.explained[size])
+            fit = fit.validated(self.summary.crossValidation, size)
         summary = replace(
-            self.summary, steps=Steps(path.steps), score=path.scores[-1], warnings=warnings
+            self.summary, steps=Steps(path.steps), score=path.scores[-1], warnings=warnings, fit=fit
         )
         return replace(self, path=path, summary=summary, is_final=False)
 
@@ -129,7 +134,7 @@ class Outcome:
         summary = self.summary
         qualifies = gain > CRITERIA[summary.criterion].as_gain(summary.alpha)
         if summary.criterion == "pvalue":
-            measure, side = f"p-value of {np.exp(-gain):.6g}", "below"
+            measure, side = f"p-value of {p_value_text(np.exp(-gain), 6)}", "below"
         else:
             measure, side = f"gain of {gain:.6g}", "above"
         if qualifies:
@@ -147,6 +152,7 @@ class Outcome:
             "onward": list(map(vars, self.path.onward)),
             "fork": self.path.fork,
             "caveats": self.caveats.to_state(),
+            "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
             "isFinal": self.is_final,
         }
@@ -162,5 +168,6 @@ class Outcome:
             summary,
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),
+            dict(state["explained"]),
             state["isFinal"],
         )

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.path import Step
 
@@ -49,15 +50,18 @@ class SelectionSummary:
     warnings: list[str]
     engine: str
     jobs: int = 0
+    fit: ModelFit | None = None  # unknown in saves before format 3
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> SelectionSummary:
         folds = state["crossValidation"] and CrossValidation(**state["crossValidation"])
         steps = Steps(Step(**step) for step in state["steps"])
-        return cls(**{**state, "steps": steps, "crossValidation": folds})
+        fit = state["fit"] and ModelFit.from_state(state["fit"])
+        return cls(**{**state, "steps": steps, "crossValidation": folds, "fit": fit})
 
 
 def summary_state(summary: SelectionSummary) -> dict[str, Any]:
     """In JSON's types, for saves and for the command's output."""
     folds = summary.crossValidation and asdict(summary.crossValidation)
-    return {**vars(summary), "steps": list(map(vars, summary.steps)), "crossValidation": folds}
+    steps, fit = list(map(vars, summary.steps)), summary.fit and asdict(summary.fit)
+    return {**vars(summary), "steps": steps, "crossValidation": folds, "fit": fit}

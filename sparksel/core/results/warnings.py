@@ -11,6 +11,7 @@ import numpy as np
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
+from sparksel.core.moments.labels import lookalike_warnings
 from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
@@ -73,7 +74,10 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             "Selected without the guard, since statistics saved in format 1 lack its sums. "
             "Summarize those rows again to have it, or set robust=False."
         )
-    return warnings + skip_warnings(moments.rows, moments.skipped, moments.blame)
+    warnings += lookalike_warnings(moments.classes)
+    return warnings + skip_warnings(
+        moments.rows, moments.skipped, moments.blame, settings.handleInvalid != "keep"
+    )
 
 
 def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import full_model
-from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.errors import SparkselError
@@ -103,16 +102,12 @@ def can_start_full(scatter: Scatter, terms: Terms) -> bool:
 
 def _retain(state: SearchState, settings: Settings, share: float) -> None:
     """Backward steps, while the model keeps a share of its R^2 or, for classes, of -ln lambda."""
-
-    def explained(fit: FitStats) -> float:
-        return fit.trace if state.active.scatter.is_regression else fit.information
-
-    least = (share - TIE) * explained(state.active.stats)
+    least = (share - TIE) * state.fit_of(state.active.stats)
     while len(terms := state.removable()):
         scored = state.removals(terms)
         term = int(terms[state.ties.worst(scored.guarded)])
         smaller, _, loss = scored[term]
-        if loss == np.inf or explained(smaller) < least:
+        if loss == np.inf or state.fit_of(smaller) < least:
             break
         if not settings.search.starts_full:
             state.leave_route()

@@ -82,7 +82,7 @@ def exchange(state: SearchState) -> None:
     while len(leavers := state.exchangeable()) and len(pool := state.outside()):
         offers = []
         for leaver in leavers:
-            loss, gains = state.replacements(leaver, pool)
+            loss, gains, _ = state.replacements(leaver, pool)
             best = state.ties.best(gains)
             is_better = np.isfinite(gains[best]) and state.ties.beats(gains[best], loss)
             offers.append((gains[best] - loss if is_better else -np.inf, pool[best]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,7 @@ class SearchState:
         self.candidates_scored = 0
         self.highest_rank = 0
         self.leaks: dict[int, list[int]] = {}  # `leak`, for each size on the route that has one
+        self.explained = {0: 0.0}  # 1 - Wilks' lambda, which in regression is R^2; likewise
         self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
         self._scorer = scorer
         self._alpha, self._beta = thresholds
@@ -151,13 +153,22 @@ class SearchState:
         self._removals = Scored(comparison, losses, guarded, doubts)
         return self._removals
 
-    def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats]:
-        """The loss from removing a term, and the gains that the pool would then have; absolute."""
+    def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats, Floats]:
+        """The loss from removing a term, and the gains that the pool would then have; absolute.
+
+        Last, the share of the term's part in the fit that each of the pool would make up.
+        """
         position = int(np.searchsorted(pool, leaver))
         scored = self.additions(np.insert(pool, position, leaver), without=leaver)
         # Exchanges compare like with like, so the loss is deflated where a vetoed gain would be.
         loss = (scored.guarded if self._alpha == -np.inf else scored.values)[position]
-        return loss, np.delete(scored.guarded, position)
+        parts = self.fit_of(scored.comparison.change)
+        shares = np.delete(parts, position) / (parts[position] or np.inf)
+        return loss, np.delete(scored.guarded, position), shares
+
+    def fit_of(self, stats: FitStats) -> Any:
+        """What shares of the fit are shares of: TSS - RSS or, for classes, -ln lambda."""
+        return stats.trace if self.active.scatter.is_regression else stats.information
 
     def additions(self, terms: Ints, without: int | None = None) -> Scored:
         """`gains`, with the comparison behind them, and with no record kept."""
@@ -269,6 +280,7 @@ class SearchState:
     def _record(self, step: Step) -> None:
         self._steps.append(step)
         if self._fork is None:
+            self.explained[step.size] = -float(np.expm1(-self.active.span.stats.information))
             self.leaks.pop(step.size, None)
             if (leak := self.leak) is not None:
                 self.leaks[step.size] = leak

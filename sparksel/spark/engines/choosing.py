@@ -8,8 +8,7 @@ from functools import partial
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.terms import Roles
-from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_bytes, gram_fits
+from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_fits
 from sparksel.core.limits import AUTO_GRAM_COLUMNS, MAX_GRAM_COLUMNS
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.settings import Settings
@@ -23,15 +22,6 @@ from sparksel.spark.jobs import Jobs
 from sparksel.spark.workers.holding import RowsOrMoments
 
 _ALWAYS_GRAM_COLUMNS = 1536  # so narrow that the driver would be no faster
-
-
-def check_engine(roles: Roles, grid: Sequence[Settings], folds: Folds) -> None:
-    """Refuse what no pass could serve."""
-    if grid[0].engine == "gram":
-        check_gram_fits(roles.layout.num_columns, folds)
-    elif needing_all := [s.method for s in grid if s.search.starts_full]:
-        remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
-        check_gram_fits(int(roles.open_columns.sum()), Folds(), remedy)
 
 
 @contextmanager

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
+from sparksel.columnar.discovery import check_size, find_layout
+from sparksel.columnar.schema import declared_size
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.layout import Layout, not_a_category
-from sparksel.core.errors import SparkselError, check_has_rows, listing
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import (
-    Schema,
-    attributes,
-    column,
-    declared_size,
-    kind_of,
-    nan_as_null,
-    nominal_levels,
-)
+from sparksel.spark.schema import Schema, column, kind_of, nan_as_null
 
 
 def discover(
@@ -34,67 +28,19 @@ def discover(
     jobs: Jobs,
     least: int = 1,
 ) -> Layout:
-    """Takes a job only for sizes and levels that the schema does not give.
-
-    `least` is the fewest features that the caller can work with.
-    """
-    schema = Schema(frame)
-    if names.inputCols is None:
-        field = schema.features(names)
-        described = attributes(field)
-        known = {
-            at: attribute["name"] for at, attribute in described.items() if "name" in attribute
-        }
-        layout = Layout(_size(frame, field, jobs, least), known, is_array=kind_of(field) == "array")
-        excluded = set(layout.find_all(exclude))
-        levels = {at: nominal_levels(a) for at, a in described.items() if at not in excluded}
-        return replace(layout, levels={at: of for at, of in levels.items() if of})
-
-    if len(names.inputCols) < least:
-        raise SparkselError("inputCols is empty. List the candidate columns.")
-    _check_inputs(schema, names)
-    layout = Layout(len(names.inputCols), dict(enumerate(names.inputCols)))
-    excluded = set(layout.find_all(exclude))
-    fields = {
-        at: schema.typed(name, "inputCols", "number", "boolean", "string", "vector")
-        for at, name in enumerate(names.inputCols)
-        if at not in excluded
-    }
-    levels = {at: nominal_levels(f.metadata.get("ml_attr", {})) for at, f in fields.items()}
-    texts = {at: field.name for at, field in fields.items() if kind_of(field) == "string"}
-    known_levels = {at: of for at, of in levels.items() if of}
-    for at, found in zip(texts, text_levels(frame, list(texts.values()), jobs), strict=True):
-        if found is None:
-            raise not_a_category(texts[at])
-        known_levels[at] = found
-    return replace(
-        layout,
-        levels=known_levels,
-        widths={at: _size(frame, f, jobs) for at, f in fields.items() if kind_of(f) == "vector"},
-        texts=list(texts),
-    )
+    return find_layout(Schema(frame), _Probe(frame, jobs), names, exclude, least)
 
 
-def _check_inputs(schema: Schema, names: ColumnNames) -> None:
-    inputs = list(names.inputCols or ())
-    for name in inputs:
-        schema.field(name, "inputCols")
-    if names.labelCol in inputs:
-        raise SparkselError(
-            f"The label {names.labelCol!r} is among inputCols and would predict itself. Remove it "
-            "from inputCols."
-        )
-    if len(set(inputs)) < len(inputs):
-        twice = sorted({name for name in inputs if inputs.count(name) > 1})
-        raise SparkselError(f"inputCols lists {listing(twice)} twice. List each column once.")
+@dataclass(frozen=True)
+class _Probe:
+    frame: DataFrame
+    jobs: Jobs
 
+    def first_size(self, field: StructField) -> int | None:
+        return _first_size(self.frame, field, self.jobs)
 
-def _size(frame: DataFrame, field: StructField, jobs: Jobs, least: int = 1) -> int:
-    size = _first_size(frame, field, jobs)
-    check_has_rows(int(size is not None), 0)
-    if size is None or size < least:
-        raise SparkselError(f"The vectors in {field.name!r} are empty. Give at least one feature.")
-    return size
+    def levels(self, names: Sequence[str]) -> list[list[str] | None]:
+        return text_levels(self.frame, names, self.jobs)
 
 
 def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list[str] | None]:
@@ -119,12 +65,8 @@ def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list
 
 def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
     """The column, refused now if its first row has another size, and later if any other has."""
-    problem = f"The model was fitted on {size:,} features, and {field.name!r} has another size"
-    remedy = "Assemble the same features in the same order."
     found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
-    if found not in (None, size):
-        raise SparkselError(f"{problem}, {found:,}. {remedy}")
-    failure = F.raise_error(F.lit(f"{problem}. {remedy}"))
+    failure = F.raise_error(F.lit(check_size(field.name, found, size)))
     return F.when(_sizes(field) != size, failure).otherwise(column(field.name))
 
 

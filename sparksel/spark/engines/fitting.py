@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame
 
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.layout import Layout
+from sparksel.core.data.layout import Layout, check_narrow
 from sparksel.core.data.terms import Roles
 from sparksel.core.errors import ChangedInputError
-from sparksel.core.fitting import fit_source
+from sparksel.core.fitting import check_engine, fit_source
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
@@ -21,14 +21,18 @@ from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import log, progress_bar
-from sparksel.spark.engines.choosing import check_engine, open_source
+from sparksel.spark.engines.choosing import open_source
 from sparksel.spark.engines.discovery import discover, discover_folds
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.jobs import Jobs
 
 
 def fit_frame(
-    frame: DataFrame, names: ColumnNames, grid: Sequence[Settings], layout: Layout | None = None
+    frame: DataFrame,
+    names: ColumnNames,
+    grid: Sequence[Settings],
+    layout: Layout | None = None,
+    rereads: bool = False,
 ) -> list[Outcome]:
     """An outcome for each of some settings that read the data alike, from one first pass.
 
@@ -48,27 +52,33 @@ def fit_frame(
         ).with_gaps_found(jobs)
         if reader.layout is not layout:
             roles = _checked_roles(reader.layout, grid, folds)
-        plan = MomentPlan(label_type, folds, any(settings.robust for settings in grid))
+        plan = MomentPlan(
+            label_type, folds, any(settings.robust for settings in grid), sampled=True
+        )
         searches = list(zip(roles, grid, strict=True))
         guesser = partial(guess_columns, plan=plan, searches=searches, label=label)
         with open_source(reader, plan, grid, guesser, jobs) as source:
             try:
-                return _outcomes(source, searches, label, jobs)
+                return _outcomes(source, searches, label, jobs, rereads)
             except ChangedInputError:
                 if not isinstance(source, GuessedGram):
                     raise
         log.warning("The input changed between two passes: starting again, to read it only once")
         with open_source(reader, plan, grid, None, jobs) as source:
-            return _outcomes(source, searches, label, jobs)
+            return _outcomes(source, searches, label, jobs, rereads)
 
 
 def _outcomes(
-    source: GramSource, searches: Sequence[tuple[Roles, Settings]], label: Label, jobs: Jobs
+    source: GramSource,
+    searches: Sequence[tuple[Roles, Settings]],
+    label: Label,
+    jobs: Jobs,
+    rereads: bool,
 ) -> list[Outcome]:
     shared_jobs, outcomes = jobs.count, []
     for roles, settings in searches:
         jobs.count = shared_jobs
-        outcome = fit_source(source, roles, settings, label, jobs.progress.step)
+        outcome = fit_source(source, roles, settings, label, jobs.progress.step, rereads)
         outcomes.append(replace(outcome, summary=replace(outcome.summary, jobs=jobs.count)))
     return outcomes
 
@@ -77,3 +87,15 @@ def _checked_roles(layout: Layout, grid: Sequence[Settings], folds: Folds) -> li
     roles = [settings.roles(layout) for settings in grid]
     check_engine(roles[0], grid, folds)
     return roles
+
+
+def narrow_reader(
+    frame: DataFrame, names: ColumnNames, handle_invalid: str, taker: str, jobs: Jobs
+) -> FrameReader:
+    """For a `taker` that models every feature that it is given, and so takes few."""
+    layout = check_narrow(discover(frame, names, None, jobs, least=0), taker)
+    reader = FrameReader.of(frame, names, layout, handle_invalid=handle_invalid).with_gaps_found(
+        jobs
+    )
+    check_narrow(reader.layout, taker)
+    return reader

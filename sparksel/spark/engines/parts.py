@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
+from sparksel.columnar.decoding import Part
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.spark.schema import Schema, column, is_sql_safe, kind_of, quoted, text_literal
-from sparksel.spark.workers.decoding import Part
 
 _DENSIFIED_SIZE = 32  # so short a vector is cheaper to send whole than with its indices
 
@@ -91,7 +91,13 @@ def check_input_count(inputs: Sequence[str], layout: Layout) -> Sequence[str]:
 
 def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) -> StructField:
     """One of inputCols, checked to be of the kind that the layout has there."""
-    kinds = ["vector"] if at in layout.widths else ["number", "boolean"]
+    kinds = (
+        ["vector"]
+        if at in layout.widths
+        else ["time"]
+        if at in layout.times
+        else ["number", "boolean"]
+    )
     return schema.typed(inputs[at], "inputCols", *kinds, *["string"] * (at in layout.texts))
 
 
@@ -114,7 +120,21 @@ def _scalar(field: StructField | None, levels: Sequence[str]) -> str | Column:
             "array_position", known.cast("array<string>"), column(field.name)
         )
         return (position - 1).cast("double")
+    if kind_of(field) == "time":
+        return _seconds(field)
     if not is_sql_safe(field.name):
         return column(field.name).cast("double")
     name = quoted(field.name)  # even a cast that does nothing takes time to plan
     return name if isinstance(field.dataType, T.DoubleType) else f"CAST({name} AS DOUBLE)"
+
+
+def _seconds(field: StructField) -> Column:
+    """As `seconds_sql`, for a column of any name and of a known type."""
+    value = column(field.name)
+    if isinstance(field.dataType, T.TimestampType):
+        return F.unix_micros(value) / 1e6
+    days = F.unix_date(value.cast("date")).cast("double") * 86_400
+    if isinstance(field.dataType, T.DateType):
+        return days
+    seconds = F.date_part(F.lit("SECOND"), value).cast("double")
+    return days + (F.hour(value) * 3600 + F.minute(value) * 60 + seconds)

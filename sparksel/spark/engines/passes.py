@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 
+from sparksel.columnar.decoding import Decoder
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import Summary
 from sparksel.core.errors import changed_input, check_has_rows
@@ -20,7 +21,6 @@ from sparksel.spark.engines.row_bytes import as_bytes, bytes_work, is_fault_of_b
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import wire
-from sparksel.spark.workers.decoding import Decoder
 from sparksel.spark.workers.tallies import Tally, merge_partition, summarise_partition
 
 _ARROW_VALUES = 2**17
@@ -125,3 +125,17 @@ class SparkRows:
         self._checksum = tally.checksum
         check_has_rows(int(tally.summary is not None), 0)
         return tally.summary
+
+
+def reduce_records(
+    frame: DataFrame,
+    summarise: Callable[[Any], Any],
+    decode: Callable[[Iterable[pa.RecordBatch]], Iterable[Any]] = iter,
+) -> Any:
+    """The sum of small summaries of a frame's own Arrow records; None if it has no rows."""
+    task = ship(partial(summarise_partition, decode, summarise))
+    pieces = wire.from_arrow(arrow_batches(frame.mapInArrow(task, wire.SCHEMA)))
+    total = Tally.merged(wire.unpack(pieces))
+    if total.error:
+        raise total.error
+    return total.summary

@@ -14,9 +14,9 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from sparksel.columnar.decoding import Part
 from sparksel.report.progress import log
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.workers.decoding import Part
 
 _NODE = re.compile(r"(?P<indent>[ :|+-]*)(?P<name>\w*)(?P<rest>.*)")
 _STATISTICS = re.compile(

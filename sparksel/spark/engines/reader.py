@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from sparksel.columnar.decoding import Decoder
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.gaps import GapCensus
 from sparksel.core.data.intake import Intake
@@ -19,7 +20,6 @@ from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, column, exact_type, nan_as_null
 from sparksel.spark.shipping import ship
-from sparksel.spark.workers.decoding import Decoder
 
 
 def label_to_fit(frame: DataFrame, names: ColumnNames) -> Label:

@@ -19,14 +19,14 @@ from pyspark.ml.linalg import Vectors, VectorUDT
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from sparksel.columnar.decoding import Decoder, Part, by_name
+from sparksel.columnar.vectors import UnreadableBytesError
 from sparksel.core.arrays import dense
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.report.progress import log
 from sparksel.spark.jobs import Jobs, arrow_batches, context_of
-from sparksel.spark.workers.cells import UnreadableBytesError
-from sparksel.spark.workers.decoding import Decoder, Part, by_name
 
 BYTES_SETTING = "spark.sparksel.rowsAsBytes"
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.sample import RowSample
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import AUTO_GRAM_COLUMNS
@@ -74,7 +75,12 @@ def read_on_guess(
         return None
     rows = reader.rows(jobs, hashed=True, stored_per_row=stored)
     # W is symmetric, so all of it costs as much as half its columns.
-    return GuessedGram.with_guess(rows, plan, guess.columns, columns / 2 if has_whole else math.inf)
+    source = GuessedGram.with_guess(
+        rows, plan, guess.columns, columns / 2 if has_whole else math.inf
+    )
+    total = source.moments.folds[0].rows
+    source.moments = replace(source.moments, sample=RowSample(total, count, sample))
+    return source
 
 
 def _sample(

@@ -12,10 +12,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparksel.core.errors import SparkselError
+from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
+from sparksel.core.errors import SparkselError, check_has_rows
+from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.influence import Influence
+from sparksel.spark.engines.passes import reduce_records
 from sparksel.spark.engines.reader import FrameReader
-from sparksel.spark.schema import column
+from sparksel.spark.schema import Schema, column
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import groupwise
 from sparksel.spark.workers.rowwise import Compute, RowFunction, through_pandas
@@ -48,3 +51,16 @@ def group_influence(reader: FrameReader, influence: Influence, key: T.StructFiel
     schema = T.StructType([T.StructField(name, kind) for name, kind in fields.items()])
     task = ship(partial(groupwise.of_partition, reader.decoder, influence))
     return ordered.mapInArrow(task, schema).toDF(key.name, *groupwise.OUTPUTS)
+
+
+def highlights(
+    reader: FrameReader, influence: Influence, quota: Quota, shown: Sequence[str] = ()
+) -> Highlights:
+    schema, extra = Schema(reader.frame), {PLACE: F.monotonically_increasing_id()}
+    for at, name in enumerate(shown):
+        is_plain = isinstance(schema.field(name, "--keep").dataType, T.AtomicType | T.ArrayType)
+        extra[shown_name(at)] = column(name) if is_plain else column(name).cast("string")
+    summarise = partial(highlights_of, reader.decoder, influence, quota, len(shown))
+    found = reduce_records(reader.packed(**extra), summarise)
+    check_has_rows(int(found is not None), 0)
+    return found

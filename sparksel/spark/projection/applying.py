@@ -15,12 +15,13 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
+from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.spark.engines.discovery import of_size
 from sparksel.spark.engines.parts import check_input_count, input_field
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
-from sparksel.spark.schema import Schema, attributes, column, kind_of, vector_metadata
+from sparksel.spark.schema import Schema, column, kind_of, vector_metadata
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sparksel.core.data.layout import Layout
-from sparksel.spark.schema import text_literal
+from sparksel.spark.schema import seconds_sql, text_literal
 
 VECTOR_STRUCT = "struct<type:tinyint,size:int,indices:array<int>,values:array<double>>"
 
@@ -22,6 +22,7 @@ def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
         tests = [f"CAST({sql} AS STRING) {equals} {level}" for level in levels]
         tests += [f"{sql} IS NULL"] * len(layout.gaps_of(feature))
         return [f"CAST({test} AS DOUBLE)" for test in tests]
+    sql = seconds_sql(sql) if feature in layout.times else sql
     if layout.fills is None:
         return [sql if feature in layout.widths else f"CAST({sql} AS DOUBLE)"]
 

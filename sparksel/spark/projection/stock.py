@@ -35,7 +35,7 @@ def stock_stages(projection: Projection) -> list[Transformer]:
                 if layout.is_array
                 else vector_slot(helpers.struct(name), at)
             )
-        elif fills or at in layout.texts:
+        elif fills or at in layout.texts or at in layout.times:
             sql = helpers.struct(name) if at in layout.widths else _in_statement(name)
         else:
             parts.append(helpers.plain(name))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from typing import Any, TypeVar
 
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
@@ -53,14 +52,14 @@ class _Writer(MLWriter):
     def save(self, path: str) -> None:
         """Unlike the inherited method, this does not begin by deleting what is there."""
         stage = self._stage
-        header = {
-            "class": recorded_name(type(stage)),
-            "timestamp": int(time.time() * 1000),
-            "sparkVersion": self.sparkSession.version,
-            "uid": stage.uid,
-            "paramMap": stage._given(),
-            "defaultParamMap": {param.name: v for param, v in stage._defaultParamMap.items()},
-        }
+        defaults = {param.name: value for param, value in stage._defaultParamMap.items()}
+        header = document.stage_header(
+            recorded_name(type(stage)),
+            stage.uid,
+            self.sparkSession.version,
+            stage._given(),
+            defaults,
+        )
         lines = document.encode(header, stage._state())
         saves.save(self.sparkSession, os.fspath(path), lines, self.shouldOverwrite)
 

@@ -1,136 +1,155 @@
-"""Opens the user's data, whatever its format."""
+"""Opens the user's data through Spark, whatever its format."""
 
 from __future__ import annotations
 
 import json
 import posixpath
+import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from pathlib import PurePosixPath
-from typing import Any
+from functools import cache, partial
+from pathlib import Path
 from urllib.parse import unquote
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from py4j.protocol import Py4JJavaError
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
-from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.terms import Features
 from sparksel.core.errors import SparkselError
-from sparksel.files.dialect import sniff
-from sparksel.files.formats import (
-    CATALOG_TABLE,
-    FORMATS,
-    LOGGED_TABLES,
-    format_by_content,
-    format_by_suffix,
-)
-from sparksel.files.read_options import ReadOptions, column_list
-from sparksel.files.replacing import Place
-from sparksel.spark.schema import Schema, column
-from sparksel.spark.storage.delimited import DelimitedInput
-from sparksel.spark.storage.paths import exists, files_at, literal_path, located
+from sparksel.files.delimited import DelimitedInput
+from sparksel.files.footers import saved_index
+from sparksel.files.formats import FORMATS, LOGGED_TABLES, input_format, needs_log, no_files
+from sparksel.files.read_options import ReadOptions
+from sparksel.files.table import Input
+from sparksel.files.text.dialect import sample_lines, sniff
+from sparksel.files.text.encoding import Encoding
+from sparksel.files.typed import TypedInput
+from sparksel.local.storage.inputs import open_files
+from sparksel.local.storage.paths import DataFile
+from sparksel.spark.schema import column
+from sparksel.spark.storage.delimited import SparkText
+from sparksel.spark.storage.paths import Listing, fetched, literal_path, located, place_of, tail
+from sparksel.spark.storage.table import SparkTable
 
-_SAMPLE_LINES = 60
-
-
-@dataclass
-class TypedInput:
-    """Data whose format states the types of its columns."""
-
-    table: DataFrame
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def columns(self) -> list[str]:
-        return self.table.columns
-
-    def frame(self, names: Sequence[str], verbatim: Sequence[str] = ()) -> DataFrame:
-        schema = Schema(self.table)
-        return self.table.select(
-            *(column(schema.field(name, "named by a flag").name) for name in names)
-        )
-
-    def rows_to_fit(
-        self, names: ColumnNames, exclude: Features
-    ) -> tuple[DataFrame, ColumnNames, None]:
-        """As for delimited text, but the fit finds the layout itself."""
-        read = [*(names.inputCols or [names.featuresCol]), *names.others]
-        return self.frame(list(dict.fromkeys(read))), names, None
+_NANOSECONDS = "spark.sql.legacy.parquet.nanosAsLong"
 
 
-Input = DelimitedInput | TypedInput
-
-
-def open_input(
-    spark: SparkSession, path: str, options: ReadOptions, vector_size: int | None = None
-) -> Input:
-    """`vector_size` is for LibSVM files, which do not state theirs."""
-    if options.format == CATALOG_TABLE:
-        if not spark.catalog.tableExists(path):
-            raise SparkselError(
-                f"The catalog has no table {path!r}. Check its name and, for a Hive metastore, "
-                "pass --conf spark.sql.catalogImplementation=hive."
-            )
-        return _typed(spark.table(path), options)
-    pattern = next((p for p in (literal_path(path), path) if exists(spark, p)), None)
-    if pattern is None:
-        raise SparkselError(f"There is nothing at {path}. Check the path, or pass --format table.")
-    if at_any_depth := files_at(spark, pattern):
-        _check_plain_files(spark, path, min(at_any_depth))
-    files = spark.read.text(pattern).inputFiles()
-    if not files:
+def open_catalog_table(spark: SparkSession, name: str, options: ReadOptions) -> Input:
+    if not spark.catalog.tableExists(name):
         raise SparkselError(
-            f"{path} holds no rows. Check the path; Spark skips names that begin with _ or a dot."
+            f"The catalog has no table {name!r}. Check its name and, for a Hive metastore, pass "
+            "--conf spark.sql.catalogImplementation=hive."
         )
-    kind, lines = options.format or format_by_suffix(min(files)), []
-    if kind is None or FORMATS[kind].is_text:
-        lines = _first_lines(spark, pattern, _SAMPLE_LINES + (options.skip_rows or 0))
-    head = b"\n".join(lines)
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise SparkselError(f"{path} is a workbook or an archive. Save the table as CSV.")
-    kind = kind or format_by_content(head)
+    return TypedInput(SparkTable(spark.table(name)), options)
+
+
+def open_path(
+    spark: SparkSession,
+    path: str,
+    listed: Listing,
+    options: ReadOptions,
+    vector_size: int | None,
+    scratch: Path,
+) -> Input:
+    """What Spark has no reader for is read on the driver, from a copy in `scratch` if need be."""
+    pattern = listed.pattern
+    if logged := _logged_table(spark, listed.files):
+        return TypedInput(SparkTable(_by_log(spark, path, *logged)), options)
+    if not (files := sorted(spark.read.text(pattern).inputFiles())):
+        raise no_files(path)
+    first = unquote(files[0])
+    lines = cache(partial(_first_lines, spark, literal_path(first), sample_lines(options)))
+    kind = input_format(first, options.format, lambda: b"\n".join([*lines(), b""]))
     if kind == "csv":
-        is_whole = len(lines) < _SAMPLE_LINES + (options.skip_rows or 0)
-        return DelimitedInput(spark, pattern, sniff(head, is_whole, options), options)
-    if kind == "jsonl":
-        return _typed(_json_lines(spark, pattern, head), options)
+        head, is_whole = b"\n".join([*lines(), b""]), len(lines()) < sample_lines(options)
+        return DelimitedInput(
+            SparkText(spark, pattern),
+            sniff(head[: -1 if is_whole else None], is_whole, options),
+            options,
+        )
+    if (
+        kind == "jsonl"
+        and Encoding.of(head := b"\n".join(lines()), options.encoding).name == "utf-8"
+    ):
+        return TypedInput(SparkTable(_json_lines(spark, pattern, head)), options)
+    if kind == "jsonl" or not FORMATS[kind].in_spark:
+        copies = [DataFile.at(fetched(spark, unquote(file), scratch), {}) for file in files]
+        return open_files(copies, kind, options, vector_size)
+    if kind == "parquet":
+        schema = _parquet_schema(spark, first)
+        return TypedInput(
+            SparkTable(_parquet(spark, pattern, schema)), options, saved_index(schema.metadata)
+        )
     sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
-    return _typed(spark.read.format(kind).options(**sizing).load(pattern), options)
+    return TypedInput(SparkTable(spark.read.format(kind).options(**sizing).load(pattern)), options)
 
 
-def files_of(spark: SparkSession, path: str, kind: str | None = None) -> list[Place]:
-    """Where the files of an input are, be it a path, a pattern or a catalog table."""
-    if kind == CATALOG_TABLE:
-        uris = spark.table(path).inputFiles() if spark.catalog.tableExists(path) else []
-    else:
-        uris = files_at(spark, literal_path(path)) or files_at(spark, path) or []
-    return list(map(Place.of_uri, uris))
-
-
-def _check_plain_files(spark: SparkSession, path: str, file: str) -> None:
-    """The folder of a table with a log also holds rows that were deleted or replaced."""
-    context: Any = spark.sparkContext
-    hadoop_path = context._jvm.org.apache.hadoop.fs.Path
-    files, place = located(spark, unquote(file))
-    for folder in PurePosixPath(place.toUri().getPath()).parents:
+def _logged_table(spark: SparkSession, uris: Sequence[str]) -> tuple[str, str] | None:
+    """The format and the folder of a table with a log, if any of the files lies in one."""
+    folders = set()
+    for uri in uris:
+        while (uri := posixpath.dirname(uri)) not in folders and re.match(r"[^/]+:/+[^/]", uri):
+            folders.add(uri)
+    # Tables do not lie within partitions, of which there may be very many.
+    for folder in sorted(unquote(uri) for uri in folders if "=" not in posixpath.basename(uri)):
         for name, pattern in LOGGED_TABLES.items():
-            log = hadoop_path(posixpath.join(literal_path(str(folder)), pattern))
+            files, log = located(spark, f"{literal_path(folder)}/{pattern}")
             with suppress(Py4JJavaError):  # a folder above the data may be closed to us
                 if files.globStatus(log):
-                    raise SparkselError(
-                        f"{path} is part of a table in the {name} format, and only its log says "
-                        "which files are live. Export it to Parquet, or give Spark that format's "
-                        "package with --conf and read the table by its name with --format table."
-                    )
+                    return name, folder
+    return None
 
 
-def _first_lines(spark: SparkSession, pattern: str, count: int) -> list[bytes]:
-    """Of one file, as its own bytes. Spark reads them, so any file system or compression works."""
-    lines = spark.read.text(pattern, lineSep="\n")
-    rows = lines.select(F.col("value").cast("binary"), "_metadata.file_path").take(count)
-    return [bytes(line) for line, file in rows if file == rows[0][1]]
+def _by_log(spark: SparkSession, path: str, name: str, folder: str) -> DataFrame:
+    if name != "Delta":
+        raise needs_log(path, name)
+    if not place_of(spark, path).holds(place_of(spark, folder)):
+        raise needs_log(path, name, f"Name the table's own folder, {folder}.")
+    try:
+        return spark.read.format("delta").load(path)
+    except Exception as error:
+        if not re.search("DATA_SOURCE_NOT_FOUND|ClassNotFound|Failed to find", str(error)):
+            raise
+    raise needs_log(
+        path,
+        name,
+        "Give Spark the package io.delta:delta-spark with --conf or, for a local table, install "
+        "the Python package deltalake and leave out --master and --conf.",
+    )
+
+
+def _parquet_schema(spark: SparkSession, file: str) -> pa.Schema:
+    """From its footer. If that is damaged, Spark will say so."""
+    with suppress(pa.ArrowException, OSError):
+        footer = tail(spark, file, 8 + int.from_bytes(tail(spark, file, 8)[:4], "little"))
+        return pq.read_schema(pa.BufferReader(b"PAR1" + footer))
+    return pa.schema([])
+
+
+def _parquet(spark: SparkSession, pattern: str, schema: pa.Schema) -> DataFrame:
+    """Spark reads nanoseconds only as numbers, and holds timestamps to the microsecond."""
+    fine = {
+        f.name: f.type.tz for f in schema if pa.types.is_timestamp(f.type) and f.type.unit == "ns"
+    }
+    if not fine:
+        return spark.read.parquet(pattern)
+    spark.conf.set(_NANOSECONDS, "true")
+    frame, changed = spark.read.parquet(pattern), {}
+    for name in (name for name in fine if frame.schema[name].dataType == T.LongType()):
+        micros = F.call_function("div", column(name), F.lit(1000))
+        changed[name] = F.timestamp_micros(micros) if fine[name] else _clock(micros)
+    return frame.withColumns(changed)
+
+
+def _clock(micros: Column) -> Column:
+    since = (
+        F.make_dt_interval(F.lit(0), F.lit(0), F.lit(0), F.lit(0.000001).cast("decimal(7,6)"))
+        * micros
+    )
+    return F.expr("TIMESTAMP_NTZ '1970-01-01'") + since
 
 
 def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
@@ -142,9 +161,7 @@ def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
     return frame.select(*map(column, names))
 
 
-def _typed(frame: DataFrame, options: ReadOptions) -> TypedInput:
-    if categorical := column_list(options.categorical, frame.columns):
-        for name in categorical:
-            Schema(frame).field(name, "--categorical")
-        frame = frame.withColumns({name: column(name).cast("string") for name in categorical})
-    return TypedInput(frame)
+def _first_lines(spark: SparkSession, pattern: str, count: int) -> list[bytes]:
+    """As the file's own bytes. Spark reads them, so any file system or compression works."""
+    lines = spark.read.text(pattern, lineSep="\n")
+    return [bytes(line) for (line,) in lines.select(F.col("value").cast("binary")).take(count)]

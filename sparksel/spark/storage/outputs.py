@@ -3,25 +3,37 @@
 from __future__ import annotations
 
 import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
 
 from sparksel.core.errors import SparkselError
-from sparksel.files.formats import CATALOG_TABLE, FORMATS, format_by_suffix
-from sparksel.files.outputs import FORMULA, already_exists, join_parts, staging_path
-from sparksel.files.replacing import (
-    Place,
-    Sources,
-    check_is_save,
-    check_is_table,
-    check_spares,
-    destroys,
+from sparksel.files.formats import CATALOG_TABLE, FORMATS, is_one_file
+from sparksel.files.outputs import (
+    FORMULA_START,
+    PLAIN_NUMBER,
+    check_flat,
+    delimiter_for,
+    join_parts,
+    staging_path,
 )
+from sparksel.files.replacing import Place, Sources, already_exists, check_replaceable, destroys
+from sparksel.files.table import Table
+from sparksel.local.storage.workbook import check_one_sheet
+from sparksel.local.storage.writers import write_local
 from sparksel.spark.schema import column, kind_of
 from sparksel.spark.storage.paths import contents, exists, literal_path, located, place_of
+from sparksel.spark.storage.table import SparkTable
+
+_FORMULA = f"^(?!(?:{PLAIN_NUMBER})$)(?={FORMULA_START})"
+_CLOCK = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"
 
 
 def check_free(
@@ -31,13 +43,10 @@ def check_free(
     if kind == CATALOG_TABLE:
         _check_table_free(spark, path, inputs, overwrite)
     elif exists(spark, literal_path(path)):
-        check_spares(path, place_of(spark, path), inputs)
-        if not overwrite:
-            raise already_exists(path)
-        if kind:
-            check_is_table(path, contents(spark, path), kind)
-        else:
-            check_is_save(path, contents(spark, path))
+        place = place_of(spark, path)
+        check_replaceable(path, place, contents(spark, path), kind, inputs, overwrite)
+        if kind == "xlsx" and not place.host:
+            check_one_sheet(Path(place.path))
 
 
 def _check_table_free(spark: SparkSession, name: str, inputs: Sources, overwrite: bool) -> None:
@@ -52,35 +61,42 @@ def _check_table_free(spark: SparkSession, name: str, inputs: Sources, overwrite
             raise destroys(name, source)
 
 
-def output_format(path: str, asked: str | None) -> str:
-    return asked or format_by_suffix(path) or "parquet"
-
-
-def write_table(frame: DataFrame, path: str, kind: str, overwrite: bool) -> None:
+def write_table(
+    spark: SparkSession, table: Table, path: str, kind: str, overwrite: bool, sheet: str | None
+) -> None:
     if kind == CATALOG_TABLE:
-        frame.write.saveAsTable(path, mode="overwrite" if overwrite else "error")
+        _as_frame(spark, table).write.saveAsTable(path, mode="overwrite" if overwrite else "error")
         return
-    if not FORMATS[kind].is_writable:
-        raise SparkselError(
-            f"Files in the format {kind} cannot hold column names. Set --output-format."
-        )
-    writer = (
-        _csv_writer(frame, path)
-        if kind == "csv"
-        else frame.write.format(kind.replace("jsonl", "json"))
+    with _staged(spark, path) as (files, staged):
+        if isinstance(table, SparkTable) and FORMATS[kind].in_spark:
+            _writer(table, path, kind).save(staged.toString())
+            if is_one_file(path, kind) and files.getScheme() == "file":
+                join_parts(Path(staged.toUri().getPath()), has_header=kind == "csv")
+            return
+        with tempfile.TemporaryDirectory() as scratch:
+            write_local(table, written := Path(scratch, "output"), path, kind, sheet)
+            # A local file's own system would leave a checksum beside it, to go stale.
+            plain = files.getRaw() if files.getScheme() == "file" else files
+            plain.copyFromLocalFile(False, located(spark, f"file:{written}")[1], staged)
+
+
+def _as_frame(spark: SparkSession, table: Table) -> DataFrame:
+    if isinstance(table, SparkTable):
+        return table.frame
+    rows = pa.Table.from_batches(table.records(), table.arrow_schema)
+    schema = from_arrow_schema(rows.schema, prefer_timestamp_ntz=True)
+    return spark.createDataFrame(
+        list(zip(*(of.to_pylist() for of in rows.columns), strict=True)), schema
     )
-    if path.endswith((".gz", ".bz2")):
-        writer = writer.option("compression", "gzip" if path.endswith(".gz") else "bzip2")
-    files, target = located(frame.sparkSession, path)
-    staged, retired = (located(frame.sparkSession, staging_path(path))[1] for _ in range(2))
+
+
+@contextmanager
+def _staged(spark: SparkSession, path: str) -> Iterator[tuple[Any, Any]]:
+    """The file system, and a free name that takes the path's place once it is whole."""
+    files, target = located(spark, path)
+    staged, retired = (located(spark, staging_path(path))[1] for _ in range(2))
     try:
-        writer.save(staged.toString())
-        if (
-            kind == format_by_suffix(path)
-            and kind in ("csv", "jsonl")
-            and files.getScheme() == "file"
-        ):
-            join_parts(Path(staged.toUri().getPath()), has_header=kind == "csv")
+        yield files, staged
         replacing = files.exists(target) and files.rename(target, retired)
         if files.exists(target) or not files.rename(staged, target):
             if replacing:
@@ -91,13 +107,29 @@ def write_table(frame: DataFrame, path: str, kind: str, overwrite: bool) -> None
         files.delete(staged, True)
 
 
+def _writer(table: SparkTable, path: str, kind: str) -> Any:
+    if kind == "csv":
+        check_flat(table.schema, kind)
+    frame = table.frame
+    writer = (
+        _csv_writer(frame, path)
+        if kind == "csv"
+        else frame.write.format(kind.replace("jsonl", "json"))
+    )
+    if FORMATS[kind].is_text:  # by default Spark would cut timestamps to the millisecond
+        writer = writer.options(timestampFormat=f"{_CLOCK}XXX", timestampNTZFormat=_CLOCK)
+    if path.endswith((".gz", ".bz2")):
+        writer = writer.option("compression", "gzip" if path.endswith(".gz") else "bzip2")
+    return writer
+
+
 def _csv_writer(frame: DataFrame, path: str) -> Any:
     def as_text(value: Column) -> Column:
-        return F.regexp_replace(value, FORMULA, "'")
+        return F.regexp_replace(value, _FORMULA, "'")
 
     columns = [
         (as_text(column(f.name)) if kind_of(f) == "string" else column(f.name)).alias(
-            re.sub(FORMULA, "'", f.name)
+            re.sub(_FORMULA, "'", f.name)
         )
         for f in frame.schema.fields
     ]
@@ -106,5 +138,8 @@ def _csv_writer(frame: DataFrame, path: str) -> Any:
         "ignoreTrailingWhiteSpace": False,
         "escape": '"',
     }
-    delimiter = "\t" if ".tsv" in Path(path).suffixes else ","
-    return frame.select(*columns).write.format("csv").options(header=True, sep=delimiter, **exact)
+    return (
+        frame.select(*columns)
+        .write.format("csv")
+        .options(header=True, sep=delimiter_for(path), **exact)
+    )

@@ -3,14 +3,35 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 
+from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_FETCHED_BYTES
 from sparksel.files.replacing import Place
 from sparksel.spark.jobs import context_of
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What is at a path: the path as Spark's readers must be given it, and its files' URIs."""
+
+    pattern: str
+    files: Sequence[str]
+
+    @classmethod
+    def of(cls, session: SparkSession, path: str) -> Listing | None:
+        """A path is a pattern only if nothing has that very name."""
+        for pattern in dict.fromkeys([literal_path(path), path]):
+            if (files := files_at(session, pattern)) is not None:
+                return cls(pattern, files)
+        return None
 
 
 def literal_path(path: str) -> str:
@@ -19,6 +40,9 @@ def literal_path(path: str) -> str:
 
 
 def exists(session: SparkSession, pattern: str) -> bool:
+    if context_of(session):  # a reader would log a stack trace for a path that is free
+        files, place = located(session, pattern)
+        return bool(files.globStatus(place))
     return files_at(session, pattern) is not None
 
 
@@ -55,3 +79,28 @@ def contents(session: SparkSession, path: str) -> Iterator[str]:
             else:
                 name = status.getPath().toUri().getPath()
                 yield name.removeprefix(root.toUri().getPath()).lstrip("/")
+
+
+def tail(session: SparkSession, file: str, count: int) -> bytes:
+    files, place = located(session, file)
+    size, stream = files.getFileStatus(place).getLen(), files.open(place)
+    try:
+        stream.seek(max(size - count, 0))
+        return bytes(context_of(session)._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
+    finally:
+        stream.close()
+
+
+def fetched(session: SparkSession, file: str, scratch: Path) -> Path:
+    """The file if it is local, and otherwise a copy in `scratch`."""
+    files, place = located(session, file)
+    if files.getScheme() == "file":
+        return Path(place.toUri().getPath())
+    if files.getFileStatus(place).getLen() > MAX_FETCHED_BYTES:
+        raise SparkselError(
+            f"Spark has no reader for {file}, so the driver must copy it, and the limit on that is "
+            f"{MAX_FETCHED_BYTES // 2**30} GB. Save it as Parquet."
+        )
+    copy = Path(tempfile.mkdtemp(dir=scratch), place.getName())
+    files.copyToLocalFile(False, place, located(session, f"file:{copy}")[1], True)
+    return copy

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
 
 from sparksel.core.errors import SparkselError
 from sparksel.files import document
+from sparksel.files.document import CURRENT, PREVIOUS
 from sparksel.files.replacing import check_is_save
 from sparksel.spark.jobs import context_of
 from sparksel.spark.storage.paths import contents, exists, literal_path, located
 
-_CURRENT, _PREVIOUS = "metadata", "previous"
 _FILE_BYTES = 2**26  # well within what one task may carry
 
 
@@ -31,30 +32,27 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
         if context_of(session):  # Connect cannot delete what else is there
             check_is_save(path, contents(session, path))
         with suppress(SparkselError):
-            earlier = _read(session, path, _CURRENT)
+            earlier = _read(session, path, CURRENT)
     if earlier:
-        _write(session, f"{path}/{_PREVIOUS}", earlier)
+        _write(session, f"{path}/{PREVIOUS}", earlier)
     try:
-        _write(session, f"{path}/{_CURRENT}", lines)
+        _write(session, f"{path}/{CURRENT}", lines)
     except BaseException:
         # Spark's Pipeline reader and a second attempt need the directory as it was.
         with suppress(Exception):
             if earlier:
-                _write(session, f"{path}/{_CURRENT}", earlier)
+                _write(session, f"{path}/{CURRENT}", earlier)
             elif not existed:
                 _tidy(session, path, keep=None)
         raise
     if existed:
-        _tidy(session, path, keep=_CURRENT)
+        _tidy(session, path, keep=CURRENT)
 
 
 def load(session: SparkSession, path: str, class_name: str) -> dict[str, Any]:
     if not exists(session, literal_path(path)):
-        raise SparkselError(f"Nothing is saved at {path}. Check the path.")
-    lines = _read(session, path, _CURRENT) or _read(session, path, _PREVIOUS)
-    if not lines:
-        raise document.damaged(path, "it has no metadata")
-    return document.decode(lines, path, class_name)
+        raise document.nothing_saved(path)
+    return document.read_save(path, class_name, partial(_read, session, path))
 
 
 def _read(session: SparkSession, path: str, folder: str) -> list[str]:
@@ -86,7 +84,7 @@ def _tidy(session: SparkSession, path: str, keep: str | None) -> None:
     """Remove all but one folder. Connect cannot delete, so there the copy is only emptied."""
     if context_of(session) is None:
         if keep:
-            _write(session, f"{path}/{_PREVIOUS}", [])
+            _write(session, f"{path}/{PREVIOUS}", [])
         return
     files, root = located(session, path)
     for entry in [status.getPath() for status in files.listStatus(root)] if keep else [root]:

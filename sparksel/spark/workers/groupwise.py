@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import types as T
 
+from sparksel.columnar.decoding import Decoder, by_name
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.models.influence import Influence
-from sparksel.spark.workers.decoding import Decoder, by_name
 from sparksel.spark.workers.rowwise import nullable
 
 _CELLS = 2**22  # of the sums of the groups that are open at once

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sparksel.columnar.decoding import Decoder
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.data.batch import Batch
-from sparksel.spark.workers.decoding import Decoder
+from sparksel.files.text.dates import DateForm
 
 _TYPES = {
     "size": pa.int32(),
@@ -62,3 +63,11 @@ def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
     ]
     arrays = map(pa.array, columns, types)
     return pa.RecordBatch.from_struct_array(function(*arrays)).to_pandas()
+
+
+def epoch_texts(form: DateForm, texts: pd.Series) -> pd.Series:
+    """Days or microseconds since 1970. As text, since pandas rounds whole numbers with gaps."""
+    counts = form.parse(pa.array(texts, pa.string())).cast(
+        pa.int64() if form.has_time else pa.int32()
+    )
+    return counts.cast(pa.string()).to_pandas()

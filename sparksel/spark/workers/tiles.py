@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from sparksel.columnar.decoding import Decoder
 from sparksel.core.arrays import Ints, Matrix, side_by_side
 from sparksel.core.data.batch import Batch
 from sparksel.core.errors import SparkselError, changed_input
 from sparksel.core.gram.requests import ColumnRequest
 from sparksel.spark.workers import wire
-from sparksel.spark.workers.decoding import Decoder
 from sparksel.spark.workers.tallies import Tally, drain, partition_id
 
 RowsKey = tuple[int, int, int]  # partition, position in it, and a hash of the rows in order

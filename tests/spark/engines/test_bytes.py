@@ -11,13 +11,13 @@ from pyspark.sql import types as T
 
 import sparksel
 from sparksel import GreedySelector, InfluenceDiagnostics, LinearDiscriminant, SparkselError, select
+from sparksel.columnar.vectors import UnreadableBytesError, VectorCells, holds_bytes, plain_rows
 from sparksel.core.arrays import dense
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.spark.engines import passes, row_bytes
 from sparksel.spark.engines.reader import FrameReader
 from sparksel.spark.jobs import Jobs, arrow_batches
-from sparksel.spark.workers.cells import Cells, UnreadableBytesError, holds_bytes, plain_rows
 from tests.conftest import PLATFORM
 from tests.data import problem
 from tests.frames import frame_of
@@ -119,7 +119,7 @@ def test_no_damage_to_a_cells_structure_moves_a_number(spark):
             array = pa.array([bytes(damaged)]).view(pa.string())
             assert plain_rows(array, True, 3) is None
             try:
-                values = Cells.of_bytes(array, True).values
+                values = VectorCells.of_bytes(array, True).values
             except UnreadableBytesError:
                 refused += 1
                 continue
@@ -133,7 +133,7 @@ def test_arbitrary_bytes_are_refused():
         array = pa.array([rng.bytes(length)]).view(pa.string())
         for is_vector in (False, True):
             with pytest.raises(UnreadableBytesError):
-                Cells.of_bytes(array, is_vector)
+                VectorCells.of_bytes(array, is_vector)
 
 
 def every_pass(frame):

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pytest
 
 from sparksel import GreedySelector, SparkselError
+from sparksel.columnar.decoding import Decoder, Part
 from sparksel.core.arrays import dense
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import Layout
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.workers import wire
-from sparksel.spark.workers.decoding import Decoder, Part
 from tests.data import problem
 from tests.frames import frame_of
 

@@ -218,5 +218,5 @@ def test_a_million_rows_keep_the_users_columns_and_plot_from_a_sample(spark):
     sample, extremes = (
         model.plot(frame.where("id < 9999"), sampleSize=50, extremes=2).axes[0].collections
     )
-    assert len(sample.get_offsets()) <= 50
+    assert 50 <= len(sample.get_offsets()) <= 50 + 4 * 2
     assert extremes.get_offsets()[:, 1].max() > 70

@@ -33,6 +33,7 @@ def test_samples_of_every_format_open_whole(spark, version):
     assert model.substitutes("ab")[0].name == "twice a"
     assert model.atSize(1).selectedFeatureNames == ["a", "b"]
     assert "Selected 3 of 5 features" in model._repr_html_()
+    assert ("R² 0.9" in str(model)) == (version >= 3)
     found, wanted = observed(spark, stages), json.loads((folder / "expected.json").read_text())
     assert found["texts"] == wanted["texts"]
     for name, values in wanted["numbers"].items():

@@ -27,7 +27,7 @@ class UnreadableBytesError(SparkselError):
 
 
 @dataclass(frozen=True)
-class Cells:
+class VectorCells:
     """Each row's values, end to end, with NaN for a null one."""
 
     stored: Ints  # how many values a row has; -1 for a null row
@@ -36,7 +36,9 @@ class Cells:
     indices: Labels  # of the sparse rows' values
 
     @classmethod
-    def of_lists(cls, values: pa.Array, sizes: pa.Array | None, indices: pa.Array | None) -> Cells:
+    def of_lists(
+        cls, values: pa.Array, sizes: pa.Array | None, indices: pa.Array | None
+    ) -> VectorCells:
         return cls(
             _integers(values.value_lengths()),
             floats(values.flatten()),
@@ -45,7 +47,7 @@ class Cells:
         )
 
     @classmethod
-    def of_bytes(cls, column: pa.Array, is_vector: bool) -> Cells:
+    def of_bytes(cls, column: pa.Array, is_vector: bool) -> VectorCells:
         words, bounds = _words(column)
         rows = np.flatnonzero(column.is_valid().to_numpy(zero_copy_only=False))
         starts, ends = bounds[rows], bounds[rows + 1]

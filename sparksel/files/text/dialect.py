@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from sparksel.core.errors import SparkselError, listing
 from sparksel.files.read_options import ReadOptions
+from sparksel.files.text.encoding import Encoding, lines_of
 
 MISSING = (
     *("NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "null", "NULL", "Null"),
@@ -19,18 +20,14 @@ MISSING = (
 )
 MISSING_AMONG_NUMBERS = ("None", "none", "-", "--", "–", "—", ".")  # in text, these may be levels
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # on a tie the first wins: commas may be decimal marks
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_SAMPLE_LINES = 60
+_STRAY_NULS = 4
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    encoding: str
+    encoding: Encoding
     delimiter: str
     names: Sequence[str]
     unnamed: Sequence[int]  # columns that the header leaves blank
@@ -39,52 +36,33 @@ class Dialect:
     titles: Sequence[str]
     missing: Sequence[str]
     sample: Sequence[Sequence[str]]
+    spans_lines: bool = False  # whether some quoted cell holds a line break
+    totals: Sequence[Sequence[str | None]] = ()  # rows that are left out, as `Cells.row` gives them
 
 
-def rows_of(lines: Iterable[str], delimiter: str) -> Any:
-    """A csv reader. A space stands for any run of blanks."""
+def rows_of(lines: Iterable[str], delimiter: str, is_padded: bool = True) -> Any:
+    """A csv reader. A space stands for any run of blanks; if `is_padded`, cells lose theirs."""
     csv.field_size_limit(2**31 - 1)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=is_padded or delimiter == " ")
 
 
-def decoded(data: bytes, encoding: str, is_whole: bool = True) -> str:
-    try:
-        return codecs.getincrementaldecoder(encoding)().decode(data, is_whole).lstrip("\ufeff")
-    except UnicodeError as error:
-        start = getattr(error, "start", 0)
-        raise SparkselError(
-            f"The file is not {encoding}: it holds {data[max(start - 12, 0) : start + 12]!r}. Name "
-            "its encoding, such as --encoding cp1252 for Windows in Western Europe and America."
-        ) from None
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """With their ends, split where Spark splits."""
-    return (found[0] for found in re.finditer(r"[^\r\n]*(\r\n|\r|\n)|[^\r\n]+", text))
-
-
-def encoding_of(head: bytes, given: str | None) -> str:
-    if given:
-        try:
-            return codecs.lookup(given).name
-        except LookupError:
-            raise SparkselError(f"There is no encoding {given!r}. Try utf-8 or cp1252.") from None
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    even, odd = (head[start:400:2].count(0) for start in (0, 1))
-    if max(even, odd) > len(head[:400]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def sample_lines(options: ReadOptions) -> int:
+    return _SAMPLE_LINES + max(options.skip_rows or 0, 0)
 
 
 def sniff(head: bytes, is_whole: bool, options: ReadOptions) -> Dialect:
-    """From a file's first bytes, which are all of it if `is_whole`."""
-    encoding = encoding_of(head, options.encoding)
-    lines = list(lines_of(decoded(head, encoding, is_whole=False)))
+    """From `sample_lines` of a file's first lines, which are all of it if `is_whole`."""
+    encoding = Encoding.of(head, options.encoding)
+    lines = list(islice(lines_of(encoding.decode(head, is_whole=False)), 4 * sample_lines(options)))
+    if sum(line.count("\0") for line in lines) > _STRAY_NULS:
+        raise SparkselError(
+            "The file is not text, nor in a format that is known. Save it as CSV or Parquet, "
+            "or set --format."
+        )
     skipped = max(options.skip_rows or 0, 0)
-    lines = lines[skipped : None if is_whole else -1][:200]
+    lines = lines[skipped : None if is_whole else -1]
     delimiter = _delimiter(lines, options.delimiter)
     reader, records, ends = rows_of(lines, delimiter), [], []
     for record in reader:
@@ -117,7 +95,10 @@ def sniff(head: bytes, is_whole: bool, options: ReadOptions) -> Dialect:
     unnamed = [at for at, name in enumerate(given) if has_header and not name]
     header = first if has_header else None
     sample = [row for row in body if len(row) >= len(names)]
-    return Dialect(encoding, delimiter, names, unnamed, header, leading, titles, missing, sample)
+    spans_lines = any("\n" in cell or "\r" in cell for cell in first)
+    return Dialect(
+        encoding, delimiter, names, unnamed, header, leading, titles, missing, sample, spans_lines
+    )
 
 
 def _blank_end(row: Sequence[str]) -> int:
@@ -135,7 +116,7 @@ def _delimiter(lines: Sequence[str], given: str | None) -> str:
         if len(given) != 1 or given in '"\r\n':
             raise SparkselError(f"--delimiter takes one character, tab or space, not {given!r}.")
         return given
-    agreement = {}
+    agreement, lines = {}, lines[: max(2**20 // max(map(len, lines), default=1), 8)]
     for delimiter in _DELIMITERS:
         records = [row for row in rows_of(lines, delimiter) if any(map(str.strip, row))]
         if records and (width := _usual_width(records)) > 1:

@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, plain_rows
 from sparksel.core.arrays import Labels, Mask, Matrix, side_by_side
 from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.twins import numbered_in_order
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_NULL_VECTOR_SIZE
-from sparksel.spark.workers.cells import Cells, floats, holds_bytes, plain_rows
 
 Arrow: TypeAlias = Any  # an Array or a ChunkedArray
 _BATCH_BYTES = 12 * 2**20, 64 * 2**20  # the least and the most
@@ -84,7 +84,7 @@ class Decoder:
     def raw(self, arrays: Mapping[str, Arrow]) -> Batch:
         """Unchecked rows, with NaN for every null."""
         values = side_by_side(
-            [_matrix(arrays, part, self.intake.keeps_gaps) for part in self.parts]
+            [matrix_of(arrays, part, self.intake.keeps_gaps) for part in self.parts]
         )
         labels = _unchunked(arrays.get("label", pa.nulls(values.shape[0], pa.float64())))
         names = whole = None
@@ -122,15 +122,15 @@ def _whole(labels: pa.Array) -> Labels | None:
     return None
 
 
-def _matrix(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matrix:
+def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matrix:
     column = arrays[part.name]
     if not holds_bytes(column):
         fields = (part.name, f"{part.name}_size", f"{part.name}_indices")
-        cells = Cells.of_lists(*(_unchunked(arrays.get(name)) for name in fields))
+        cells = VectorCells.of_lists(*(_unchunked(arrays.get(name)) for name in fields))
     elif (plain := plain_rows(column, part.is_vector, part.size)) is not None:
         return plain
     else:
-        cells = Cells.of_bytes(_unchunked(column), part.is_vector)
+        cells = VectorCells.of_bytes(_unchunked(column), part.is_vector)
     stored, data, positions = cells.stored, cells.values, cells.indices
     is_dense, is_null = cells.sizes < 0, stored < 0
     lengths = np.where(is_dense, stored, cells.sizes)

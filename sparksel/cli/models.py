@@ -1,0 +1,166 @@
+"""Saved models, as the commands write and use them. They are those of the Spark stages."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sparksel.cli.candidates import Candidates
+from sparksel.cli.suspects import settle_dates
+from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, InfluenceOutput, SelectorOutput
+from sparksel.core.errors import SparkselError
+from sparksel.core.models.regression import regression_state
+from sparksel.core.params import Declared
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files import document
+from sparksel.files.read_options import ReadOptions
+from sparksel.files.table import Diagnosis, Input, Storage, Table
+
+_SELECTOR, _DIAGNOSTICS = "sparksel.GreedySelectorModel", "sparksel.InfluenceDiagnosticsModel"
+SELECTOR_PARAMS = {**ColumnNames.declared(), **SelectorOutput.declared(), **Settings.declared()}
+_DIAGNOSTICS_PARAMS = {
+    **DATA_COLUMNS,
+    **Settings.declared("handleInvalid"),
+    **InfluenceOutput.declared(),
+}
+
+
+def selector_lines(
+    outcome: Outcome, params: Mapping[str, Any], spark_version: str | None
+) -> list[str]:
+    return document.encode(
+        _header(_SELECTOR, SELECTOR_PARAMS, params, spark_version), outcome.to_state()
+    )
+
+
+def diagnostics_lines(
+    fit: Diagnosis, params: Mapping[str, Any], spark_version: str | None
+) -> list[str]:
+    header = _header(_DIAGNOSTICS, _DIAGNOSTICS_PARAMS, params, spark_version)
+    return document.encode(header, regression_state(fit.layout, fit.influence, fit.summary))
+
+
+def _header(
+    class_name: str, declared: Declared, params: Mapping[str, Any], spark_version: str | None
+) -> dict[str, Any]:
+    given = {name: value for name, value in params.items() if value is not None}
+    defaults = {name: of.default for name, of in declared.items() if of.default is not None}
+    uid = f"{class_name.rpartition('.')[2]}_{uuid.uuid4().hex[-12:]}"
+    return document.stage_header(class_name, uid, spark_version, given, defaults)
+
+
+def load_selection(storage: Storage, path: str) -> SavedSelection:
+    saved = storage.load(path, _SELECTOR)
+    return SavedSelection(Outcome.from_state(saved["state"]), ColumnNames.of(saved["paramMap"]))
+
+
+@dataclass(frozen=True)
+class SavedSelection:
+    """Finds a model's selected features in other data, which must be of the same kinds."""
+
+    outcome: Outcome
+    names: ColumnNames
+
+    def reading(self, options: ReadOptions) -> ReadOptions:
+        """A first row that holds a selected feature's name is a header."""
+        return replace(options, labelCol=options.labelCol or next(iter(self._numbers()), None))
+
+    def candidates(self, excluded: Sequence[str]) -> Candidates:
+        layout = self.outcome.layout
+        layout.find_all(excluded)  # refuses names that the model lacks
+        names = [name for name in self.outcome.selected_names if name not in excluded]
+        categories, dates = (
+            [n for n in self._named(of) if n in names] for of in (layout.levels, layout.times)
+        )
+        return Candidates(None, names, categories, dates)
+
+    def table(
+        self,
+        data: Input,
+        features: Sequence[str],
+        others: Sequence[str],
+        shown: Sequence[str],
+        date_order: str | None,
+    ) -> Table:
+        """To fit again: with categories as text, whatever they look like."""
+        rest = [name for name in dict.fromkeys([*others, *shown]) if name not in features]
+        kept = [name for name in rest if name not in others]
+        if self._has_vector(data):
+            return self._unpacked(data, rest, kept, features, False)
+        self._check(data, features, date_order)
+        texts = [name for name in self._named(self.outcome.layout.texts) if name in features]
+        table = data.table([*features, *rest], kept, texts)
+        return table.as_texts(texts) if texts else table
+
+    def output(
+        self, data: Input, kept: Sequence[str], as_text: bool, date_order: str | None
+    ) -> Table:
+        """The `kept` columns as they are, and then the selected ones."""
+        selected, layout = self.outcome.selected_names, self.outcome.layout
+        first = [name for name in kept if name not in selected]
+        # What the model read as numbers stays so, unless its text will do for the output as it is.
+        is_number = self.outcome.summary.labelType == "continuous"
+        data.check_has(kept)
+        is_copied = as_text and not data.has_decimal_commas
+        typed = [] if is_copied else [*[self.names.labelCol] * is_number, self.names.weightCol]
+        kept = [name for name in kept if name not in typed or not data.holds_numbers(name)]
+        if self._has_vector(data):
+            return self._unpacked(data, first, kept, selected, as_text)
+        data.check_has([*first, *selected])
+        dates = self._named(layout.times)
+        self._check(
+            data, [name for name in selected if not (as_text and name in dates)], date_order
+        )
+        return data.table(
+            first + selected,
+            [*kept, *(dates if as_text else [])],
+            self._named(layout.texts),
+            as_text,
+        )
+
+    def _has_vector(self, data: Input) -> bool:
+        is_packed = self.names.inputCols is None and self.names.featuresCol in data.columns
+        return is_packed and bool(self.outcome.selected_features)
+
+    def _unpacked(
+        self,
+        data: Input,
+        first: Sequence[str],
+        kept: Sequence[str],
+        features: Sequence[str],
+        as_text: bool,
+    ) -> Table:
+        vector, layout = self.names.featuresCol, self.outcome.layout
+        table = data.table(
+            list(dict.fromkeys([*first, vector])), [n for n in kept if n in first], as_text=as_text
+        )
+        slots = [at for at in self.outcome.selected_features if layout.name(at) in features]
+        return table.unpacked(first, vector, layout, slots)
+
+    def _check(self, data: Input, features: Sequence[str], date_order: str | None) -> None:
+        data.check_has(features)
+        data.check_numbers([name for name in self._numbers() if name in features])
+        dates = [name for name in self._named(self.outcome.layout.times) if name in features]
+        for name in filter(data.holds_numbers, dates):
+            raise SparkselError(
+                f"The model read {name!r} as dates, and here it holds numbers. Write them as "
+                "dates, such as 2024-01-31."
+            )
+        settle_dates(
+            data, [name for name, sample in data.text_samples(dates).items() if sample], date_order
+        )
+
+    def _named(self, features: Collection[int]) -> list[str]:
+        """Those of them that are selected."""
+        return [
+            self.outcome.layout.name(at) for at in self.outcome.selected_features if at in features
+        ]
+
+    def _numbers(self) -> list[str]:
+        layout = self.outcome.layout
+        return self._named(
+            {*self.outcome.selected_features}.difference(layout.levels, layout.times)
+        )

@@ -1,0 +1,64 @@
+"""Saves and shows a fit."""
+
+from __future__ import annotations
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sparksel.cli.candidates import Candidates
+from sparksel.cli.messages import in_flags
+from sparksel.files.outputs import write_report
+from sparksel.files.table import Input, Storage
+from sparksel.report import html, text
+from sparksel.report.content import Content
+
+
+@dataclass(frozen=True)
+class Result:
+    report: Content
+    draw: Callable[[], Any]
+    fields: Mapping[str, Any]  # of the JSON
+    saved_lines: Callable[[str | None], list[str]]  # given Spark's version
+
+
+def deliver(
+    result: Result, storage: Storage, options: Namespace, data: Input, chosen: Candidates
+) -> None:
+    """Nothing is written until the page has been made."""
+    report, notes = result.report, [*data.notes, *chosen.notes]
+    report = replace(
+        report,
+        facts=[("Data", options.data), *report.facts],
+        notes=[*notes, *report.notes],
+        warnings=list(map(in_flags, [*data.warnings, *chosen.warnings, *report.warnings])),
+    )
+    page = options.report and html.page(
+        f"{options.data}: {report.headline}", html.fragment(report, result.draw)
+    )
+    if options.model:
+        storage.save(options.model, result.saved_lines(storage.spark_version), options.overwrite)
+    if page:
+        write_report(options.report, page)
+    if not options.json:
+        print(text.render(report))
+        return
+    columns = {"categories": chosen.categories, "dates": chosen.dates, "leftOut": chosen.left_out}
+    warnings = [*data.warnings, *chosen.warnings, *result.report.warnings]
+    print(
+        json.dumps(
+            _finite({**result.fields, **columns, "notes": notes, "warnings": warnings}), default=str
+        )
+    )
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

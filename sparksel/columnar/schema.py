@@ -1,0 +1,90 @@
+"""What a table's schema says of its columns. A field has a `name`, and Spark's `metadata`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, TypeVar
+
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.errors import SparkselError, suggestion
+
+_Field = TypeVar("_Field", bound=Any)
+
+
+class Columns(ABC, Generic[_Field]):
+    """Looks columns up for a Param, and says what is wrong in that Param's name."""
+
+    def __init__(self, fields: Iterable[_Field]) -> None:
+        self.fields = list(fields)
+        self._fields: dict[str, list[_Field]] = {}
+        for field in self.fields:
+            self._fields.setdefault(field.name, []).append(field)
+
+    @abstractmethod
+    def kind(self, field: _Field) -> str:
+        """vector, array, number, boolean, string or time; empty for a type that cannot be used."""
+
+    @abstractmethod
+    def type_text(self, field: _Field) -> str:
+        """As Spark spells it."""
+
+    def field(self, name: str, param: str) -> _Field:
+        if name not in self._fields:
+            hint = suggestion(name, self._fields)
+            hint += " For plain columns set inputCols." * (param == "featuresCol")
+            raise SparkselError(f"The input has no column {name!r} ({param}). {hint}")
+        if len(self._fields[name]) > 1:
+            raise SparkselError(f"The input has several columns named {name!r}. Rename them.")
+        return self._fields[name][0]
+
+    def typed(self, name: str, param: str, *kinds: str) -> _Field:
+        field = self.field(name, param)
+        if self.kind(field) not in kinds:
+            raise SparkselError(
+                f"The column {name!r} ({param}) has type {self.type_text(field)}, but must "
+                f"be one of: {', '.join(kinds)}. Cast it, or choose another column."
+            )
+        return field
+
+    def label(self, names: ColumnNames) -> Label:
+        """Checks the weight column too."""
+        field = self.typed(names.labelCol, "labelCol", "number", "boolean", "string")
+        if names.weightCol:
+            self.typed(names.weightCol, "weightCol", "number", "boolean")
+        is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
+        return Label(field.name, self.kind(field), is_nominal)
+
+    def features(self, names: ColumnNames) -> _Field:
+        return self.typed(names.featuresCol, "featuresCol", "vector", "array")
+
+    def check_free(self, name: str, param: str) -> None:
+        # Spark ignores case, and would replace the user's column.
+        if name.casefold() in map(str.casefold, self._fields):
+            raise SparkselError(
+                f"The column {name!r} already exists. Set {param} to another name, or drop it."
+            )
+
+    def spare_name(self, stem: str) -> str:
+        """A prefix for helper columns that none of the user's starts with."""
+        name = f"_sparksel_{stem}"
+        while any(taken.casefold().startswith(name) for taken in self._fields):
+            name = f"_{name}"
+        return name
+
+
+def attributes(field: Any) -> dict[int, Mapping[str, Any]]:
+    """A vector's ML attributes by position, each with its type."""
+    by_type = field.metadata.get("ml_attr", {}).get("attrs", {})
+    return {a["idx"]: {**a, "type": kind} for kind, listed in by_type.items() for a in listed}
+
+
+def declared_size(field: Any) -> int | None:
+    size = field.metadata.get("ml_attr", {}).get("num_attrs", -1)
+    return size if size >= 0 else None
+
+
+def nominal_levels(attribute: Mapping[str, Any]) -> list[str] | None:
+    if attribute.get("type") != "nominal":
+        return None
+    return attribute.get("vals") or list(map(str, range(attribute.get("num_vals", 0)))) or None

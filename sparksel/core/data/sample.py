@@ -1,0 +1,55 @@
+"""A few rows that ride along with a pass, so that a model can be tried on them afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.data.batch import Batch
+
+_VALUES = 2**18
+_ROWS = 500, 20_000  # the least and the most
+
+
+@dataclass(frozen=True)
+class RowSample:
+    """At least `size` of `total` rows, each as likely as any other; or all, if they are few."""
+
+    total: int
+    size: int
+    batches: Sequence[Batch]
+
+    @classmethod
+    def of(cls, batch: Batch) -> RowSample:
+        """It copies nothing until it is added to another, or sent."""
+        size = np.clip(_VALUES * (len(batch) + 1) // (batch.values.size + 1), *_ROWS)
+        return cls(len(batch), int(size), [batch] if len(batch) else [])
+
+    @property
+    def is_whole(self) -> bool:
+        return self.total <= self.size
+
+    def __add__(self, other: RowSample) -> RowSample:
+        if not self.total or not other.total:
+            return self if self.total else other
+        total, size = self.total + other.total, min(self.size, other.size)
+        random = np.random.default_rng([self.total, other.total])
+        is_ours = random.choice(total, min(size, total), replace=False) < self.total
+        batches = [*self._some(is_ours.sum(), random), *other._some((~is_ours).sum(), random)]
+        return RowSample(total, size, batches)
+
+    def _some(self, count: int, random: np.random.Generator) -> list[Batch]:
+        lengths = list(map(len, self.batches))
+        if count >= sum(lengths):
+            return list(self.batches)
+        is_drawn = np.zeros(sum(lengths), dtype=bool)
+        is_drawn[random.choice(len(is_drawn), count, replace=False)] = True
+        masks = zip(self.batches, np.split(is_drawn, np.cumsum(lengths)[:-1]), strict=True)
+        return [batch if mask.all() else batch.take(mask) for batch, mask in masks if mask.any()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        batches = self._some(self.size, np.random.default_rng(self.total))
+        return RowSample, (self.total, self.size, batches)

@@ -1,0 +1,147 @@
+"""The linear model of the selected features: how well it fits, and what each does in it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.data.columns import Label
+from sparksel.core.data.rows import Rows
+from sparksel.core.models.discriminant import Discriminant, hits
+from sparksel.core.search.cross_validation import CrossValidation
+from sparksel.core.search.state import SearchState
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Of one column, with the others held still: a number, a level or a mark of gaps."""
+
+    name: str
+    coefficient: float | None  # with two classes, on the log odds of the second; with more, none
+    favours: Any  # the class that a higher value speaks for the most
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """Of a feature or group. One that separates classes perfectly has no share."""
+
+    name: str
+    share: float | None  # of the fit, that it adds to those that entered before it
+    effects: list[Effect]
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """Least squares or, for classes, LDA. docs/params.md lists the fields."""
+
+    label: str
+    explained: float
+    labelVariance: float | None
+    largestClassShare: float | None
+    accuracy: float | None
+    accuracyRows: int | None
+    crossValidated: float | None
+    contributions: list[Contribution]
+
+    @classmethod
+    def of(cls, state: SearchState, label: Label, trial_rows: Rows | None) -> ModelFit:
+        """Classes are predicted for `trial_rows`, if there are any."""
+        scatter, columns = state.active.scatter, state.terms.columns(state.selected)
+        explained = -float(np.expm1(-state.active.span.stats.information))
+        variance = largest = accuracy = rows = None
+        if scatter.is_regression:
+            variance, effects = scatter.label_squares / scatter.rows, _slopes(state, columns)
+        else:
+            rule = _discriminant(state, columns)
+            largest, effects = float(rule.priors.max()), _directions(rule, label)
+            if trial_rows:
+                trial = partial(hits, rule, rule.coefficients, columns)
+                count, weight, right = trial_rows.reduce(trial, "the accuracy")
+                accuracy, rows = float(right / weight), int(count)
+        contributions = _contributions(state, columns, effects)
+        return cls(label.name, explained, variance, largest, accuracy, rows, None, contributions)
+
+    def validated(self, folds: CrossValidation | None, size: int) -> ModelFit:
+        """With R^2 or the accuracy on held-out rows, if the folds tried this size."""
+        if not folds or size not in folds.sizes:
+            return replace(self, crossValidated=None)
+        error = folds.errors[folds.sizes.index(size)]
+        return replace(self, crossValidated=1 - error / (self.labelVariance or 1))
+
+    def of_other_set(self, explained: float) -> ModelFit:
+        """What is known with no rows and no algebra."""
+        return replace(
+            self, explained=explained, accuracy=None, accuracyRows=None, contributions=[]
+        )
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> ModelFit:
+        contributions = [
+            Contribution(**{**of, "effects": [Effect(**effect) for effect in of["effects"]]})
+            for of in state["contributions"]
+        ]
+        return cls(**{**state, "contributions": contributions})
+
+
+def _slopes(state: SearchState, columns: Ints) -> list[Effect]:
+    factor = state.active.factor
+    slopes = dict(
+        zip(factor.members, (factor.coordinates[:, 0] @ factor.basis).tolist(), strict=True)
+    )
+    return [Effect("", slopes.get(column, 0.0), None) for column in columns.tolist()]
+
+
+def _discriminant(state: SearchState, columns: Ints) -> Discriminant:
+    """Selected columns lie in the basis, so their loadings give W with no pass."""
+    scatter, loadings = state.active.scatter, state.active.factor.loadings[:, columns]
+    moments = replace(scatter.moments, gram=None, guard=None).narrow(columns)
+    return Discriminant.of(replace(moments, gram=loadings.T @ loadings / scatter.weight_scale))
+
+
+def _directions(rule: Discriminant, label: Label) -> list[Effect]:
+    classes = rule.classes.astype(bool) if label.kind == "boolean" else rule.classes
+    coefficients = rule.coefficients
+    odds = (coefficients[:, 1] - coefficients[:, 0]).tolist()
+    favoured = classes[coefficients.argmax(axis=1)].tolist()
+    return [
+        Effect("", slope if len(classes) == 2 else None, favours)
+        for slope, favours in zip(odds, favoured, strict=True)
+    ]
+
+
+def _contributions(state: SearchState, columns: Ints, effects: list[Effect]) -> list[Contribution]:
+    roles, parts = state.terms.roles, _parts(state, columns)
+    features = roles.layout.column_features
+    places = columns - np.searchsorted(features, features[columns])
+    named = [
+        replace(effect, name=roles.layout.column_names(int(feature))[place])
+        for effect, feature, place in zip(effects, features[columns], places, strict=True)
+    ]
+    separating, total = set(roles.column_terms[state.active.separators].tolist()), parts.sum()
+    contributions, start = [], 0
+    for term in state.selected:
+        own = slice(start, start := start + state.terms.sizes[term])
+        share = None if term in separating else float(parts[own].sum() / (total or np.inf))
+        contributions.append(Contribution(roles.name(term), share, named[own]))
+    return contributions
+
+
+def _parts(state: SearchState, columns: Ints) -> Floats:
+    """What each column adds to the fit of those before it."""
+    factor, parts = state.active.factor, np.zeros(len(columns))
+    is_member = np.isin(columns, factor.members)
+    if not is_member.any():
+        return parts
+    # Removals have turned the axes, so they are put in the order of entry again.
+    coordinates = np.linalg.qr(factor.loadings[:, columns[is_member]])[0].T @ factor.coordinates
+    if state.active.scatter.is_regression:
+        parts[is_member] = coordinates[:, 0] ** 2
+    else:
+        upper = np.linalg.qr(np.vstack([coordinates.T, np.eye(factor.rank)]), mode="r")
+        parts[is_member] = np.log(np.diag(upper) ** 2).clip(0)
+    return parts

@@ -1,0 +1,143 @@
+"""What the commands ask of their data, whether this process reads it or Spark does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from sparksel.columnar.schema import Columns
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.terms import Features
+from sparksel.core.models.highlights import Highlights, Quota
+from sparksel.core.models.influence import Influence
+from sparksel.core.models.regression import RegressionSummary
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files.read_options import ReadOptions
+from sparksel.files.replacing import Place, Sources
+from sparksel.files.text.dates import DateForm
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    layout: Layout
+    influence: Influence
+    summary: RegressionSummary
+    highlights: Highlights
+
+
+class Table(Protocol):
+    """Named and typed columns. Nothing is read until it is needed."""
+
+    @property
+    def schema(self) -> Columns[Any]: ...
+
+    @property
+    def arrow_schema(self) -> pa.Schema: ...
+
+    def select(self, names: Sequence[str]) -> Table: ...
+
+    def without(self, name: str, texts: Sequence[str]) -> Table:
+        """Without the rows that hold one of the texts in this column."""
+
+    def as_texts(self, names: Sequence[str]) -> Table:
+        """With these columns spelled as Spark's cast to string does."""
+
+    def as_dates(self, forms: Mapping[str, DateForm]) -> Table: ...
+
+    def unpacked(
+        self, kept: Sequence[str], vector: str, layout: Layout, slots: Sequence[int]
+    ) -> Table:
+        """The `kept` columns, then one for each of these slots of a vector, under its name."""
+
+    def head(self, names: Sequence[str], rows: int) -> list[list[Any]]:
+        """The first values of each column."""
+
+    def levels(self, names: Sequence[str]) -> list[list[str] | None]:
+        """The sorted levels of string columns, or None for a column with too many."""
+
+    def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
+        """The sum of summaries of these columns, in this order; None if there are no rows."""
+
+    def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
+        """In this process. They may end after `most_rows`."""
+
+    def fit(self, names: ColumnNames, settings: Settings, layout: Layout | None) -> Outcome: ...
+
+    def diagnose(
+        self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
+    ) -> Diagnosis: ...
+
+
+class Input(Protocol):
+    """A user's data, with what has been settled of how to read it."""
+
+    columns: list[str]
+    dates: dict[str, DateForm]  # the columns of text that are read as dates
+    saved_index: Sequence[str]  # the columns that pandas made of its index
+
+    @property
+    def notes(self) -> list[str]: ...
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    @property
+    def has_decimal_commas(self) -> bool: ...
+
+    def check_has(self, names: Sequence[str]) -> None:
+        """Quickly, before any pass."""
+
+    def holds_numbers(self, name: str) -> bool: ...
+
+    def check_numbers(self, names: Sequence[str]) -> None: ...
+
+    def sample(self, names: Sequence[str]) -> list[list[Any]]:
+        """The first values of each column."""
+
+    def text_samples(self, names: Sequence[str]) -> dict[str, list[str]]:
+        """Some distinct values of those columns that hold text, and may yet be dates."""
+
+    def table(
+        self,
+        names: Sequence[str],
+        kept: Sequence[str] = (),
+        texts: Sequence[str] = (),
+        as_text: bool = False,
+    ) -> Table:
+        """The `kept` columns lose nothing, and the `texts` are categories, even of digits.
+
+        `as_text` says that they are to be written as text, and so need no type.
+        """
+
+    def rows_to_fit(
+        self, names: ColumnNames, exclude: Features
+    ) -> tuple[Table, ColumnNames, Layout | None]:
+        """The columns that a selection reads, their names there, and their layout if known."""
+
+
+class Storage(Protocol):
+    """Where a command's inputs and outputs are."""
+
+    spark_version: str | None
+
+    def open(self, path: str, options: ReadOptions, vector_size: int | None = None) -> Input:
+        """`vector_size` is for LibSVM files, which do not state theirs."""
+
+    def files_of(self, path: str, kind: str | None = None) -> Sequence[Place]:
+        """Of an input, be it a path, a pattern or a catalog table."""
+
+    def check_free(self, path: str, kind: str | None, inputs: Sources, overwrite: bool) -> None:
+        """Refuse to write a table in the format `kind`, or else a save, where it would harm."""
+
+    def write(
+        self, table: Table, path: str, kind: str, overwrite: bool, sheet: str | None
+    ) -> None: ...
+
+    def load(self, path: str, class_name: str) -> dict[str, Any]: ...
+
+    def save(self, path: str, lines: list[str], overwrite: bool) -> None: ...

@@ -1,0 +1,1 @@
+"""Saves and users' files on this machine, with no JVM."""

@@ -1,0 +1,72 @@
+"""Opens local files, whatever their format."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from sparksel.core.errors import SparkselError
+from sparksel.files.delimited import DelimitedInput
+from sparksel.files.footers import saved_index
+from sparksel.files.formats import input_format, needs_log, no_files, nothing_at
+from sparksel.files.read_options import ReadOptions
+from sparksel.files.table import Input
+from sparksel.files.text.dialect import sample_lines, sniff
+from sparksel.files.text.encoding import Encoding
+from sparksel.files.typed import TypedInput
+from sparksel.local.storage.columnar import delta_table, open_feather, open_orc, open_parquet
+from sparksel.local.storage.delimited import LocalText
+from sparksel.local.storage.folders import table_of
+from sparksel.local.storage.json_rows import json_table
+from sparksel.local.storage.libsvm import libsvm_table
+from sparksel.local.storage.paths import DataFile, data_files, logged_table, matching
+from sparksel.local.storage.workbook import open_workbook
+
+_READERS = {
+    "parquet": ("Parquet", open_parquet),
+    "orc": ("ORC", open_orc),
+    "feather": ("Feather", open_feather),
+}
+
+
+def open_local(path: str, options: ReadOptions, vector_size: int | None) -> Input:
+    if not (roots := matching(path)):
+        raise nothing_at(path)
+    files = [file for file in data_files(roots, {}) if file.stamp[0]]
+    if logged := logged_table({*roots, *(file.path.parent for file in files)}):
+        name, folder = logged
+        if name != "Delta":
+            raise needs_log(path, name)
+        if [root.resolve() for root in roots] != [folder]:
+            raise needs_log(path, name, f"Name the table's own folder, {folder}.")
+        return TypedInput(delta_table(folder), options)
+    if not files:
+        raise no_files(path)
+    kind = input_format(files[0].path.name, options.format, files[0].start)
+    return open_files(files, kind, options, vector_size)
+
+
+def open_files(
+    files: Sequence[DataFile], kind: str, options: ReadOptions, vector_size: int | None
+) -> Input:
+    if kind == "csv":
+        head = files[0].head(count := sample_lines(options))
+        source = LocalText([partial(file.opened, "text") for file in files])
+        return DelimitedInput(source, sniff(head, head.count(b"\n") < count, options), options)
+    if kind == "xlsx":
+        if len(files) > 1:
+            raise SparkselError(
+                f"There are {len(files):,} workbooks, and one is read at a time. Name it."
+            )
+        return open_workbook(files[0], options)
+    if kind == "libsvm":
+        return TypedInput(libsvm_table(files, vector_size), options)
+    if kind in ("json", "jsonl"):
+        encoding = Encoding.of(start := files[0].start(), options.encoding)
+        is_array = encoding.decode(start, is_whole=False).lstrip().startswith("[")
+        return TypedInput(
+            json_table(files, options.encoding, is_array), options, notes=encoding.notes
+        )
+    name, open_file = _READERS[kind]
+    table = table_of(files, open_file, name)
+    return TypedInput(table, options, saved_index(table.arrow_schema.metadata))

@@ -1,0 +1,33 @@
+"""Values as text, spelled as Spark's cast does, since a model's levels must match it."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.core.errors import SparkselError
+
+
+def spelled(values: pa.Array) -> pa.Array:
+    if pa.types.is_floating(values.type):
+        encoded = values.dictionary_encode()
+        texts = map(_as_java, encoded.dictionary.cast(pa.string()).to_pylist())
+        return pa.array(texts, pa.string()).take(encoded.indices)
+    if pa.types.is_timestamp(values.type):
+        texts = values.cast(pa.timestamp("us"), safe=False).cast(pa.string())
+        return pc.replace_substring_regex(texts, r"\.0+$|(\.\d*[1-9])0*$", r"\1")
+    if pa.types.is_nested(values.type):
+        raise SparkselError("A nested column cannot be a category. Choose a plain column.")
+    return values.cast(pa.string())
+
+
+def _as_java(shortest: str) -> str:
+    number = Decimal(shortest)
+    if not number.is_finite():
+        return str(number)
+    if not number or -3 <= number.adjusted() < 7:
+        return f"{number:f}" + ".0" * (number == int(number))
+    mantissa = f"{number.normalize():e}".partition("e")[0]
+    return f"{mantissa}{'' if '.' in mantissa else '.0'}E{number.adjusted()}"

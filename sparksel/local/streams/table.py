@@ -1,0 +1,152 @@
+"""A `Table` whose records this process reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.columnar.decoding import Part, matrix_of
+from sparksel.columnar.discovery import check_size, find_layout, slot_metadata
+from sparksel.columnar.schema import declared_size
+from sparksel.core.arrays import dense
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.core.limits import MAX_LEVELS, too_many_levels
+from sparksel.core.models.highlights import Quota
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files.table import Diagnosis
+from sparksel.files.text.cells import mask
+from sparksel.files.text.dates import DateForm
+from sparksel.local.streams.fitting import diagnose_stream, fit_stream
+from sparksel.local.streams.reader import Read, sum_of, vector_lists
+from sparksel.local.streams.schema import ArrowField, ArrowSchema, with_spark_field
+from sparksel.local.streams.spelling import spelled
+
+
+class LocalTable:
+    def __init__(self, arrow_schema: pa.Schema, read: Read) -> None:
+        self.arrow_schema = arrow_schema
+        self._read = read
+
+    @classmethod
+    def of_records(
+        cls, schema: pa.Schema, records: Callable[[], Iterable[pa.RecordBatch]]
+    ) -> LocalTable:
+        """For a source that cannot skip columns. Its records may have other names."""
+
+        def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+            positions = list(map(schema.get_field_index, names))
+            for record in filter(len, records()):
+                yield pa.record_batch([record.column(at) for at in positions], names=list(names))
+
+        return cls(schema, read)
+
+    @cached_property
+    def schema(self) -> ArrowSchema:
+        return ArrowSchema(self.arrow_schema)
+
+    def select(self, names: Sequence[str]) -> LocalTable:
+        return LocalTable(pa.schema(map(self.arrow_schema.field, names)), self._read)
+
+    def without(self, name: str, texts: Sequence[str]) -> LocalTable:
+        def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+            for record in self._read(list(dict.fromkeys([*names, name]))):
+                record = record.filter(pc.invert(pc.is_in(record[name], pa.array(texts))))
+                if len(record):
+                    yield pa.record_batch(record.columns[: len(names)], names=list(names))
+
+        return LocalTable(self.arrow_schema, read)
+
+    def as_texts(self, names: Sequence[str]) -> LocalTable:
+        return self._changed(dict.fromkeys(names, (pa.string(), spelled)))
+
+    def as_dates(self, forms: Mapping[str, DateForm]) -> LocalTable:
+        return self._changed({name: (form.type, form.parse) for name, form in forms.items()})
+
+    def _changed(self, changes: Mapping[str, tuple[pa.DataType, Callable[..., Any]]]) -> LocalTable:
+        def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+            for record in self._read(names):
+                columns = zip(names, record.columns, strict=True)
+                changed = [changes[name][1](of) if name in changes else of for name, of in columns]
+                yield pa.record_batch(changed, names=list(names))
+
+        fields = [
+            pa.field(f.name, changes[f.name][0]) if f.name in changes else f
+            for f in self.arrow_schema
+        ]
+        return LocalTable(pa.schema(fields), read)
+
+    def unpacked(
+        self, kept: Sequence[str], vector: str, layout: Layout, slots: Sequence[int]
+    ) -> LocalTable:
+        field = self.schema.typed(vector, "featuresCol", "vector", "array")
+        check_size(field.name, self.first_size(field), layout.size)
+        part = Part("part", f"The column {vector!r}", layout.size)
+        fields = [
+            with_spark_field(
+                pa.field(layout.name(at), pa.float64()), {"metadata": slot_metadata(layout, at)}
+            )
+            for at in slots
+        ]
+        schema = pa.schema([*map(self.arrow_schema.field, kept), *fields])
+
+        def records() -> Iterator[pa.RecordBatch]:
+            for record in self._read(list(dict.fromkeys([*kept, vector]))):
+                values = dense(
+                    matrix_of(vector_lists("part", record[vector]), part, False)[:, slots]
+                )
+                is_null = mask(record[vector].is_null())
+                columns = [pa.array(column, mask=is_null) for column in values.T.copy()]
+                yield pa.record_batch([*map(record.column, kept), *columns], schema=schema)
+
+        return LocalTable.of_records(schema, records)
+
+    def head(self, names: Sequence[str], rows: int) -> list[list[Any]]:
+        found: list[list[Any]] = [[] for _ in names]
+        for record in self._read(names):
+            for values, column in zip(found, record.columns, strict=True):
+                values += column[: rows - len(values)].to_pylist()
+            if len(found[0]) == rows:
+                break
+        return found
+
+    def first_size(self, field: ArrowField) -> int | None:
+        if (size := declared_size(field)) is not None:
+            return size
+        for record in self._read([field.name]):
+            for first in record.column(0).drop_null()[:1].to_pylist():
+                if isinstance(first, list):
+                    return len(first)
+                return len(first["values"]) if first["size"] is None else first["size"]
+        return None
+
+    def levels(self, names: Sequence[str]) -> list[list[str] | None]:
+        found, rows = [set[str]() for _ in names], 0
+        for record in self._read(names) if names else ():
+            rows += len(record)
+            for levels, column in zip(found, record.columns, strict=True):
+                if len(levels) <= MAX_LEVELS:
+                    levels.update(column.unique().drop_null()[: MAX_LEVELS + 1].to_pylist())
+        return [None if too_many_levels(len(of), rows) else sorted(of) for of in found]
+
+    def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
+        return sum_of(map(summarise, self._read(names)))
+
+    def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
+        return self._read(self.arrow_schema.names)
+
+    def fit(self, names: ColumnNames, settings: Settings, layout: Layout | None) -> Outcome:
+        self.schema.label(names)  # refuses a wrong one before any pass
+        layout = layout or find_layout(self.schema, self, names, settings.exclude)
+        return fit_stream(self.schema, self._read, names, settings, layout)
+
+    def diagnose(
+        self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
+    ) -> Diagnosis:
+        layout = find_layout(self.schema, self, names, None, least=0)
+        return diagnose_stream(self._read, names, layout, handle_invalid, quota, shown)

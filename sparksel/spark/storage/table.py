@@ -1,0 +1,117 @@
+"""A DataFrame as the commands' `Table`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.ml.functions import vector_to_array
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from sparksel.columnar.discovery import slot_metadata
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.core.models.highlights import Quota
+from sparksel.core.models.regression import fit_regression
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.search.settings import Settings
+from sparksel.files.table import Diagnosis
+from sparksel.files.text.dates import DateForm
+from sparksel.spark.engines.discovery import text_levels
+from sparksel.spark.engines.fitting import fit_frame, narrow_reader
+from sparksel.spark.engines.passes import reduce_records
+from sparksel.spark.engines.scoring import highlights
+from sparksel.spark.jobs import Jobs, arrow_batches
+from sparksel.spark.projection.applying import Projection
+from sparksel.spark.schema import Schema, column, is_sql_safe, quoted
+from sparksel.spark.shipping import ship
+from sparksel.spark.workers.rowwise import epoch_texts
+
+
+@dataclass
+class SparkTable:
+    frame: DataFrame
+
+    @cached_property
+    def schema(self) -> Schema:
+        return Schema(self.frame)
+
+    @property
+    def arrow_schema(self) -> pa.Schema:
+        return to_arrow_schema(self.frame.schema)
+
+    def select(self, names: Sequence[str]) -> SparkTable:
+        if list(names) == self.frame.columns:
+            return self
+        if all(map(is_sql_safe, names)):  # one call to the JVM, and not several for each column
+            return SparkTable(self.frame.selectExpr(*map(quoted, names)))
+        return SparkTable(self.frame.select(*map(column, names)))
+
+    def without(self, name: str, texts: Sequence[str]) -> SparkTable:
+        return SparkTable(self.frame.where(column(name).isNull() | ~column(name).isin(*texts)))
+
+    def as_texts(self, names: Sequence[str]) -> SparkTable:
+        return SparkTable(
+            self.frame.withColumns({name: column(name).cast("string") for name in names})
+        )
+
+    def as_dates(self, forms: Mapping[str, DateForm]) -> SparkTable:
+        def parsed(name: str, form: DateForm) -> Column:
+            parse = ship(partial(epoch_texts, form))
+            parse.__annotations__ = {"arguments": pd.Series, "return": pd.Series}
+            count = F.pandas_udf(parse, "string")(column(name)).cast("long")  # type: ignore[call-overload]
+            return (
+                F.timestamp_micros(count)
+                if form.has_time
+                else F.date_from_unix_date(count.cast("int"))
+            )
+
+        return SparkTable(
+            self.frame.withColumns({name: parsed(name, of) for name, of in forms.items()})
+        )
+
+    def unpacked(
+        self, kept: Sequence[str], vector: str, layout: Layout, slots: Sequence[int]
+    ) -> SparkTable:
+        output, as_they_are = self.schema.spare_name("out"), replace(layout, fills=None, gaps=())
+        frame = Projection(ColumnNames(vector), output, as_they_are, slots).apply(self.frame)
+        array = F.when(F.col(output).isNotNull(), vector_to_array(F.col(output)))
+        values = [
+            array[at].alias(layout.name(slot), metadata=slot_metadata(layout, slot))
+            for at, slot in enumerate(slots)
+        ]
+        return SparkTable(frame.select(*map(column, kept), *values))
+
+    def head(self, names: Sequence[str], rows: int) -> list[list[Any]]:
+        found = self.select(names).frame.take(rows)
+        return [[row[at] for row in found] for at in range(len(names))]
+
+    def levels(self, names: Sequence[str]) -> list[list[str] | None]:
+        return text_levels(self.frame, names, Jobs(self.frame.sparkSession))
+
+    def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
+        return reduce_records(self.select(names).frame, summarise)
+
+    def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
+        schema = self.arrow_schema
+        for record in arrow_batches(self.frame.limit(most_rows) if most_rows else self.frame):
+            yield from pa.Table.from_batches([record]).cast(schema).to_batches()
+
+    def fit(self, names: ColumnNames, settings: Settings, layout: Layout | None) -> Outcome:
+        return fit_frame(self.frame, names, [settings], layout, rereads=True)[0]
+
+    def diagnose(
+        self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
+    ) -> Diagnosis:
+        jobs = Jobs(self.frame.sparkSession)
+        reader = narrow_reader(self.frame, names, handle_invalid, "diagnose", jobs)
+        influence, summary = fit_regression(reader.rows(jobs, hashed=True), reader.layout)
+        return Diagnosis(
+            reader.layout, influence, summary, highlights(reader, influence, quota, shown)
+        )
