@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-OLD := .venv-spark35/bin
+FLOORS := .venv-floors/bin
+SPARK40 := .venv-spark40/bin
 export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
@@ -17,11 +18,13 @@ test: java .venv/.dev
 	$(BIN)/mypy
 	$(PYTEST) -n 2 --dist loadfile -m "not slow"
 
-test-platforms: java .venv/.dev .venv-spark35/.test
+test-platforms: java .venv/.dev .venv-floors/.test .venv-spark40/.test
 	SPARKSEL_TEST_PLATFORM=connect $(PYTEST) -m platform
 	SPARKSEL_TEST_PLATFORM=connect-restricted $(PYTEST) -m platform
 	SPARKSEL_TEST_PLATFORM=cluster $(PYTEST) -m platform
-	$(OLD)/pytest -m platform
+	OMP_NUM_THREADS=1 $(FLOORS)/pytest -n 2 --dist loadfile -m "platform or no_spark"
+	SPARKSEL_TEST_PLATFORM=connect-3.5 OMP_NUM_THREADS=1 $(FLOORS)/pytest -m platform
+	OMP_NUM_THREADS=1 $(SPARK40)/pytest -n 2 --dist loadfile -m platform
 
 test-slow: java .venv/.dev
 	$(PYTEST) -n 2 -m slow
@@ -60,7 +63,12 @@ java:
 	$(BIN)/pip install --quiet --editable ".[dev,bench]"
 	touch $@
 
-.venv-spark35/.test: setup.cfg
-	$(PYTHON) -m venv .venv-spark35
-	$(OLD)/pip install --quiet --editable ".[test]" "pyspark==3.5.*" "numpy<2" "pyarrow<18" setuptools
+.venv-floors/.test: setup.cfg
+	$(PYTHON) -m venv .venv-floors
+	$(FLOORS)/pip install --quiet --editable ".[test]" "pyspark[connect]" setuptools $$($(PYTHON) tools/floors.py)
+	touch $@
+
+.venv-spark40/.test: setup.cfg
+	$(PYTHON) -m venv .venv-spark40
+	$(SPARK40)/pip install --quiet --editable ".[test]" "pyspark==4.0.*"
 	touch $@

@@ -1,4 +1,4 @@
-"""Greedy feature selection for Spark ML. These names are the whole public interface."""
+"""Greedy feature selection for Spark ML. These names and `sklearn` are the public interface."""
 
 from importlib import import_module
 from typing import Any

@@ -71,18 +71,18 @@ def select(
 
     Parameters
     ----------
-    X : a 2-D array, a SciPy sparse matrix or a pandas DataFrame
-        the candidates; a DataFrame's text and categorical columns become groups
+    X : a 2-D array, a SciPy sparse matrix, or a pandas, polars or Arrow table
+        the candidates; a table's text and categories become groups, and its dates seconds
     y : numbers, booleans or strings
         the label of each row
     weights : numbers
         the weight of each row, as in R's lm
     inputCols : a list of column names
-        the candidates among a DataFrame's columns, if not all
+        the candidates among a table's columns, if not all
     weightCol : a column name
-        a DataFrame's column of weights
+        a table's column of weights
     foldCol : a column name
-        a DataFrame's column; rows with the same value there share a fold
+        a table's column; rows with the same value there share a fold
     method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
         the search
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'

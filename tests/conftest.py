@@ -2,8 +2,13 @@
 
 import os
 import shlex
+import socket
+import subprocess
 import sys
 import sysconfig
+import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -17,10 +22,25 @@ os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
 os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        is_apart = item.path.name in (
+            "test_interface.py",
+            "test_processes.py",
+        ) or item.get_closest_marker("slow")
+        if "spark" not in item.fixturenames and "on_spark" not in item.name and not is_apart:
+            item.add_marker("no_spark")
+
+
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     from pyspark.sql import SparkSession
 
+    if PLATFORM == "connect-3.5":
+        with newer_server(tmp_path_factory.mktemp("server")) as address:
+            yield SparkSession.builder.remote(address).getOrCreate()
+        return
     builder = (
         SparkSession.builder.config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
@@ -42,6 +62,55 @@ def spark(tmp_path_factory):
             refuse_caching_and_settings(session, patch)
         yield session
     session.stop()
+
+
+@contextmanager
+def setting(spark, name, value):
+    spark.conf.set(name, value)
+    try:
+        yield
+    finally:
+        spark.conf.unset(name)
+
+
+@contextmanager
+def newer_server(folder):
+    """PySpark 3.5 ships no Connect server. That of .venv also has a newer NumPy on its workers."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    tools = Path(__file__).parents[1] / ".venv/bin"
+    settings = {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+        "spark.ui.enabled": "false",
+        "spark.sql.shuffle.partitions": 4,
+    }
+    command = [
+        tools / "spark-submit",
+        "--master",
+        "local[2]",
+        *(f"--conf={k}={v}" for k, v in settings.items()),
+    ]
+    command += [
+        "--class",
+        "org.apache.spark.sql.connect.service.SparkConnectServer",
+        "spark-internal",
+    ]
+    own = {"PYSPARK_PYTHON": str(tools / "python"), "PYSPARK_DRIVER_PYTHON": str(tools / "python")}
+    inherited = {name: value for name, value in os.environ.items() if name != "SPARK_HOME"}
+    with (folder / "log").open("w") as log:
+        server = subprocess.Popen(command, cwd=folder, env=inherited | own, stdout=log, stderr=log)
+    try:
+        for _ in range(240):
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0 or server.poll() is not None:
+                    break
+            time.sleep(0.5)
+        assert server.poll() is None, (folder / "log").read_text()
+        yield f"sc://127.0.0.1:{port}"
+    finally:
+        server.terminate()
+        server.wait()
 
 
 def python_without_sparksel(folder):

@@ -2,8 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from pyspark.ml.linalg import Vectors, VectorUDT
 from pyspark.sql import types as T
+
+from sparksel import SparkselError
+from tests.conftest import PLATFORM
 
 
 def vector(row, form, position):
@@ -54,3 +58,12 @@ def output_names(frame, name="selectedFeatures"):
         a["name"]
         for a in sorted((a for of in by_type.values() for a in of), key=lambda a: a["idx"])
     ]
+
+
+def with_export(model):
+    """The model, and its stock pipeline where the platform can make one."""
+    if PLATFORM != "connect-3.5":
+        return [model, model.toSparkPipeline()]
+    with pytest.raises(SparkselError, match=r"Connect 4\.0 or later"):
+        model.toSparkPipeline()
+    return [model]

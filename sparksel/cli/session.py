@@ -72,8 +72,9 @@ def _needs_spark(options: Namespace) -> bool:
 def _has_local_paths(options: Namespace) -> bool:
     """Whether a plain path surely means this machine, and no Spark is running or set up."""
     pyspark = sys.modules.get("pyspark.sql")
+    active = pyspark and pyspark.SparkSession.getActiveSession()
     if (
-        pyspark and pyspark.SparkSession.getActiveSession()
+        active and ".connect." not in type(active).__module__
     ) or "PYSPARK_GATEWAY_PORT" in os.environ:
         return False
     if any(".fs." in name or ".hadoop." in name for name in options.conf):

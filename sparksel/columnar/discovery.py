@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -20,6 +21,9 @@ class Probe(Protocol):
 
     def levels(self, names: Sequence[str]) -> list[list[str] | None]:
         """The sorted levels of string columns, or None for a column with too many."""
+
+    def highest(self, places: Sequence[tuple[Any, int | None]]) -> list[float | None]:
+        """The greatest value of each column, or of a slot of its vectors."""
 
 
 def find_layout(
@@ -41,8 +45,9 @@ def find_layout(
         }
         layout = Layout(_size(probe, field, least), known, is_array=schema.kind(field) == "array")
         excluded = set(layout.find_all(exclude))
-        levels = {at: nominal_levels(a) for at, a in described.items() if at not in excluded}
-        return replace(layout, levels={at: of for at, of in levels.items() if of})
+        nominal = {at: (of, field, at) for at, of in described.items() if at not in excluded}
+        nested = [names.featuresCol] * schema.is_nested(field)
+        return replace(layout, levels=_stated_levels(probe, nominal), nested=nested)
 
     if len(names.inputCols) < least:
         raise SparkselError("inputCols is empty. List the candidate columns.")
@@ -54,9 +59,9 @@ def find_layout(
         for at, name in enumerate(names.inputCols)
         if at not in excluded
     }
-    levels = {at: nominal_levels(f.metadata.get("ml_attr", {})) for at, f in fields.items()}
     texts = {at: field.name for at, field in fields.items() if schema.kind(field) == "string"}
-    known_levels = {at: of for at, of in levels.items() if of}
+    own = {at: (f.metadata.get("ml_attr", {}), f, None) for at, f in fields.items()}
+    known_levels = _stated_levels(probe, own)
     for at, found in zip(texts, probe.levels(list(texts.values())), strict=True):
         if found is None:
             raise not_a_category(texts[at])
@@ -65,22 +70,41 @@ def find_layout(
         layout,
         levels=known_levels,
         widths={at: _size(probe, f) for at, f in fields.items() if schema.kind(f) == "vector"},
+        slot_names={at: of for at, field in fields.items() if (of := _slot_names(field))},
         texts=list(texts),
         times=[at for at, field in fields.items() if schema.kind(field) == "time"],
+        nested=[field.name for field in fields.values() if schema.is_nested(field)],
     )
 
 
+def _stated_levels(
+    probe: Probe, features: Mapping[int, tuple[Mapping[str, Any], Any, int | None]]
+) -> dict[int, list[str]]:
+    """From each feature's ML attribute, column and slot.
+
+    A Bucketizer that keeps invalid values gives them one more bucket than it states.
+    """
+    levels = {
+        at: of for at, (attribute, *_) in features.items() if (of := nominal_levels(attribute))
+    }
+    buckets = [at for at in levels if features[at][0].get("ord")]
+    highest = probe.highest([features[at][1:] for at in buckets]) if buckets else []
+    extended = [at for at, top in zip(buckets, highest, strict=True) if top == len(levels[at])]
+    return levels | {at: [*levels[at], "invalid"] for at in extended}
+
+
 def _check_inputs(schema: Columns[Any], names: ColumnNames) -> None:
-    inputs = list(names.inputCols or ())
-    for name in inputs:
-        schema.field(name, "inputCols")
-    if names.labelCol in inputs:
+    def identity(field: Any) -> tuple[str, ...]:
+        return tuple(getattr(field, "path", [field.name]))
+
+    inputs = {name: identity(schema.field(name, "inputCols")) for name in names.inputCols or ()}
+    uses = Counter(inputs[name] for name in names.inputCols or ())
+    if identity(schema.field(names.labelCol, "labelCol")) in uses:
         raise SparkselError(
             f"The label {names.labelCol!r} is among inputCols and would predict itself. Remove it "
             "from inputCols."
         )
-    if len(set(inputs)) < len(inputs):
-        twice = sorted({name for name in inputs if inputs.count(name) > 1})
+    if twice := sorted(name for name, column in inputs.items() if uses[column] > 1):
         raise SparkselError(f"inputCols lists {listing(twice)} twice. List each column once.")
 
 
@@ -99,6 +123,25 @@ def check_size(name: str, found: int | None, size: int) -> str:
     if found not in (None, size):
         raise SparkselError(f"{problem}, {found:,}. {remedy}")
     return f"{problem}. {remedy}"
+
+
+def _slot_names(field: Any) -> list[str]:
+    """Empty for a slot with no name."""
+    given = attributes(field)
+    return [given.get(at, {}).get("name", "") for at in range(max(given, default=-1) + 1)]
+
+
+def check_order(field: Any, fitted: Mapping[int, str], used: Iterable[int] | None = None) -> None:
+    """Of a named vector against a model's. Names that the model never saw are taken as renamed."""
+    given = {at: of["name"] for at, of in attributes(field).items() if "name" in of}
+    ours, theirs = set(fitted.values()), set(given.values())
+    for at in fitted if used is None else used:
+        wanted, found = fitted.get(at), given.get(at)
+        if wanted and found and wanted != found and (wanted in theirs or found in ours):
+            raise SparkselError(
+                f"The model was fitted with {wanted!r} at position {at} of the vector, and "
+                f"{field.name!r} has {found!r} there. Assemble the same features in the same order."
+            )
 
 
 def slot_metadata(layout: Layout, slot: int) -> dict[str, Any]:

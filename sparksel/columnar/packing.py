@@ -42,3 +42,9 @@ def numbers_of(columns: Sequence[pa.Array], rows: int) -> Floats:
         numbers = seconds_of(joined) if pa.types.is_temporal(kind) else floats(joined)
         values[places] = numbers.reshape(len(places), rows)
     return values
+
+
+def without_nan(column: pa.Array) -> pa.Array:
+    return (
+        pc.if_else(pc.is_nan(column), None, column) if pa.types.is_floating(column.type) else column
+    )

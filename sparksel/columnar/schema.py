@@ -30,6 +30,13 @@ class Columns(ABC, Generic[_Field]):
         """As Spark spells it."""
 
     def field(self, name: str, param: str) -> _Field:
+        """By whatever rules the table's library has for names."""
+        return self.exactly(name, param)
+
+    def is_nested(self, field: _Field) -> bool:
+        return False
+
+    def exactly(self, name: str, param: str) -> _Field:
         if name not in self._fields:
             hint = suggestion(name, self._fields)
             hint += " For plain columns set inputCols." * (param == "featuresCol")
@@ -57,20 +64,6 @@ class Columns(ABC, Generic[_Field]):
 
     def features(self, names: ColumnNames) -> _Field:
         return self.typed(names.featuresCol, "featuresCol", "vector", "array")
-
-    def check_free(self, name: str, param: str) -> None:
-        # Spark ignores case, and would replace the user's column.
-        if name.casefold() in map(str.casefold, self._fields):
-            raise SparkselError(
-                f"The column {name!r} already exists. Set {param} to another name, or drop it."
-            )
-
-    def spare_name(self, stem: str) -> str:
-        """A prefix for helper columns that none of the user's starts with."""
-        name = f"_sparksel_{stem}"
-        while any(taken.casefold().startswith(name) for taken in self._fields):
-            name = f"_{name}"
-        return name
 
 
 def attributes(field: Any) -> dict[int, Mapping[str, Any]]:

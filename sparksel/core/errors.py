@@ -70,7 +70,7 @@ def check_has_rows(rows: int, skipped: int, blame: Mapping[str, int] | None = No
         reason = f" after skipping {skipped:,} with invalid values" if skipped else ""
         raise SparkselError(
             f"There are no rows to fit{reason}.{_blamed(blame)} Check the input's filters, and "
-            "that some rows are complete and have a positive weight."
+            "that some rows are complete and have a weight above zero."
         )
 
 

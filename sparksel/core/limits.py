@@ -2,6 +2,7 @@
 
 MAX_GRAM_COLUMNS = 8192
 AUTO_GRAM_COLUMNS = 4096
+LEAN_GRAM_COLUMNS = 3072  # the most at which a process that merges Gram matrices stays within 1 GB
 MAX_COLUMNS = 2**22
 MAX_FULL_MODEL_COLUMNS = 4096
 MAX_MODEL_COLUMNS = 2048  # InfluenceDiagnostics and LinearDiscriminant
@@ -9,6 +10,7 @@ MAX_DRIVER_BYTES = 150 * 2**20  # of rows that engine='auto' brings to the drive
 
 MAX_CLASSES = 1000
 AUTO_CLASSES = 20
+MAX_LABEL_INDEX = 10_000  # under indexByLabel
 MAX_CLASS_MEANS = 2**25  # classes x columns x folds
 
 MAX_LEVELS = 256

@@ -7,7 +7,8 @@ import hashlib
 import json
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sparksel.files.migrations import upgraded
 
 FORMAT_VERSION = 3
 CURRENT, PREVIOUS = "metadata", "previous"  # a save's folders; see spark/storage/saves.py
+_CONTINUED = '{"continued": '
 _LINE_BYTES = 3 * 2**18
 
 
@@ -62,9 +64,33 @@ def encode(header: dict[str, Any], state: dict[str, Any]) -> list[str]:
     return lines
 
 
+def in_files(lines: Sequence[str], file_bytes: int) -> list[list[str]]:
+    """Spark looks for the class in the first line of any one file, so each opens with it."""
+    header, files, size = _header_if_sound(lines), [list(lines[:1])], 0
+    opening = json.dumps({"continued": True, **{key: header.get(key) for key in ("class", "uid")}})
+    for line in lines[1:]:
+        if (size := size + len(line)) > file_bytes:
+            files, size = [*files, [opening]], len(line)
+        files[-1].append(line)
+    return files
+
+
+def _header_if_sound(lines: Sequence[str]) -> dict[str, Any]:
+    with suppress(ValueError, TypeError):
+        return dict(json.loads(lines[0])) if lines[1:] else {}
+    return {}
+
+
+def in_order(lines: Iterable[str]) -> list[str]:
+    """As `encode` gave them, from those of all the files."""
+    own = (line for line in lines if not line.startswith(_CONTINUED))
+    return sorted(own, key=lambda line: (not line.startswith("{"), line[:8]))
+
+
 def decode(lines: Sequence[str], path: str, class_name: str) -> dict[str, Any]:
     """The header and `state` of a sound save of the class with this recorded name."""
     try:
+        lines = in_order(lines)
         (first,) = (line for line in lines if line.startswith("{"))
         document = json.loads(first)
         if "formatVersion" not in document and not document["class"].startswith("sparksel."):

@@ -52,10 +52,10 @@ def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_3(document: dict[str, Any]) -> None:
-    """Format 2 had no dates among the features, and did not say how well a selection fits."""
+    """Format 2 had no dates or struct fields as features, and did not say how well a model fits."""
     state = document["state"]
     if "layout" in state:
-        state["layout"]["times"] = []
+        state["layout"].update(times=[], nested=[], slotNames=[])
     if "verdicts" in state:
         state["summary"]["fit"], state["explained"] = None, []
 

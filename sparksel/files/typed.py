@@ -38,12 +38,12 @@ class TypedInput:
         self.notes, self.warnings = list(notes), list[str]()
         self._categorical = column_list(options.categorical, self.columns)
         for name in self._categorical:
-            table.schema.field(name, "--categorical")
+            table.schema.exactly(name, "--categorical")
         self.whole = table.as_texts(self._categorical) if self._categorical else table
 
     def check_has(self, names: Sequence[str]) -> None:
         for name in names:
-            self.whole.schema.field(name, "named by a flag")
+            self.whole.schema.exactly(name, "named by a flag")
 
     def holds_numbers(self, name: str) -> bool:
         schema = self.whole.schema

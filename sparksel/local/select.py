@@ -18,7 +18,7 @@ from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.params import check_known
 from sparksel.core.search.settings import Settings
 from sparksel.local.engine import read_local
-from sparksel.local.tables import named_columns, raw_rows, with_fold_column
+from sparksel.local.rows import Given
 from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import takes
@@ -39,18 +39,18 @@ def select(
 
     Parameters
     ----------
-    X : a 2-D array, a SciPy sparse matrix or a pandas DataFrame
-        the candidates; a DataFrame's text and categorical columns become groups
+    X : a 2-D array, a SciPy sparse matrix, or a pandas, polars or Arrow table
+        the candidates; a table's text and categories become groups, and its dates seconds
     y : numbers, booleans or strings
         the label of each row
     weights : numbers
         the weight of each row, as in R's lm
     inputCols : a list of column names
-        the candidates among a DataFrame's columns, if not all
+        the candidates among a table's columns, if not all
     weightCol : a column name
-        a DataFrame's column of weights
+        a table's column of weights
     foldCol : a column name
-        a DataFrame's column; rows with the same value there share a fold
+        a table's column; rows with the same value there share a fold
     **params
 
     Examples
@@ -61,16 +61,13 @@ def select(
     >>> select(X, y, criterion="trace", relativeThresholds=True).selectedFeatures
     [20, 21, 27]
     """
-    fold_column = None
-    if inputCols is not None or weightCol or foldCol is not None:
-        X, weight_column, fold_column = named_columns(X, inputCols, weightCol or None, foldCol)
-        weights = weight_column if weightCol else weights
+    given = Given.of(X, y, weights, inputCols, None if weightCol == "" else weightCol, foldCol)
     check_known([name for name in params if params[name] is not None], Settings.declared())
     settings = Settings.of(params)
-    raw, layout, label = raw_rows(X, y, weights, settings.exclude or [])
-    roles, folds = settings.roles(layout), settings.folds
-    if fold_column is not None:
-        raw, folds = with_fold_column(raw, folds, fold_column)
+    raw, layout, label = given.raw_rows(settings.exclude or [])
+    roles = settings.roles(layout)
+    raw, folds = given.with_folds(raw, settings.folds, foldCol)
+    warn_of([*given.warnings, *given.number_warnings(settings)], stacklevel=2)
     plan = MomentPlan(settings.label_type_for(label), folds, settings.robust)
 
     intake = Intake(

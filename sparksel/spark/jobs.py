@@ -12,10 +12,17 @@ from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
+import pyspark
 from pyspark.sql import SparkSession
+from pyspark.sql.utils import is_remote
 
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_DRIVER_BYTES
+from sparksel.core.limits import (
+    AUTO_GRAM_COLUMNS,
+    LEAN_GRAM_COLUMNS,
+    MAX_DRIVER_BYTES,
+    MAX_GRAM_COLUMNS,
+)
 from sparksel.report.progress import Progress, log
 from sparksel.spark.shipping import SETUP_ERROR
 
@@ -36,9 +43,19 @@ def context_of(session: SparkSession) -> Any:
     return None if ".connect." in type(session).__module__ else session.sparkContext
 
 
+def has_stock_stages() -> bool:
+    """Spark Connect runs the JVM's ML stages from 4.0 on."""
+    return not (pyspark.__version__.startswith("3.") and is_remote())
+
+
 def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
     """Collect a DataFrame. Spark 3.5 has no public way to do so in Arrow."""
-    return frame.toArrow().to_batches() if hasattr(frame, "toArrow") else frame._collect_as_arrow()
+    if hasattr(type(frame), "toArrow"):
+        return frame.toArrow().to_batches()
+    if context_of(frame.sparkSession):
+        return frame._collect_as_arrow()
+    client = frame.sparkSession.client
+    return client.to_table(frame._plan.to_proto(client))[0].to_batches()
 
 
 class Jobs:
@@ -49,6 +66,7 @@ class Jobs:
         self.context = context_of(session)
         self.progress = progress or Progress()
         self.count = 0
+        self.upstream: dict[int, tuple[Any, Any]] = {}  # see `plans.Upstream.of`
 
     @property
     def local_slots(self) -> int | None:
@@ -71,6 +89,12 @@ class Jobs:
     def driver_room(self) -> float:
         """For rows. On their way to Python the driver's JVM holds about three copies."""
         return min(MAX_DRIVER_BYTES, (self.driver_heap or math.inf) / 6, self.result_limit / 2)
+
+    def gram_columns(self, needs_all: bool = False) -> int:
+        """The widest Gram matrix for `auto`. Under Connect, a worker may have only 1 GB."""
+        if self.context is None:
+            return LEAN_GRAM_COLUMNS
+        return MAX_GRAM_COLUMNS if needs_all else AUTO_GRAM_COLUMNS
 
     @contextmanager
     def run(self, purpose: str) -> Iterator[None]:

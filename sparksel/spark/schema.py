@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
@@ -13,20 +16,79 @@ from sparksel.columnar.schema import Columns
 from sparksel.core.errors import SparkselError
 
 
+class NestedField(T.StructField):
+    """A field within a struct, under the name that the user wrote."""
+
+    def __init__(self, name: str, field: T.StructField, path: Sequence[str]) -> None:
+        super().__init__(name, field.dataType, metadata=field.metadata)
+        self.path = path
+
+
 class Schema(Columns[T.StructField]):
+    """Names resolve as in Spark, but a column whose own name has dots needs no backticks."""
+
     def __init__(self, frame: DataFrame) -> None:
         if not hasattr(frame, "sparkSession"):
             raise SparkselError(
-                f"Expected a Spark DataFrame, not {type(frame).__name__}. For NumPy, SciPy or "
-                "pandas data use sparksel.select(X, y)."
+                f"Expected a Spark DataFrame, not {type(frame).__name__}. For arrays and "
+                "local tables use sparksel.select(X, y)."
             )
         super().__init__(frame.schema.fields)
+        self._session = frame.sparkSession
 
     def kind(self, field: T.StructField) -> str:
         return kind_of(field)
 
     def type_text(self, field: T.StructField) -> str:
         return field.dataType.simpleString()
+
+    def is_nested(self, field: T.StructField) -> bool:
+        return isinstance(field, NestedField)
+
+    def field(self, name: str, param: str) -> T.StructField:
+        if found := self._among(self._by_folded_name.get(name.casefold(), ()), name):
+            return found
+        fields, path = self.fields, list[str]()
+        for part in name_parts(name):
+            if not (found := self._among(fields, part)):
+                break
+            fields, path = getattr(found.dataType, "fields", []), [*path, found.name]
+        return NestedField(name, found, path) if found else self.exactly(name, param)
+
+    def _among(self, fields: Iterable[T.StructField], name: str) -> T.StructField | None:
+        found = [field for field in fields if field.name.casefold() == name.casefold()]
+        if [field.name for field in found] not in ([], [name]) and self.is_case_sensitive:
+            found = [field for field in found if field.name == name]
+        if len(found) > 1:
+            raise SparkselError(f"The input has several columns named {name!r}. Rename them.")
+        return found[0] if found else None
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[T.StructField]]:
+        fields: dict[str, list[T.StructField]] = {}
+        for field in self.fields:
+            fields.setdefault(field.name.casefold(), []).append(field)
+        return fields
+
+    @cached_property
+    def is_case_sensitive(self) -> bool:
+        with suppress(Exception):  # each platform refuses in its own way
+            return str(self._session.conf.get("spark.sql.caseSensitive")).lower() == "true"
+        return False
+
+    def check_free(self, name: str, param: str) -> None:
+        alike = self._by_folded_name.get(name.casefold())
+        if name in self._fields or (alike and not self.is_case_sensitive):
+            raise SparkselError(
+                f"The column {name!r} already exists. Set {param} to another name, or drop it."
+            )
+
+    def spare_name(self, stem: str) -> str:
+        """A prefix for helper columns that none of the user's starts with."""
+        name = f"_sparksel_{stem}"
+        while any(taken.casefold().startswith(name) for taken in self._fields):
+            name = f"_{name}"
+        return name
 
 
 def kind_of(field: T.StructField) -> str:
@@ -41,11 +103,20 @@ def kind_of(field: T.StructField) -> str:
     return next((kind for parent, kind in kinds.items() if isinstance(data_type, parent)), "")
 
 
-def quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+def name_parts(name: str) -> list[str]:
+    """Of a path such as s.`a.b`; none if it is not one."""
+    part = r"`(?:[^`]|``)*`|[^.`]+"
+    if not re.fullmatch(rf"(?:{part})(?:\.(?:{part}))*", name):
+        return []
+    return [of[1:-1].replace("``", "`") if of[0] == "`" else of for of in re.findall(part, name)]
 
 
-def column(name: str) -> Column:
+def quoted(name: str | T.StructField) -> str:
+    path = [name] if isinstance(name, str) else getattr(name, "path", [name.name])
+    return ".".join("`" + part.replace("`", "``") + "`" for part in path)
+
+
+def column(name: str | T.StructField) -> Column:
     return F.col(quoted(name))
 
 
@@ -88,9 +159,23 @@ def exact_type(field: T.StructField) -> T.DataType:
 
 
 def nan_as_null(field: T.StructField) -> Column:
-    value = column(field.name)
+    value = column(field)
     return (
         F.when(~F.isnan(value), value)
         if isinstance(field.dataType, T.FloatType | T.DoubleType)
         else value
     )
+
+
+def is_mllib(field: T.StructField) -> bool:
+    """Whether it holds the older vectors, which Spark's own stages refuse."""
+    return type(field.dataType).__module__.startswith("pyspark.mllib")
+
+
+def is_collated(field: T.StructField) -> bool:
+    """Whether equal strings may differ in their bytes."""
+    return getattr(field.dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY"
+
+
+def by_bytes(text: Column) -> Column:
+    return F.collate(text, "UTF8_BINARY")

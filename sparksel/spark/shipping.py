@@ -13,9 +13,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from pyspark import cloudpickle
-
 import sparksel
+from sparksel.spark.workers.pickling import portable
 
 SETUP_ERROR = "sparksel cannot run on a worker: "
 
@@ -52,7 +51,7 @@ def _sources() -> bytes:
 
 def ship(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a function that is to run on workers."""
-    payload, packed, version = cloudpickle.dumps(function), _sources(), sparksel.__version__
+    payload, packed, version = portable(function), _sources(), sparksel.__version__
 
     # Pickled by value, so it may use nothing of this package until it has made that importable.
     def on_worker(*arguments: Any) -> Any:

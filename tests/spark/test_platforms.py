@@ -113,6 +113,7 @@ def test_diagnostics_match_statsmodels_and_survive_saving(spark, tmp_path):
     assert [without_even.intercept, *without_even.coefficients] == pytest.approx(refit)
 
 
+@pytest.mark.skipif(PLATFORM == "connect-3.5", reason="Spark's own Pipeline cannot be saved")
 def test_a_pipeline_classifies_saves_overwrites_and_exports(spark, tmp_path):
     X, y = problem(7, rows=150, classes=3)
     frame, path = frame_of(spark, X, y), str(tmp_path / "pipeline")
@@ -131,6 +132,18 @@ def test_a_pipeline_classifies_saves_overwrites_and_exports(spark, tmp_path):
     assert (column_of(exported, "selectedFeatures") == chosen).all()
 
 
+def test_a_pipeline_of_our_stages_on_plain_columns(spark):
+    X, y = problem(7, rows=150, classes=3)
+    frame = table_of(spark, X, y)
+    selector = GreedySelector(inputCols=frame.columns[:-2])
+    fitted = Pipeline(stages=[selector, LinearDiscriminant(featuresCol="selectedFeatures")]).fit(
+        frame
+    )
+    chosen = X[:, fitted.stages[0].selectedFeatures]
+    predictions = LinearDiscriminantAnalysis().fit(chosen, y).predict(chosen)
+    assert (column_of(fitted.transform(frame), "prediction") == predictions).all()
+
+
 def test_a_lone_stage_and_statistics_overwrite(spark, tmp_path):
     X, y = problem(8)
     frame, path = frame_of(spark, X, y), str(tmp_path / "saved")
@@ -144,6 +157,7 @@ def test_a_lone_stage_and_statistics_overwrite(spark, tmp_path):
     assert model.summary.score == pytest.approx(select(X[20:], y[20:]).summary.score)
 
 
+@pytest.mark.skipif(PLATFORM == "connect-3.5", reason="Spark's evaluators need the JVM")
 @pytest.mark.skipif(PLATFORM == "connect-restricted", reason="CrossValidator itself caches")
 def test_cross_validator_in_threads(spark, tmp_path):
     X, y = problem(9, rows=200, classes=3)

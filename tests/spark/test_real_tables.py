@@ -26,7 +26,7 @@ from sparksel import (
 from sparksel.cli import main
 from tests.conftest import PLATFORM
 from tests.data import awkward, counts, flags, problem, with_gaps
-from tests.frames import column_of, frame_of, output_names, table_of
+from tests.frames import column_of, frame_of, output_names, table_of, with_export
 
 both_engines = pytest.mark.parametrize("engine", ["gram", "blocks"])
 
@@ -101,7 +101,7 @@ def test_vectors_with_gaps_are_fitted_filled_saved_and_exported(spark, tmp_path,
         "feature_1",
         "feature_2",
     ]
-    for stage in (model, model.toSparkPipeline()):
+    for stage in with_export(model):
         assert column_of(stage.transform(frame), "selectedFeatures") == pytest.approx(
             wanted, rel=1e-12
         )
@@ -324,7 +324,7 @@ def test_dates_and_timestamps_are_seconds_since_1970_in_any_zone(spark, handle):
         model = GreedySelector(inputCols=list(kinds), include=[0, 1, 2], handleInvalid=handle).fit(
             frame
         )
-        for stage in (model, model.toSparkPipeline()):
+        for stage in with_export(model):
             assert column_of(stage.transform(frame), "selectedFeatures").tolist() == wanted.tolist()
     assert model.summary.score == pytest.approx(
         select(wanted, np.sin(at), include=[0, 1, 2]).summary.score

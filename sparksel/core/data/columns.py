@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sparksel.core.errors import SparkselError
-from sparksel.core.params import COLUMN, COLUMNS, ParamSet, param
+from sparksel.core.params import COLUMN, COLUMNS, SWITCH, ParamSet, param
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,13 @@ class DiscriminantOutputs(ParamSet):
         "probability", COLUMN, "a vector of each class's posterior probability"
     )
     predictionCol: str = param("prediction", COLUMN, "the most probable class")
+
+
+@dataclass(frozen=True)
+class VectorOrder(ParamSet):
+    indexByLabel: bool = param(
+        False, SWITCH, "put each class's probability at the label's own value, as evaluators expect"
+    )
 
 
 @dataclass(frozen=True)

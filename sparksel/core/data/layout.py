@@ -37,6 +37,8 @@ class Layout:
     fills: Floats | None = None  # where gaps are kept, what stands in for one in each slot
     gaps: Sequence[int] = ()  # the slots that have a column to say where they were filled in
     times: Sequence[int] = ()  # dates and timestamps, which count as seconds since 1970
+    nested: Sequence[str] = ()  # the input columns whose names are paths into structs
+    slot_names: Mapping[int, Sequence[str]] = field(default_factory=dict)  # of vector features
 
     def __post_init__(self) -> None:
         if self.size > MAX_COLUMNS:
@@ -225,16 +227,27 @@ class Layout:
         return indicators, np.repeat(categories, counts)
 
     def to_state(self) -> dict[str, Any]:
-        maps = {"names": self.names, "levels": self.levels, "widths": self.widths}
+        maps: dict[str, Mapping[int, Any]] = {
+            "names": self.names,
+            "levels": self.levels,
+            "widths": self.widths,
+        }
+        maps["slotNames"] = self.slot_names
         pairs = {key: list(items.items()) for key, items in maps.items()}
-        kinds = {"texts": list(self.texts), "times": list(self.times), "isArray": self.is_array}
+        kinds = {
+            "texts": list(self.texts),
+            "times": list(self.times),
+            "nested": list(self.nested),
+            "isArray": self.is_array,
+        }
         return {"size": self.size, **kinds, **pairs, "fills": self.fills, "gaps": list(self.gaps)}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Layout:
         names, levels, widths = (dict(state[key]) for key in ("names", "levels", "widths"))
-        rest = (state[key] for key in ("texts", "isArray", "fills", "gaps", "times"))
-        return cls(state["size"], names, levels, widths, *rest)
+        rest = (state[key] for key in ("texts", "isArray", "fills", "gaps", "times", "nested"))
+        layout = cls(state["size"], names, levels, widths, *rest)
+        return replace(layout, slot_names=dict(state["slotNames"]))
 
 
 def not_a_category(name: str) -> SparkselError:

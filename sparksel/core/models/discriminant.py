@@ -111,15 +111,18 @@ class Discriminant:
 
 
 def posteriors(
-    centre: Floats, coefficients: Floats, intercepts: Floats, batch: Batch
+    centre: Floats, coefficients: Floats, intercepts: Floats, places: Ints | None, batch: Batch
 ) -> dict[str, Floats]:
-    """For each row: the likeliest class's position, and every class's probability."""
+    """For each row: the likeliest class's position, and every class's probability at its place."""
     if sparse.issparse(batch.values):
         scores = batch.values @ coefficients - centre @ coefficients + intercepts
     else:
         scores = (batch.values - centre) @ coefficients + intercepts
     logarithms = special.log_softmax(scores, axis=1)
     best = scores.argmax(axis=1).astype(np.float64)
+    if places is not None:
+        logarithms, known = np.full((len(batch), places.max() + 1), -np.inf), logarithms
+        logarithms[:, places] = known
     return {"best": best, "logarithms": logarithms, "probabilities": np.exp(logarithms)}
 
 

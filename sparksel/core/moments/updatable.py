@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -135,10 +135,7 @@ def _aligned(
             "These statistics have different kinds of label. Summarize both sets of rows with "
             "the same labelCol and labelType."
         )
-    levels = {
-        feature: own if list(own) == list(b.levels[feature]) else sorted({*own, *b.levels[feature]})
-        for feature, own in a.levels.items()
-    }
+    levels = {feature: _united(own, b.levels[feature]) for feature, own in a.levels.items()}
     layout = replace(a, levels=levels, gaps=sorted({*a.gaps, *b.gaps}))
     if a.fills is not None or b.fills is not None:
         (fills, weight), (other, added) = (
@@ -203,3 +200,9 @@ def _never_there(evidence: str) -> SparkselError:
         f"The subtracted statistics hold rows that were never added: {evidence}. Subtract only "
         "rows that were added, unchanged, and only once."
     )
+
+
+def _united(ours: Sequence[str], theirs: Sequence[str]) -> Sequence[str]:
+    """In sort order, unless one side only has more at its end, as with an extra bucket."""
+    shorter, longer = sorted((ours, theirs), key=len)
+    return longer if list(longer[: len(shorter)]) == list(shorter) else sorted({*ours, *theirs})

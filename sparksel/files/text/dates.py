@@ -71,7 +71,7 @@ class DateEvidence:
         readings = {order: np.where(*_read(cells, order)[::-1], np.nan) for order in ORDERS}
 
         def least(where: Mask) -> str:
-            return pc.min(cells.filter(where)).as_py() or ""
+            return pc.min(cells.filter(pa.array(where))).as_py() or ""
 
         misfits = {
             order: least(np.isnan(of)) for order, of in readings.items() if np.isnan(of).any()
@@ -138,7 +138,7 @@ def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
     for spelling in _SPELLINGS:
         found = pc.extract_regex(cells.take(left), f"^{spelling}{_TIME}$")
         if (fits := mask(found.is_valid())).any():
-            micros[left[fits]], is_date[left[fits]] = _instants(found.filter(fits), order)
+            micros[left[fits]], is_date[left[fits]] = _instants(found.filter(pa.array(fits)), order)
         if not len(left := left[~fits]):
             break
     return micros, is_date

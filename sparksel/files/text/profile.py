@@ -74,7 +74,9 @@ class Profile:
         is_caption = matches(shapes.distinct, CAPTION)
         for at in {*np.flatnonzero(counts["present"] > counts["either"]).tolist(), *as_text}:
             is_text = (by_shape["present"] if at in as_text else is_word)[shape_of[at]]
-            texts[at] = set(cells.column(at).filter(is_text).unique()[: MAX_LEVELS + 1].to_pylist())
+            texts[at] = set(
+                cells.column(at).filter(pa.array(is_text)).unique()[: MAX_LEVELS + 1].to_pylist()
+            )
             has_caption |= is_caption[shape_of[at]]
         spellings = set()
         if label in texts:

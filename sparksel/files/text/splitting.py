@@ -77,7 +77,7 @@ def from_lines(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[
                 line = dialect.encoding.decode(record["line"][leading[-1]].as_py())
                 _check_header(dialect, next(rows_of([line], dialect.delimiter), []))
             seen[file] += len(own)
-        lines = record["line"].filter(is_data).to_pylist()
+        lines = record["line"].filter(pa.array(is_data)).to_pylist()
         yield cells_of(dialect, dialect.encoding.decode(b"\n".join([*lines, b""])))
 
 

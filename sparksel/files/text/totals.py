@@ -121,7 +121,9 @@ class Totals:
 
 def caption_of(row: Sequence[str | None]) -> str:
     found = pa.array(row, pa.string())
-    return next(iter(found.filter(matches(found, CAPTION)).to_pylist() or filter(None, row)))
+    return next(
+        iter(found.filter(pa.array(matches(found, CAPTION))).to_pylist() or filter(None, row))
+    )
 
 
 def totals_notes(rows: Sequence[Sequence[str | None]]) -> list[str]:

@@ -57,7 +57,7 @@ def _rows(file: DataFile) -> Iterator[tuple[Floats, Labels, Labels, Floats]]:
     with file.opened("LibSVM") as stream:
         for text in Encoding("utf-8").whole_lines(stream, _PIECE_BYTES):
             lines = pc.ascii_trim_whitespace(pa.array(text.splitlines(), pa.string()))
-            words = pc.ascii_split_whitespace(lines.filter(~matches(lines, "(#.*)?")))
+            words = pc.ascii_split_whitespace(lines.filter(pa.array(~matches(lines, "(#.*)?"))))
             starts, flat = words.offsets.to_numpy(), words.flatten()
             pairs = pc.split_pattern(flat.take(np.delete(np.arange(len(flat)), starts[:-1])), ":")
             if (pairs.value_lengths().to_numpy() != 2).any():

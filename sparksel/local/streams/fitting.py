@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksel.columnar.highlighting import PLACE, highlights_of
+from sparksel.columnar.packing import without_nan
 from sparksel.columnar.vectors import floats
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
@@ -18,7 +19,7 @@ from sparksel.core.data.layout import Layout, check_narrow
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.fitting import check_engine, fit_source
 from sparksel.core.gram.sources import GramSource
-from sparksel.core.limits import MAX_DEALT_VALUES, MAX_DRIVER_BYTES
+from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DEALT_VALUES, MAX_DRIVER_BYTES
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.regression import fit_regression
 from sparksel.core.moments.by_fold import MomentPlan
@@ -27,12 +28,10 @@ from sparksel.core.search.settings import Settings
 from sparksel.files.table import Diagnosis
 from sparksel.files.text.cells import mask
 from sparksel.local.engine import first_pass, read_local
-from sparksel.local.streams.reader import Read, StreamReader, sum_of, without_nan
+from sparksel.local.streams.reader import Read, StreamReader, sum_of
 from sparksel.local.streams.schema import ArrowSchema
 from sparksel.local.streams.spelling import spelled
 from sparksel.report.progress import Progress, progress_bar
-
-_GRAM_COLUMNS = 3072  # the most for which merging whole Gram matrices stays within a gigabyte
 
 
 def fit_stream(
@@ -77,9 +76,9 @@ def _first_pass(reader: StreamReader, plan: MomentPlan, engine: str) -> GramSour
             check_has_rows(len(batches), 0)
             return read_local(batches, plan, engine)
         batches.clear()
-    source = first_pass(reader, plan, engine, _GRAM_COLUMNS)
+    source = first_pass(reader, plan, engine, LEAN_GRAM_COLUMNS)
     if source.moments.distinct and source.moments.distinct.has_twins:
-        return first_pass(reader.with_twins_numbered(), plan, engine, _GRAM_COLUMNS)
+        return first_pass(reader.with_twins_numbered(), plan, engine, LEAN_GRAM_COLUMNS)
     return source
 
 
@@ -96,7 +95,7 @@ def _folds(schema: ArrowSchema, read: Read, names: ColumnNames, folds: Folds) ->
         if names.weightCol:
             counts = counts & (floats(record[names.weightCol]) > 0)
         found = pa.concat_arrays(
-            [found, without_nan(record[names.foldCol]).filter(counts)]
+            [found, without_nan(record[names.foldCol]).filter(pa.array(counts))]
         ).unique()
         if len(found) > MAX_DEALT_VALUES:
             break

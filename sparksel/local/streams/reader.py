@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Decoder, Part
 from sparksel.columnar.highlighting import shown_name
-from sparksel.columnar.packing import as_lists, level_codes, numbers_of
+from sparksel.columnar.packing import as_lists, level_codes, numbers_of, without_nan
 from sparksel.core.arrays import Hashes
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
@@ -181,9 +180,3 @@ def vector_lists(name: str, column: pa.Array) -> dict[str, pa.Array]:
         return {name: column}
     _, size, indices, values = column.flatten()
     return {name: values, f"{name}_size": size, f"{name}_indices": indices}
-
-
-def without_nan(column: pa.Array) -> pa.Array:
-    return (
-        pc.if_else(pc.is_nan(column), None, column) if pa.types.is_floating(column.type) else column
-    )

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Part, matrix_of
-from sparksel.columnar.discovery import check_size, find_layout, slot_metadata
+from sparksel.columnar.discovery import check_order, check_size, find_layout, slot_metadata
 from sparksel.columnar.schema import declared_size
+from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import dense
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
@@ -86,6 +88,7 @@ class LocalTable:
     ) -> LocalTable:
         field = self.schema.typed(vector, "featuresCol", "vector", "array")
         check_size(field.name, self.first_size(field), layout.size)
+        check_order(field, layout.names, slots)
         part = Part("part", f"The column {vector!r}", layout.size)
         fields = [
             with_spark_field(
@@ -133,6 +136,25 @@ class LocalTable:
                 if len(levels) <= MAX_LEVELS:
                     levels.update(column.unique().drop_null()[: MAX_LEVELS + 1].to_pylist())
         return [None if too_many_levels(len(of), rows) else sorted(of) for of in found]
+
+    def highest(self, places: Sequence[tuple[ArrowField, int | None]]) -> list[float | None]:
+        sizes = {field.name: self.first_size(field) for field, slot in places if slot is not None}
+        found = np.full(len(places), np.nan)
+        for record in self._read(list(dict.fromkeys(field.name for field, _ in places))):
+            vectors = {
+                name: matrix_of(
+                    vector_lists("part", record[name]), Part("part", name, size or 0), False
+                )
+                for name, size in sizes.items()
+            }
+            for at, (field, slot) in enumerate(places):
+                values = (
+                    floats(record[field.name])
+                    if slot is None
+                    else dense(vectors[field.name][:, [slot]])
+                )
+                found[at] = np.fmax.reduce(values.ravel(), initial=found[at])
+        return found.tolist()
 
     def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
         return sum_of(map(summarise, self._read(names)))

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
 from pyspark import StorageLevel
 from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from sparksel.core.arrays import Floats, dense
 from sparksel.core.errors import SparkselError, changed_input
@@ -25,6 +25,7 @@ from sparksel.report.progress import log
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.engines.reader import Shape
 from sparksel.spark.jobs import Jobs, arrow_batches
+from sparksel.spark.partitioning import keys_of_partitions
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import tiles, wire
 from sparksel.spark.workers.tallies import Tally
@@ -80,24 +81,35 @@ class _RddStore:
 
 
 class _FrameStore:
-    """Without the RDD API a request is two jobs, and the probes go by way of the driver."""
+    """Without the RDD API, the probes are broadcast, and joined to the first row of each block."""
 
     probe_values = 2**23
 
     def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
         self._count, self._jobs = count, jobs
-        self._blocks = pieces.repartition(count, "key").persist()
+        place = F.get(F.array(*map(F.lit, keys_of_partitions(count))), F.col("key").cast("int"))
+        self._blocks = pieces.repartition(count, place.cast("long")).persist()
 
     def map(self, task: wire.Task) -> list[Any]:
-        results = self._blocks.mapInArrow(ship(wire.over_arrow(task)), wire.SCHEMA)
-        return list(wire.unpack(wire.from_arrow(arrow_batches(results))))
+        return self._run(self._blocks, task)
 
     def multiply(self, request: ColumnRequest, purpose: str) -> list[Any]:
-        count, jobs = self._count, self._jobs
-        with jobs.run(f"probes for {purpose}"), jobs.tuned(_PIECES_PER_BATCH):
-            probes = self.map(partial(tiles.extract, request, count, 1))
-        with jobs.run(purpose), jobs.tuned(_PIECES_PER_BATCH):
-            return self.map(lambda own: tiles.multiply(request, count, chain(probes, own)))
+        extract = ship(wire.over_arrow(partial(tiles.extract, request, self._count, 1)))
+        probes = self._blocks.mapInArrow(extract, wire.SCHEMA).toDF("mark", "probe")
+        # A block's first row goes twice: with the mark 0, which the probes replace, and as it is.
+        is_first = F.monotonically_increasing_id() % 2**33 == 0
+        rows = self._blocks.withColumn("marks", F.when(is_first, F.expr("array(0L, 1L)")))
+        rows = rows.select("key", "piece", F.explode_outer("marks").alias("mark"))
+        both = rows.join(F.broadcast(probes), "mark", "left").where(
+            "probe IS NOT NULL OR NOT mark <=> 0"
+        )
+        both = both.select("key", F.coalesce("probe", "piece").alias("piece"))
+        with self._jobs.run(purpose), self._jobs.tuned(_PIECES_PER_BATCH):
+            return self._run(both, partial(tiles.multiply, request, self._count))
+
+    def _run(self, pieces: DataFrame, task: wire.Task) -> list[Any]:
+        results = pieces.mapInArrow(ship(wire.over_arrow(task)), wire.SCHEMA)
+        return list(wire.unpack(wire.from_arrow(arrow_batches(results))))
 
     def release(self) -> None:
         self._blocks.unpersist()

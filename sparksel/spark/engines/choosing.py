@@ -9,7 +9,6 @@ from functools import partial
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
 from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_fits
-from sparksel.core.limits import AUTO_GRAM_COLUMNS, MAX_GRAM_COLUMNS
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.settings import Settings
 from sparksel.local.engine import read_local
@@ -50,7 +49,7 @@ def _first_pass(
 ) -> AbstractContextManager[GramSource]:
     engine, columns, folds = grid[0].engine, reader.layout.num_columns, plan.folds
     rereads = any(s.criterion_class.needs_rows for s in grid)
-    gram_limit = MAX_GRAM_COLUMNS if any(s.search.starts_full for s in grid) else AUTO_GRAM_COLUMNS
+    gram_limit = jobs.gram_columns(needs_all=any(s.search.starts_full for s in grid))
     has_gram, hashed = gram_fits(columns, folds, gram_limit), folds.count > 1 or rereads
     takes_one_pass = engine == "gram" or (engine == "auto" and has_gram and not rereads)
     room = _room_beside_gram(columns, folds, jobs) if takes_one_pass else jobs.driver_room

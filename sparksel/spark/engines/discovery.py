@@ -18,7 +18,15 @@ from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, column, kind_of, nan_as_null
+from sparksel.spark.schema import (
+    Schema,
+    by_bytes,
+    column,
+    is_collated,
+    kind_of,
+    nan_as_null,
+    text_literal,
+)
 
 
 def discover(
@@ -42,12 +50,24 @@ class _Probe:
     def levels(self, names: Sequence[str]) -> list[list[str] | None]:
         return text_levels(self.frame, names, self.jobs)
 
+    def highest(self, places: Sequence[tuple[StructField, int | None]]) -> list[float | None]:
+        def value(field: StructField, slot: int | None) -> Column:
+            return column(field) if slot is None else slot_of(field, slot)
+
+        values = (value(*place).cast("double") for place in places)
+        with self.jobs.run("the last buckets"):
+            return list(
+                self.frame.agg(*(F.max(F.when(~F.isnan(of), of)) for of in values)).collect()[0]
+            )
+
 
 def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list[str] | None]:
     """The sorted levels of string columns, or None for a column with too many."""
     if not names:
         return []
-    cells = frame.select(F.posexplode(F.array(*map(column, names))).alias("at", "level"))
+    schema = Schema(frame)
+    texts = (spelled_alike(frame, schema.field(name, "inputCols")) for name in names)
+    cells = frame.select(F.posexplode(F.array(*texts)).alias("at", "level"))
     counts = cells.groupBy("at", "level").count()
     rank = F.row_number().over(Window.partitionBy("at").orderBy("level"))
     with jobs.run("the levels of string columns"):
@@ -63,11 +83,40 @@ def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list
     ]
 
 
+def slot_of(field: StructField, slot: int) -> Column:
+    if kind_of(field) == "array":
+        return F.get(column(field), slot)
+    vector = F.unwrap_udt(column(field))
+    stored = F.get(vector["values"], F.array_position(vector["indices"], slot).cast("int") - 1)
+    return F.when(vector["type"] == 0, F.coalesce(stored, F.lit(0.0))).otherwise(
+        F.get(vector["values"], slot)
+    )
+
+
+def spelled_alike(frame: DataFrame, field: StructField) -> Column:
+    """The column, with equal values alike byte for byte, and NaN as null.
+
+    Collated strings take the least of their spellings, which a job finds for the commonest.
+    """
+    if not is_collated(field):
+        return nan_as_null(field)
+    value = column(field)
+    groups = frame.groupBy(value.alias("value")).agg(
+        F.min(by_bytes(value)).alias("least"), F.count("*").alias("rows")
+    )
+    with Jobs(frame.sparkSession).run(f"the spellings of {field.name}"):
+        found = groups.orderBy(F.desc("rows"), "least").select("least").take(MAX_DEALT_VALUES + 1)
+    literals = ", ".join(text_literal(text) for (text,) in found if text is not None)
+    least = F.expr(f"array({literals})").cast("array<string>")
+    position = F.call_function("array_position", least.cast(T.ArrayType(field.dataType)), value)
+    return F.coalesce(by_bytes(F.get(least, position.cast("int") - 1)), by_bytes(value))
+
+
 def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
     """The column, refused now if its first row has another size, and later if any other has."""
     found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
     failure = F.raise_error(F.lit(check_size(field.name, found, size)))
-    return F.when(_sizes(field) != size, failure).otherwise(column(field.name))
+    return F.when(_sizes(field) != size, failure).otherwise(column(field))
 
 
 def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:
@@ -75,16 +124,16 @@ def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:
         return size
     with jobs.run(f"the size of {field.name}"):
         # The plainest query is the quickest to plan, and the first row is seldom null.
-        rows = frame.select(column(field.name)).take(1) if kind_of(field) == "vector" else []
+        rows = frame.select(column(field)).take(1) if kind_of(field) == "vector" else []
         if rows and rows[0][0] is not None:
             return len(rows[0][0])
-        rows = frame.where(column(field.name).isNotNull()).select(_sizes(field)).take(1)
+        rows = frame.where(column(field).isNotNull()).select(_sizes(field)).take(1)
     return rows[0][0] if rows else None
 
 
 def _sizes(field: StructField) -> Column:
     """Each row's number of features; null for a null row."""
-    value = column(field.name)
+    value = column(field)
     if kind_of(field) == "array":
         return F.when(value.isNotNull(), F.size(value))
     vector = F.unwrap_udt(value)
@@ -104,7 +153,7 @@ def discover_folds(frame: DataFrame, names: ColumnNames, folds: Folds, jobs: Job
         counts = nan_as_null(schema.field(names.labelCol, "labelCol")).isNotNull()
         if names.weightCol:
             counts &= nan_as_null(schema.field(names.weightCol, "weightCol")).cast("double") > 0
-        distinct = frame.where(counts).select(nan_as_null(field).alias("value")).distinct()
+        distinct = frame.where(counts).select(spelled_alike(frame, field).alias("value")).distinct()
         with jobs.run("the values of foldCol"):
             found = distinct.select("value", F.col("value").cast("string")).take(
                 MAX_DEALT_VALUES + 1

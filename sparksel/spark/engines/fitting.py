@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pyspark.sql import DataFrame
 
@@ -25,6 +26,7 @@ from sparksel.spark.engines.choosing import open_source
 from sparksel.spark.engines.discovery import discover, discover_folds
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.jobs import Jobs
+from sparksel.spark.schema import Schema
 
 
 def fit_frame(
@@ -38,6 +40,7 @@ def fit_frame(
 
     A caller that knows the layout of the features spares the jobs that would find it.
     """
+    grid = [_spelled_as_inputs(settings, names, frame) for settings in grid]
     first, label = grid[0], label_to_fit(frame, names)
     # Moments by class can be pooled later, but not the other way round.
     label_types = (settings.label_type_for(label) for settings in grid)
@@ -66,6 +69,24 @@ def fit_frame(
         log.warning("The input changed between two passes: starting again, to read it only once")
         with open_source(reader, plan, grid, None, jobs) as source:
             return _outcomes(source, searches, label, jobs, rereads)
+
+
+def _spelled_as_inputs(settings: Settings, names: ColumnNames, frame: DataFrame) -> Settings:
+    """Where the session ignores case, so do the Params that name features."""
+    inputs = {name.casefold(): name for name in names.inputCols or ()}
+
+    def respelled(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: respelled(group) for name, group in value.items()}
+        if isinstance(value, list):
+            return list(map(respelled, value))
+        own = inputs.get(value.casefold(), value) if isinstance(value, str) else value
+        return own if own != value and not Schema(frame).is_case_sensitive else value
+
+    return replace(
+        settings,
+        **{of: respelled(getattr(settings, of)) for of in ("include", "exclude", "groups")},
+    )
 
 
 def _outcomes(

@@ -12,10 +12,19 @@ from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
 from sparksel.columnar.decoding import Part
+from sparksel.columnar.discovery import check_order
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
-from sparksel.spark.schema import Schema, column, is_sql_safe, kind_of, quoted, text_literal
+from sparksel.spark.schema import (
+    Schema,
+    column,
+    is_collated,
+    is_sql_safe,
+    kind_of,
+    quoted,
+    text_literal,
+)
 
 _DENSIFIED_SIZE = 32  # so short a vector is cheaper to send whole than with its indices
 
@@ -36,7 +45,7 @@ def pack_features(
         add(
             f"The column {field.name!r}",
             layout.size,
-            column(field.name),
+            column(field),
             kind_of(field) == "vector",
         )
         return parts, packed
@@ -49,7 +58,12 @@ def pack_features(
     for is_vector, run in groupby(range(layout.size), layout.widths.__contains__):
         if is_vector:
             for at in run:
-                add(f"The column {inputs[at]!r}", layout.widths[at], column(inputs[at]), True)
+                add(
+                    f"The column {inputs[at]!r}",
+                    layout.widths[at],
+                    column(schema.field(inputs[at], "inputCols")),
+                    True,
+                )
         else:
             scalars = [(fields.get(at), layout.levels.get(at)) for at in run]
             add("inputCols", len(scalars), _scalar_array(scalars), False)
@@ -98,7 +112,10 @@ def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) 
         if at in layout.times
         else ["number", "boolean"]
     )
-    return schema.typed(inputs[at], "inputCols", *kinds, *["string"] * (at in layout.texts))
+    field = schema.typed(inputs[at], "inputCols", *kinds, *["string"] * (at in layout.texts))
+    if at in layout.slot_names:
+        check_order(field, dict(enumerate(layout.slot_names[at])))
+    return field
 
 
 def _scalar_array(scalars: list[tuple[StructField | None, Sequence[str] | None]]) -> Column:
@@ -117,20 +134,22 @@ def _scalar(field: StructField | None, levels: Sequence[str]) -> str | Column:
     if kind_of(field) == "string":
         known = F.expr(f"array({', '.join(map(text_literal, levels))})")
         position = F.call_function(
-            "array_position", known.cast("array<string>"), column(field.name)
+            "array_position",
+            known.cast(T.ArrayType(field.dataType) if is_collated(field) else "array<string>"),
+            column(field),
         )
         return (position - 1).cast("double")
     if kind_of(field) == "time":
         return _seconds(field)
     if not is_sql_safe(field.name):
-        return column(field.name).cast("double")
-    name = quoted(field.name)  # even a cast that does nothing takes time to plan
+        return column(field).cast("double")
+    name = quoted(field)  # even a cast that does nothing takes time to plan
     return name if isinstance(field.dataType, T.DoubleType) else f"CAST({name} AS DOUBLE)"
 
 
 def _seconds(field: StructField) -> Column:
     """As `seconds_sql`, for a column of any name and of a known type."""
-    value = column(field.name)
+    value = column(field)
     if isinstance(field.dataType, T.TimestampType):
         return F.unix_micros(value) / 1e6
     days = F.unix_date(value.cast("date")).cast("double") * 86_400

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import pyarrow as pa
+import pyspark
 from pyspark.sql import Column, DataFrame
 
 from sparksel.columnar.decoding import Decoder
@@ -17,6 +19,7 @@ from sparksel.core.data.rows import Summary
 from sparksel.core.errors import changed_input, check_has_rows
 from sparksel.report.progress import log
 from sparksel.spark.engines.parts import in_lists, selected
+from sparksel.spark.engines.plans import Upstream
 from sparksel.spark.engines.row_bytes import as_bytes, bytes_work, is_fault_of_bytes, or_lists
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.shipping import ship
@@ -24,6 +27,8 @@ from sparksel.spark.workers import wire
 from sparksel.spark.workers.tallies import Tally, merge_partition, summarise_partition
 
 _ARROW_VALUES = 2**17
+_SPARKS_ROWS, _ARROW_BYTES = 10_000, 2**28  # in a batch by default, and the most to let it hold
+_ATTEMPTS = 3
 _PART_BYTES = 2**24
 _Result = TypeVar("_Result")
 
@@ -43,8 +48,7 @@ class SparkRows:
         self.jobs = jobs
         self._frame, self._columns = frame, columns
         self._checksum: int | None = None
-        stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
-        self._arrow_rows = int(min(max(_ARROW_VALUES / stored, 8), 8192))
+        self._stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
 
     @property
     def num_columns(self) -> int:
@@ -53,19 +57,29 @@ class SparkRows:
     def read(self, action: Callable[[DataFrame], _Result], purpose: str) -> _Result:
         """Run an action on the rows: as bytes if that works, and as Arrow lists if not."""
         jobs, parts = self.jobs, self.decoder.parts
-        tuned = partial(jobs.tuned, self._arrow_rows, 12 * sum(part.size for part in parts))
         with jobs.run(purpose):
             if self._as_bytes is not None:
                 try:
-                    with tuned():
+                    with self._tuned():
                         return action(self._as_bytes)
                 except Exception as error:
                     if not is_fault_of_bytes(error):
                         raise
                     log.info("Reading the rows again, as Arrow lists: %s", error)
                     self._as_bytes = None
-            with tuned():
+            with self._tuned():
                 return action(selected(self._frame, in_lists(parts, self._columns)))
+
+    def _tuned(self) -> AbstractContextManager[None]:
+        """The batch size is the session's, so the user's own Python functions would get it too."""
+        # Spark 4 limits the bytes of a batch by itself.
+        would_overflow = (
+            pyspark.__version__ < "4" and _SPARKS_ROWS * 8 * self._stored > _ARROW_BYTES
+        )
+        if Upstream.of(self._frame, self.jobs).runs_python and not would_overflow:
+            return nullcontext()
+        rows = int(min(max(_ARROW_VALUES / self._stored, 8), 8192))
+        return self.jobs.tuned(rows, 12 * sum(part.size for part in self.decoder.parts))
 
     @cached_property
     def _as_bytes(self) -> DataFrame | None:
@@ -97,8 +111,10 @@ class SparkRows:
     ) -> Summary:
         decode = replace(self.decoder, summary_bytes=size_bytes).batches
         task, slots = ship(partial(summarise_partition, decode, summarise)), self.jobs.local_slots
-        if slots and self._fits_driver(slots * size_bytes):
+        may_coalesce = slots and Upstream.of(self._frame, self.jobs).only_streams
+        if slots and may_coalesce and self._fits_driver(slots * size_bytes):
             # With a task for each core, the tasks themselves do all the merging that is needed.
+            # They would also do all of a join or a sort upstream, and run out of memory.
             pieces = frame.coalesce(slots).mapInArrow(task, wire.SCHEMA)
         else:
             pieces = frame.mapInArrow(task, wire.SCHEMA)
@@ -106,10 +122,18 @@ class SparkRows:
             for by_key in (("key",), (1,)):
                 pieces = pieces.repartition(*by_key).mapInArrow(merge, wire.SCHEMA)
         if self._fits_driver(size_bytes):
-            results: Any = wire.from_arrow(arrow_batches(pieces))
-        else:
-            results = pieces.repartition(size_bytes // _PART_BYTES).toLocalIterator()
-        return self.accept(Tally.merged(wire.unpack(results)))
+            return self.accept(Tally.merged(wire.unpack(wire.from_arrow(arrow_batches(pieces)))))
+        # A part at a time. If an executor is lost meanwhile, the rest are of another attempt.
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return self._in_parts(pieces, size_bytes)
+            except wire.LostPiecesError:
+                log.warning("An executor was lost while a result was fetched: computing it again")
+        return self._in_parts(pieces, size_bytes)
+
+    def _in_parts(self, pieces: DataFrame, size_bytes: int) -> Any:
+        parts: Any = pieces.repartition(size_bytes // _PART_BYTES).toLocalIterator()
+        return self.accept(Tally.merged(wire.unpack(parts)))
 
     def _fits_driver(self, size: int) -> bool:
         """Whether the driver's JVM can take a result whole."""

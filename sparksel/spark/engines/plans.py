@@ -1,4 +1,4 @@
-"""What Spark's plan says of the cost of reading a DataFrame again.
+"""What Spark's plan says of the cost of reading a DataFrame, and of the work in its tasks.
 
 It reads the text of `explain`, which is all that Connect offers. That text may change, so whatever
 is not recognised counts as costly, and nothing but speed depends on it.
@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -18,13 +18,17 @@ from sparksel.columnar.decoding import Part
 from sparksel.report.progress import log
 from sparksel.spark.jobs import Jobs
 
-_NODE = re.compile(r"(?P<indent>[ :|+-]*)(?P<name>\w*)(?P<rest>.*)")
+_NODE = re.compile(r"(?P<indent>[ :|+-]*)(?:\*\(\d+\) )?(?P<name>\w*)(?P<rest>.*)")
 _STATISTICS = re.compile(
     r", Statistics\(sizeInBytes=([\d.E+]+) (\w*)B(?:, rowCount=([\d.E+]+))?\)$"
 )
 _CALL = re.compile(r"(\w+)\(")
 _CHEAP_NODES = ("Project", "Filter", "Union")
 _CHEAP_CALLS = {"cast", "isnull", "isnotnull", "isnan", "coalesce", "array", "abs", "if", "pmod"}
+_STREAMING_NODE = re.compile(
+    r"Project|Filter|Union|Sample|Range|Generate|LogicalRDD|\w*Relation(V2)?"
+)
+_OUR_FUNCTION = "on_worker("  # as `ship` names it
 _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 
@@ -42,6 +46,52 @@ class Cached:
         return max(plain + min(self.size_bytes / self.rows / 8, in_vectors), 1)
 
 
+@dataclass(frozen=True)
+class Upstream:
+    """What the user's plan runs in the same tasks as a pass."""
+
+    only_streams: bool  # so that one task may take many partitions in turn
+    runs_python: bool  # other than this package's
+
+    @classmethod
+    def of(cls, frame: DataFrame, jobs: Jobs) -> Upstream:
+        if id(frame) not in jobs.upstream:
+            found = cls.in_plan(_explained(afresh := frame.alias("afresh"), jobs))
+            if found.only_streams and jobs.context and _has_shuffled_rdd(afresh):
+                found = replace(found, only_streams=False)
+            jobs.upstream[id(frame)] = frame, found
+        return jobs.upstream[id(frame)][1]
+
+    @classmethod
+    def in_plan(cls, explained: str) -> Upstream:
+        running, cache_depth = set(), math.inf
+        for node in _nodes(explained):
+            if len(node["indent"]) <= cache_depth:
+                is_filled = node["name"] == "InMemoryRelation" and "rowCount=" in node["rest"]
+                cache_depth = len(node["indent"]) if is_filled else math.inf
+                if not node["rest"].lstrip().startswith(_OUR_FUNCTION):
+                    running.add(node["name"])
+        runs_python = any(re.search("Python|Pandas|InArrow", name) for name in running)
+        return cls(bool(running) and all(map(_STREAMING_NODE.fullmatch, running)), runs_python)
+
+
+def _has_shuffled_rdd(frame: Any) -> bool:
+    """A plan does not show what lies behind an RDD."""
+    leaves = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
+    rdds = (
+        leaf.rdd()
+        for leaf in map(leaves.apply, range(leaves.size()))
+        if leaf.nodeName() == "LogicalRDD"
+    )
+    return any(re.search("Shuffled|CoGrouped", rdd.toDebugString()) for rdd in rdds)
+
+
+def _nodes(explained: str) -> Iterator[re.Match[str]]:
+    logical = explained.partition("== Optimized Logical Plan ==\n")[2]
+    logical = logical.partition("\n== Physical Plan ==")[0].rstrip()
+    return filter(None, map(_NODE.fullmatch, logical.splitlines()))
+
+
 def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
     """The cache that a frame is read from, if next to nothing is computed on the way.
 
@@ -57,9 +107,8 @@ def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
 
 def cache_in_plan(explained: str) -> Cached | None:
     """Its rows are NaN if the cache has not been filled."""
-    logical = explained.partition("== Optimized Logical Plan ==\n")[2].partition("\n\n")[0]
     rows, size, cache_depth = 0.0, 0.0, math.inf
-    for node in filter(None, map(_NODE.fullmatch, logical.splitlines())):
+    for node in _nodes(explained):
         if len(node["indent"]) > cache_depth:  # how the cache was filled
             continue
         cache_depth, figures = math.inf, _STATISTICS.search(node["rest"])

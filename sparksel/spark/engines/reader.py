@@ -15,10 +15,11 @@ from sparksel.core.data.gaps import GapCensus
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import DENSE_INDICATORS, Layout
 from sparksel.core.errors import SparkselError, check_has_rows
+from sparksel.spark.engines.discovery import spelled_alike
 from sparksel.spark.engines.parts import in_lists, pack_features, selected
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, column, exact_type, nan_as_null
+from sparksel.spark.schema import Schema, column, exact_type, is_collated
 from sparksel.spark.shipping import ship
 
 
@@ -60,13 +61,20 @@ class FrameReader:
         ignored, schema = list(ignored), Schema(frame)
         parts, columns = pack_features(frame, names, layout, ignored)
         if label_as:
-            label = schema.label(names)
-            kind = exact_type(schema.field(label.name, "labelCol"))
-            columns["label"] = column(label.name).cast(kind if label_as == "exact" else "double")
+            schema.label(names)
+            label = schema.field(names.labelCol, "labelCol")
+            kind = exact_type(label) if label_as == "exact" else T.DoubleType()
+            columns["label"] = (
+                spelled_alike(frame, label) if is_collated(label) else column(label).cast(kind)
+            )
             if names.weightCol:
-                columns["weight"] = column(names.weightCol).cast("double")
+                columns["weight"] = column(schema.field(names.weightCol, "weightCol")).cast(
+                    "double"
+                )
         if names.foldCol:
-            columns["fold"] = nan_as_null(schema.field(names.foldCol, "foldCol")).cast("string")
+            columns["fold"] = spelled_alike(frame, schema.field(names.foldCol, "foldCol")).cast(
+                "string"
+            )
         intake = Intake(layout, names.labelCol, names.weightCol or "", handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 

@@ -12,7 +12,6 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import RowSample
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource
-from sparksel.core.limits import AUTO_GRAM_COLUMNS
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
@@ -56,7 +55,7 @@ def read_on_guess(
 ) -> GramSource | None:
     """None if another way is better, as the driver is for rows that fit in `driver_bytes`."""
     columns, most_stored = reader.layout.num_columns, cached.stored_per_row(reader.decoder.parts)
-    most_bytes, has_whole = 8 * most_stored * cached.rows, columns <= AUTO_GRAM_COLUMNS
+    most_bytes, has_whole = 8 * most_stored * cached.rows, columns <= jobs.gram_columns()
     if most_bytes <= driver_bytes or most_bytes * columns < _LEAST_WORK:
         return None
     if has_whole and _advantage(columns, 0, most_stored, cached.rows, jobs) < _CLEAR_ADVANTAGE:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -18,10 +18,21 @@ from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.influence import Influence
 from sparksel.spark.engines.passes import reduce_records
 from sparksel.spark.engines.reader import FrameReader
-from sparksel.spark.schema import Schema, column
+from sparksel.spark.schema import Schema, by_bytes, column, is_collated, kind_of
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import groupwise
 from sparksel.spark.workers.rowwise import Compute, RowFunction, through_pandas
+
+
+def as_rows(frame: DataFrame) -> DataFrame:
+    """The same rows. An Arrow UDF fails on a columnar scan of vectors, but not on a filter."""
+    holders = [field for field in frame.schema.fields if '"udt"' in field.dataType.json()]
+    if not holders:
+        return frame
+    if vectors := [field for field in holders if kind_of(field) == "vector"]:
+        # It is deterministic, so that the user's later filters still reach the scan.
+        return frame.where(F.coalesce(F.unwrap_udt(column(vectors[0]))["type"], F.lit(0)) >= 0)
+    return frame.where(F.spark_partition_id() >= 0)
 
 
 def per_row(
@@ -46,11 +57,15 @@ def group_influence(reader: FrameReader, influence: Influence, key: T.StructFiel
         raise SparkselError(f"groupCol {key.name!r} is nested. Group by a plain column.")
     if key.name.casefold() in map(str.casefold, groupwise.OUTPUTS):
         raise SparkselError(f"The result has its own column {key.name!r}. Rename groupCol.")
-    ordered = reader.packed(key=column(key.name)).repartition("key").sortWithinPartitions("key")
-    fields = {"key": key.dataType, **groupwise.OUTPUTS}
+    ordered = reader.packed(key=column(key)).repartition("key").sortWithinPartitions("key")
+    if is_collated(key):  # workers compare bytes
+        least = F.min(by_bytes(F.col("key"))).over(Window.partitionBy("key"))
+        ordered = ordered.withColumn("key", least)
+    fields = {"key": T.StringType() if is_collated(key) else key.dataType, **groupwise.OUTPUTS}
     schema = T.StructType([T.StructField(name, kind) for name, kind in fields.items()])
     task = ship(partial(groupwise.of_partition, reader.decoder, influence))
-    return ordered.mapInArrow(task, schema).toDF(key.name, *groupwise.OUTPUTS)
+    results = ordered.mapInArrow(task, schema)
+    return results.select(F.col("key").cast(key.dataType).alias(key.name), *groupwise.OUTPUTS)
 
 
 def highlights(

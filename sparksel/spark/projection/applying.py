@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +15,15 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
+from sparksel.columnar.discovery import check_order
 from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.spark.engines.discovery import of_size
 from sparksel.spark.engines.parts import check_input_count, input_field
+from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
-from sparksel.spark.schema import Schema, column, kind_of, vector_metadata
+from sparksel.spark.schema import Schema, column, is_mllib, kind_of, vector_metadata
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Projection:
         helper = schema.spare_name("projection")
         if self.names.inputCols is None:
             field = schema.features(self.names)
+            check_order(field, self.layout.names, self.selected)
             extended, vector = self._from_vector(frame, field, helper)
             given = attributes(field)
             slots = {at: [given.get(at, {})] for at in self.selected}
@@ -58,22 +61,19 @@ class Projection:
         value = of_size(frame, field, self.layout.size)
         if not self.selected:
             return frame, _empty_vector()
-        if self.layout.fills is not None:
-            is_array = kind_of(field) == "array"
+        is_array, present = kind_of(field) == "array", column(field).isNotNull()
+        if self.layout.fills is not None or is_array or is_mllib(field) or not has_stock_stages():
+            name = f"{helper}v"
+            frame = frame.select("*", (value if is_array else F.unwrap_udt(value)).alias(name))
             slots = {
-                at: f"{helper}v[{at}]" if is_array else vector_slot(f"{helper}v", at)
-                for at in self.selected
+                at: f"{name}[{at}]" if is_array else vector_slot(name, at) for at in self.selected
             }
+            if self.layout.fills is None:
+                return frame, F.when(present, _dense_vector(slots.values()))
             parts = [
                 part for at, sql in slots.items() for part in feature_sql(self.layout, at, sql)
             ]
-            value = value if is_array else F.unwrap_udt(value)
-            return _assembled(frame.select("*", value.alias(f"{helper}v")), parts, helper)
-        present = column(field.name).isNotNull()
-        if kind_of(field) == "array":
-            picked = ", ".join(_or_nan(f"{helper}[{at}]") for at in self.selected)
-            vector = array_to_vector(F.expr(f"array({picked})"))
-            return frame.select("*", value.alias(helper)), F.when(present, vector)
+            return _assembled(frame, parts, helper)
         stand_in = _zero_vector(self.layout.size)  # the slicer fails on a null
         slicer = VectorSlicer(inputCol=helper, outputCol=f"{helper}_", indices=list(self.selected))
         sliced = slicer.transform(frame.select("*", F.coalesce(value, stand_in).alias(helper)))
@@ -84,15 +84,18 @@ class Projection:
     ) -> tuple[DataFrame, Column]:
         aliases, parts = [], []
         for at, field in fields.items():
-            value, metadata = column(field.name), {}
+            value, metadata = column(field), {}
             if width := self.layout.widths.get(at):
                 value = of_size(frame, field, width)
-                if self.layout.fills is None:
+                if self.layout.fills is None and has_stock_stages() and not is_mllib(field):
                     metadata = {"ml_attr": {"num_attrs": width}}
                 else:
                     value = F.unwrap_udt(value)
-            aliases.append(value.alias(f"{helper}{at}", metadata=metadata))
-            parts += feature_sql(self.layout, at, f"{helper}{at}")
+            aliases.append(value.alias(name := f"{helper}{at}", metadata=metadata))
+            if width and not metadata and self.layout.fills is None:
+                parts += [vector_slot(name, slot) for slot in range(width)]
+            else:
+                parts += feature_sql(self.layout, at, name)
         return _assembled(frame.select("*", *aliases), parts, helper)
 
     def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
@@ -105,14 +108,17 @@ class Projection:
 def _assembled(frame: DataFrame, parts: Sequence[str], helper: str) -> tuple[DataFrame, Column]:
     if not parts:
         return frame, _empty_vector()
+    if not has_stock_stages():
+        return frame, _dense_vector(parts)
     named = {f"{helper}_{number}": sql for number, sql in enumerate(parts)}
     extended = frame.selectExpr("*", *(f"{sql} AS {name}" for name, sql in named.items()))
     assembler = VectorAssembler(inputCols=list(named), outputCol=helper, handleInvalid="keep")
     return assembler.transform(extended), F.col(helper)
 
 
-def _or_nan(sql: str) -> str:
-    return f"coalesce(CAST({sql} AS DOUBLE), CAST('NaN' AS DOUBLE))"
+def _dense_vector(parts: Iterable[str]) -> Column:
+    values = (f"coalesce(CAST({sql} AS DOUBLE), CAST('NaN' AS DOUBLE))" for sql in parts)
+    return array_to_vector(F.expr(f"array({', '.join(values)})"))
 
 
 def _empty_vector() -> Column:

@@ -19,7 +19,8 @@ def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
     if feature in layout.texts:
         levels = map(text_literal, layout.levels[feature][1:])
         equals = "=" if layout.fills is None else "<=>"
-        tests = [f"CAST({sql} AS STRING) {equals} {level}" for level in levels]
+        # Unlike a cast, concat makes text of a number and yet keeps a string's collation.
+        tests = [f"concat({sql}, '') {equals} {level}" for level in levels]
         tests += [f"{sql} IS NULL"] * len(layout.gaps_of(feature))
         return [f"CAST({test} AS DOUBLE)" for test in tests]
     sql = seconds_sql(sql) if feature in layout.times else sql
@@ -66,6 +67,8 @@ def feature_attributes(
     if feature in layout.levels and gaps:
         levels = [*layout.levels[feature], layout.missing_level(feature)]
         return [{"type": "nominal", "name": name, "vals": levels}]
+    if feature in layout.levels and given[0].get("vals") == list(layout.levels[feature][:-1]):
+        return [{**given[0], "name": name, "vals": list(layout.levels[feature])}]  # an extra bucket
     names = [name]
     if feature in layout.widths:
         names = [f"{name}_{of.get('name', at)}" for at, of in enumerate(given)]

@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 from pyspark.ml import Transformer
 from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
 
 from sparksel.core.errors import SparkselError
+from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
-from sparksel.spark.schema import is_sql_safe, quoted
+from sparksel.spark.schema import is_sql_safe, name_parts, quoted
 
 
 def stock_stages(projection: Projection) -> list[Transformer]:
     names, layout, output = projection.names, projection.layout, projection.output
+    if not has_stock_stages():
+        raise SparkselError(
+            "Spark's own stages cannot be made under Spark Connect 3.5. Export on classic Spark "
+            "(Databricks: dedicated compute) or under Connect 4.0 or later (Databricks 17 "
+            "or later)."
+        )
     if not projection.selected:
         raise SparkselError(
             "No feature is selected, and Spark's own stages cannot make an empty vector. Keep "
             "this model, or select at least one feature."
         )
-    helpers, fills = _Helpers(output), layout.fills is not None
+    helpers, fills = _Helpers(output, layout.nested), layout.fills is not None
     if names.inputCols is None and not layout.is_array and not fills:
         vector = helpers.plain(names.featuresCol)
         slicer = VectorSlicer(inputCol=vector, outputCol=output, indices=list(projection.selected))
@@ -31,12 +39,12 @@ def stock_stages(projection: Projection) -> list[Transformer]:
         name = names.featuresCol if names.inputCols is None else names.inputCols[at]
         if names.inputCols is None:
             sql = (
-                f"{_in_statement(name)}[{at}]"
+                f"{helpers.sql(name)}[{at}]"
                 if layout.is_array
                 else vector_slot(helpers.struct(name), at)
             )
         elif fills or at in layout.texts or at in layout.times:
-            sql = helpers.struct(name) if at in layout.widths else _in_statement(name)
+            sql = helpers.struct(name) if at in layout.widths else helpers.sql(name)
         else:
             parts.append(helpers.plain(name))
             if width := layout.widths.get(at):
@@ -52,7 +60,8 @@ def stock_stages(projection: Projection) -> list[Transformer]:
 class _Helpers:
     """Columns that SQLTransformers add for the stages after them."""
 
-    def __init__(self, output: str) -> None:
+    def __init__(self, output: str, nested: Collection[str]) -> None:
+        self._nested = nested
         self._stem = f"_{re.sub(r'[^A-Za-z0-9_]', '_', output)}"
         self._structs: dict[str, str] = {}  # names by SQL, since many slots share one
         self._columns: dict[str, str] = {}  # SQL by name
@@ -63,11 +72,11 @@ class _Helpers:
 
     def plain(self, name: str) -> str:
         """The column, under a name that Spark's stages can handle."""
-        return name if "." not in name and "`" not in name else self.add(_in_statement(name))
+        return name if "." not in name and "`" not in name else self.add(self.sql(name))
 
     def struct(self, vector: str) -> str:
         """SQL can look inside a vector only by way of its JSON."""
-        text = f"to_json(named_struct('v', {_in_statement(vector)}))"
+        text = f"to_json(named_struct('v', {self.sql(vector)}))"
         sql = f"from_json({text}, 'v {VECTOR_STRUCT}', map('allowNonNumericNumbers', 'true')).v"
         return self._structs.setdefault(sql, f"{self._stem}_vector_{len(self._structs)}")
 
@@ -79,8 +88,9 @@ class _Helpers:
         )
         return [SQLTransformer(statement=f"SELECT *, {of} FROM __THIS__") for of in lists if of]
 
-
-def _in_statement(name: str) -> str:
-    if not is_sql_safe(name) or "__THIS__" in name:
-        raise SparkselError(f"SQLTransformer would rewrite the column name {name!r}. Rename it.")
-    return quoted(name)
+    def sql(self, name: str) -> str:
+        if not is_sql_safe(name) or "__THIS__" in name:
+            raise SparkselError(
+                f"SQLTransformer would rewrite the column name {name!r}. Rename it."
+            )
+        return ".".join(map(quoted, name_parts(name) if name in self._nested else [name]))

@@ -2,33 +2,41 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from pyspark.ml import Estimator, Model
 from pyspark.ml.functions import array_to_vector
+from pyspark.ml.param.shared import HasWeightCol
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
-from sparksel.core.arrays import Floats
-from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs, VectorOrder
 from sparksel.core.data.layout import Layout
-from sparksel.core.errors import SparkselError, warn_of
+from sparksel.core.errors import SparkselError, listing, warn_of
+from sparksel.core.limits import MAX_LABEL_INDEX
 from sparksel.core.models.discriminant import Discriminant, fit_discriminant, posteriors
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.reader import label_to_fit
-from sparksel.spark.engines.scoring import per_row
+from sparksel.spark.engines.scoring import as_rows, per_row
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import Schema, text_literal
+from sparksel.spark.schema import Schema, is_collated, text_literal
 from sparksel.spark.stages.narrow import NarrowStage
 from sparksel.spark.stages.params import DiscriminantParams
 from sparksel.spark.stages.persistence import Persistent
 
 
 @takes(DiscriminantParams._declared)
-class LinearDiscriminant(
-    DiscriminantParams, Estimator["LinearDiscriminantModel"], NarrowStage, Persistent
+class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give None
+    DiscriminantParams,
+    Estimator["LinearDiscriminantModel"],
+    NarrowStage,
+    Persistent,
+    HasWeightCol,  # by which OneVsRest knows that it may pass its weights on
 ):
     """A classifier that fits normal classes with a shared covariance, in one pass.
 
@@ -53,6 +61,7 @@ class LinearDiscriminant(
         rule, warnings = fit_discriminant(rows)
         warn_of(warnings, stacklevel=3)
         model = LinearDiscriminantModel(layout, rule, label.kind)
+        _places(self, rule)  # refuses classes that cannot be indices
         return self._copyValues(model._resetUid(self.uid))
 
 
@@ -66,11 +75,29 @@ def _free_outputs(stage: DiscriminantParams, frame: DataFrame) -> dict[str, str]
     return outputs
 
 
-@documents({**DATA_COLUMNS, **DiscriminantOutputs.declared()})
+def _places(stage: DiscriminantParams, rule: Discriminant) -> Ints | None:
+    """Where each class stands in the output vectors, if that is at its own value."""
+    if not VectorOrder.of(stage._values()).indexByLabel:
+        return None
+    classes = rule.classes
+    if (
+        classes.dtype.kind == "U"
+        or ((classes % 1 != 0) | (classes < 0) | (classes >= MAX_LABEL_INDEX)).any()
+    ):
+        raise SparkselError(
+            f"indexByLabel needs classes that are whole numbers from 0 to "
+            f"{MAX_LABEL_INDEX - 1:,}, not {listing(classes.tolist())}. Index them with "
+            "StringIndexer, or leave it unset."
+        )
+    return classes.astype(np.intp)
+
+
+@documents({**DATA_COLUMNS, **DiscriminantOutputs.declared(), **VectorOrder.declared()})
 class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent):
     """Made by `LinearDiscriminant.fit`. Its `transform` adds predictions and probabilities.
 
-    Predictions are labels as they were fitted, and vectors follow the order of `classes`.
+    Predictions are labels as they were fitted, and vectors follow the order of `classes`,
+    unless `indexByLabel` is set.
 
     Parameters
     ----------
@@ -116,23 +143,30 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
     def _transform(self, dataset: DataFrame) -> DataFrame:
         outputs, rule = _free_outputs(self, dataset), self._rule
         reader = self._reader(dataset, self._layout, label_as=None)
-        compute = partial(posteriors, rule.centre, rule.coefficients, rule.intercepts)
+        compute = partial(
+            posteriors, rule.centre, rule.coefficients, rule.intercepts, _places(self, rule)
+        )
         helper = Schema(dataset).spare_name("scores")
         scores = per_row(reader, compute, ["best"], ["logarithms", "probabilities"])
         best = F.col(f"{helper}.best")
         columns = {
             "rawPredictionCol": array_to_vector(F.col(f"{helper}.logarithms")),
             "probabilityCol": array_to_vector(F.col(f"{helper}.probabilities")),
-            "predictionCol": F.element_at(self._labels(), best.cast("int") + 1),
+            "predictionCol": F.element_at(self._labels(dataset), best.cast("int") + 1),
         }
         added = [F.when(best.isNotNull(), columns[p]).alias(name) for p, name in outputs.items()]
-        return dataset.select("*", scores.alias(helper)).select("*", *added).drop(helper)
+        return as_rows(dataset).select("*", scores.alias(helper)).select("*", *added).drop(helper)
 
-    def _labels(self) -> Column:
+    def _labels(self, dataset: DataFrame) -> Column:
+        """With the collation of the label, if that is there, so that the two can be compared."""
         literal: Any = {"string": text_literal, "boolean": str, "number": "{!r}D".format}
         if self._rule.classes.dtype.kind in "iu" and max(map(abs, self.classes)) > 2**53:
             literal["number"] = "{}L".format if max(self.classes) < 2**63 else "{}BD".format
-        return F.expr(f"array({', '.join(map(literal[self._label_kind], self.classes))})")
+        labels = F.expr(f"array({', '.join(map(literal[self._label_kind], self.classes))})")
+        with suppress(SparkselError):
+            if is_collated(label := Schema(dataset).field(self._names().labelCol, "labelCol")):
+                return labels.cast(T.ArrayType(label.dataType))
+        return labels
 
     def leaveOneOutError(self, dataset: DataFrame) -> float:
         """The weighted share of the fitted rows that a refit without the row would misclassify.

@@ -25,7 +25,7 @@ from sparksel.report import html, plots, text
 from sparksel.report.of_regression import regression_report
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
-from sparksel.spark.engines.scoring import group_influence, highlights, per_row
+from sparksel.spark.engines.scoring import as_rows, group_influence, highlights, per_row
 from sparksel.spark.schema import Schema
 from sparksel.spark.stages.narrow import NarrowStage
 from sparksel.spark.stages.params import InfluenceParams
@@ -119,7 +119,7 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
     def _transform(self, dataset: DataFrame) -> DataFrame:
         output, reader = _free_output(self, dataset), self._labelled(dataset)
         measures = per_row(reader, self._influence.of_rows, SCALAR_MEASURES, ARRAY_MEASURES)
-        return dataset.select("*", measures.alias(output))
+        return as_rows(dataset).select("*", measures.alias(output))
 
     def _labelled(self, dataset: DataFrame) -> FrameReader:
         Schema(dataset).typed(self._names().labelCol, "labelCol", "number")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pyspark.sql import DataFrame
 
+from sparksel.columnar.discovery import check_order
 from sparksel.core.data.layout import Layout
 from sparksel.spark.engines.discovery import of_size
 from sparksel.spark.engines.fitting import narrow_reader
@@ -26,6 +27,7 @@ class NarrowStage(KeywordParams):
         """Rows for a fitted model, which fills in gaps if its fit did."""
         names, handle = self._names(), self._settings().handleInvalid
         if names.inputCols is None:
-            of_size(frame, Schema(frame).features(names), layout.size)
+            of_size(frame, field := Schema(frame).features(names), layout.size)
+            check_order(field, layout.names)
         handle = "keep" if layout.fills is not None else "skip" if handle == "keep" else handle
         return FrameReader.of(frame, names, layout, handle_invalid=handle, label_as=label_as)

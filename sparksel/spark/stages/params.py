@@ -8,6 +8,7 @@ from sparksel.core.data.columns import (
     DiscriminantOutputs,
     InfluenceOutput,
     SelectorOutput,
+    VectorOrder,
 )
 from sparksel.core.search.settings import Settings
 from sparksel.spark.stages.keywords import KeywordParams, declares
@@ -28,6 +29,6 @@ class InfluenceParams(DataParams):
     pass
 
 
-@declares(DiscriminantOutputs.declared())
+@declares(DiscriminantOutputs.declared(), VectorOrder.declared())
 class DiscriminantParams(DataParams):
     pass

@@ -389,6 +389,7 @@ class DiscriminantParams(DataParams):
     rawPredictionCol: Param[str]
     probabilityCol: Param[str]
     predictionCol: Param[str]
+    indexByLabel: Param[bool]
     def __init__(
         self,
         *,
@@ -400,6 +401,7 @@ class DiscriminantParams(DataParams):
         rawPredictionCol: str | None = "rawPrediction",
         probabilityCol: str | None = "probability",
         predictionCol: str | None = "prediction",
+        indexByLabel: bool | None = False,
     ) -> None:
         """Parameters
         ----------
@@ -419,6 +421,8 @@ class DiscriminantParams(DataParams):
             a vector of each class's posterior probability
         predictionCol : a column name; default 'prediction'
             the most probable class
+        indexByLabel : True or False; default False
+            put each class's probability at the label's own value, as evaluators expect
         """
     def setParams(
         self,
@@ -431,6 +435,7 @@ class DiscriminantParams(DataParams):
         rawPredictionCol: str | None = ...,
         probabilityCol: str | None = ...,
         predictionCol: str | None = ...,
+        indexByLabel: bool | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
     def getRawPredictionCol(self) -> str:
@@ -445,3 +450,7 @@ class DiscriminantParams(DataParams):
         """Get predictionCol: the most probable class."""
     def setPredictionCol(self, value: str | None) -> Self:
         """Set predictionCol: the most probable class."""
+    def getIndexByLabel(self) -> bool:
+        """Get indexByLabel: put each class's probability at the label's own value, as evaluators expect."""
+    def setIndexByLabel(self, value: bool | None) -> Self:
+        """Set indexByLabel: put each class's probability at the label's own value, as evaluators expect."""

@@ -9,10 +9,12 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from sparksel.core.errors import SparkselError
 from sparksel.files.formats import CATALOG_TABLE, nothing_at
 from sparksel.files.read_options import ReadOptions
 from sparksel.files.replacing import Place, Sources
 from sparksel.files.table import Input, Table
+from sparksel.spark.jobs import context_of
 from sparksel.spark.storage import saves
 from sparksel.spark.storage.inputs import open_catalog_table, open_path
 from sparksel.spark.storage.outputs import check_free, write_table
@@ -23,6 +25,11 @@ class SparkStorage:
     """`scratch` is a local folder that lasts as long as the command."""
 
     def __init__(self, spark: SparkSession, scratch: Path) -> None:
+        if context_of(spark) is None:
+            raise SparkselError(
+                "Under Spark Connect the command reads only local files. For others use classic "
+                "Spark (Databricks: dedicated compute), or GreedySelector from Python."
+            )
         self.spark_version: str | None = spark.version
         self._spark, self._scratch = spark, scratch
         self._listing = cache(partial(Listing.of, spark))

@@ -67,16 +67,16 @@ def _read(session: SparkSession, path: str, folder: str) -> list[str]:
                 path, "a file was altered, or written by a newer version, and fails its checksum"
             ) from None
         raise
-    return [row[0] for row in rows]
+    return document.in_order(row[0] for row in rows)
 
 
 def _write(session: SparkSession, folder: str, lines: list[str]) -> None:
-    rows: Any = [(line,) for line in lines]
-    files = 1
     if context := context_of(session):
-        files += sum(map(len, lines)) // _FILE_BYTES
-        rows = context.parallelize(rows, files)
-    frame = session.createDataFrame(rows, "value string").coalesce(files)
+        files = document.in_files(lines, _FILE_BYTES)
+        rows = context.parallelize(files, len(files)).flatMap(zip)
+        frame = session.createDataFrame(rows, "value string")
+    else:
+        frame = session.createDataFrame(list(zip(lines)), "value string").coalesce(1)
     frame.write.mode("overwrite").text(folder)
 
 

@@ -96,7 +96,8 @@ class SparkTable:
         return text_levels(self.frame, names, Jobs(self.frame.sparkSession))
 
     def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
-        return reduce_records(self.select(names).frame, summarise)
+        plain = (f"c{at}" for at in range(len(names)))  # mapInArrow takes dots for paths
+        return reduce_records(self.select(names).frame.toDF(*plain), summarise)
 
     def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
         schema = self.arrow_schema

@@ -41,7 +41,7 @@ def of_partition(
         if held:
             sums[0] += held[1][0]
             rows[0] += held[2][0]
-        keys = keys.filter(starts)
+        keys = keys.filter(pa.array(starts))
         if count > 1:
             yield _finished(influence, keys[:-1], sums[:-1], rows[:-1])
         held = keys[-1:], sums[-1:], rows[-1:]

@@ -14,7 +14,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from sparksel.core.errors import changed_input
+from sparksel.core.errors import SparkselError
+from sparksel.spark.workers.pickling import portable
 
 Piece = tuple[int, bytes]  # where it goes, and a header followed by data
 Message = tuple[int, Any]  # where it goes, and an object
@@ -26,9 +27,13 @@ _PIECE_BYTES = 2**15
 _PIECES_PER_BATCH = 64
 
 
+class LostPiecesError(SparkselError):
+    """Some of an object's pieces never came."""
+
+
 def pack(messages: Iterable[Message]) -> Iterator[Piece]:
     for key, content in messages:
-        data, identity = memoryview(pickle.dumps(content, protocol=5)), uuid.uuid4().bytes
+        data, identity = memoryview(portable(content)), uuid.uuid4().bytes
         starts = range(0, len(data), _PIECE_BYTES)
         for index, start in enumerate(starts):
             header = _HEADER.pack(key, identity, len(starts), index)
@@ -49,7 +54,10 @@ def unpack(pieces: Iterable[Piece]) -> Iterator[Any]:
             del pending[identity]
             yield pickle.loads(b"".join(parts[index] for index in range(count)))
     if pending:
-        raise changed_input()
+        raise LostPiecesError(
+            "Part of a result was lost on its way, as happens when executors keep failing. Look "
+            "at their logs, and fit again."
+        )
 
 
 def to_arrow(pieces: Iterable[Piece]) -> Iterator[pa.RecordBatch]:

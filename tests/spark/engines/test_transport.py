@@ -22,7 +22,7 @@ BATCH_SIZE = "spark.sql.execution.arrow.maxRecordsPerBatch"
 
 def vectors(*rows):
     sizes, indices, values = zip(*rows, strict=True)
-    return pa.record_batch(
+    return pa.RecordBatch.from_pydict(
         {
             "x": pa.array(values, pa.list_(pa.float64())),
             "x_size": pa.array(sizes, pa.int32()),

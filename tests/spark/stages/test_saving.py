@@ -1,9 +1,10 @@
 """Saved data keeps opening, and a failed save loses nothing."""
 
 import json
+import re
 import shutil
 import subprocess
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError
 from sparksel.files.document import FORMAT_VERSION
 from sparksel.spark.storage import saves
+from tests.conftest import python_without_sparksel
+from tests.data import ROOT
 from tests.frames import frame_of
 from tests.samples import INPUTS, SAMPLES, load_all, observed, sample_rows, sample_stages
 
@@ -123,7 +126,7 @@ def test_a_file_that_fails_hadoops_checksum_is_refused(fitted, tmp_path):
 
 
 NEW_PROCESS = """
-import json, sys
+import importlib.util, json, sys
 import mlflow.spark
 from pyspark.ml import Pipeline, PipelineModel, tuning
 from pyspark.sql import SparkSession
@@ -132,6 +135,7 @@ spark = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "fals
 rows = spark.createDataFrame([(0.5, 0.25, "z")], ["a", "b", "kind"])
 stock = PipelineModel.load("stock").transform(rows).first().selectedFeatures
 assert "sparksel" not in sys.modules
+assert importlib.util.find_spec("sparksel") is None
 logged = mlflow.spark.load_model(sys.argv[1])
 print(json.dumps([
     stock.toArray().tolist(),
@@ -169,9 +173,13 @@ def test_pipelines_load_in_a_new_process_also_from_mlflow(fitted, tmp_path, monk
         stage.save(str(tmp_path / name))
         stage.write().overwrite().save(str(tmp_path / name))
     with mlflow.start_run():
-        logged = mlflow.spark.log_model(whole, "model", pip_requirements=["sparksel"])
+        recipe = re.search(r"```py\n(.*?)```", (ROOT / "docs/saving.md").read_text(), re.DOTALL)[1]
+        exec(recipe, names := {"pipeline": whole})
+    uri = names["logged"].model_uri
+    requirements = Path(mlflow.pyfunc.get_model_dependencies(uri)).read_text()
+    assert "scipy" in requirements and "sparksel" not in requirements
     output = subprocess.check_output(
-        [sys.executable, "-c", NEW_PROCESS, logged.model_uri], text=True
+        [python_without_sparksel(tmp_path), "-c", NEW_PROCESS, uri], text=True
     )
     projected, report = [0.5, 0.25, 0, 1], str(whole.stages[0])
     assert json.loads(output.splitlines()[-1]) == [

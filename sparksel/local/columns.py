@@ -1,0 +1,175 @@
+"""One column of a user's table as numbers: a feature, the label, the weights or the folds."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.columnar.packing import seconds_of, without_nan
+from sparksel.columnar.vectors import floats
+from sparksel.core.arrays import Floats, Ints, Labels, Mask
+from sparksel.core.data.columns import Label
+from sparksel.core.errors import SparkselError
+from sparksel.local.frames import Frame, as_arrow, is_pandas
+from sparksel.local.streams.schema import arrow_kind, plain_type
+
+_SECONDS = np.timedelta64(1, "s")
+
+
+@dataclass(frozen=True)
+class Feature:
+    values: Floats  # NaN where missing; of a category, indices into its levels
+    levels: Labels | None = None
+    is_time: bool = False
+
+
+def read_feature(column: Any, what: str) -> Feature:
+    if (array := as_arrow(column)) is not None:
+        if pa.types.is_dictionary(array.type) or plain_type(array.type) == pa.string():
+            return Feature(*_encoded_arrow(array))
+        if pa.types.is_date(array.type) or pa.types.is_timestamp(array.type):
+            return Feature(seconds_of(array), is_time=True)
+        if pa.types.is_duration(array.type):
+            return Feature(array.to_numpy(zero_copy_only=False) / _SECONDS)
+        if pa.types.is_time(array.type):
+            return Feature(floats(array.cast(pa.time64("ns")).cast(pa.int64())) / 1e9)
+        return Feature(read_numbers(array, what))
+    import pandas as pd
+
+    kind = pd.api.types.infer_dtype(column)
+    if kind in ("string", "categorical"):
+        return Feature(*_encoded(column))
+    if kind in ("datetime64", "datetime", "date"):
+        with suppress(pa.ArrowException):  # pandas has no years past 2262; Arrow, no mixed types
+            return Feature(seconds_of(pa.array(column)), is_time=True)
+        return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), is_time=True)
+    if kind in ("timedelta64", "timedelta"):
+        return Feature(pd.to_timedelta(column).to_numpy() / _SECONDS)
+    return Feature(read_numbers(column, what))
+
+
+def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
+    """The fields of a batch that hold the labels."""
+    name = getattr(y, "name", None)
+    if (frame := Frame.of(y)) and len(frame.names) == 1:
+        name, y = frame.names[0], frame.column(0)
+    array = as_arrow(y)
+    fields, kind, is_nominal = _numpy_labels(y) if array is None else _arrow_labels(array)
+    return fields, Label(name if isinstance(name, str) and name else "y", kind, is_nominal)
+
+
+def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
+    is_nominal = pa.types.is_dictionary(array.type)
+    if plain_type(array.type) == pa.string():
+        labels, names = _encoded_arrow(array)
+        return {"labels": labels, "label_names": names}, "string", False
+    array = array.dictionary_decode() if is_nominal else array
+    whole = None
+    if pa.types.is_integer(array.type):
+        whole = (
+            array.fill_null(0)
+            .cast(array.type if array.type == pa.uint64() else pa.int64())
+            .to_numpy()
+        )
+    kind = "boolean" if array.type == pa.bool_() else "number"
+    return {"labels": read_numbers(array, "y"), "whole_labels": whole}, kind, is_nominal
+
+
+def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
+    array, is_masked = np.asarray(y), np.ma.getmaskarray(y).ravel() if np.ma.is_masked(y) else False
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim == 1 and array.dtype.kind in "US" and not np.ma.is_masked(y):
+        names, codes = np.unique(array.astype(str), return_inverse=True)
+        return {"labels": codes.astype(np.float64), "label_names": names}, "string", False
+    is_band = is_pandas(getattr(getattr(y, "dtype", None), "categories", None), "IntervalIndex")
+    if array.dtype.kind in "OUS" and (
+        is_band or any(isinstance(value, str) for value in array.flat)
+    ):
+        labels, names = _encoded(np.where(is_masked, np.array(None), array))
+        return {"labels": labels, "label_names": names}, "string", False
+    dtype = str(getattr(y, "dtype", array.dtype))
+    labels = np.where(is_masked, np.nan, read_numbers(y if is_pandas(y, "Series") else array, "y"))
+    kind = "boolean" if dtype in ("bool", "boolean") else "number"
+    return {"labels": labels, "whole_labels": _whole(y, array, labels)}, kind, dtype == "category"
+
+
+def read_numbers(values: Any, what: str) -> Floats:
+    try:
+        if (array := as_arrow(values)) is not None:
+            array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+            if arrow_kind(array.type) not in ("number", "boolean") and array.type != pa.null():
+                raise TypeError(f"the type is {array.type}")
+            return floats(array)
+        if getattr(getattr(values, "dtype", None), "kind", "f") in "mMc":
+            raise TypeError(f"the type is {values.dtype}")
+        if hasattr(values, "iloc"):
+            return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        if np.ma.is_masked(values):
+            return np.where(values.mask, np.nan, read_numbers(values.filled(0), what))
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise SparkselError(
+            f"{what} must hold real numbers ({error}). Convert it or leave it out; text "
+            "categories and dates need a table with named columns."
+        ) from None
+
+
+def distinct_values(column: Any, counts: Mask) -> tuple[Ints, list[Any]]:
+    """Each row's index among the sorted values of the rows that count, or -1; and those values."""
+    if (array := as_arrow(column)) is not None:
+        if pa.types.is_nested(array.type):
+            raise SparkselError("foldCol is nested. Choose a plain column.")
+        array = without_nan(array.cast(plain_type(array.type)))
+        found = array.filter(pa.array(counts)).unique().drop_null().sort()
+        return pc.index_in(array, found).fill_null(-1).to_numpy(), found.to_pylist()
+    counted = column.astype(object).where(counts)
+    if sys.modules["pandas"].api.types.infer_dtype(counted) in ("mixed", "mixed-integer"):
+        counted = counted.map(str, na_action="ignore")  # several types have no order
+    codes, found = counted.factorize(sort=True)
+    return codes, list(found)
+
+
+def _encoded_arrow(array: pa.Array) -> tuple[Floats, Labels]:
+    """As `_encoded`. Levels that no row has are left out."""
+    encoded = (
+        array if pa.types.is_dictionary(array.type) else array.cast(pa.string()).dictionary_encode()
+    )
+    used = encoded.indices.unique().drop_null()
+    levels = np.array(encoded.dictionary.to_pylist(), dtype=object)
+    codes, names = _encoded(levels[used.to_numpy()])
+    return np.append(codes, np.nan)[
+        pc.index_in(encoded.indices, used).fill_null(-1).to_numpy()
+    ], names
+
+
+def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:
+    """Integer labels as they are, even if gaps among them have made NumPy take them for floats."""
+    if array.dtype.kind in "iu":
+        return array if array.dtype == np.uint64 else array.astype(np.int64, copy=False)
+    present = np.isfinite(labels)
+    is_native = isinstance(getattr(column, "dtype", None), np.dtype) and array.dtype.kind == "f"
+    if is_native or not (np.abs(labels[present]) >= 2**53).any():
+        return None
+    values = np.array(column.astype(object) if hasattr(column, "iloc") else column, dtype=object)
+    exact = np.array(np.where(present, values.reshape(labels.shape), 0).tolist())
+    return exact if exact.dtype.kind in "iu" else None
+
+
+def _encoded(column: Any) -> tuple[Floats, Labels]:
+    """Each value's index among the sorted distinct texts, or NaN where it is missing."""
+    values = np.asarray(column, dtype=object)
+    if "pandas" in sys.modules:
+        missing = sys.modules["pandas"].isna(values)
+    else:
+        missing = (values == None) | (values != values)  # noqa: E711 - elementwise
+    names, present = np.unique(values[~missing].astype(str), return_inverse=True)
+    codes = np.full(len(values), np.nan)
+    codes[~missing] = present
+    return codes, names

@@ -1,0 +1,99 @@
+"""pandas, polars and Arrow tables behind one small interface."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from sparksel.core.errors import SparkselError, suggestion
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Some columns of a user's table. One that is not of pandas or polars is held in Arrow."""
+
+    table: Any
+
+    @classmethod
+    def of(cls, X: Any) -> Frame | None:
+        """None for what has no named columns."""
+        if is_pandas(X, "DataFrame") or hasattr(X, "get_column_index") or isinstance(X, pa.Table):
+            return cls(X)
+        if type(X).__name__ == "LazyFrame" or hasattr(X, "sparkSession"):
+            raise SparkselError(
+                "select needs rows that are in memory. Collect a lazy frame first or, for a Spark "
+                "DataFrame, use GreedySelector."
+            )
+        if isinstance(X, pa.RecordBatch):
+            return cls(pa.Table.from_batches([X]))
+        if hasattr(X, "to_arrow") and hasattr(X, "columns"):
+            return cls(X.to_arrow())
+        is_stream = hasattr(X, "__arrow_c_stream__") and (
+            hasattr(X, "columns") or hasattr(X, "schema")
+        )
+        return cls(pa.table(X)) if is_stream else None
+
+    @property
+    def is_arrow(self) -> bool:
+        return isinstance(self.table, pa.Table)
+
+    @property
+    def is_pandas(self) -> bool:
+        return is_pandas(self.table, "DataFrame")
+
+    @property
+    def names(self) -> list[Hashable]:
+        return list(self.table.column_names if self.is_arrow else self.table.columns)
+
+    def column(self, at: int) -> Any:
+        if self.is_pandas:
+            return self.table.iloc[:, at]
+        return self.table.column(at) if self.is_arrow else self.table.to_series(at)
+
+    def named(self, name: Hashable) -> Any:
+        return self.column(self.positions([name])[0])
+
+    def positions(self, names: Iterable[Hashable]) -> list[int]:
+        places: dict[Hashable, list[int]] = {}
+        for at, name in enumerate(self.names):
+            places.setdefault(name, []).append(at)
+        found = []
+        for name in names:
+            if not isinstance(name, Hashable):
+                raise SparkselError(
+                    f"Expected the name of a column of X, not a {type(name).__name__}."
+                )
+            if name not in places:
+                raise SparkselError(
+                    f"X has no column {name!r}. {suggestion(str(name), map(str, places))}"
+                )
+            found += places[name]
+        return found
+
+    def only(self, positions: Sequence[int]) -> Frame:
+        if self.is_pandas:
+            return Frame(self.table.iloc[:, positions])
+        return Frame(self.table.select(positions) if self.is_arrow else self.table[:, positions])
+
+
+def is_pandas(value: Any, *classes: str) -> bool:
+    pandas = sys.modules.get("pandas")
+    return bool(pandas) and isinstance(value, tuple(getattr(pandas, name) for name in classes))
+
+
+def as_arrow(column: Any) -> pa.Array | None:
+    """A column that Arrow holds, be it Arrow's own, polars' or pandas'."""
+    if is_pandas(column, "Series"):
+        column = pa.array(column) if hasattr(column.dtype, "pyarrow_dtype") else None
+    elif hasattr(column, "to_arrow") and not hasattr(column, "columns"):
+        # Arrow has no integers of 128 bits.
+        column = (
+            column.cast(float) if "Int128" in str(getattr(column, "dtype", "")) else column
+        ).to_arrow()
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks() if column.num_chunks else pa.array([], column.type)
+    return column if isinstance(column, pa.Array) else None

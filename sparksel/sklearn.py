@@ -1,0 +1,170 @@
+"""`select` as a scikit-learn selector."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+try:
+    from sklearn import get_config
+    from sklearn.base import BaseEstimator
+    from sklearn.feature_selection import SelectorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "sparksel.sklearn needs scikit-learn 1.6 or later. Install the sklearn extra: "
+        'pip install ".[sklearn]" in a clone.'
+    ) from error
+
+from sparksel.core.arrays import Mask
+from sparksel.core.errors import SparkselError
+from sparksel.core.search.settings import Settings
+from sparksel.local.columns import read_numbers
+from sparksel.local.frames import Frame
+from sparksel.local.select import select
+from sparksel.signatures import documents
+
+__all__ = ["EXPECTED_FAILED_CHECKS", "GreedyFeatureSelector"]
+
+# For check_estimator's expected_failed_checks.
+EXPECTED_FAILED_CHECKS = {
+    f"check_sample_weight_equivalence_on_{kind}_data": "weights are as in R's lm, not repeated rows"
+    for kind in ("dense", "sparse")
+}
+_SNAKE_CASE = {name: re.sub("([A-Z])", r"_\1", name).lower() for name in Settings.declared()}
+
+
+@documents({_SNAKE_CASE[name]: param for name, param in Settings.declared().items()})
+class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
+    """Selects the few features that together predict the target.
+
+    Parameters
+    ----------
+    **params
+
+    Attributes
+    ----------
+    selection_ : sparksel.Selection
+        the whole result; print it for a report
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sparksel.sklearn import GreedyFeatureSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> list(GreedyFeatureSelector(max_features=2).fit(X, y).get_feature_names_out())
+    ['bmi', 's5']
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "dfb",
+        criterion: str = "ebic",
+        label_type: str = "auto",
+        alpha: float | None = None,
+        beta: float | None = None,
+        gamma: float | None = None,
+        relative_thresholds: bool = False,
+        ebic_weight: float = 1.0,
+        noise_variance: float | None = None,
+        max_features: int | None = None,
+        num_blocks: int = 8,
+        max_reforward: int | None = None,
+        tolerance: float = 1e-08,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        robust: bool = True,
+        retain: float | None = None,
+        swap: bool = False,
+        num_folds: int | None = None,
+        seed: int = 0,
+        handle_invalid: str = "error",
+        engine: str = "auto",
+    ) -> None:
+        self.method = method
+        self.criterion = criterion
+        self.label_type = label_type
+        self.alpha = alpha
+        self.beta = beta
+        self.gamma = gamma
+        self.relative_thresholds = relative_thresholds
+        self.ebic_weight = ebic_weight
+        self.noise_variance = noise_variance
+        self.max_features = max_features
+        self.num_blocks = num_blocks
+        self.max_reforward = max_reforward
+        self.tolerance = tolerance
+        self.include = include
+        self.exclude = exclude
+        self.groups = groups
+        self.robust = robust
+        self.retain = retain
+        self.swap = swap
+        self.num_folds = num_folds
+        self.seed = seed
+        self.handle_invalid = handle_invalid
+        self.engine = engine
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
+        """A pandas, polars or Arrow table may hold categories and dates."""
+        if y is None:
+            raise SparkselError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        rows, frame = X, Frame.of(X)
+        if not frame and not np.ma.is_masked(X):
+            rows = validate_data(
+                self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=False
+            )
+        params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
+        try:
+            self.selection_ = select(rows, y, weights=sample_weight, **params)
+        except SparkselError as error:
+            raise SparkselError(_in_snake_case(str(error))) from None
+        validate_data(self, X if frame else rows, skip_check_array=True)
+        if frame and all(isinstance(name, str) for name in frame.names):
+            # Older releases of scikit-learn find no names in Arrow tables and in newer polars.
+            self.feature_names_in_ = np.array(frame.names, dtype=object)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns, as they are. A masked value becomes NaN."""
+        if np.ma.is_masked(X):
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return read_numbers(X[:, self.get_support()], "X")
+        if not (frame := Frame.of(X)):
+            return super().transform(X)
+        # The columns are picked first, since NumPy has no one type for all that a table may hold.
+        positions = self.get_support(indices=True).tolist()
+        validate_data(self, X, reset=False, skip_check_array=True)
+        kept, chosen = frame.only(positions), getattr(self, "_sklearn_output_config", {})
+        output = chosen.get("transform") or get_config()["transform_output"]
+        if output == "default":
+            columns = [np.asarray(kept.column(at)) for at in range(len(positions))]
+            if any(column.dtype.kind not in "fiub" for column in columns):
+                columns = [column.astype(object) for column in columns]
+            return np.column_stack(columns) if columns else np.empty((len(frame.table), 0))
+        return kept.table.to_pandas() if output == "pandas" and not kept.is_pandas else kept.table
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self, "selection_")
+        return np.isin(np.arange(self.n_features_in_), self.selection_.selectedFeatures)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        # Under 'error' too, an excluded column may have gaps.
+        tags.input_tags.allow_nan = self.handle_invalid != "error" or self.exclude is not None
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _in_snake_case(message: str) -> str:
+    """Quoted names are the user's, and stay."""
+    pattern = rf"(?<!\w)'[^']*'|\b({'|'.join(_SNAKE_CASE)})\b"
+    return re.sub(pattern, lambda found: _SNAKE_CASE[found[1]] if found[1] else found[0], message)

@@ -1,0 +1,88 @@
+"""GreedyFeatureSelector among scikit-learn's own tools."""
+
+import doctest
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from scipy import sparse
+from sklearn.utils.estimator_checks import check_estimator
+
+from sparksel import SparkselError, select
+from sparksel.core.search.settings import Settings
+from sparksel.sklearn import EXPECTED_FAILED_CHECKS, GreedyFeatureSelector
+from tests.data import problem
+
+
+@pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.parametrize("params", [{}, {"handle_invalid": "keep", "criterion": "aic"}])
+def test_scikit_learns_own_checks(params):
+    selector = GreedyFeatureSelector(**params)
+    results = check_estimator(selector, expected_failed_checks=EXPECTED_FAILED_CHECKS, on_fail=None)
+    assert len(results) > 40
+    assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+def test_every_param_is_there_with_its_default_and_the_example_runs():
+    declared = Settings.declared().values()
+    wanted = {re.sub("([A-Z])", r"_\1", param.name).lower(): param.default for param in declared}
+    assert GreedyFeatureSelector().get_params() == wanted
+    example = doctest.DocTestParser().get_doctest(GreedyFeatureSelector.__doc__, {}, "", None, 0)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 4)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_table_keeps_its_names_and_categories(library):
+    X, y = problem(0, features=3)
+    towns = np.array(["Ayr", "Bath", "Cork"])[np.arange(len(y)) % 3]
+    columns = {"a": X[:, 0], "noise": np.sin(np.arange(len(y))), "town": towns.tolist()}
+    table, y = (pd if library == "pandas" else pl).DataFrame(columns), y + 9 * (towns == "Bath")
+    selector = GreedyFeatureSelector().set_output(transform=library)
+    found = selector.fit_transform(table, y, sample_weight=np.ones(len(y)))
+    assert found.equals(table[["a", "town"]])
+    assert selector.selection_.selectedFeatureNames == list(selector.get_feature_names_out())
+
+
+def test_sparse_rows_and_weights_give_what_select_gives():
+    X, y = problem(1, classes=3)
+    X, weights = sparse.coo_matrix(X * (X > 0)), 1 + np.arange(len(y)) % 5
+    selector = GreedyFeatureSelector(criterion="aic").fit(X, y, sample_weight=weights)
+    wanted = select(X, y, weights=weights, criterion="aic")
+    assert selector.selection_.summary.score == pytest.approx(wanted.summary.score)
+    assert (selector.transform(X) != X.tocsr()[:, wanted.selectedFeatures]).nnz == 0
+    with pytest.raises(SparkselError, match=r"^max_features must be"):
+        selector.set_params(max_features=-1).fit(X, y)
+
+
+def test_the_package_needs_no_scikit_learn():
+    code = (
+        "import sys; sys.modules['sklearn'] = None; import sparksel; "
+        "print(sparksel.select([[1], [2], [4], [7]], [1.5, 2, 3, 4.6]).selectedFeatures); "
+        "import sparksel.sklearn"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "[0]\n" and "Install the sklearn extra" in done.stderr
+
+
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_dates_pass_through_every_output(library, output):
+    X, y = problem(2, features=2)
+    days = np.datetime64("2024-01-01", "us") + np.arange(len(y)) * np.timedelta64(1, "D")
+    table = library({"left": days[::-1].copy(), "a": X[:, 0], "day": days})
+    selector = GreedyFeatureSelector(include=[1, 2], exclude=[0]).set_output(transform=output)
+    found = selector.fit_transform(table, y)
+    assert found.shape == (len(y), 2)
+    assert np.array_equal(found[:, 0] if output == "default" else found["a"], X[:, 0])
+
+
+def test_a_masked_value_comes_out_as_nan():
+    X, y = problem(3, features=2)
+    X[4, 0] = -999
+    selector = GreedyFeatureSelector(handle_invalid="skip", include=[0])
+    assert np.isnan(selector.fit_transform(np.ma.masked_equal(X, -999), y)[4, 0])
