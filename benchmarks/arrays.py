@@ -33,3 +33,25 @@ def _compare(rows, features, size, target):
     over_fastcan, *others = (times[peer] / times["ours"] for peer in PEERS)
     ratios = against(over_fastcan, at_least=target), *(f"{ratio:.2f}×" for ratio in others)
     row(f"{rows:,} × {features:,}, {size}", *(f"{time:.3f}" for time in times.values()), *ratios)
+
+
+def targets():
+    from fastcan import FastCan
+
+    table("Several targets", "data", "select, s", "fastcan, s", "speed-up")
+    X, _ = synthetic.dense_rows(1, 100_000, 200, classes=0)
+    random = np.random.default_rng(2)
+    Y = X[:, :40] @ random.normal(size=(40, 5)) + 5 * random.normal(size=(len(X), 5))
+    search = {"criterion": "trace", "method": "forward", "alpha": -np.inf, "maxFeatures": 30}
+    contenders = {
+        "ours": lambda: sparksel.select(X, Y, **search),
+        "fastcan": lambda: FastCan(30, verbose=0).fit(X, Y),
+    }
+    assert contenders["ours"]().rankedFeatures == contenders["fastcan"]().indices_.tolist()
+    ours, peer = race(contenders, rounds=5, warm_ups=0).values()
+    row(
+        "100,000 × 200, 5 targets, 30",
+        f"{ours:.3f}",
+        f"{peer:.3f}",
+        against(peer / ours, at_least=10),
+    )

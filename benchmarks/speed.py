@@ -9,11 +9,12 @@ import numpy as np
 
 import sparksel
 from benchmarks import synthetic
-from benchmarks.arrays import arrays
+from benchmarks.arrays import arrays, targets
 from benchmarks.command import command
 from benchmarks.contenders import fit, reading, univariate
 from benchmarks.guesses import guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
+from benchmarks.mixed import mixed
 from benchmarks.scale import scale
 from benchmarks.synthetic import cached, dense_frame, sparse_frame
 from benchmarks.widths import widths
@@ -229,6 +230,8 @@ SECTIONS = {
         scale,
         growth,
         arrays,
+        targets,
+        mixed,
         command,
     )
 }

@@ -8,6 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.models.regression import fit_regression
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared (public data) is absent")
@@ -93,3 +99,34 @@ def assert_alike(ours, theirs, where=""):
         assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-9, nan_ok=True), where
     else:
         assert ours == theirs, where
+
+
+def several_targets(seed, rows=150):
+    """Ten correlated features, of which the first three each drive a target; and weights."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(rows, 10)) + 0.5 * random.normal(size=(rows, 1))
+    noise = random.normal(size=(rows, 3)) + 0.5 * random.normal(size=(rows, 1))
+    return X, (X[:, :3] + noise) * [1, 50, 0.1], random.uniform(0.8, 1.2, rows)
+
+
+def grouped(seed, groups=20, spread=1.5):
+    """Shuffled groups of 1 to 11 rows, with an intercept and a slope of their own; and weights."""
+    random = np.random.default_rng(seed)
+    members = random.permutation(
+        np.repeat(np.arange(groups), [1, *random.integers(2, 12, groups - 1)])
+    )
+    X, effects = 1 + random.normal(size=(len(members), 2)), spread * random.normal(size=(groups, 2))
+    y = (
+        X @ [2, -1]
+        + effects[members, 0]
+        + effects[members, 1] * X[:, 0]
+        + random.normal(size=len(X))
+    )
+    return X, y, members, random.uniform(0.5, 2, len(X))
+
+
+def fit_mixed(X, y, groups, slopes=(), weights=None):
+    keys, members = np.unique(np.asarray(groups).astype("S"), return_inverse=True)
+    batch = Batch(X, y, weights, members=members, group_keys=keys)
+    names = ColumnNames(randomGroupCol="g", randomSlopes=[f"feature_{at}" for at in slopes])
+    return batch, *fit_regression(LocalRows(batch.pieces(37)), Layout(X.shape[1]), names)

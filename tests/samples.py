@@ -51,6 +51,16 @@ def sample_stages(frame, **common):
     ]
 
 
+def later_stages(frame):
+    """What format 3 brought, by the name of its folder."""
+    mixed = {"inputCols": ["a"], "randomGroupCol": "kind", "handleInvalid": "keep"}
+    several = {"inputCols": ["a", "kind"], "labelCols": ["label", "b"], "handleInvalid": "keep"}
+    return {
+        "mixed": sparksel.InfluenceDiagnostics(**mixed).fit(frame),
+        "targets": sparksel.GreedySelector(**several).fit(frame),
+    }
+
+
 def load_all(folder):
     return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
 
@@ -93,6 +103,8 @@ if __name__ == "__main__":
     fitted[-1] = sparksel.summarize(rows, inputCols=INPUTS, labelCol="high", handleInvalid="keep")
     for stage in fitted:
         stage.save(str(folder / type(stage).__name__))
+    for name, stage in later_stages(rows).items():
+        stage.save(str(folder / name))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
         stray.unlink()
     for part in list(folder.rglob("part-*")):

@@ -49,15 +49,16 @@ class Candidates:
 
 
 def choose(data: Input, options: Namespace) -> Candidates:
-    others = ColumnNames.of({**vars(options), "inputCols": None}).others
+    roles = ColumnNames.of({**vars(options), "inputCols": None})
+    others = roles.others
     given = column_list(options.inputCols, data.columns)
     excluded, included = (
         column_list(getattr(options, role, None), data.columns, indices=True)
         for role in ("exclude", "include")
     )
     data.check_has([*others, *given])
-    if options.labelCol in given:
-        raise SparkselError(f"The label {options.labelCol!r} is among inputCols. Remove it there.")
+    for label in filter(given.__contains__, roles.labels):
+        raise SparkselError(f"The label {label!r} is among inputCols. Remove it there.")
     names = given or [name for name in data.columns if name not in others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -10,6 +11,7 @@ from functools import partial
 from sparksel.cli import candidates
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.models import (
+    DIAGNOSTICS_PARAMS,
     SELECTOR_PARAMS,
     SavedSelection,
     diagnostics_lines,
@@ -19,8 +21,9 @@ from sparksel.cli.models import (
 from sparksel.cli.options import groups_of, read_options
 from sparksel.cli.results import Result, deliver
 from sparksel.columnar.highlighting import listed_rows
+from sparksel.columnar.schema import key_type_of
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, listing
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.regression import check_regression_label
 from sparksel.core.results.outcome import Outcome
@@ -81,22 +84,37 @@ def select(storage: Storage, options: Namespace) -> None:
 def diagnose(storage: Storage, options: Namespace) -> None:
     saved = load_selection(storage, options.features_from) if options.features_from else None
     if saved:
-        options.labelCol = options.labelCol or saved.names.labelCol
+        options.labels = options.labels or saved.names.labels
         options.weightCol = options.weightCol or saved.names.weightCol
     data = _open(storage, options, saved)
     excluded, shown = (column_list(of, data.columns) for of in (options.exclude, options.keep))
-    others = ColumnNames(labelCol=options.labelCol, weightCol=options.weightCol).others
+    if options.labelCols:
+        raise SparkselError(
+            f"diagnose takes one label. Choose from {listing(options.labelCols)} with --label."
+        )
+    options.randomSlopes = column_list(options.randomSlopes, data.columns) or None
+    params = {name: getattr(options, name, None) for name in DIAGNOSTICS_PARAMS}
+    others = ColumnNames.of({**params, "featuresCol": None, "inputCols": None}).others
+    if (
+        re.search("[/:+*,|]", options.randomGroupCol or "")
+        and options.randomGroupCol not in data.columns
+    ):
+        raise SparkselError(
+            "Crossed and nested factors are not fitted. Name one column as randomGroupCol."
+        )
     data.check_has([*others, *shown, *([] if saved else excluded)])
+    keys = list(filter(None, [options.randomGroupCol]))  # as text: 007 and 7 may be two patients
     if saved:
         chosen = saved.candidates(excluded)
-        table = saved.table(data, chosen.names, others, shown, options.date_order)
+        table = saved.table(data, chosen.names, others, shown, keys, options.date_order)
     else:
         chosen = candidates.choose(data, options)
         chosen.names = [name for name in chosen.names if name not in (*excluded, *chosen.left_out)]
         used = [*chosen.names, *filter(None, [chosen.vector]), *others]
-        table = data.table(list(dict.fromkeys(used + shown)), [n for n in shown if n not in used])
+        table = data.table(
+            list(dict.fromkeys(used + shown)), [n for n in shown if n not in used], keys
+        )
 
-    params = {name: getattr(options, name) for name in ("labelCol", "weightCol", "handleInvalid")}
     params.update(featuresCol=chosen.vector, inputCols=None if chosen.vector else chosen.names)
     names, quota = ColumnNames.of(params), Quota() if options.top is None else Quota(options.top)
     check_regression_label(table.schema.label(names))
@@ -112,7 +130,12 @@ def diagnose(storage: Storage, options: Namespace) -> None:
     report = regression_report(fit.summary, names.labelCol, influential, alone)
     draw = partial(plots.influence, fit.highlights, fit.summary)
     deliver(
-        Result(report, draw, result, partial(diagnostics_lines, fit, params)),
+        Result(
+            report,
+            draw,
+            result,
+            partial(diagnostics_lines, fit, params, key_type_of(table.schema, names)),
+        ),
         storage,
         options,
         data,
@@ -159,7 +182,7 @@ def _model_to_apply(storage: Storage, options: Namespace) -> SavedSelection:
 
 def _open(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
     """The input to fit, once it is clear that the results can be written."""
-    options.labelCol = options.labelCol or ColumnNames.labelCol
+    options.labelCol = str((options.labels or [ColumnNames.labelCol])[0])
     options.handleInvalid = options.handleInvalid or "keep"
     inputs = dict(_data_files(storage, options)) if options.model or options.report else {}
     if saved:
@@ -169,11 +192,11 @@ def _open(storage: Storage, options: Namespace, saved: SavedSelection | None = N
     if options.report:
         check_spares(options.report, Place.of_local(options.report), inputs)
         check_report(options.report, options.overwrite)
-    if saved:
-        return storage.open(
-            options.data, saved.reading(read_options(options)), saved.outcome.layout.size
-        )
-    return storage.open(options.data, read_options(options))
+    reading, size = read_options(options), saved.outcome.layout.size if saved else None
+    data = storage.open(options.data, reading, size)
+    labels = list(map(str, column_list(options.labels, data.columns))) or [options.labelCol]
+    options.labelCol, options.labelCols = (None, labels) if labels[1:] else (labels[0], None)
+    return data
 
 
 def _data_files(storage: Storage, options: Namespace) -> Sources:
@@ -187,11 +210,8 @@ def _explained(
     columns: Sequence[str],
     name: str | int,
 ) -> str:
-    roles = {
-        names.foldCol: "the folds",
-        names.weightCol: "the weights",
-        names.labelCol: "the label",
-    }
+    roles = {names.foldCol: "the folds", names.weightCol: "the weights"}
+    roles |= dict.fromkeys(names.labels, "the label")
     if isinstance(name, str) and name in roles:
         return f"{name}: it holds {roles[name]}, so never a candidate"
     if isinstance(name, str) and name in chosen.left_out:

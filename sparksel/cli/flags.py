@@ -26,6 +26,13 @@ def flag(name: str) -> str:
     return "--" + re.sub("[A-Z]", lambda capital: f"-{capital[0].lower()}", name).replace("_", "-")
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, options: Any, value: Any, name: Any = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            parser.error(f"{name} is given twice, and crossed or nested factors are not fitted")
+        setattr(options, self.dest, value)
+
+
 class _Groups:
     """Adds flags to a parser by the title of their group."""
 
@@ -37,7 +44,7 @@ class _Groups:
 
 
 def _select(groups: _Groups) -> None:
-    _fitting(groups)
+    _fitting(groups, "; several share one set of features")
     groups["results"]("--explain", help="say why a column is in or out", **_LIST)
     groups["results"]("--output-col", dest="outputCol", metavar="COL", help="of the saved model")
     for field in Settings.declared().values():
@@ -75,6 +82,15 @@ def _diagnose(groups: _Groups) -> None:
         choices=("error", "skip", "keep"),
         help="what to do with rows that have gaps (default keep)",
     )
+    add = groups["a mixed model"]
+    add(
+        "--random-group-col",
+        dest="randomGroupCol",
+        metavar="COL",
+        action=_Once,
+        help="rows that share a random intercept",
+    )
+    add("--random-slopes", dest="randomSlopes", help="features whose slopes vary too", **_LIST)
     add = groups["results"]
     add("--top", type=int, metavar="N", help="how many influential rows to list (default 10)")
     add("--keep", help="columns to show beside those rows", **_LIST)
@@ -95,10 +111,17 @@ def _apply(groups: _Groups) -> None:
     add("--keep", help="further columns to write first, just as they are", **_LIST)
 
 
-def _fitting(groups: _Groups) -> None:
+def _fitting(groups: _Groups, several: str = "") -> None:
     groups["input"]("data", nargs="?", metavar="DATA", help="a file, directory or table")
     add = groups["columns and rows"]
-    add("--label", "--label-col", dest="labelCol", metavar="COL", help="to predict (default label)")
+    add(
+        "--label",
+        "--label-col",
+        "--label-cols",
+        dest="labels",
+        help=f"to predict (default label){several}",
+        **_LIST,
+    )
     add("--input-cols", dest="inputCols", help="the features (default: all that can be)", **_LIST)
     add("--features-col", dest="featuresCol", metavar="COL", help="a vector or array of features")
     add("--weight-col", dest="weightCol", metavar="COL", help="row weights")
@@ -170,6 +193,7 @@ COMMANDS = {
         "DATA --label COL",
         [
             "diagnose houses.csv --label price --input-cols area rooms --keep id",
+            "diagnose visits.csv --label score --random-group-col patient",
             "diagnose houses.csv --features-from model --report diagnostics.html",
         ],
         _diagnose,

@@ -9,7 +9,14 @@ from typing import Any
 
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.suspects import settle_dates
-from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, InfluenceOutput, SelectorOutput
+from sparksel.core.data.columns import (
+    DATA_COLUMNS,
+    RANDOM_COLUMNS,
+    SELECTOR_COLUMNS,
+    ColumnNames,
+    InfluenceOutput,
+    SelectorOutput,
+)
 from sparksel.core.errors import SparkselError
 from sparksel.core.models.regression import regression_state
 from sparksel.core.params import Declared
@@ -20,9 +27,15 @@ from sparksel.files.read_options import ReadOptions
 from sparksel.files.table import Diagnosis, Input, Storage, Table
 
 _SELECTOR, _DIAGNOSTICS = "sparksel.GreedySelectorModel", "sparksel.InfluenceDiagnosticsModel"
-SELECTOR_PARAMS = {**ColumnNames.declared(), **SelectorOutput.declared(), **Settings.declared()}
-_DIAGNOSTICS_PARAMS = {
+SELECTOR_PARAMS = {
     **DATA_COLUMNS,
+    **SELECTOR_COLUMNS,
+    **SelectorOutput.declared(),
+    **Settings.declared(),
+}
+DIAGNOSTICS_PARAMS = {
+    **DATA_COLUMNS,
+    **RANDOM_COLUMNS,
     **Settings.declared("handleInvalid"),
     **InfluenceOutput.declared(),
 }
@@ -37,10 +50,12 @@ def selector_lines(
 
 
 def diagnostics_lines(
-    fit: Diagnosis, params: Mapping[str, Any], spark_version: str | None
+    fit: Diagnosis, params: Mapping[str, Any], key_type: str | None, spark_version: str | None
 ) -> list[str]:
-    header = _header(_DIAGNOSTICS, _DIAGNOSTICS_PARAMS, params, spark_version)
-    return document.encode(header, regression_state(fit.layout, fit.influence, fit.summary))
+    header = _header(_DIAGNOSTICS, DIAGNOSTICS_PARAMS, params, spark_version)
+    return document.encode(
+        header, regression_state(fit.layout, fit.influence, fit.summary, key_type)
+    )
 
 
 def _header(
@@ -83,6 +98,7 @@ class SavedSelection:
         features: Sequence[str],
         others: Sequence[str],
         shown: Sequence[str],
+        keys: Sequence[str],
         date_order: str | None,
     ) -> Table:
         """To fit again: with categories as text, whatever they look like."""
@@ -92,7 +108,7 @@ class SavedSelection:
             return self._unpacked(data, rest, kept, features, False)
         self._check(data, features, date_order)
         texts = [name for name in self._named(self.outcome.layout.texts) if name in features]
-        table = data.table([*features, *rest], kept, texts)
+        table = data.table([*features, *rest], kept, [*texts, *keys])
         return table.as_texts(texts) if texts else table
 
     def output(
@@ -105,7 +121,7 @@ class SavedSelection:
         is_number = self.outcome.summary.labelType == "continuous"
         data.check_has(kept)
         is_copied = as_text and not data.has_decimal_commas
-        typed = [] if is_copied else [*[self.names.labelCol] * is_number, self.names.weightCol]
+        typed = [] if is_copied else [*self.names.labels * is_number, self.names.weightCol]
         kept = [name for name in kept if name not in typed or not data.holds_numbers(name)]
         if self._has_vector(data):
             return self._unpacked(data, first, kept, selected, as_text)

@@ -13,6 +13,7 @@ from sparksel.cli.flags import COMMANDS, flag
 from sparksel.cli.job_files import fill_from_file
 from sparksel.core.errors import SparkselError, suggestion
 from sparksel.files.read_options import ReadOptions, column_list
+from sparksel.local.storage.paths import matching
 
 
 class _Parser(argparse.ArgumentParser):
@@ -58,6 +59,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise SparkselError(f"{parser.prog} has no option {unknown[0]!r}. {hint}")
     if unknown:
         raise SparkselError(f"There is one argument too many, {unknown[0]!r}. Write: {usage}")
+    if (
+        (labels := getattr(options, "labels", None) or [])[1:]
+        and not options.data
+        and (not options.config or matching(labels[-1]))
+    ):
+        options.data = labels.pop()  # as in --label y data.csv
     if any("=" not in setting for setting in options.conf or ()):
         parser.error("--conf takes KEY=VALUE")
     options.conf = dict(setting.split("=", 1) for setting in options.conf or ())
@@ -86,6 +93,5 @@ def groups_of(given: Any, known: Sequence[str]) -> Any:
 
 
 def read_options(options: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(
-        **{field.name: getattr(options, field.name, None) for field in fields(ReadOptions)}
-    )
+    given = {field.name: getattr(options, field.name, None) for field in fields(ReadOptions)}
+    return ReadOptions(**given)

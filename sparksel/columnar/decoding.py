@@ -1,13 +1,14 @@
 """Arrow batches to NumPy and SciPy, with no loop over rows.
 
-A row arrives as the columns of its feature parts, then `label`, and maybe `weight` and `fold`.
+A row arrives as the columns of its feature parts, then `label`, and maybe `weight`, `fold`,
+several `targets`, and the `member` and `terms` of a mixed model's group.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, plain_rows
-from sparksel.core.arrays import Labels, Mask, Matrix, side_by_side
+from sparksel.core.arrays import Floats, Labels, Mask, Matrix, side_by_side
 from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.twins import numbered_in_order
@@ -97,7 +98,18 @@ class Decoder:
         if "fold" in arrays:
             codes, texts = _encoded(_unchunked(arrays["fold"]))
             groups = text_hashes(texts, floats(codes))
-        return Batch(values, floats(labels), weights, names, whole_labels=whole, groups=groups)
+        batch = Batch(values, floats(labels), weights, names, whole_labels=whole, groups=groups)
+        if "targets" in arrays:
+            batch = replace(batch, targets=_table(arrays["targets"], len(self.intake.target_names)))
+        if "member" in arrays:
+            encoded = _unchunked(arrays["member"]).dictionary_encode()
+            keys = encoded.dictionary.cast(pa.binary()).to_numpy(zero_copy_only=False).astype("S")
+            batch = replace(
+                batch, members=encoded.indices.fill_null(-1).to_numpy(), group_keys=keys
+            )
+        if "terms" in arrays:
+            batch = replace(batch, group_terms=_table(arrays["terms"], -1))
+        return batch
 
 
 def by_name(rows: pa.RecordBatch | pa.Table) -> dict[str, Arrow]:
@@ -108,6 +120,13 @@ def _unchunked(array: Arrow) -> pa.Array:
     if not isinstance(array, pa.ChunkedArray):
         return array
     return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+
+
+def _table(lists: Arrow, width: int) -> Floats:
+    """Of lists that are all of one length."""
+    return floats(_unchunked(lists).flatten()).reshape(
+        len(lists), width if len(lists) else max(width, 0)
+    )
 
 
 def _encoded(texts: pa.Array) -> tuple[pa.Array, Labels]:

@@ -99,11 +99,12 @@ def _check_inputs(schema: Columns[Any], names: ColumnNames) -> None:
 
     inputs = {name: identity(schema.field(name, "inputCols")) for name in names.inputCols or ()}
     uses = Counter(inputs[name] for name in names.inputCols or ())
-    if identity(schema.field(names.labelCol, "labelCol")) in uses:
-        raise SparkselError(
-            f"The label {names.labelCol!r} is among inputCols and would predict itself. Remove it "
-            "from inputCols."
-        )
+    for label in names.labels:
+        if identity(schema.field(label, "labelCol")) in uses:
+            raise SparkselError(
+                f"The label {label!r} is among inputCols and would predict itself. Remove it from "
+                "inputCols."
+            )
     if twice := sorted(name for name, column in inputs.items() if uses[column] > 1):
         raise SparkselError(f"inputCols lists {listing(twice)} twice. List each column once.")
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
-from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.columns import ColumnNames, Label, not_a_target, several_targets
 from sparksel.core.errors import SparkselError, suggestion
 
 _Field = TypeVar("_Field", bound=Any)
@@ -33,6 +35,11 @@ class Columns(ABC, Generic[_Field]):
         """By whatever rules the table's library has for names."""
         return self.exactly(name, param)
 
+    def has(self, name: str) -> bool:
+        with suppress(SparkselError):
+            return self.field(name, "") is not None
+        return False
+
     def is_nested(self, field: _Field) -> bool:
         return False
 
@@ -56,11 +63,32 @@ class Columns(ABC, Generic[_Field]):
 
     def label(self, names: ColumnNames) -> Label:
         """Checks the weight column too."""
-        field = self.typed(names.labelCol, "labelCol", "number", "boolean", "string")
+        field = self.typed(
+            names.labelCol,
+            "labelCols" if names.labelCols else "labelCol",
+            "number",
+            "boolean",
+            "string",
+        )
         if names.weightCol:
             self.typed(names.weightCol, "weightCol", "number", "boolean")
         is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
-        return Label(field.name, self.kind(field), is_nominal)
+        if not names.labelCols:
+            return Label(field.name, self.kind(field), is_nominal)
+        for name in names.labelCols:
+            if self.kind(self.field(name, "labelCols")) not in ("number", "boolean"):
+                raise not_a_target(name)
+        return several_targets(names.labelCols)
+
+    def random_group(self, name: str) -> _Field:
+        try:
+            return self.typed(name, "randomGroupCol", "number", "boolean", "string", "time")
+        except SparkselError as error:
+            if not re.search("[/:+*,|]", name):
+                raise
+            raise SparkselError(
+                f"{error} Crossed and nested factors are not fitted: name one column."
+            ) from None
 
     def features(self, names: ColumnNames) -> _Field:
         return self.typed(names.featuresCol, "featuresCol", "vector", "array")
@@ -81,3 +109,18 @@ def nominal_levels(attribute: Mapping[str, Any]) -> list[str] | None:
     if attribute.get("type") != "nominal":
         return None
     return attribute.get("vals") or list(map(str, range(attribute.get("num_vals", 0)))) or None
+
+
+def key_type_of(schema: Columns[Any], names: ColumnNames) -> str | None:
+    """Of randomGroupCol, in SQL."""
+    if not names.randomGroupCol:
+        return None
+    text = schema.type_text(schema.random_group(names.randomGroupCol))
+    return (
+        text
+        if re.fullmatch(
+            r"(tiny|small|big)?int|long|integer|double|float|boolean|date|timestamp\w*|decimal\(.*",
+            text,
+        )
+        else "string"
+    )

@@ -8,7 +8,7 @@ from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.terms import Grouping, Roles
-from sparksel.core.gram.sources import GramSource, check_gram_fits
+from sparksel.core.gram.sources import GramSource, add_guard_of_targets, check_gram_fits
 from sparksel.core.results.explanations import Explanations
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
@@ -31,9 +31,11 @@ def fit_source(
     rereads: bool = False,
 ) -> Outcome:
     """With `rereads`, the accuracy is that of all the rows even if it takes another pass."""
+    if label.targets and settings.robust:
+        add_guard_of_targets(source)
     reading = read_label(source, roles, settings, label)
     scatter = reading.scatter
-    label_type = "continuous" if scatter.is_regression else "categorical"
+    label_type = "categorical" if scatter.has_classes else "continuous"
     if state := reading.state:
         state.report_to(on_step)
     else:

@@ -13,6 +13,10 @@ AUTO_CLASSES = 20
 MAX_LABEL_INDEX = 10_000  # under indexByLabel
 MAX_CLASS_MEANS = 2**25  # classes x columns x folds
 
+MAX_TARGETS = 256
+MAX_RANDOM_GROUPS = 2_000_000
+MAX_GROUP_VALUES = 2**27  # groups x random effects x (those + coefficients + 1)
+
 MAX_LEVELS = 256
 MAX_DEALT_VALUES = 4096  # of foldCol; more are placed by a hash
 MAX_NULL_VECTOR_SIZE = 8192  # under handleInvalid='keep'

@@ -52,10 +52,12 @@ def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_3(document: dict[str, Any]) -> None:
-    """Format 2 had no dates or struct fields as features, and did not say how well a model fits."""
+    """Format 2 had no dates, struct fields or mixed models, and no `fit` in a selection."""
     state = document["state"]
     if "layout" in state:
         state["layout"].update(times=[], nested=[], slotNames=[])
+    if "fit" in state:
+        state.update(random=None, keyType=None)
     if "verdicts" in state:
         state["summary"]["fit"], state["explained"] = None, []
 

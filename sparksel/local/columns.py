@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
 from sparksel.columnar.packing import seconds_of, without_nan
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import Floats, Ints, Labels, Mask
-from sparksel.core.data.columns import Label
+from sparksel.core.data.columns import Label, not_a_target, several_targets
 from sparksel.core.errors import SparkselError
 from sparksel.local.frames import Frame, as_arrow, is_pandas
 from sparksel.local.streams.schema import arrow_kind, plain_type
@@ -56,12 +57,34 @@ def read_feature(column: Any, what: str) -> Feature:
 
 def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
     """The fields of a batch that hold the labels."""
-    name = getattr(y, "name", None)
-    if (frame := Frame.of(y)) and len(frame.names) == 1:
+    name, frame = getattr(y, "name", None), Frame.of(y)
+    y = y.toarray() if sparse.issparse(y) else y
+    if (
+        len(frame.names) > 1
+        if frame
+        else isinstance(y, list | tuple | np.ndarray) and np.ndim(y) == 2 and np.shape(y)[1] > 1
+    ):
+        return _targets(frame or np.asanyarray(y))
+    if frame and frame.names:
         name, y = frame.names[0], frame.column(0)
     array = as_arrow(y)
     fields, kind, is_nominal = _numpy_labels(y) if array is None else _arrow_labels(array)
     return fields, Label(name if isinstance(name, str) and name else "y", kind, is_nominal)
+
+
+def _targets(y: Frame | Labels) -> tuple[dict[str, Any], Label]:
+    names = (
+        list(map(str, y.names)) if isinstance(y, Frame) else [f"y{at}" for at in range(y.shape[1])]
+    )
+    label, columns = several_targets(names), []
+    for at, name in enumerate(names):
+        fields, own = read_labels(y.column(at) if isinstance(y, Frame) else y[:, at])
+        if own.is_text:
+            raise not_a_target(name)
+        columns.append(fields["labels"])
+    if len(set(names)) < len(names):
+        raise SparkselError("Some columns of y have the same name. Give each target its own.")
+    return {"labels": columns[0], "targets": np.column_stack(columns)}, label
 
 
 def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:

@@ -95,7 +95,7 @@ class Given:
         """Rows without a label or a weight take no part in dealing the values of foldCol."""
         if self.fold_column is None:
             return raw, folds
-        counts = np.isfinite(raw.labels) & (raw.row_weights > 0)
+        counts = raw.has_label & (raw.row_weights > 0)
         codes, found = distinct_values(self.fold_column, counts)
         texts, values = list(map(str, found)), [*found, *[None] * bool((codes[counts] < 0).any())]
         return replace(raw, groups=text_hashes(texts, codes)), folds.by_values(

@@ -42,7 +42,7 @@ def select(
     X : a 2-D array, a SciPy sparse matrix, or a pandas, polars or Arrow table
         the candidates; a table's text and categories become groups, and its dates seconds
     y : numbers, booleans or strings
-        the label of each row
+        the label of each row; or, for several targets, a table or a 2-D array of numbers
     weights : numbers
         the weight of each row, as in R's lm
     inputCols : a list of column names
@@ -71,7 +71,13 @@ def select(
     plan = MomentPlan(settings.label_type_for(label), folds, settings.robust)
 
     intake = Intake(
-        layout, label.name, "weights", settings.handleInvalid, roles.excluded, folds.by_content
+        layout,
+        label.name,
+        "weights",
+        settings.handleInvalid,
+        roles.excluded,
+        folds.by_content,
+        label.targets,
     )
     if intake.keeps_gaps:
         census = LocalRows(_admitted(raw, intake.for_census())).reduce(GapCensus.of, "gaps")

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from sparksel.core.models.highlights import LISTED_MEASURES
 from sparksel.core.models.regression import RegressionSummary, regression_warnings
 from sparksel.report.content import Content, Grid, Significance, cell, counted, rows_used
@@ -21,7 +23,8 @@ _HEADINGS = {
 def regression_report(
     summary: RegressionSummary, label: str, influential: _Rows = (), alone: _Rows = ()
 ) -> Content:
-    fit = f"R² {summary.r2:.3f} in-sample, {summary.adjustedR2:.3f} adjusted"
+    fit = f"R² {summary.r2:.3f} in-sample, "
+    fit += "with the groups' effects" if summary.numGroups else f"{summary.adjustedR2:.3f} adjusted"
     if not math.isnan(summary.press):
         fit += f", {summary.predictedR2:.3f} cross-validated by leaving one row out"
         fit += f" (PRESS {cell(summary.press)})"
@@ -32,6 +35,14 @@ def regression_report(
         ("Fit", fit),
         ("Error", f"residual standard error {cell(summary.sigma)} on {freedom}"),
     ]
+    if summary.numGroups:
+        facts.insert(
+            2,
+            (
+                "Groups",
+                f"{summary.numGroups:,}; their variances are held fixed when a row is deleted",
+            ),
+        )
     if test := summary.correlationTest:
         low, high = map(cell, test.confidenceInterval)
         interval = f"(95% interval {low} to {high}), p {cell(Significance(test.pValue))}"
@@ -47,6 +58,7 @@ def regression_report(
     )
     header = ("term", "coefficient", "std. error", "t", "p", "2.5%", "97.5%", "VIF")
     note = "If a search chose these features on the same rows, the p-values are optimistic."
+    note += " They also take the groups' variances as known." * bool(summary.numGroups)
     parameters = summary.rows - summary.degreesOfFreedom
     cut_offs = (
         f"The usual cut-offs: Cook's distance {cell(4 / summary.rows)} (4/n) to look and 1 to "
@@ -58,6 +70,7 @@ def regression_report(
     )
     grids = [
         Grid("Coefficients", header, list(zip(*columns, strict=True)), note),
+        _random_effects(summary),
         _listed("Most influential rows", influential, cut_offs),
         _listed(
             "Rows with leverage 1",
@@ -66,11 +79,31 @@ def regression_report(
             f"judged.{more}",
         ),
     ]
+    kind = "A mixed model" if summary.numGroups else "Least squares"
     return Content(
-        f"Least squares with {counted(parameters, 'coefficient')}",
+        f"{kind} with {counted(parameters, 'coefficient')}",
         facts,
         grids,
         regression_warnings(summary, label),
+    )
+
+
+def _random_effects(summary: RegressionSummary) -> Grid:
+    names, covariance = (
+        summary.randomNames or [],
+        np.array(summary.randomCovariance or np.empty((0, 0))),
+    )
+    spreads = np.sqrt(np.diag(covariance))
+    with np.errstate(invalid="ignore"):
+        correlations = np.where(
+            np.tri(len(names), k=-1), covariance / np.outer(spreads, spreads), np.nan
+        )
+    figures = np.column_stack([spreads**2, spreads, correlations[:, :-1]]).tolist()
+    header = ["term", "variance", "std. deviation", *(f"corr. with {name}" for name in names[:-1])]
+    return Grid(
+        "Between groups, by REML",
+        header,
+        [[name, *of] for name, of in zip(names, figures, strict=True)],
     )
 
 

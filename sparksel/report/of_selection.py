@@ -27,6 +27,7 @@ from sparksel.report.content import (
 )
 
 _SUBSTITUTES, _FAIR_SUBSTITUTE = 3, 0.25  # the most, and the least share of all but the first
+_MOST_TARGETS = 8  # whose figures are shown
 _MOVES = {"add": "added", "remove": "removed", "swap": "swapped in"}
 _REASONS = {
     "include": " as asked",
@@ -74,6 +75,8 @@ def why(outcome: Outcome, reference: str | int) -> str:
 
 
 def _label(summary: SelectionSummary) -> str:
+    if summary.fit and summary.fit.targets:
+        return f"{listing(summary.fit.targets)}, read as numbers"
     reading = "a number" if summary.classes is None else f"{len(summary.classes):,} classes"
     name = f"{summary.fit.label!r}, " if summary.fit else ""
     reason = f": {summary.labelTypeReason}" if summary.labelTypeReason else ""
@@ -81,6 +84,12 @@ def _label(summary: SelectionSummary) -> str:
 
 
 def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
+    if fit.targets:
+        each = [f"{r2:.3f} for {name!r}" for name, r2 in fit.targets.items() if r2 is not None]
+        shown_r2 = ", ".join(each[:_MOST_TARGETS]) + " and so on" * (len(each) > _MOST_TARGETS)
+        text = f"R² {shown_r2}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
+        held_out = f"; R² {fit.crossValidated or 0:.3f} cross-validated, on average"
+        return f"{text}, in-sample" + held_out * (fit.crossValidated is not None)
     is_regression = fit.largestClassShare is None
     shown = "{:.3f}".format if is_regression else percentage
     found = []
@@ -122,8 +131,12 @@ def _features(outcome: Outcome) -> Grid:
         return Grid(title, ("#", "feature"), list(enumerate(map(outcome.grouping.name, terms), 1)))
     classes = summary.classes or []
     measures = ["coefficient"] * (len(classes) <= 2) + ["favours"] * bool(classes)
+    if summary.fit.targets:
+        measures = list(summary.fit.targets)[:_MOST_TARGETS]
 
     def figures(effect: Effect) -> list[Any]:
+        if effect.coefficients:
+            return effect.coefficients[:_MOST_TARGETS]
         by_name = {"coefficient": effect.coefficient, "favours": cell(effect.favours)}
         return [by_name[name] for name in measures]
 
@@ -137,6 +150,8 @@ def _features(outcome: Outcome) -> Grid:
         rows.append([number, own.name, share, *first, substitutes])
         rows += [["", f"  {effect.name}", "", *figures(effect), ""] for effect in effects]
     note = "A share is the part of the fit that a feature adds to those above it. "
+    if summary.fit.targets:
+        note += "Under each target is its coefficient. "
     if classes:
         note += "A higher value favours the class shown"
         note += (

@@ -26,7 +26,8 @@ def test_every_param_is_a_flag():
     kinds = {field.name: field.metadata["domain"].kind for field in fields(Settings)}
     for param in GreedySelector().params:
         value = [] if kinds.get(param.name) is bool else ["1"]
-        assert getattr(parse(["select", "data", flag(param.name), *value]), param.name)
+        name = "labels" if param.name.startswith("labelCol") else param.name
+        assert getattr(parse(["select", "data", flag(param.name), *value]), name)
 
 
 @pytest.mark.parametrize("kind", ["parquet", "orc", "jsonl", "table"])

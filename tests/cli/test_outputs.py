@@ -11,7 +11,8 @@ import pytest
 import statsmodels.formula.api as smf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from sparksel import select
+from sparksel import InfluenceDiagnosticsModel, select
+from tests.data import fit_mixed, grouped, several_targets
 
 KEPT = {
     "version": ["1.10", "1.1", "2.00"],
@@ -189,3 +190,41 @@ def test_the_output_of_a_file_with_decimal_commas_can_be_fitted(local, fitted, t
     table.to_csv(data := tmp_path / "in.csv", index=False, sep=";", decimal=",")
     local("apply", fitted[1], data, "--keep", "label", "--output", tmp_path / "out.csv")
     assert pd.read_csv(tmp_path / "out.csv").label.tolist() == table.label.tolist()
+
+
+def test_a_mixed_model_is_diagnosed_and_saved(both, local, spark, tmp_path):
+    X, y, groups, _ = grouped(7)
+    table = pd.DataFrame(X, columns=["a", "b"]).assign(
+        site=[f"{'0' * (n % 2)}{n // 2 + 1}" for n in groups], label=y
+    )
+    table.to_csv(data := tmp_path / "data.csv", index=False)
+    flags = "--random-group-col", "site", "--random-slopes", "a"
+    found, (batch, influence, summary) = (
+        both("diagnose", data, *flags),
+        fit_mixed(X, y, groups, [0]),
+    )
+    assert (found["numGroups"], found["coefficients"]) == (20, pytest.approx(summary.coefficients))
+    assert (
+        found["influentialRows"][0]["row"] == 1 + influence.of_rows(batch)["cooksDistance"].argmax()
+    )
+    local("diagnose", data, *flags, "--model", tmp_path / "m")
+    effects = InfluenceDiagnosticsModel.load(str(tmp_path / "m")).randomEffects().collect()
+    assert {row.site for row in effects} == set(table.site)
+    for wrong in (["site/a"], ["site", "--random-group-col", "b"]):
+        assert "nested factors" in local.refusal("diagnose", data, "--random-group-col", *wrong)
+
+
+def test_several_labels_however_they_are_listed(both, local, tmp_path):
+    X, Y, _ = several_targets(0)
+    pd.DataFrame(X).add_prefix("x").assign(u=Y[:, 0], v=Y[:, 1]).to_csv(
+        data := tmp_path / "data.csv", index=False
+    )
+    found = both("select", data, "--label", "u", "v")
+    assert found["score"] == pytest.approx(select(X, Y[:, :2]).summary.score)
+    for arguments in ([data, "--label", "u,v"], ["--label", "u", "--label", "v", data]):
+        assert local.json("select", *arguments) == found
+    local("select", "--label", "u", "v", data, "--model", tmp_path / "m")
+    assert "one label" in local.refusal("diagnose", data, "--features-from", tmp_path / "m")
+    assert "--criterion cp has no meaning" in local.refusal(
+        "select", data, "--label", "u,v", "--criterion", "cp"
+    )

@@ -33,6 +33,8 @@ class ActiveSet:
         self._column_terms = terms.roles.column_terms
 
     def is_exact(self) -> bool:
+        if self.scatter.targets:
+            return self.span.exact_targets == self.scatter.label_rank
         return self.scatter.is_regression and self.span.rss <= self.scatter.least_rss
 
     @property
@@ -95,7 +97,7 @@ class ActiveSet:
 
         What the present separators already tell apart does not count.
         """
-        if self.scatter.is_regression or not len(columns):
+        if not self.scatter.has_classes or not len(columns):
             return np.zeros(len(columns), dtype=bool)
         between = span.whitener @ cross
         if self.separators:

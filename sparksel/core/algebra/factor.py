@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dpstrf
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, squared_lengths
-from sparksel.core.gram.scatter import Scatter
+from sparksel.core.gram.scatter import EXACT_FIT, Scatter
 
 _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh factorisation
 
@@ -180,14 +180,25 @@ class Span:
 
     @property
     def log_determinant(self) -> float:
-        """ln det(I + B_R' W_RR^-1 B_R), which for classes is -ln of Wilks' lambda."""
-        return float(np.log1p(self._spectrum[0]).sum())
+        """-ln of Wilks' lambda, for classes or several targets."""
+        return float(self.factor.scatter.information(self._spectrum[0]).sum())
+
+    @property
+    def exact_targets(self) -> int:
+        """How many independent combinations of several targets are fitted exactly."""
+        return (
+            int((self._spectrum[0] > 1 - 10 * EXACT_FIT).sum())
+            if self.factor.scatter.targets
+            else 0
+        )
 
     @cached_property
     def whitener(self) -> Floats:
         """K such that |Ke|^2 is what a column's total residual has over its within-class one."""
         eigenvalues, axes = self._spectrum
-        return axes / np.sqrt(1 + eigenvalues)[:, None]
+        left = 1 + self.factor.scatter.sign * eigenvalues
+        # Along a target that is fitted exactly, nothing is left to gain.
+        return axes / np.sqrt(np.where(left > 10 * EXACT_FIT, left, np.inf))[:, None]
 
 
 def full_model(scatter: Scatter, columns: Ints, tolerance: float) -> tuple[float, int]:

@@ -64,9 +64,11 @@ class TermScorer:
             information = np.log1p(trace / span.rss)
         else:
             shares = np.bincount(owners, squared_lengths(span.whitener @ coordinates), len(terms))
-            information = -np.log1p(-np.minimum(shares, 0.999))
+            information = -self.scatter.information(-np.minimum(shares, 0.999))
             # One axis with a modest share has that closed form; the rest need a determinant.
-            for position in np.flatnonzero((rank > 1) | (shares > 0.999)):
+            for position in np.flatnonzero(
+                (rank > 1) | (shares > 0.999) | bool(span.exact_targets)
+            ):
                 smaller = Span(span.factor, axes[:, owners == position])
                 information[position] = span.log_determinant - smaller.log_determinant
         larger, change = span.stats, FitStats(rank, trace, information)
@@ -86,7 +88,9 @@ class TermScorer:
             return -np.log1p(-np.minimum(cross[0] ** 2 * inverse / span.rss, 1 - EXACT_FIT))
         between = squared_lengths(span.whitener @ cross)
         separates = between > self.active.tolerance * self.scatter.total_diagonal[columns]
-        return np.where(free, np.log1p(between * inverse), separates)
+        return np.where(
+            free, self.scatter.information(between * inverse), separates & self.scatter.has_classes
+        )
 
     def _fill_in_singles(
         self, into: Comparison, span: Span, positions: Ints, block: Ints
@@ -100,7 +104,7 @@ class TermScorer:
         into.change.trace[positions] = squared_lengths(cross) * inverse
         if not self.scatter.is_regression:
             between = squared_lengths(span.whitener @ cross)
-            into.change.information[positions] = np.log1p(between * inverse)
+            into.change.information[positions] = self.scatter.information(between * inverse)
             into.separating[positions[~free]] = self.active.separates(
                 span, columns[~free], cross[:, ~free]
             )
@@ -128,7 +132,7 @@ class TermScorer:
         into.change.trace[positions] = (coordinates**2).sum(axis=(1, 2))
         if not self.scatter.is_regression:
             singular = np.linalg.svd(coordinates @ span.whitener.T, compute_uv=False)
-            into.change.information[positions] = np.log1p(singular**2).sum(axis=1)
+            into.change.information[positions] = self.scatter.information(singular**2).sum(axis=1)
         return rows[:, :, size : 2 * size]
 
     @cached_property

@@ -6,6 +6,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +37,10 @@ class Batch:
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     groups: Hashes | None = None  # of each row's value in foldCol
     filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
+    targets: Floats | None = None  # a column for each of several; `labels` is then the first
+    members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
+    group_keys: Labels | None = None  # as UTF-8
+    group_terms: Floats | None = None  # what a mixed model knows of that group, if it was joined on
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -43,6 +48,17 @@ class Batch:
     @property
     def row_weights(self) -> Floats:
         return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def has_label(self) -> Mask:
+        """With every target, if there are several."""
+        if self.targets is None:
+            return np.isfinite(self.labels)
+        return np.asarray(np.isfinite(self.targets).all(axis=1))
+
+    @property
+    def has_group(self) -> Mask | bool:
+        return True if self.members is None else self.members >= 0
 
     @property
     def size_bytes(self) -> int:
@@ -61,7 +77,8 @@ class Batch:
         taken = {name: values[rows] for name, values in by_row.items() if values is not None}
         if self.filled is not None:
             taken["filled"] = self.filled[rows]
-        return Batch(_rows_of(self.values, rows), label_names=self.label_names, **taken)
+        names: dict[str, Any] = {"label_names": self.label_names, "group_keys": self.group_keys}
+        return Batch(_rows_of(self.values, rows), **names, **taken)
 
     def narrow(self, columns: Ints | slice) -> Batch:
         filled = None if self.filled is None else self.filled[:, columns]
@@ -127,12 +144,23 @@ class Batch:
             labels = _bits(self.labels) + _bits(self.labels_from(self.labels))
         else:
             labels = _bits(self.labels)
+        for target in () if self.targets is None else self.targets.T[1:]:
+            labels = scramble(labels) + _bits(target)
         return replace(self, hashes=scramble(scramble(content) + labels))
 
 
 _ONE = np.uint64(1)
 _SWAPPED = np.dtype(np.uint64).newbyteorder()
-_ROW_FIELDS = ("labels", "weights", "hashes", "whole_labels", "groups")
+_ROW_FIELDS = (
+    "labels",
+    "weights",
+    "hashes",
+    "whole_labels",
+    "groups",
+    "targets",
+    "members",
+    "group_terms",
+)
 
 
 def text_hashes(texts: Iterable[str], codes: Labels) -> Hashes:

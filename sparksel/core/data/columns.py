@@ -2,33 +2,79 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from sparksel.core.errors import SparkselError
-from sparksel.core.params import COLUMN, COLUMNS, SWITCH, ParamSet, param
+from sparksel.core.limits import MAX_TARGETS
+from sparksel.core.params import COLUMN, COLUMNS, SWITCH, Domain, ParamSet, param
+
+_ONE_FACTOR = Domain(
+    str,
+    "one column's name, as crossed and nested factors are not fitted",
+    lambda of: isinstance(of, str),
+)
 
 
 @dataclass(frozen=True)
 class ColumnNames(ParamSet):
+    """Once checked, `labelCols` is set only for several targets, and `labelCol` is their first."""
+
     featuresCol: str = param("features", COLUMN, "a vector or array column of features")
     inputCols: list[str] | None = param(
         None, COLUMNS, "plain columns to use in place of featuresCol"
     )
     labelCol: str = param("label", COLUMN, "the column to predict")
+    labelCols: list[str] | None = param(
+        None, COLUMNS, "numeric columns to predict with one set of features, in place of labelCol"
+    )
     weightCol: str | None = param(None, COLUMN, "a column of row weights")
     foldCol: str | None = param(None, COLUMN, "rows with the same value here share a fold")
+    randomGroupCol: str | None = param(
+        None, _ONE_FACTOR, "rows with the same value here share a random intercept"
+    )
+    randomSlopes: list[str] | None = param(
+        None, COLUMNS, "features whose slopes also vary between those groups"
+    )
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any]) -> ColumnNames:
+        names = super().of(params)
+        if not names.labelCols:
+            return names
+        return replace(
+            names,
+            labelCol=names.labelCols[0],
+            labelCols=names.labelCols if names.labelCols[1:] else None,
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        return self.labelCols or [self.labelCol]
 
     @property
     def others(self) -> list[str]:
         """The columns that a fit reads besides the features."""
-        return list(dict.fromkeys([self.labelCol, *filter(None, [self.weightCol, self.foldCol])]))
+        optional = filter(None, [self.weightCol, self.foldCol, self.randomGroupCol])
+        return list(dict.fromkeys([*self.labels, *optional]))
 
     def _check_together(self) -> None:
         if self.inputCols is not None and self.featuresCol != ColumnNames.featuresCol:
             raise SparkselError("featuresCol and inputCols are both set. Set only one.")
+        if self.labelCols is not None and self.labelCol != ColumnNames.labelCol:
+            raise SparkselError("labelCol and labelCols are both set. Set only one.")
+        if self.labelCols is not None and not 0 < len(set(self.labelCols)) == len(self.labelCols):
+            raise SparkselError(
+                "labelCols is empty or lists a column twice. List each target once."
+            )
+        if self.randomSlopes and not self.randomGroupCol:
+            raise SparkselError("randomSlopes vary between groups. Set randomGroupCol too.")
 
 
 DATA_COLUMNS = ColumnNames.declared("featuresCol", "inputCols", "labelCol", "weightCol")
+SELECTOR_COLUMNS = ColumnNames.declared("labelCols", "foldCol")
+RANDOM_COLUMNS = ColumnNames.declared("randomGroupCol", "randomSlopes")
 
 
 @dataclass(frozen=True)
@@ -68,6 +114,7 @@ class Label:
     name: str
     kind: str  # number, boolean or string
     is_nominal: bool
+    targets: Sequence[str] = ()  # their names, if there are several
 
     @property
     def is_text(self) -> bool:
@@ -76,3 +123,19 @@ class Label:
     @property
     def is_class(self) -> bool:
         return self.kind != "number" or self.is_nominal
+
+
+def several_targets(names: Sequence[str]) -> Label:
+    if len(names) > MAX_TARGETS:
+        raise SparkselError(
+            f"There are {len(names):,} targets, and the limit is {MAX_TARGETS}. Use fewer, such as "
+            "their first principal components."
+        )
+    return Label(", ".join(names), "number", False, tuple(names))
+
+
+def not_a_target(name: str) -> SparkselError:
+    return SparkselError(
+        f"Several targets must all be numbers, and {name!r} is not. Select for it by itself, or "
+        "turn its classes into columns of 0 and 1."
+    )

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sparksel.core.arrays import Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.gaps import gaps_by_slot, rows_with_gaps
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
@@ -28,6 +29,24 @@ class Intake:
     handle_invalid: str = "error"
     ignored: Sequence[int] = ()  # excluded features: what they hold does not matter
     hashed: bool = False
+    target_names: Sequence[str] = ()  # if there are several
+    group_name: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        names: ColumnNames,
+        handle_invalid: str,
+        ignored: Sequence[int] = (),
+        hashed: bool = False,
+    ) -> Intake:
+        weight, targets, group = (
+            names.weightCol or "",
+            names.labelCols or (),
+            names.randomGroupCol or "",
+        )
+        return cls(layout, names.labelCol, weight, handle_invalid, ignored, hashed, targets, group)
 
     @property
     def keeps_gaps(self) -> bool:
@@ -48,7 +67,7 @@ class Intake:
             raw = raw.take(raw.weights != 0)
         if self.ignored:
             raw = replace(raw, values=self._blank_ignored(raw.values))
-        invalid = ~(np.isfinite(raw.labels) & np.isfinite(raw.row_weights))
+        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group)
         if not self.keeps_gaps:
             invalid |= rows_with_gaps(raw.values)
         if invalid.any():
@@ -74,7 +93,7 @@ class Intake:
         if not self.keeps_gaps:
             usable &= ~rows_with_gaps(raw.values)
         if as_fitted:
-            usable &= np.isfinite(raw.labels) & (weights > 0)
+            usable &= raw.has_label & (weights > 0) & raw.has_group
         raw = raw if usable.all() else raw.take(usable)
         return replace(raw, values=self.layout.expand(raw.values)), usable
 
@@ -100,16 +119,24 @@ class Intake:
         blame = Counter(
             {self.layout.name(f): int(by_feature[f]) for f in by_feature.nonzero()[0].tolist()}
         )
-        blame[self.label_name] += int((~np.isfinite(invalid.labels)).sum())
-        blame[self.weight_name] += int((~np.isfinite(invalid.row_weights)).sum())
+        for (_, name), count in self._other_gaps(invalid).items():
+            blame[name] += count
         return dict(+blame)
+
+    def _other_gaps(self, rows: Batch) -> dict[tuple[str, str], int]:
+        """How many there are in each column that is no feature, by its role and name."""
+        labels = {self.label_name: rows.labels}
+        if rows.targets is not None:
+            labels = dict(zip(self.target_names, rows.targets.T, strict=True))
+        present = {("label", name): np.isfinite(of) for name, of in labels.items()}
+        present["weight", self.weight_name] = np.isfinite(rows.row_weights)
+        present["group", self.group_name] = np.asarray(rows.has_group)
+        return {column: int((~of).sum()) for column, of in present.items()}
 
     def _refusal(self, invalid: Batch) -> SparkselError:
         remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"
-        if not np.isfinite(invalid.labels).all():
-            culprit = f"The label column {self.label_name!r}"
-        elif not np.isfinite(invalid.row_weights).all():
-            culprit = f"The weight column {self.weight_name!r}"
+        if found := [column for column, count in self._other_gaps(invalid).items() if count]:
+            culprit = "The {} column {!r}".format(*found[0])
         else:
             slot = gaps_by_slot(invalid.values[:1]).argmax()
             culprit = f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,18 @@ EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
 class Scatter:
     """W is the within-class scatter and BB' the between-class one; in regression, X'X and X'y.
 
+    Several targets are whitened, and B is then X'Y.
     Weights are scaled to a mean of one, so that their unit plays no part.
     """
 
     def __init__(self, source: GramSource, label_type: str, held_out: int | None = None) -> None:
         self.source = source
         self.held_out = held_out
-        self.is_regression = label_type == "continuous"
         gathered = source.moments.total(held_out)
+        self.targets = gathered.targets
+        self.is_regression = label_type == "continuous" and not self.targets
+        # Wilks' lambda is det(I + sign B'W^-1 B) to the power of -sign.
+        self.sign = -1 if self.targets else 1
         moments = replace(gathered, gram=None).pooled() if self.is_regression else gathered
         check_label(moments)
         self.moments = moments
@@ -40,7 +45,11 @@ class Scatter:
         noise = moments.rounding_noise[:-1]
         within = np.where(moments.squares[:-1] > noise, moments.squares[:-1], 0.0)
         self.diagonal = self.weight_scale * within
-        if self.is_regression:
+        if self.targets:
+            whitening = self.targets.whitening(moments.weights.sum())
+            self.between = np.sqrt(self.weight_scale) * whitening.T @ self.targets.cross
+            self.total_diagonal, self.label_rank = self.diagonal, whitening.shape[1]
+        elif self.is_regression:
             self.between = self.weight_scale * moments.cross[None, :-1]
             self.total_diagonal = self.diagonal
         else:
@@ -50,6 +59,14 @@ class Scatter:
         self.varies = self.total_diagonal > self.weight_scale * noise
         self.label_squares = float(self.weight_scale * moments.squares[-1])
         self.least_rss = EXACT_FIT * self.label_squares
+
+    @property
+    def has_classes(self) -> bool:
+        return self.moments.classes is not None
+
+    def information(self, ratios: Any) -> Floats:
+        """-ln lambda along each of some directions, from its share of the trace."""
+        return self.sign * np.log1p(np.maximum(self.sign * ratios, EXACT_FIT - 1))
 
     @property
     def max_rank(self) -> int:

@@ -26,7 +26,8 @@ ColumnSets = Sequence[Ints]
 
 def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Floats:
     """Of least squares. The moments tell them, with no pass over the rows."""
-    return np.array([_squared_errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
+    errors = _target_errors if moments.folds[0].targets else _squared_errors
+    return np.array([errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
 
 
 def class_errors(
@@ -56,6 +57,25 @@ def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[f
         spread = tested.squares[-1] - slopes @ (2 * tested.cross[:-1] - tested.gram @ slopes)
         bias = gap[-1] - gap[columns] @ slopes
         errors.append(max(max(spread, 0) + tested.weights[0] * bias**2, floor))
+    return errors
+
+
+def _target_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
+    """The mean over the targets that vary, each in units of its variance on all rows."""
+    whole, training, held_out = moments.total(), moments.total(fold), moments.folds[fold]
+    assert whole.targets and training.targets and held_out.targets
+    varies, weight = whole.targets.varies(whole.weights[0]), held_out.weights[0]
+    variances = np.diag(whole.targets.gram)[varies] / whole.weights[0]
+    gap = (held_out.origin - training.origin + (held_out.offset - training.offset))[0]
+    errors = []
+    for columns in sets:
+        whitening, gram = whitening_of(training.narrow(columns)), held_out.narrow(columns).gram
+        assert gram is not None
+        slopes = training.targets.cross[:, columns] @ whitening @ whitening.T
+        explained = slopes * (2 * held_out.targets.cross[:, columns] - slopes @ gram)
+        bias = training.targets.gaps_to(held_out.targets) - slopes @ gap[columns]
+        each = (np.diag(held_out.targets.gram) - explained.sum(axis=1)).clip(0) + weight * bias**2
+        errors.append(max(float((each[varies] / variances).mean()), EXACT_FIT * weight))
     return errors
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
+from sparksel.core.models.group_sums import sums_by_group
 from sparksel.core.models.least_squares import LeastSquares
+from sparksel.core.models.mixed import RandomEffects
 
 SCALAR_MEASURES = (
     "prediction",
@@ -27,12 +29,51 @@ ARRAY_MEASURES = ("dfbeta", "dfbetas")
 _LEVERAGE_ONE = 1e-10
 
 
+class _Placed(NamedTuple):
+    """Some rows, unweighted."""
+
+    ordinary_axes: Floats
+    axes: Floats  # less what each row's group accounts for
+    centred: Floats  # the predictions
+    own_leverage: Floats | float  # through the group's effects; NaN for an unseen group
+
+
 @dataclass(frozen=True)
 class Influence:
     """Arrays of coefficients have the intercept first, then `columns`; aliased ones hold zero."""
 
     fit: LeastSquares
     columns: Ints
+    random: RandomEffects | None = None  # in a mixed model, whose variance ratios are held fixed
+
+    @property
+    def rss(self) -> float:
+        return self.random.rss if self.random else self.fit.rss
+
+    @property
+    def variance(self) -> float:
+        return self.rss / self.fit.freedom if self.fit.freedom > 0 else np.nan
+
+    @property
+    def estimates(self) -> Floats:
+        moves = self.fit.to_estimates @ self.random.moves if self.random else 0
+        return self.fit.estimates + moves
+
+    @property
+    def to_estimates(self) -> Floats:
+        """From the orthonormal axes."""
+        return (
+            self.fit.to_estimates @ self.random.rotation if self.random else self.fit.to_estimates
+        )
+
+    def _placed(self, batch: Batch) -> _Placed:
+        axes, centred = self.fit.project(batch)
+        if not self.random:
+            return _Placed(axes, axes, centred, 0.0)
+        (own, is_seen), rotation = self.random.of_rows(batch), self.random.rotation
+        centred += axes @ self.random.moves + own[:, -1]
+        within = (axes - own[:, 1:-1]) @ rotation
+        return _Placed(axes, within, centred, np.where(is_seen, own[:, 0], np.nan))
 
     def spread_out(self, estimates: Floats) -> Floats:
         """From the intercept and kept columns to the intercept and all `columns`."""
@@ -43,38 +84,40 @@ class Influence:
         return full
 
     def press(self, batch: Batch) -> Floats:
-        """The batch's share of PRESS, and its number of rows with leverage 1."""
-        totals = np.zeros(2)
+        """The batch's share of PRESS, its rows with leverage 1, and its squared residuals."""
+        totals = np.zeros(3)
         for piece in batch.pieces(2048):
-            axes, centred = self.fit.project(piece)
-            slack = 1 - piece.row_weights * np.einsum("ij,ij->i", axes, axes)
+            _, axes, centred, own = self._placed(piece)
+            weights, residuals = piece.row_weights, self.fit.residuals(piece, centred)
+            slack = 1 - weights * (np.einsum("ij,ij->i", axes, axes) + own)
             alone = slack < _LEVERAGE_ONE
-            left_out = self.fit.residuals(piece, centred) / np.where(alone, np.inf, slack)
-            totals += piece.row_weights @ left_out**2, alone.sum()
+            left_out = residuals / np.where(alone, np.inf, slack)
+            totals += weights @ left_out**2, alone.sum(), weights @ residuals**2
         return totals
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:
         """Every measure for each row, by its public name."""
         fit, weights = self.fit, batch.row_weights
-        axes, centred = fit.project(batch)
+        _, axes, centred, own = self._placed(batch)
         residual = fit.residuals(batch, centred)
-        leverage = weights * np.einsum("ij,ij->i", axes, axes)
+        on_estimates = weights * np.einsum("ij,ij->i", axes, axes)
+        leverage = on_estimates + weights * own
         alone = np.abs(1 - leverage) < _LEVERAGE_ONE
         leverage[alone] = 1
-        to_estimates = fit.to_estimates
+        to_estimates = self.to_estimates
         with np.errstate(all="ignore"):
             slack = np.where(leverage < 1, 1 - leverage, np.nan)
             left_out = residual / slack
             # A row of leverage 1 takes its own parameter with it, and a row of weight 0 was
             # never there: neither changes the variance.
-            loo_variance = np.maximum(fit.rss - weights * residual * left_out, 0) / (
+            loo_variance = np.maximum(self.rss - weights * residual * left_out, 0) / (
                 fit.freedom - 1
             )
-            loo_variance[alone | (weights == 0)] = fit.variance
+            loo_variance[alone | (weights == 0)] = self.variance
             loo_variance[~np.isfinite(loo_variance)] = np.nan
             loo_sigma = np.sqrt(loo_variance)
             scaled = np.sqrt(weights / slack) * residual
-            standardized, studentized = scaled / np.sqrt(fit.variance), scaled / loo_sigma
+            standardized, studentized = scaled / np.sqrt(self.variance), scaled / loo_sigma
             dfbeta = axes @ to_estimates.T
             dfbeta *= (weights * left_out)[:, None]
             dfbetas = dfbeta / np.linalg.norm(to_estimates, axis=1)
@@ -87,9 +130,10 @@ class Influence:
                 "looSigma": loo_sigma,
                 "standardizedResidual": standardized,
                 "studentizedResidual": studentized,
-                "cooksDistance": standardized**2 * leverage / (fit.parameters * slack),
+                "cooksDistance": standardized**2 * on_estimates / (fit.parameters * slack),
                 "dffits": studentized * np.sqrt(leverage / slack),
-                "covRatio": (loo_variance / fit.variance) ** fit.parameters / slack,
+                "covRatio": (loo_variance / self.variance) ** fit.parameters
+                * (1 + on_estimates / slack),
                 "dfbeta": self.spread_out(dfbeta),
                 "dfbetas": self.spread_out(dfbetas),
             }
@@ -100,16 +144,11 @@ class Influence:
         return (dense(batch.values) == 1) & np.isclose(totals, batch.row_weights[:, None], atol=0)
 
     def group_sums(self, batch: Batch, groups: Ints, count: int) -> Floats:
-        """For each group, Q'[Q, r] over its weighted rows. Sums of parts of a group add up."""
-        axes, centred = self.fit.project(batch)
-        size = self.fit.parameters
-        places = (groups[:, None] * size + np.arange(size)).ravel()
-        weighted = (batch.row_weights[:, None] * axes).ravel()
-        by_group = sparse.csr_array(
-            (weighted, places, np.arange(len(batch) + 1) * size), shape=(len(batch), count * size)
-        )
+        """For each group, Q'H^-1 [Q, r] over its weighted rows. Sums of parts of a group add up."""
+        ordinary, axes, centred, _ = self._placed(batch)
+        left = ordinary @ self.random.rotation if self.random else ordinary
         table = np.column_stack([axes, self.fit.residuals(batch, centred)])
-        return (by_group.T @ table).reshape(count, size, size + 1)
+        return sums_by_group(batch.row_weights[:, None] * left, table, groups, count)
 
     def of_groups(self, sums: Floats) -> tuple[Floats, Floats]:
         """Cook's distance, and the estimates without each group; NaN where those do not exist.
@@ -124,5 +163,5 @@ class Influence:
         moves = np.linalg.solve(remaining, sums[:, :, -1:])[:, :, 0]
         moves[singular] = np.nan
         with np.errstate(all="ignore"):
-            distances = (moves**2).sum(axis=1) / (fit.parameters * fit.variance)
-        return distances, self.spread_out(fit.estimates - moves @ fit.to_estimates.T)
+            distances = (moves**2).sum(axis=1) / (fit.parameters * self.variance)
+        return distances, self.spread_out(self.estimates - moves @ self.to_estimates.T)

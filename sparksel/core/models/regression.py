@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from sparksel.core.data.columns import Label
+from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, listing, skip_warnings
 from sparksel.core.models.influence import Influence
 from sparksel.core.models.least_squares import LeastSquares, Triangle
+from sparksel.core.models.mixed import RandomEffects, random_design, slope_columns
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,9 @@ class RegressionSummary:
     predictedR2: float
     rowsWithLeverageOne: int
     correlationTest: CorrelationTest | None
+    numGroups: int | None = None  # this and the rest are of a mixed model
+    randomNames: list[str] | None = None
+    randomCovariance: list[list[float]] | None = None
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> RegressionSummary:
@@ -82,6 +86,11 @@ def regression_warnings(summary: RegressionSummary, label: str | None = None) ->
         messages.append(
             f"Left out as constant or aliased with earlier features: {listing(summary.aliased)}."
         )
+    if summary.randomCovariance and not np.any(summary.randomCovariance):
+        messages.append(
+            "The variance between groups is estimated as zero, so this is the ordinary fit. The "
+            "groups may not differ, or may have too few rows to show it."
+        )
     if summary.rowsWithLeverageOne:
         messages.append(
             f"Rows with leverage 1: {summary.rowsWithLeverageOne:,}. The model cannot predict "
@@ -91,14 +100,45 @@ def regression_warnings(summary: RegressionSummary, label: str | None = None) ->
     return messages
 
 
-def fit_regression(rows: Rows, layout: Layout) -> tuple[Influence, RegressionSummary]:
-    """Two passes: one to solve, and one for PRESS."""
+def fit_regression(
+    rows: Rows,
+    layout: Layout,
+    names: ColumnNames | None = None,
+    by_group: tuple[Rows, int] | None = None,
+) -> tuple[Influence, RegressionSummary]:
+    """One pass to solve, one for the groups if there are any, and one for PRESS.
+
+    `by_group` gives the same rows in a way that suits that pass, and the bytes of its result.
+    """
+    slopes = (names and names.randomSlopes) or []
+    slope_columns(layout, slopes)  # refuses wrong names before any pass
     triangle = rows.reduce(Triangle.of, "a QR factorisation", 8 * rows.num_columns**2)
-    columns, names = layout.independent_columns()
-    influence = Influence(LeastSquares.of(triangle, columns), columns)
-    press, leverage_ones = rows.reduce(influence.press, "PRESS")
-    press = math.nan if leverage_ones else float(press)
-    return influence, _summary(influence, names, press, int(leverage_ones), triangle)
+    columns, terms = layout.independent_columns()
+    influence = Influence(fit := LeastSquares.of(triangle, columns), columns)
+    if names and names.randomGroupCol:
+        grouped, size = by_group or (rows, 0)
+        influence = replace(
+            influence,
+            random=RandomEffects.fit(grouped, fit, random_design(fit, layout, slopes), size),
+        )
+    press, leverage_ones, squares = rows.reduce(influence.press, "PRESS")
+    summary = _summary(
+        influence, terms, math.nan if leverage_ones else float(press), int(leverage_ones), triangle
+    )
+    if not (random := influence.random):
+        return influence, summary
+    to_effects, r2 = random.design.to_effects, float(1 - squares / fit.norms[-1] ** 2)
+    return influence, replace(
+        summary,
+        r2=r2,
+        adjustedR2=math.nan,
+        correlationTest=None,
+        numGroups=len(random.keys),
+        randomNames=["(Intercept)", *dict.fromkeys(slopes)],
+        randomCovariance=(
+            influence.variance * to_effects @ random.covariance @ to_effects.T
+        ).tolist(),
+    )
 
 
 def _summary(
@@ -111,9 +151,9 @@ def _summary(
         return np.where(estimated, influence.spread_out(values), np.nan).tolist()
 
     total = fit.norms[-1] ** 2
-    errors = np.sqrt(fit.variance) * np.linalg.norm(fit.to_estimates, axis=1)
+    errors = np.sqrt(influence.variance) * np.linalg.norm(influence.to_estimates, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        t_values = fit.estimates / errors
+        t_values = influence.estimates / errors
     p_values = 2 * special.stdtr(fit.freedom, -np.abs(t_values))
     inflation = (fit.norms[fit.kept] * np.linalg.norm(fit.inverse, axis=1)) ** 2
     correlation = None
@@ -128,7 +168,7 @@ def _summary(
     names = ["(Intercept)", *names]
     return RegressionSummary(
         names=names,
-        coefficients=influence.spread_out(fit.estimates).tolist(),
+        coefficients=influence.spread_out(influence.estimates).tolist(),
         standardErrors=listed(errors),
         tValues=listed(t_values),
         pValues=listed(p_values),
@@ -138,10 +178,10 @@ def _summary(
         skippedRows=triangle.skipped,
         skippedBy=dict(triangle.blame),
         degreesOfFreedom=fit.freedom,
-        rss=float(fit.rss),
-        sigma=float(np.sqrt(fit.variance)),
-        r2=float(1 - fit.rss / total),
-        adjustedR2=float(1 - fit.variance / (total / (fit.rows - 1))),
+        rss=float(influence.rss),
+        sigma=float(np.sqrt(influence.variance)),
+        r2=float(1 - influence.rss / total),
+        adjustedR2=float(1 - influence.variance / (total / (fit.rows - 1))),
         press=press,
         predictedR2=float(1 - press / total),
         rowsWithLeverageOne=leverage_ones,
@@ -159,6 +199,21 @@ def check_regression_label(label: Label) -> None:
 
 
 def regression_state(
-    layout: Layout, influence: Influence, summary: RegressionSummary
+    layout: Layout, influence: Influence, summary: RegressionSummary, key_type: str | None
 ) -> dict[str, Any]:
-    return {"layout": layout.to_state(), "fit": vars(influence.fit), "summary": asdict(summary)}
+    """`key_type` is that of randomGroupCol, as Spark spells it."""
+    state = {"layout": layout.to_state(), "fit": vars(influence.fit), "summary": asdict(summary)}
+    return {
+        **state,
+        "keyType": key_type,
+        "random": influence.random and influence.random.to_state(),
+    }
+
+
+def regression_from_state(state: Mapping[str, Any]) -> tuple[Layout, Influence, RegressionSummary]:
+    layout, random = (
+        Layout.from_state(state["layout"]),
+        state["random"] and RandomEffects.from_state(state["random"]),
+    )
+    influence = Influence(LeastSquares(**state["fit"]), layout.independent_columns()[0], random)
+    return layout, influence, RegressionSummary.from_state(state["summary"])

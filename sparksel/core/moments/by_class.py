@@ -17,6 +17,7 @@ from sparksel.core.moments.centring import Centred, centred_label
 from sparksel.core.moments.channels import Channels
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.patterns import Patterns
+from sparksel.core.moments.targets import TargetMoments
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Moments:
     blame: Mapping[str, int] = field(default_factory=dict)
     guard: GuardSums | None = None
     gram_rows: Ints | None = None  # the rows that `gram` has, if it has not all
+    targets: TargetMoments | None = None
 
     @classmethod
     def of(
@@ -51,6 +53,7 @@ class Moments:
         guarded: bool = False,
         gram_rows: Ints | None = None,
     ) -> Moments:
+        guarded = guarded and batch.targets is None  # see `add_guard_of_targets`
         classes = None if label_type == "continuous" else batch.classes()
         if label_type == "auto" and not could_be_classes(classes):
             classes = None
@@ -79,6 +82,10 @@ class Moments:
             guard = GuardSums.of(
                 features.origin, label.origin[0, 0], channels.totals, sums, patterns
             )
+        targets = None
+        if batch.targets is not None and size:
+            with np.errstate(over="ignore", invalid="ignore"):
+                targets = TargetMoments.of(batch.targets, batch.row_weights, features)
         return cls(
             label_type,
             classes,
@@ -93,6 +100,7 @@ class Moments:
             batch.blame,
             guard,
             gram_rows,
+            targets,
         )
 
     @property
@@ -149,8 +157,14 @@ class Moments:
         gaps = theirs.origin - ours.origin + (theirs.offset - ours.offset)
         # Only a subtraction can empty a class; its share then plays no part.
         share = np.divide(theirs.weights, weights, out=np.zeros(len(counts)), where=counts != 0)
+        targets = None
+        if ours.targets and theirs.targets:
+            targets = ours.targets.merged(
+                theirs.targets, gaps[0, :-1], share[0], ours.weights[0] * share[0]
+            )
         merged = replace(
             ours,
+            targets=targets,
             counts=counts,
             weights=weights,
             offset=ours.offset + share[:, None] * gaps,
@@ -200,6 +214,7 @@ class Moments:
             **{name: getattr(self, name)[..., kept] for name in COLUMN_FIELDS},
             gram=None if self.gram is None else self.gram[np.ix_(columns, columns)],
             guard=self.guard and GuardSums.by_column(lambda of: of[..., columns], self.guard),
+            targets=self.targets and replace(self.targets, cross=self.targets.cross[:, columns]),
         )
 
     @staticmethod
@@ -211,11 +226,15 @@ class Moments:
             joined[name] = np.concatenate([a[..., :-1] for a in arrays[:-1]] + arrays[-1:], axis=-1)
         if guards := [part.guard for part in parts if part.guard]:
             joined["guard"] = GuardSums.by_column(lambda *of: np.concatenate(of, axis=-1), *guards)
+        if targets := [part.targets for part in parts if part.targets]:
+            joined["targets"] = replace(targets[0], cross=np.hstack([of.cross for of in targets]))
         return replace(parts[0], **joined)
 
     def __getstate__(self) -> dict[str, Any]:
         """The fields with half of the symmetric matrix, for the network and for saved files."""
         state = dict(vars(self))
+        if self.targets is None:
+            state.pop("targets", None)
         if self.gram_rows is None:
             state.pop("gram_rows", None)
             if self.gram is not None:

@@ -26,7 +26,14 @@ def possible_classes(moments: FoldMoments) -> Labels | None:
 def check_label(moments: Moments) -> None:
     check_has_rows(moments.rows, moments.skipped, moments.blame)
     check_finite(moments.squares)
-    if moments.classes is None:
+    if moments.targets:
+        check_finite(moments.targets.gram)
+        if not moments.targets.varies(moments.weights.sum()).any():
+            raise SparkselError(
+                "Every target is constant, so there is nothing to predict. Check labelCols and "
+                "the input's filters."
+            )
+    elif moments.classes is None:
         # Whole numbers that differ are never rounding, however large they are.
         if moments.squares[-1] <= min(moments.rounding_noise[-1], 1e-12 * moments.weights.sum()):
             raise constant_label(moments.means[0, -1])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.models.discriminant import Discriminant, hits
@@ -24,6 +24,7 @@ class Effect:
     name: str
     coefficient: float | None  # with two classes, on the log odds of the second; with more, none
     favours: Any  # the class that a higher value speaks for the most
+    coefficients: list[float] | None = None  # for each of several targets
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class ModelFit:
     accuracyRows: int | None
     crossValidated: float | None
     contributions: list[Contribution]
+    targets: dict[str, float | None] | None = None  # each one's R^2, if there are several
 
     @classmethod
     def of(cls, state: SearchState, label: Label, trial_rows: Rows | None) -> ModelFit:
@@ -54,7 +56,11 @@ class ModelFit:
         scatter, columns = state.active.scatter, state.terms.columns(state.selected)
         explained = -float(np.expm1(-state.active.span.stats.information))
         variance = largest = accuracy = rows = None
-        if scatter.is_regression:
+        by_target = None
+        if scatter.targets:
+            r2, effects = _of_targets(state, columns)
+            by_target = dict(zip(label.targets, r2, strict=True))
+        elif scatter.is_regression:
             variance, effects = scatter.label_squares / scatter.rows, _slopes(state, columns)
         else:
             rule = _discriminant(state, columns)
@@ -64,7 +70,9 @@ class ModelFit:
                 count, weight, right = trial_rows.reduce(trial, "the accuracy")
                 accuracy, rows = float(right / weight), int(count)
         contributions = _contributions(state, columns, effects)
-        return cls(label.name, explained, variance, largest, accuracy, rows, None, contributions)
+        return cls(
+            label.name, explained, variance, largest, accuracy, rows, None, contributions, by_target
+        )
 
     def validated(self, folds: CrossValidation | None, size: int) -> ModelFit:
         """With R^2 or the accuracy on held-out rows, if the folds tried this size."""
@@ -76,7 +84,12 @@ class ModelFit:
     def of_other_set(self, explained: float) -> ModelFit:
         """What is known with no rows and no algebra."""
         return replace(
-            self, explained=explained, accuracy=None, accuracyRows=None, contributions=[]
+            self,
+            explained=explained,
+            accuracy=None,
+            accuracyRows=None,
+            contributions=[],
+            targets=self.targets and dict.fromkeys(self.targets),
         )
 
     @classmethod
@@ -94,6 +107,22 @@ def _slopes(state: SearchState, columns: Ints) -> list[Effect]:
         zip(factor.members, (factor.coordinates[:, 0] @ factor.basis).tolist(), strict=True)
     )
     return [Effect("", slopes.get(column, 0.0), None) for column in columns.tolist()]
+
+
+def _of_targets(state: SearchState, columns: Ints) -> tuple[list[float | None], list[Effect]]:
+    scatter, factor = state.active.scatter, state.active.factor
+    assert scatter.targets
+    coordinates = scatter.weight_scale * scatter.targets.cross[:, factor.members] @ factor.basis.T
+    squares, varies = (
+        np.diag(scatter.targets.gram),
+        scatter.targets.varies(scatter.moments.weights[0]),
+    )
+    r2 = squared_lengths(coordinates.T) / np.where(varies, scatter.weight_scale * squares, np.inf)
+    slopes = dict(zip(factor.members, (coordinates @ factor.basis).T.tolist(), strict=True))
+    effects = [Effect("", None, None, slopes.get(of, [0.0] * len(r2))) for of in columns.tolist()]
+    return [
+        float(value) if counts else None for value, counts in zip(r2, varies, strict=True)
+    ], effects
 
 
 def _discriminant(state: SearchState, columns: Ints) -> Discriminant:
@@ -141,6 +170,13 @@ def _parts(state: SearchState, columns: Ints) -> Floats:
     coordinates = np.linalg.qr(factor.loadings[:, columns[is_member]])[0].T @ factor.coordinates
     if state.active.scatter.is_regression:
         parts[is_member] = coordinates[:, 0] ** 2
+    elif state.active.scatter.targets:
+        spectra = (
+            np.linalg.svd(coordinates[:size], compute_uv=False)
+            for size in range(1, factor.rank + 1)
+        )
+        totals = [state.active.scatter.information(spectrum**2).sum() for spectrum in spectra]
+        parts[is_member] = np.diff(totals, prepend=0).clip(0)
     else:
         upper = np.linalg.qr(np.vstack([coordinates.T, np.eye(factor.rank)]), mode="r")
         parts[is_member] = np.log(np.diag(upper) ** 2).clip(0)

@@ -74,6 +74,11 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             "Selected without the guard, since statistics saved in format 1 lack its sums. "
             "Summarize those rows again to have it, or set robust=False."
         )
+    if moments.targets and (rank := state.active.scatter.label_rank) < len(moments.targets.gram):
+        warnings.append(
+            f"Of the {len(moments.targets.gram)} targets only {rank} count: the rest are constant, "
+            "or combinations of the others."
+        )
     warnings += lookalike_warnings(moments.classes)
     return warnings + skip_warnings(
         moments.rows, moments.skipped, moments.blame, settings.handleInvalid != "keep"

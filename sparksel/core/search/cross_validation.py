@@ -58,7 +58,10 @@ def cross_validate(
     moments = source.fold_grams(used)
     weights = np.array([fold.weights.sum() for fold in moments.folds])
     if label_type == "continuous":
-        metric, brier = "mean squared error", None
+        metric, brier = (
+            "mean squared error" + " over variance" * bool(moments.folds[0].targets),
+            None,
+        )
         errors = _across_folds(squared_errors(moments, narrowed), weights)
         losses, slack = np.array(errors[0]), 0.0
     else:

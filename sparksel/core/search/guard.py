@@ -14,7 +14,7 @@ import numpy as np
 
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Roles
 from sparksel.core.gram.scatter import Scatter
@@ -117,6 +117,8 @@ def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
     centre, shares = moments.deviations()[0], moments.weights / moments.weights.sum()
     label_gap = moments.origin[0, -1] - sums.label_origin + centre[-1]
     mean_u = scatter.label_squares / scatter.rows if scatter.is_regression else scatter.label_rank
+    if scatter.targets:  # their label is the root of u, whose mean is 1
+        label_gap, mean_u = -sums.label_origin, 1.0
     with np.errstate(all="ignore"):
         sandwich = sums.sandwich(
             (moments.origin[0] + centre)[:-1], label_gap, (1 - shares) / shares
@@ -143,8 +145,7 @@ def _coincidence(scatter: Scatter, columns: Ints, inflation: Floats) -> Floats:
     If m rows are large in both, where chance would give m / v, then the score statistic is mv and
     the inflation v. So those two give a Poisson likelihood ratio.
     """
-    explained = scatter.between[0, columns] ** 2 / (
-        scatter.diagonal[columns] * scatter.label_squares
-    )
+    explained = squared_lengths(scatter.between[:, columns]) / scatter.diagonal[columns]
+    explained /= scatter.label_rank if scatter.targets else scatter.label_squares
     meetings = scatter.rows * explained / inflation
     return 2 * meetings * (np.log(inflation) - 1 + 1 / inflation)

@@ -30,7 +30,9 @@ class LabelReading:
 
 def read_label(source: GramSource, roles: Roles, settings: Settings, label: Label) -> LabelReading:
     label_type = settings.label_type_for(label)
-    if settings.labelType != "auto":
+    if label.targets:
+        reason = "there are several"
+    elif settings.labelType != "auto":
         reason = "labelType says so"
     elif settings.criterion_class.label_type:
         reason = f"the criterion {settings.criterion} needs that"

@@ -133,6 +133,15 @@ class Settings(ParamSet):
 
     def label_type_for(self, label: Label) -> str:
         """Settle labelType as far as the label's data type can."""
+        if label.targets:
+            self._check_suits_targets()
+            return "continuous"
+        criterion = self.criterion_class
+        if criterion.label_type not in (None, self.label_type):
+            raise SparkselError(
+                f"criterion={self.criterion!r} needs a {criterion.label_type} label, but "
+                f"labelType={self.labelType!r}. Use criterion='ebic', which fits both kinds."
+            )
         is_implied = self.labelType == "auto"
         if self.label_type == "continuous" and (label.is_text or (label.is_class and is_implied)):
             cause = f"criterion={self.criterion!r}" if is_implied else "labelType='continuous'"
@@ -143,13 +152,19 @@ class Settings(ParamSet):
             )
         return "categorical" if self.label_type == "auto" and label.is_class else self.label_type
 
+    def _check_suits_targets(self) -> None:
+        if self.criterion_class.label_type == "continuous":
+            allowed = (name for name, of in CRITERIA.items() if of.label_type != "continuous")
+            raise SparkselError(
+                f"criterion={self.criterion!r} has no meaning for several targets. Use one of "
+                f"{', '.join(allowed)}."
+            )
+        if self.labelType == "categorical" or self.noiseVariance is not None:
+            option = "labelType='categorical'" if self.noiseVariance is None else "noiseVariance"
+            raise SparkselError(f"{option} has no meaning for several targets. Leave it unset.")
+
     def _check_together(self) -> None:
         criterion = self.criterion_class
-        if criterion.label_type not in (None, self.label_type):
-            raise SparkselError(
-                f"criterion={self.criterion!r} needs a {criterion.label_type} label, but "
-                f"labelType={self.labelType!r}. Use criterion='ebic', which fits both kinds."
-            )
         if self.relativeThresholds and not criterion.allows_relative:
             allowed = " and ".join(name for name, c in CRITERIA.items() if c.allows_relative)
             raise SparkselError(

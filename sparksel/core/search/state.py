@@ -104,7 +104,7 @@ class SearchState:
     @property
     def leak(self) -> list[int] | None:
         """The terms that separate classes; in an exact fit, where all share the blame, none."""
-        if self.active.is_exact() or self.active.separators:
+        if self.active.is_exact() or self.active.separators or self.active.span.exact_targets:
             return sorted(self.active.separating_terms())
         return None
 

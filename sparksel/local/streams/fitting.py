@@ -43,14 +43,7 @@ def fit_stream(
         settings.roles(layout),
     )
     check_engine(roles, [settings], folds)
-    intake = Intake(
-        layout,
-        label.name,
-        names.weightCol or "",
-        settings.handleInvalid,
-        roles.excluded,
-        folds.by_content,
-    )
+    intake = Intake.of(layout, names, settings.handleInvalid, roles.excluded, folds.by_content)
     with progress_bar(settings.maxFeatures) as progress:
         reader = StreamReader(read, names, layout.levels, intake, progress).with_gaps_found()
         roles = settings.roles(reader.intake.layout)
@@ -91,7 +84,9 @@ def _folds(schema: ArrowSchema, read: Read, names: ColumnNames, folds: Folds) ->
         raise SparkselError(f"foldCol {names.foldCol!r} is nested. Choose a plain column.")
     found = pa.array([], kind)
     for record in read(names.others) if folds.count > 1 else ():
-        counts = mask(without_nan(record[names.labelCol]).is_valid())
+        counts = np.all(
+            [mask(without_nan(record[name]).is_valid()) for name in names.labels], axis=0
+        )
         if names.weightCol:
             counts = counts & (floats(record[names.weightCol]) > 0)
         found = pa.concat_arrays(
@@ -111,14 +106,12 @@ def diagnose_stream(
     quota: Quota,
     shown: Sequence[str],
 ) -> Diagnosis:
-    intake = Intake(
-        check_narrow(layout, "diagnose"), names.labelCol, names.weightCol or "", handle_invalid
-    )
+    intake = Intake.of(check_narrow(layout, "diagnose"), names, handle_invalid)
     reader = StreamReader(
         read, names, layout.levels, intake, Progress(), exact_label=False
     ).with_gaps_found()
     layout = check_narrow(reader.intake.layout, "diagnose")
-    influence, summary = fit_regression(reader, layout)
+    influence, summary = fit_regression(reader, layout, names)
 
     def placed() -> Iterator[pa.RecordBatch]:
         start = 0

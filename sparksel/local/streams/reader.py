@@ -107,12 +107,20 @@ class StreamReader:
                     packed |= vector_lists(f"part{at}", columns[inputs[run[0]]])
             label = columns[names.labelCol]
             is_whole = pa.types.is_integer(label.type) or getattr(label.type, "scale", None) == 0
-            is_exact = label.type == pa.string() or (is_whole and self.exact_label)
+            is_exact = label.type == pa.string() or (
+                is_whole and self.exact_label and not names.labelCols
+            )
             packed["label"] = label if is_exact else label.cast(pa.float64(), safe=False)
             if names.weightCol:
                 packed["weight"] = columns[names.weightCol]
             if names.foldCol:
                 packed["fold"] = spelled(without_nan(columns[names.foldCol]))
+            if names.labelCols:
+                packed["targets"] = as_lists(
+                    numbers_of([columns[n] for n in names.labelCols], len(record)).T
+                )
+            if names.randomGroupCol:
+                packed["member"] = spelled(without_nan(columns[names.randomGroupCol]))
             packed |= {shown_name(at): columns[name] for at, name in enumerate(shown)}
             yield pa.record_batch(list(packed.values()), names=list(packed))
 

@@ -170,5 +170,7 @@ class LocalTable:
     def diagnose(
         self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
     ) -> Diagnosis:
+        if names.randomGroupCol:
+            self.schema.random_group(names.randomGroupCol)
         layout = find_layout(self.schema, self, names, None, least=0)
         return diagnose_stream(self._read, names, layout, handle_invalid, quota, shown)

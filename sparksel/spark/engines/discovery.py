@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -150,7 +152,8 @@ def discover_folds(frame: DataFrame, names: ColumnNames, folds: Folds, jobs: Job
         raise SparkselError(f"foldCol {field.name!r} is nested. Choose a plain column.")
     found = []
     if folds.count > 1:
-        counts = nan_as_null(schema.field(names.labelCol, "labelCol")).isNotNull()
+        labels = (nan_as_null(schema.field(name, "labelCol")).isNotNull() for name in names.labels)
+        counts = reduce(operator.and_, labels)
         if names.weightCol:
             counts &= nan_as_null(schema.field(names.weightCol, "weightCol")).cast("double") > 0
         distinct = frame.where(counts).select(spelled_alike(frame, field).alias("value")).distinct()

@@ -63,7 +63,9 @@ class FrameReader:
         if label_as:
             schema.label(names)
             label = schema.field(names.labelCol, "labelCol")
-            kind = exact_type(label) if label_as == "exact" else T.DoubleType()
+            kind = (
+                exact_type(label) if label_as == "exact" and not names.labelCols else T.DoubleType()
+            )
             columns["label"] = (
                 spelled_alike(frame, label) if is_collated(label) else column(label).cast(kind)
             )
@@ -75,7 +77,14 @@ class FrameReader:
             columns["fold"] = spelled_alike(frame, schema.field(names.foldCol, "foldCol")).cast(
                 "string"
             )
-        intake = Intake(layout, names.labelCol, names.weightCol or "", handle_invalid, ignored)
+        if names.labelCols:
+            targets = (column(schema.field(name, "labelCols")) for name in names.labelCols)
+            columns["targets"] = F.array(*(target.cast("double") for target in targets))
+        if names.randomGroupCol:
+            columns["member"] = spelled_alike(
+                frame, schema.random_group(names.randomGroupCol)
+            ).cast("string")
+        intake = Intake.of(layout, names, handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 
     @property

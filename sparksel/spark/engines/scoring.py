@@ -79,3 +79,12 @@ def highlights(
     found = reduce_records(reader.packed(**extra), summarise)
     check_has_rows(int(found is not None), 0)
     return found
+
+
+def check_holds_whole(frame: DataFrame, key: T.StructField, own: T.StructField) -> None:
+    pairs = frame.select(column(own).alias("own"), column(key).alias("key")).distinct()
+    if pairs.where("own IS NOT NULL").groupBy("own").count().where("count > 1").take(1):
+        raise SparkselError(
+            f"The groups of {key.name!r} cut across those of {own.name!r}, and a mixed model can "
+            "delete only whole groups. Use that column, or one that holds its groups whole."
+        )

@@ -7,25 +7,35 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyspark.ml import Estimator, Model
 from pyspark.ml.linalg import DenseVector
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
-from sparksel.core.data.columns import DATA_COLUMNS, InfluenceOutput
+from sparksel.columnar.schema import key_type_of
+from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, InfluenceOutput
 from sparksel.core.data.layout import Layout
-from sparksel.core.errors import warn_of
+from sparksel.core.errors import SparkselError, warn_of
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.influence import ARRAY_MEASURES, SCALAR_MEASURES, Influence
-from sparksel.core.models.least_squares import LeastSquares
 from sparksel.core.models.regression import (
     RegressionSummary,
     check_regression_label,
-    fit_regression,
+    regression_from_state,
     regression_state,
 )
 from sparksel.report import html, plots, text
 from sparksel.report.of_regression import regression_report
 from sparksel.signatures import documents, takes
+from sparksel.spark.engines.fitting import narrow_reader
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
-from sparksel.spark.engines.scoring import as_rows, group_influence, highlights, per_row
+from sparksel.spark.engines.regression import group_table, regress, with_group_terms
+from sparksel.spark.engines.scoring import (
+    as_rows,
+    check_holds_whole,
+    group_influence,
+    highlights,
+    per_row,
+)
+from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema
 from sparksel.spark.stages.narrow import NarrowStage
 from sparksel.spark.stages.params import InfluenceParams
@@ -40,6 +50,8 @@ class InfluenceDiagnostics(
     InfluenceParams, Estimator["InfluenceDiagnosticsModel"], NarrowStage, Persistent
 ):
     """Fits a linear regression whose model tells what each row does to it.
+
+    With `randomGroupCol` it is a mixed model, fitted by REML.
 
     Parameters
     ----------
@@ -57,10 +69,19 @@ class InfluenceDiagnostics(
     def _fit(self, dataset: DataFrame) -> InfluenceDiagnosticsModel:
         check_regression_label(label_to_fit(dataset, self._names()))
         _free_output(self, dataset)
-        layout, rows = self._rows_to_fit(dataset, hashed=True)
-        influence, summary = fit_regression(rows, layout)
+        names, jobs, handle = (
+            self._names(),
+            Jobs(dataset.sparkSession),
+            self._settings().handleInvalid,
+        )
+        if names.randomGroupCol:
+            Schema(dataset).random_group(names.randomGroupCol)
+        reader = narrow_reader(dataset, names, handle, type(self).__name__, jobs)
+        layout, (influence, summary) = reader.layout, regress(reader, names, jobs)
         warn_of(summary.warnings, stacklevel=3)
-        model = InfluenceDiagnosticsModel(layout, influence, summary)
+        model = InfluenceDiagnosticsModel(
+            layout, influence, summary, key_type_of(Schema(dataset), names)
+        )
         return self._copyValues(model._resetUid(self.uid))
 
 
@@ -70,7 +91,7 @@ def _free_output(stage: InfluenceParams, frame: DataFrame) -> str:
     return name
 
 
-@documents({**DATA_COLUMNS, **InfluenceOutput.declared()})
+@documents({**DATA_COLUMNS, **ColumnNames.declared("randomGroupCol"), **InfluenceOutput.declared()})
 class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent):
     """A regression whose `transform` adds a struct of each row's residuals and influence.
 
@@ -90,8 +111,11 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
     17
     """
 
-    def __init__(self, layout: Layout, influence: Influence, summary: RegressionSummary) -> None:
+    def __init__(
+        self, layout: Layout, influence: Influence, summary: RegressionSummary, key_type: str | None
+    ) -> None:
         super().__init__()
+        self._key_type = key_type  # of randomGroupCol, in SQL
         self._layout = layout
         self._influence = influence
         self._summary = summary
@@ -117,26 +141,52 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         return self._summary.press
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        output, reader = _free_output(self, dataset), self._labelled(dataset)
-        measures = per_row(reader, self._influence.of_rows, SCALAR_MEASURES, ARRAY_MEASURES)
-        return as_rows(dataset).select("*", measures.alias(output))
+        output, label = _free_output(self, dataset), self._names().labelCol
+        has_label = not self._influence.random or Schema(dataset).has(label)
+        reader, influence = self._scorer(as_rows(dataset), has_label)
+        measures = per_row(reader, influence.of_rows, SCALAR_MEASURES, ARRAY_MEASURES)
+        joined_on = reader.frame.columns[len(dataset.columns) :]
+        return reader.frame.select("*", measures.alias(output)).drop(*joined_on)
 
-    def _labelled(self, dataset: DataFrame) -> FrameReader:
-        Schema(dataset).typed(self._names().labelCol, "labelCol", "number")
-        return self._reader(dataset, self._layout, label_as="double")
+    def _scorer(self, dataset: DataFrame, has_label: bool = True) -> tuple[FrameReader, Influence]:
+        names = self._names()
+        if has_label:
+            Schema(dataset).typed(names.labelCol, "labelCol", "number")
+        if self._influence.random and not names.randomGroupCol:
+            raise SparkselError(
+                "This is a mixed model, and needs each row's group. Set randomGroupCol."
+            )
+        reader = self._reader(dataset, self._layout, label_as="double" if has_label else None)
+        return with_group_terms(reader, self._influence)
 
-    def groupInfluence(self, dataset: DataFrame, groupCol: str) -> DataFrame:
-        """For each group of the fitted rows: its Cook's distance and the estimates without it."""
-        key = Schema(dataset).field(groupCol, "groupCol")
-        reader = self._reader(dataset, self._layout, label_as="double")
-        return group_influence(reader, self._influence, key)
+    def groupInfluence(self, dataset: DataFrame, groupCol: str | None = None) -> DataFrame:
+        """For each group of the fitted rows: its Cook's distance and the estimates without it.
+
+        In a mixed model these are the groups of `randomGroupCol`, or ones that hold those whole.
+        """
+        own = self._influence.random and self._names().randomGroupCol
+        if not (name := groupCol or own):
+            raise SparkselError("groupInfluence needs the column of the groups. Give groupCol.")
+        key = Schema(dataset).field(name, "groupCol")
+        if own and name != own:
+            check_holds_whole(dataset, key, Schema(dataset).random_group(own))
+        return group_influence(*self._scorer(dataset), key)
+
+    def randomEffects(self) -> DataFrame:
+        """For each group of a mixed model: its intercept and slopes, less the fixed ones."""
+        random, names = self._influence.random, self._summary.randomNames
+        if not (random and names):
+            raise SparkselError("This model has no random effects. Fit it with randomGroupCol.")
+        table = group_table(SparkSession.active(), random.keys, random.effects)
+        table = table.withColumn("key", F.col("key").cast(self._key_type or "string"))
+        return table.toDF(self._names().randomGroupCol or "group", "intercept", *names[1:])
 
     def plot(self, dataset: DataFrame, sampleSize: int = 2000, extremes: int = 20) -> Figure:
         """Residuals against fitted values, normal quantiles and leverage, as R draws them.
 
         They show a sample of rows, and those of the highest Cook's distance, leverage and residual.
         """
-        found = highlights(self._labelled(dataset), self._influence, Quota(0, extremes, sampleSize))
+        found = highlights(*self._scorer(dataset), Quota(0, extremes, sampleSize))
         return plots.influence(found, self._summary)
 
     def __str__(self) -> str:
@@ -146,10 +196,8 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         return html.fragment(regression_report(self._summary, self._names().labelCol))
 
     def _state(self) -> dict[str, Any]:
-        return regression_state(self._layout, self._influence, self._summary)
+        return regression_state(self._layout, self._influence, self._summary, self._key_type)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> InfluenceDiagnosticsModel:
-        layout = Layout.from_state(state["layout"])
-        influence = Influence(LeastSquares(**state["fit"]), layout.independent_columns()[0])
-        return cls(layout, influence, RegressionSummary.from_state(state["summary"]))
+        return cls(*regression_from_state(state), state["keyType"])

@@ -18,10 +18,10 @@ from sparksel.spark.stages.keywords import KeywordParams
 class NarrowStage(KeywordParams):
     """Reads rows for a stage that models every feature that it is given, and so takes few."""
 
-    def _rows_to_fit(self, frame: DataFrame, hashed: bool = False) -> tuple[Layout, SparkRows]:
+    def _rows_to_fit(self, frame: DataFrame) -> tuple[Layout, SparkRows]:
         jobs, handle = Jobs(frame.sparkSession), self._settings().handleInvalid
         reader = narrow_reader(frame, self._names(), handle, type(self).__name__, jobs)
-        return reader.layout, reader.rows(jobs, hashed)
+        return reader.layout, reader.rows(jobs)
 
     def _reader(self, frame: DataFrame, layout: Layout, label_as: str | None) -> FrameReader:
         """Rows for a fitted model, which fills in gaps if its fit did."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from sparksel.core.data.columns import (
     DATA_COLUMNS,
-    ColumnNames,
+    RANDOM_COLUMNS,
+    SELECTOR_COLUMNS,
     DiscriminantOutputs,
     InfluenceOutput,
     SelectorOutput,
@@ -19,12 +20,12 @@ class DataParams(KeywordParams):
     pass
 
 
-@declares(ColumnNames.declared("foldCol"), SelectorOutput.declared(), Settings.declared())
+@declares(SELECTOR_COLUMNS, SelectorOutput.declared(), Settings.declared())
 class SelectorParams(DataParams):
     pass
 
 
-@declares(InfluenceOutput.declared())
+@declares(RANDOM_COLUMNS, InfluenceOutput.declared())
 class InfluenceParams(DataParams):
     pass
 

@@ -67,6 +67,7 @@ class DataParams(KeywordParams):
         """Set handleInvalid: what to do with rows that hold null, NaN or infinity."""
 
 class SelectorParams(DataParams):
+    labelCols: Param[list[str]]
     foldCol: Param[str]
     outputCol: Param[str]
     method: Param[str]
@@ -99,6 +100,7 @@ class SelectorParams(DataParams):
         labelCol: str | None = "label",
         weightCol: str | None = None,
         handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
+        labelCols: Collection[str] | None = None,
         foldCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
@@ -142,6 +144,8 @@ class SelectorParams(DataParams):
             a column of row weights
         handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
+        labelCols : a list of column names
+            numeric columns to predict with one set of features, in place of labelCol
         foldCol : a column name
             rows with the same value here share a fold
         outputCol : a column name; default 'selectedFeatures'
@@ -199,6 +203,7 @@ class SelectorParams(DataParams):
         labelCol: str | None = ...,
         weightCol: str | None = ...,
         handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
+        labelCols: Collection[str] | None = ...,
         foldCol: str | None = ...,
         outputCol: str | None = ...,
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
@@ -231,6 +236,10 @@ class SelectorParams(DataParams):
         engine: Literal["auto", "gram", "blocks"] | str | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
+    def getLabelCols(self) -> list[str] | None:
+        """Get labelCols: numeric columns to predict with one set of features, in place of labelCol."""
+    def setLabelCols(self, value: Collection[str] | None) -> Self:
+        """Set labelCols: numeric columns to predict with one set of features, in place of labelCol."""
     def getFoldCol(self) -> str | None:
         """Get foldCol: rows with the same value here share a fold."""
     def setFoldCol(self, value: str | None) -> Self:
@@ -343,6 +352,8 @@ class SelectorParams(DataParams):
         """Set engine: how the data is processed."""
 
 class InfluenceParams(DataParams):
+    randomGroupCol: Param[str]
+    randomSlopes: Param[list[str]]
     outputCol: Param[str]
     def __init__(
         self,
@@ -352,6 +363,8 @@ class InfluenceParams(DataParams):
         labelCol: str | None = "label",
         weightCol: str | None = None,
         handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
+        randomGroupCol: str | None = None,
+        randomSlopes: Collection[str] | None = None,
         outputCol: str | None = "influence",
     ) -> None:
         """Parameters
@@ -366,6 +379,10 @@ class InfluenceParams(DataParams):
             a column of row weights
         handleInvalid : one of error, skip, keep; default 'error'
             what to do with rows that hold null, NaN or infinity
+        randomGroupCol : one column's name, as crossed and nested factors are not fitted
+            rows with the same value here share a random intercept
+        randomSlopes : a list of column names
+            features whose slopes also vary between those groups
         outputCol : a column name; default 'influence'
             the struct of diagnostics
         """
@@ -377,9 +394,19 @@ class InfluenceParams(DataParams):
         labelCol: str | None = ...,
         weightCol: str | None = ...,
         handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
+        randomGroupCol: str | None = ...,
+        randomSlopes: Collection[str] | None = ...,
         outputCol: str | None = ...,
     ) -> Self:
         """Set several Params. None unsets one."""
+    def getRandomGroupCol(self) -> str | None:
+        """Get randomGroupCol: rows with the same value here share a random intercept."""
+    def setRandomGroupCol(self, value: str | None) -> Self:
+        """Set randomGroupCol: rows with the same value here share a random intercept."""
+    def getRandomSlopes(self) -> list[str] | None:
+        """Get randomSlopes: features whose slopes also vary between those groups."""
+    def setRandomSlopes(self, value: Collection[str] | None) -> Self:
+        """Set randomSlopes: features whose slopes also vary between those groups."""
     def getOutputCol(self) -> str:
         """Get outputCol: the struct of diagnostics."""
     def setOutputCol(self, value: str | None) -> Self:

@@ -18,7 +18,6 @@ from sparksel.columnar.discovery import slot_metadata
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.core.models.highlights import Quota
-from sparksel.core.models.regression import fit_regression
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.settings import Settings
 from sparksel.files.table import Diagnosis
@@ -26,6 +25,7 @@ from sparksel.files.text.dates import DateForm
 from sparksel.spark.engines.discovery import text_levels
 from sparksel.spark.engines.fitting import fit_frame, narrow_reader
 from sparksel.spark.engines.passes import reduce_records
+from sparksel.spark.engines.regression import regress
 from sparksel.spark.engines.scoring import highlights
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.projection.applying import Projection
@@ -112,7 +112,7 @@ class SparkTable:
     ) -> Diagnosis:
         jobs = Jobs(self.frame.sparkSession)
         reader = narrow_reader(self.frame, names, handle_invalid, "diagnose", jobs)
-        influence, summary = fit_regression(reader.rows(jobs, hashed=True), reader.layout)
+        influence, summary = regress(reader, names, jobs)
         return Diagnosis(
             reader.layout, influence, summary, highlights(reader, influence, quota, shown)
         )

@@ -20,6 +20,7 @@ _TYPES = {
     "indices": pa.list_(pa.int32()),
     "label": pa.float64(),
     "weight": pa.float64(),
+    "member": pa.string(),
 }
 Compute = Callable[[Batch], Mapping[str, Floats]]
 

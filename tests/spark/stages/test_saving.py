@@ -16,8 +16,16 @@ from sparksel.files.document import FORMAT_VERSION
 from sparksel.spark.storage import saves
 from tests.conftest import python_without_sparksel
 from tests.data import ROOT
-from tests.frames import frame_of
-from tests.samples import INPUTS, SAMPLES, load_all, observed, sample_rows, sample_stages
+from tests.frames import column_of, frame_of
+from tests.samples import (
+    INPUTS,
+    SAMPLES,
+    later_stages,
+    load_all,
+    observed,
+    sample_rows,
+    sample_stages,
+)
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +49,20 @@ def test_samples_of_every_format_open_whole(spark, version):
     assert found["texts"] == wanted["texts"]
     for name, values in wanted["numbers"].items():
         np.testing.assert_allclose(found["numbers"][name], values, rtol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
+    fresh = later_stages(frame := sample_rows(spark, gaps=True))
+    saved = {
+        name: type(of).load(str(SAMPLES / f"format-{version}/{name}")) for name, of in fresh.items()
+    }
+    assert list(map(str, saved.values())) == list(map(str, fresh.values()))
+    ours, theirs = (
+        np.array(column_of(of["mixed"].transform(frame), "influence.prediction"))
+        for of in (saved, fresh)
+    )
+    assert ours == pytest.approx(theirs, rel=1e-5)
 
 
 def test_what_format_1_saved_saves_again_and_its_statistics_say_what_they_lack(fitted, tmp_path):

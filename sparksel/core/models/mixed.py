@@ -1,0 +1,117 @@
+"""A regression in which groups of rows have effects of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints, Labels, Mask
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.layout import Layout
+from sparksel.core.data.rows import Rows
+from sparksel.core.errors import SparkselError
+from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.models.group_sums import GroupSums, RandomDesign
+from sparksel.core.models.least_squares import LeastSquares
+from sparksel.core.models.reml import Reml
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    """What they change in the ordinary fit, whose axes and residuals they start from."""
+
+    design: RandomDesign
+    covariance: Floats  # D, on the design's terms
+    moves: Floats  # of the estimates, on the ordinary axes
+    rotation: Floats  # turns those axes into ones that are orthonormal under H^-1
+    rss: float
+    keys: Labels  # in order
+    terms: Floats  # for each group: M [I, Z'Q, Z'r]
+
+    @classmethod
+    def fit(
+        cls, rows: Rows, fit: LeastSquares, design: RandomDesign, size_bytes: int
+    ) -> RandomEffects:
+        found = rows.reduce(
+            partial(GroupSums.of, fit, design), "the sums of the groups", size_bytes
+        ).united()
+        (keys,), (sums,) = found.keys, found.sums
+        if len(keys) < 2:
+            raise SparkselError(
+                "randomGroupCol has a single group, and a variance between groups takes several. "
+                "Choose another column, or leave it unset."
+            )
+        if fit.freedom < 1 or fit.rss <= EXACT_FIT * fit.norms[-1] ** 2:
+            raise SparkselError(
+                "The features fit the label exactly, which leaves no variance for the groups. "
+                "Use fewer, or leave randomGroupCol unset."
+            )
+        reml, size = Reml.of(sums, fit), design.size
+        best = reml.at(factor := reml.best_factor())
+        sums[:, :, -1] -= sums[:, :, size:-1] @ best.moves
+        sums[:, :, :size] = np.eye(size)
+        rotation: Any = np.linalg.cholesky(best.inverse)
+        return cls(
+            design, factor @ factor.T, best.moves, rotation, best.rss, keys, best.shrinkage @ sums
+        )
+
+    @property
+    def effects(self) -> Floats:
+        """Each group's intercept and slopes, as departures from the fixed ones."""
+        return self.terms[:, :, -1] @ self.design.to_effects.T
+
+    def of_rows(self, batch: Batch) -> tuple[Floats, Mask]:
+        """z'M [z, Z'Q, Z'r] for each row, and whether its group was fitted; zero if it was not."""
+        design = self.design.of(batch)
+        if batch.group_terms is None:
+            assert batch.members is not None and batch.group_keys is not None
+            places = np.searchsorted(self.keys, batch.group_keys).clip(max=len(self.keys) - 1)
+            places = np.append(np.where(self.keys[places] == batch.group_keys, places, -1), -1)[
+                batch.members
+            ]
+            terms, is_seen = self.terms[places], places >= 0
+        else:
+            terms = batch.group_terms.reshape(len(batch), *self.terms.shape[1:])
+            is_seen = ~np.isnan(terms[:, 0, 0])
+        found, size = np.einsum("ia,iak->ik", design, terms), self.design.size
+        found[~is_seen] = 0
+        found[:, size - 1] = np.einsum("ia,ia->i", design, found[:, :size])
+        return found[:, size - 1 :], is_seen
+
+    def to_state(self) -> dict[str, Any]:
+        return {**vars(self), "design": vars(self.design)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> RandomEffects:
+        return cls(**{**state, "design": RandomDesign(**state["design"])})
+
+
+def slope_columns(layout: Layout, slopes: Sequence[str]) -> Ints:
+    """Of features that are numbers, or of single columns such as town=Ulm."""
+    columns, names = layout.independent_columns()
+    found = dict(zip(names, columns.tolist(), strict=True))
+    for name in slopes:
+        if name not in found:
+            own = layout.column_names(layout.find(name))  # refuses what is no feature
+            raise SparkselError(
+                f"randomSlopes takes numbers, and {name!r} has several columns. Name one of them, "
+                f"such as {own[-1]!r}."
+            )
+    return np.array([found[name] for name in dict.fromkeys(slopes)], dtype=np.intp)
+
+
+def random_design(fit: LeastSquares, layout: Layout, slopes: Sequence[str]) -> RandomDesign:
+    columns = slope_columns(layout, slopes)
+    for name, column in zip(dict.fromkeys(slopes), columns, strict=True):
+        if column not in fit.kept:
+            raise SparkselError(
+                f"{name!r} is constant or aliased, and so has no slope. Remove it from "
+                "randomSlopes."
+            )
+    return RandomDesign(
+        columns, (fit.origin + fit.offset)[columns], fit.norms[columns] / np.sqrt(fit.weight)
+    )

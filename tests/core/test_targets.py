@@ -1,0 +1,177 @@
+"""Several targets, against canonical correlations, MANOVA and refits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from statsmodels.multivariate.manova import MANOVA
+
+from sparksel import SparkselError, select
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
+from sparksel.core.search.searches import SEARCHES
+from tests.data import several_targets
+
+
+def lambda_and_trace(X, Y, weights=None):
+    weights = np.ones(len(Y)) if weights is None else weights
+    if not X.shape[1]:
+        return 1.0, 0.0
+    bases = (
+        np.linalg.qr((of - weights @ of / weights.sum()) * weights[:, None] ** 0.5)[0]
+        for of in (X, Y)
+    )
+    squares = np.linalg.svd(next(bases).T @ next(bases), compute_uv=False) ** 2
+    return np.prod(1 - squares), squares.sum()
+
+
+@pytest.mark.parametrize("engine", ["gram", "blocks"])
+@pytest.mark.parametrize("criterion", ["trace", "aic", "bic", "ebic", "pvalue"])
+@pytest.mark.parametrize("method", SEARCHES)
+def test_every_step_scores_as_a_refit(method, criterion, engine):
+    X, Y, weights = several_targets(1)
+    params = {"method": method, "criterion": criterion, "engine": engine, "swap": True}
+    found, held = select(X, 1e9 + Y, weights=weights, groups=[[3, 4]], **params), set()
+    for step in found.summary.steps:
+        held = (
+            held - {step.replaces} | {step.feature}
+            if step.action != "remove"
+            else held - {step.feature}
+        )
+        columns = sorted(held | ({4} if 3 in held else set()))
+        wilks, trace = lambda_and_trace(X[:, columns], Y, weights)
+        charge = len(columns) * 3 * (2 if criterion == "aic" else np.log(len(Y)))
+        bic = len(Y) * np.log(wilks) + charge
+        wanted = {"trace": trace, "pvalue": wilks, "ebic": bic + 2 * len(held) * np.log(9)}
+        assert step.score == pytest.approx(wanted.get(criterion, bic), rel=1e-5, abs=1e-6)
+    assert {0, 1, 2} <= set(found.selectedFeatures)
+    if criterion in ("trace", "aic", "bic"):
+        scores = [found.summary.emptyScore, *(step.score for step in found.summary.steps)]
+        gains = np.diff(scores) * (1 if criterion == "trace" else -1)
+        assert [step.gain for step in found.summary.steps] == pytest.approx(
+            gains, rel=1e-5, abs=1e-6
+        )
+
+
+def test_forward_steps_take_the_highest_sum_of_squared_canonical_correlations():
+    X, Y, _ = several_targets(2)
+    found, held = (
+        select(
+            sparse.csr_array(X),
+            Y,
+            criterion="trace",
+            method="forward",
+            alpha=-np.inf,
+            maxFeatures=7,
+        ),
+        [],
+    )
+    for _ in range(7):
+        held.append(
+            max(set(range(10)) - set(held), key=lambda f: lambda_and_trace(X[:, [*held, f]], Y)[1])
+        )
+    assert found.rankedFeatures == held
+
+
+def test_lambda_and_the_f_test_against_manova():
+    X, Y, _ = several_targets(3)
+    summary = select(X, Y, criterion="pvalue", method="forward", maxFeatures=3).summary
+    design = np.column_stack([np.ones(len(Y)), X[:, [step.feature for step in summary.steps]]])
+    tests = MANOVA(Y, design).mv_test([("all", np.eye(4)[1:]), ("last", np.eye(4)[3:])]).results
+    assert summary.score == pytest.approx(tests["all"]["stat"].loc["Wilks' lambda", "Value"])
+    last = tests["last"]["stat"].loc["Wilks' lambda"]
+    assert (summary.steps[-1].fStatistic, summary.steps[-1].pValue) == pytest.approx(
+        (last["F Value"], last["Pr > F"])
+    )
+
+
+@pytest.mark.parametrize("engine", ["gram", "blocks"])
+def test_folds_and_the_fit_against_refits(engine):
+    X, Y, _ = several_targets(4)
+    table = pd.DataFrame(X).assign(fold=np.arange(len(Y)) % 3)
+    found = select(
+        table,
+        pd.DataFrame(Y, columns=list("uvw")),
+        foldCol="fold",
+        numFolds=3,
+        include=[0, 1, 2],
+        maxFeatures=3,
+        engine=engine,
+    )
+    design, errors = np.column_stack([np.ones(len(Y)), X[:, :3]]), np.zeros(Y.shape)
+    for out in (table.fold.to_numpy() == fold for fold in range(3)):
+        errors[out] = Y[out] - design[out] @ np.linalg.lstsq(design[~out], Y[~out], rcond=None)[0]
+    assert found.summary.crossValidation.errors == pytest.approx(
+        [(errors**2 / Y.var(axis=0)).mean()]
+    )
+    slopes, rss = np.linalg.lstsq(design, Y, rcond=None)[:2]
+    fit = found.summary.fit
+    assert list(fit.targets.values()) == pytest.approx(1 - rss / len(Y) / Y.var(axis=0))
+    assert np.array([of.effects[0].coefficients for of in fit.contributions]) == pytest.approx(
+        slopes[1:]
+    )
+    assert "for 'v'" in str(found) and "cross-validated" in str(found)
+
+
+def test_one_target_in_a_table_is_the_ordinary_label():
+    X, Y, _ = several_targets(5)
+    assert select(X, Y[:, :1]).summary == select(X, Y[:, 0]).summary
+
+
+def test_dependent_targets_gaps_and_leaks():
+    X, Y, _ = several_targets(6)
+    wanted = select(X[2:], Y[2:]).summary.score
+    more = np.column_stack([np.ones(len(Y)), Y, Y[:, 0] - Y[:, 1]])
+    more[0, 2], more[1, 4] = np.nan, np.inf
+    summary = select(X, more, handleInvalid="keep").summary
+    assert (summary.score, summary.skippedRows) == (pytest.approx(wanted), 2)
+    assert "only 3 count" in summary.warnings[0]
+    with pytest.raises(SparkselError, match="label column 'y2' holds null"):
+        select(X, more)
+    leaky = select(np.column_stack([X, Y[:, 1]]), Y)
+    assert {0, 2, 10} <= set(leaky.selectedFeatures) and "leak" in leaky.summary.warnings[0]
+    assert np.isfinite(leaky.summary.score) and len(leaky.selectedFeatures) <= 4
+    assert select(np.column_stack([X, Y]), Y).selectedFeatures == [10, 11, 12]
+
+
+def test_the_guard_keeps_out_noise_that_meets_a_few_extreme_rows():
+    random, counts = np.random.default_rng(0), np.zeros(2)
+    for _ in range(5):
+        X = np.column_stack([random.normal(size=(3000, 2)), random.random((3000, 300)) < 0.002])
+        Y = 3 * X[:, :2] + np.exp(1.5 * random.normal(size=(3000, 2)))
+        for at, robust in enumerate((True, False)):
+            found = select(X, Y, robust=robust).selectedFeatures
+            counts[at] += sum(feature > 1 for feature in found)
+            assert found[:2] == [0, 1]
+    assert counts[0] <= 1 < 5 <= counts[1]
+
+
+def test_rows_that_differ_only_in_a_later_target_are_not_twins():
+    rows = Batch(
+        np.ones((40, 1)), np.ones(40), targets=np.column_stack([np.ones(40), np.arange(40)])
+    )
+    assert len(set(Folds(4).of(rows.with_hashes()))) == 4
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"criterion": "cp"},
+        {"criterion": "scaled_cp"},
+        {"criterion": "press"},
+        {"labelType": "categorical"},
+        {"noiseVariance": 1},
+    ],
+)
+def test_what_has_no_meaning_is_refused_by_name(params):
+    X, Y, _ = several_targets(7)
+    with pytest.raises(SparkselError, match=f"^{next(iter(params))}.*several targets"):
+        select(X, Y, **params)
+
+
+def test_targets_must_be_numbers_that_vary():
+    X, Y, _ = several_targets(8)
+    with pytest.raises(SparkselError, match="'b' is not"):
+        select(X, pd.DataFrame({"a": Y[:, 0], "b": "x"}))
+    with pytest.raises(SparkselError, match="Every target is constant"):
+        select(X, 0 * Y + 0.1)
