@@ -194,7 +194,8 @@ def _open(storage: Storage, options: Namespace, saved: SavedSelection | None = N
         check_report(options.report, options.overwrite)
     reading, size = read_options(options), saved.outcome.layout.size if saved else None
     data = storage.open(options.data, reading, size)
-    labels = list(map(str, column_list(options.labels, data.columns))) or [options.labelCol]
+    given = column_list(options.labels, data.columns)
+    labels = list(dict.fromkeys(map(str, given))) or [options.labelCol]
     options.labelCol, options.labelCols = (None, labels) if labels[1:] else (labels[0], None)
     return data
 

@@ -59,12 +59,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         raise SparkselError(f"{parser.prog} has no option {unknown[0]!r}. {hint}")
     if unknown:
         raise SparkselError(f"There is one argument too many, {unknown[0]!r}. Write: {usage}")
-    if (
-        (labels := getattr(options, "labels", None) or [])[1:]
-        and not options.data
-        and (not options.config or matching(labels[-1]))
-    ):
-        options.data = labels.pop()  # as in --label y data.csv
+    if not options.data:
+        _take_data_from_labels(options)
     if any("=" not in setting for setting in options.conf or ()):
         parser.error("--conf takes KEY=VALUE")
     options.conf = dict(setting.split("=", 1) for setting in options.conf or ())
@@ -77,6 +73,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
                 f"{missing} is missing. Write, with any lists of columns last: {usage}"
             )
     return options
+
+
+def _take_data_from_labels(options: argparse.Namespace) -> None:
+    """In --label y data.csv, the list of labels has swallowed DATA."""
+    later = (labels := getattr(options, "labels", None) or [])[:0:-1]
+    if found := list(filter(matching, later)) or ([] if options.config else later):
+        options.data = found[0]
+        labels.remove(found[0])
 
 
 def groups_of(given: Any, known: Sequence[str]) -> Any:

@@ -59,17 +59,21 @@ def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
     """The fields of a batch that hold the labels."""
     name, frame = getattr(y, "name", None), Frame.of(y)
     y = y.toarray() if sparse.issparse(y) else y
-    if (
-        len(frame.names) > 1
-        if frame
-        else isinstance(y, list | tuple | np.ndarray) and np.ndim(y) == 2 and np.shape(y)[1] > 1
-    ):
+    if (len(frame.names) if frame else _width(y)) > 1:
         return _targets(frame or np.asanyarray(y))
     if frame and frame.names:
         name, y = frame.names[0], frame.column(0)
     array = as_arrow(y)
     fields, kind, is_nominal = _numpy_labels(y) if array is None else _arrow_labels(array)
     return fields, Label(name if isinstance(name, str) and name else "y", kind, is_nominal)
+
+
+def _width(y: Any) -> int:
+    try:
+        shape = np.shape(y) if isinstance(y, list | tuple | np.ndarray) else ()
+    except ValueError:
+        raise SparkselError("The rows of y differ in length. Give every row each target.") from None
+    return shape[1] if len(shape) == 2 else 1
 
 
 def _targets(y: Frame | Labels) -> tuple[dict[str, Any], Label]:

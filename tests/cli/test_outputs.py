@@ -221,7 +221,7 @@ def test_several_labels_however_they_are_listed(both, local, tmp_path):
     )
     found = both("select", data, "--label", "u", "v")
     assert found["score"] == pytest.approx(select(X, Y[:, :2]).summary.score)
-    for arguments in ([data, "--label", "u,v"], ["--label", "u", "--label", "v", data]):
+    for arguments in ([data, "--label", "u,v"], ["--label", "u", data, "--label", "v", "u"]):
         assert local.json("select", *arguments) == found
     local("select", "--label", "u", "v", data, "--model", tmp_path / "m")
     assert "one label" in local.refusal("diagnose", data, "--features-from", tmp_path / "m")

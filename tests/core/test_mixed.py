@@ -182,3 +182,22 @@ def test_the_sleep_study(slopes, errors, covariance, variance, leverage, cooks):
     figures += found["leverage"][0], found["cooksDistance"].max()
     assert figures == pytest.approx([*errors, *covariance, variance, leverage, cooks], rel=1e-4)
     assert found["cooksDistance"].argmax() == 59
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_single_rows_never_pass_for_a_variance(seed):
+    X, y, _, weights = grouped(seed)
+    for of in (None, weights):
+        assert fit_mixed(X, y, np.arange(len(y)), (), of)[2].randomCovariance == [[0]]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_variances_may_be_orders_of_magnitude_apart(seed):
+    random, groups = np.random.default_rng(seed), np.repeat(np.arange(20), 8)
+    X, (intercepts, slopes) = random.normal(size=(160, 1)), random.normal(size=(2, 20))[:, groups]
+    y = X[:, 0] * (1 + slopes) + random.normal(size=160)
+    near, far = (fit_mixed(X, y + of * intercepts, groups, [0])[2] for of in (300, 30_000))
+    assert far.sigma == pytest.approx(near.sigma, rel=1e-3)
+    assert np.diag(far.randomCovariance) / [1e4, 1] == pytest.approx(
+        np.diag(near.randomCovariance), rel=0.01
+    )

@@ -175,3 +175,8 @@ def test_targets_must_be_numbers_that_vary():
         select(X, pd.DataFrame({"a": Y[:, 0], "b": "x"}))
     with pytest.raises(SparkselError, match="Every target is constant"):
         select(X, 0 * Y + 0.1)
+
+
+def test_rows_of_targets_must_be_of_one_length():
+    with pytest.raises(SparkselError, match="differ in length"):
+        select(np.eye(3), [[1, 2], [1], [2, 3]])

@@ -68,6 +68,8 @@ class ColumnNames(ParamSet):
             raise SparkselError(
                 "labelCols is empty or lists a column twice. List each target once."
             )
+        if self.randomGroupCol == self.labelCol:
+            raise SparkselError("randomGroupCol is the label. Name the column of the groups.")
         if self.randomSlopes and not self.randomGroupCol:
             raise SparkselError("randomSlopes vary between groups. Set randomGroupCol too.")
 

@@ -51,13 +51,14 @@ class RandomEffects:
                 "Use fewer, or leave randomGroupCol unset."
             )
         reml, size = Reml.of(sums, fit), design.size
-        best = reml.at(factor := reml.best_factor())
+        # With one row in every group, nothing tells the groups' variance from the noise.
+        factor = reml.best_factor() if len(keys) < fit.rows else np.zeros((size, size))
+        best = reml.at(factor)
         sums[:, :, -1] -= sums[:, :, size:-1] @ best.moves
         sums[:, :, :size] = np.eye(size)
         rotation: Any = np.linalg.cholesky(best.inverse)
-        return cls(
-            design, factor @ factor.T, best.moves, rotation, best.rss, keys, best.shrinkage @ sums
-        )
+        terms = reml.shrinkage(factor) @ sums
+        return cls(design, factor @ factor.T, best.moves, rotation, best.rss, keys, terms)
 
     @property
     def effects(self) -> Floats:

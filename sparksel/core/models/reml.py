@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from sparksel.core.arrays import Floats
 from sparksel.core.errors import SparkselError
 from sparksel.core.models.least_squares import LeastSquares
 
-_TRIAL_SCALES = 10.0 ** np.arange(-2, 4)  # of L, to start from
+_TRIAL_SCALES = 10.0 ** np.arange(-1, 6)  # of a row of L, to start from
 _ROUNDS = 6
 _SETTLED = 1e-8  # what a Newton step may still promise, in -2 ln likelihood
 _EXACT_FIT = 1e-11  # of the ordinary RSS
+_DEPENDENT = 1e-10  # of a random term's squares in a group, what those before it leave
 _NO_VARIANCE = 1e-9  # of a group's effect, over that of the noise in its mean
 
 
@@ -26,7 +28,7 @@ _NO_VARIANCE = 1e-9  # of a group's effect, over that of the noise in its mean
 class GeneralizedFit:
     """Generalised least squares at one D, on the axes of the ordinary fit."""
 
-    shrinkage: Floats  # M for each group
+    damping: Floats  # (I + RDR')^-1 for each group
     inverse: Floats  # of Q'H^-1 Q
     moves: Floats  # from the ordinary estimates
     rss: float
@@ -35,69 +37,104 @@ class GeneralizedFit:
 
 @dataclass(frozen=True)
 class Reml:
-    own: Floats  # Z'Z for each group
-    cross: Floats  # Z'[Q, e]; the random term comes first, and then the group
+    """Each group's Z is UR with U orthonormal, so that no sum that varies with D cancels."""
+
+    roots: Floats  # R for each group
+    between: Floats  # U'[Q, e]; the random term comes first, and then the group
+    within: Floats  # what the groups' terms leave of [Q, e]'[Q, e]
     ordinary_rss: float
     freedom: int
 
     @classmethod
     def of(cls, sums: Floats, fit: LeastSquares) -> Reml:
-        size = sums.shape[1]
-        cross = np.ascontiguousarray(sums[:, :, size:].swapaxes(0, 1))
-        return cls(sums[:, :, :size].copy(), cross, float(fit.rss), fit.freedom)
+        size, rows = sums.shape[1], sums.swapaxes(0, 1).copy()
+        for term, row in enumerate(rows):  # Cholesky, in all the groups at once
+            pivot = row[:, term]
+            row /= np.sqrt(np.where(pivot > _DEPENDENT * sums[:, term, term], pivot, np.inf))[
+                :, None
+            ]
+            row[:, :term] = 0
+            rows[term + 1 :] -= row[:, term + 1 : size].T[:, :, None] * row
+        between = np.ascontiguousarray(rows[:, :, size:])
+        total = np.diag(np.append(np.ones(between.shape[2] - 1), fit.rss))
+        within = total - sum(part.T @ part for part in between)
+        roots = rows[:, :, :size].swapaxes(0, 1).copy()
+        return cls(roots, between, within, float(fit.rss), fit.freedom)
 
     def at(self, factor: Floats) -> GeneralizedFit:
-        inner = np.eye(len(factor)) + factor.T @ self.own @ factor
-        shrinkage = factor @ np.linalg.inv(inner) @ factor.T
-        left = np.diag(np.append(np.ones(self.cross.shape[2] - 1), self.ordinary_rss))
-        for term, cross in enumerate(self.cross):
-            left -= cross.T @ np.einsum("gb,bgk->gk", shrinkage[:, term], self.cross)
-        inverse = np.linalg.inv(left[:-1, :-1])
+        scaled = self.roots @ factor
+        outer = np.eye(len(factor)) + scaled @ scaled.swapaxes(1, 2)
+        damping, left = np.linalg.inv(outer).astype(float, copy=False), self.within.copy()
+        for term, part in enumerate(self.between):
+            left += part.T @ np.einsum("gb,bgk->gk", damping[:, term], self.between)
+        inverse = np.linalg.inv(left[:-1, :-1]).astype(float)
         moves = inverse @ left[:-1, -1]
         rss = max(left[-1, -1] - left[-1, :-1] @ moves, _EXACT_FIT * self.ordinary_rss)
-        determinants = np.linalg.slogdet(inner)[1].sum() + np.linalg.slogdet(left[:-1, :-1])[1]
+        determinants = np.linalg.slogdet(outer)[1].sum() + np.linalg.slogdet(left[:-1, :-1])[1]
         criterion = determinants + self.freedom * np.log(rss / self.ordinary_rss)
-        return GeneralizedFit(shrinkage, inverse, moves, rss, criterion)
+        return GeneralizedFit(damping, inverse, moves, rss, criterion)
 
-    def _with_gradient(self, entries: Floats) -> tuple[float, Floats]:
-        fit = self.at(factor := entries.reshape(len(self.cross), -1))
+    def shrinkage(self, factor: Floats) -> Floats:
+        """M = (D^-1 + Z'Z)^-1 for each group."""
+        scaled = self.roots @ factor
+        return (
+            factor @ np.linalg.inv(np.eye(len(factor)) + scaled.swapaxes(1, 2) @ scaled) @ factor.T
+        )
+
+    def _with_gradient(self, factor: Floats) -> tuple[float, Floats]:
+        fit = self.at(factor)
         residual = np.append(-fit.moves, 1)
         mixing = np.pad(fit.inverse, (0, 1)) + self.freedom / fit.rss * np.outer(residual, residual)
-        spread = np.einsum("agk,bgk->gab", self.cross @ mixing, self.cross)
-        left = np.eye(len(factor)) - self.own @ fit.shrinkage
-        by_covariance = (left @ (self.own - spread @ left.swapaxes(1, 2))).sum(axis=0)
-        return fit.criterion, 2 * (by_covariance @ factor).ravel()
+        spread = np.einsum("agk,bgk->gab", self.between @ mixing, self.between)
+        damped = fit.damping @ self.roots
+        by_covariance = (damped.swapaxes(1, 2) @ (self.roots - spread @ damped)).sum(axis=0)
+        return fit.criterion, 2 * by_covariance @ factor
+
+    @cached_property
+    def _unit(self) -> float:
+        """The L that makes an average group's effects as large as the noise in its mean."""
+        return float(np.mean(self.roots[:, 0, 0] ** 2) ** -0.5)
 
     def best_factor(self) -> Floats:
         from scipy.optimize import minimize  # late, since workers never need it
 
-        # On this scale, L = I makes an average group's effects as large as the noise in its mean.
-        unit = np.eye(len(self.cross)) / np.sqrt(self.own[:, 0, 0].mean())
-        start = min((scale * unit for scale in _TRIAL_SCALES), key=lambda of: self.at(of).criterion)
-        scale, groups = start[0, 0], len(self.own)
-
-        def scaled(entries: Floats) -> tuple[float, Floats]:
-            criterion, gradient = self._with_gradient(scale * entries)
-            return criterion / groups, scale * gradient / groups
-
-        entries = start.ravel() / scale
+        factor, groups = self._start(), len(self.roots)
         for _ in range(_ROUNDS):
-            entries = minimize(scaled, entries, jac=True, options={"gtol": 1e-6, "maxiter": 200}).x
+            # The terms' variances may be orders of magnitude apart, so each has its own scale.
+            scales = np.linalg.norm(factor, axis=1, keepdims=True).clip(self._unit / 10)
+            scaled = partial(self._on_scales, scales)
+            options = {"gtol": 1e-6, "maxiter": 200}
+            entries = minimize(scaled, (factor / scales).ravel(), jac=True, options=options).x
             step, promise = _newton_step(scaled, entries)
-            entries = entries + step
+            factor = scales * (entries + step).reshape(factor.shape)
             if groups * promise < _SETTLED * max(1, groups / 1e4):
-                return self._tidied(scale * entries.reshape(start.shape))
+                return self._tidied(factor)
         raise _no_convergence()
+
+    def _on_scales(self, scales: Floats, entries: Floats) -> tuple[float, Floats]:
+        criterion, gradient = self._with_gradient(scales * entries.reshape(len(scales), -1))
+        return criterion / len(self.roots), (scales * gradient).ravel() / len(self.roots)
+
+    def _start(self) -> Floats:
+        scales = np.full(len(self.between), self._unit)
+        for is_tried in np.eye(len(scales), dtype=bool):
+            trials = (np.where(is_tried, self._unit * scale, scales) for scale in _TRIAL_SCALES)
+            scales = min(trials, key=lambda of: self.at(np.diag(of)).criterion)
+        return np.diag(scales)
 
     def _tidied(self, factor: Floats) -> Floats:
         """With a variance of exactly zero where the data show none, or cannot show any."""
         fit = self.at(factor)
-        if fit.rss <= 10 * _EXACT_FIT * self.ordinary_rss:
-            raise _no_convergence()
         if fit.criterion > -_SETTLED * max(1, self.freedom / 1e4):
             return 0 * factor
+        residual = np.append(-fit.moves, 1)
+        between = np.einsum("gab,bg->ga", fit.damping, self.between @ residual)
+        unexplained = residual @ self.within @ residual + (between**2).sum()
+        noise_rows = self.freedom * unexplained / fit.rss  # what the effects leave to judge it by
+        if fit.rss <= 10 * _EXACT_FIT * self.ordinary_rss or noise_rows < 0.01:
+            raise _no_convergence()
         axes, spreads, _ = np.linalg.svd(factor)
-        return axes * spreads * (spreads**2 * self.own[:, 0, 0].mean() > _NO_VARIANCE)
+        return axes * spreads * ((spreads / self._unit) ** 2 > _NO_VARIANCE)
 
 
 def _newton_step(

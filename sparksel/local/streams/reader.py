@@ -24,7 +24,7 @@ from sparksel.core.data.rows import Summary
 from sparksel.core.data.twins import numbered_hashes
 from sparksel.core.errors import check_has_rows
 from sparksel.core.limits import MAX_DRIVER_BYTES
-from sparksel.local.streams.spelling import spelled
+from sparksel.local.streams.spelling import spelled, spelled_key
 from sparksel.report.progress import Progress
 
 Read = Callable[[Sequence[str]], Iterator[pa.RecordBatch]]  # gives these columns, in this order
@@ -120,7 +120,7 @@ class StreamReader:
                     numbers_of([columns[n] for n in names.labelCols], len(record)).T
                 )
             if names.randomGroupCol:
-                packed["member"] = spelled(without_nan(columns[names.randomGroupCol]))
+                packed["member"] = spelled_key(columns[names.randomGroupCol])
             packed |= {shown_name(at): columns[name] for at, name in enumerate(shown)}
             yield pa.record_batch(list(packed.values()), names=list(packed))
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparksel.columnar.packing import without_nan
 from sparksel.core.errors import SparkselError
 
 
@@ -21,6 +22,13 @@ def spelled(values: pa.Array) -> pa.Array:
     if pa.types.is_nested(values.type):
         raise SparkselError("A nested column cannot be a category. Choose a plain column.")
     return values.cast(pa.string())
+
+
+def spelled_key(groups: pa.Array) -> pa.Array:
+    """For a mixed model, which knows an instant by its microseconds, in any time zone."""
+    if getattr(groups.type, "tz", None):
+        groups = groups.cast(pa.timestamp("us", groups.type.tz), safe=False).cast(pa.int64())
+    return spelled(without_nan(groups))
 
 
 def _as_java(shortest: str) -> str:

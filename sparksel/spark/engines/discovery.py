@@ -108,7 +108,12 @@ def spelled_alike(frame: DataFrame, field: StructField) -> Column:
     )
     with Jobs(frame.sparkSession).run(f"the spellings of {field.name}"):
         found = groups.orderBy(F.desc("rows"), "least").select("least").take(MAX_DEALT_VALUES + 1)
-    literals = ", ".join(text_literal(text) for (text,) in found if text is not None)
+    return spelled_as(field, [text for (text,) in found if text is not None])
+
+
+def spelled_as(field: StructField, spellings: Iterable[str]) -> Column:
+    """A collated column as plain text, in the first of these that each value equals."""
+    value, literals = column(field), ", ".join(map(text_literal, spellings))
     least = F.expr(f"array({literals})").cast("array<string>")
     position = F.call_function("array_position", least.cast(T.ArrayType(field.dataType)), value)
     return F.coalesce(by_bytes(F.get(least, position.cast("int") - 1)), by_bytes(value))

@@ -16,6 +16,7 @@ from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import DENSE_INDICATORS, Layout
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.spark.engines.discovery import spelled_alike
+from sparksel.spark.engines.group_keys import key_text
 from sparksel.spark.engines.parts import in_lists, pack_features, selected
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
@@ -81,9 +82,7 @@ class FrameReader:
             targets = (column(schema.field(name, "labelCols")) for name in names.labelCols)
             columns["targets"] = F.array(*(target.cast("double") for target in targets))
         if names.randomGroupCol:
-            columns["member"] = spelled_alike(
-                frame, schema.random_group(names.randomGroupCol)
-            ).cast("string")
+            columns["member"] = key_text(frame, schema.random_group(names.randomGroupCol))
         intake = Intake.of(layout, names, handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
 

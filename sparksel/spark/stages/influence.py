@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from sparksel.report import html, plots, text
 from sparksel.report.of_regression import regression_report
 from sparksel.signatures import documents, takes
 from sparksel.spark.engines.fitting import narrow_reader
+from sparksel.spark.engines.group_keys import key_as_fitted, key_from_text
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.engines.regression import group_table, regress, with_group_terms
 from sparksel.spark.engines.scoring import (
@@ -149,14 +151,18 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         return reader.frame.select("*", measures.alias(output)).drop(*joined_on)
 
     def _scorer(self, dataset: DataFrame, has_label: bool = True) -> tuple[FrameReader, Influence]:
-        names = self._names()
+        names, random = self._names(), self._influence.random
         if has_label:
             Schema(dataset).typed(names.labelCol, "labelCol", "number")
-        if self._influence.random and not names.randomGroupCol:
+        if random and not names.randomGroupCol:
             raise SparkselError(
                 "This is a mixed model, and needs each row's group. Set randomGroupCol."
             )
         reader = self._reader(dataset, self._layout, label_as="double" if has_label else None)
+        if random and names.randomGroupCol:
+            field = Schema(dataset).random_group(names.randomGroupCol)
+            member = key_as_fitted(dataset, field, self._key_type or "string", random.keys)
+            reader = replace(reader, columns={**reader.columns, "member": member})
         return with_group_terms(reader, self._influence)
 
     def groupInfluence(self, dataset: DataFrame, groupCol: str | None = None) -> DataFrame:
@@ -178,7 +184,7 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         if not (random and names):
             raise SparkselError("This model has no random effects. Fit it with randomGroupCol.")
         table = group_table(SparkSession.active(), random.keys, random.effects)
-        table = table.withColumn("key", F.col("key").cast(self._key_type or "string"))
+        table = table.withColumn("key", key_from_text(F.col("key"), self._key_type or "string"))
         return table.toDF(self._names().randomGroupCol or "group", "intercept", *names[1:])
 
     def plot(self, dataset: DataFrame, sampleSize: int = 2000, extremes: int = 20) -> Figure:

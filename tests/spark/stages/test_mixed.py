@@ -27,6 +27,10 @@ def frame(spark):
     return table_of(spark, table, Y).repartition(3)
 
 
+def predictions(model, frame):
+    return column_of(model.transform(frame), "influence.prediction")
+
+
 @pytest.mark.platform
 @pytest.mark.parametrize("has_many_groups", [False, True])
 def test_groups_over_partitions_are_fitted_saved_and_judged(
@@ -49,8 +53,9 @@ def test_groups_over_partitions_are_fitted_saved_and_judged(
     effects = np.array(sorted(model.randomEffects().select("site", "intercept", "a").collect()))
     new = frame.withColumn("site", F.when(F.col("id") > 9, F.col("site")).when(F.col("id") > 4, 99))
     own = (effects[GROUPS, 1] + effects[GROUPS, 2] * X[:, 0]) * (np.arange(len(Y)) > 9)
-    predictions = column_of(model.transform(new.drop("label")), "influence.prediction")
-    assert predictions == pytest.approx(model.intercept + X @ model.coefficients.toArray() + own)
+    assert predictions(model, new.drop("label")) == pytest.approx(
+        model.intercept + X @ model.coefficients.toArray() + own
+    )
     distances = influence.of_groups(influence.group_sums(batch, GROUPS, 20))[0]
     found = [row.cooksDistance for row in sorted(model.groupInfluence(frame).collect())]
     assert found == pytest.approx(distances, rel=1e-4)
@@ -73,10 +78,37 @@ def test_a_row_without_a_group_is_invalid(frame):
     }
 
 
+@pytest.mark.platform
+def test_a_group_is_known_in_another_type(frame):
+    model, retyped = InfluenceDiagnostics(**PARAMS).fit(frame), frame.withColumn
+    wanted = predictions(model, frame)
+    for kind in ("double", "decimal(9,2)", "string"):
+        assert predictions(model, retyped("site", F.col("site").cast(kind))) == pytest.approx(
+            wanted
+        )
+    unseen = predictions(model, retyped("site", F.col("site") + 0.5))
+    assert unseen == pytest.approx(model.intercept + X @ model.coefficients.toArray())
+    with pytest.raises(SparkselError, match="Cast the column to bigint"):
+        model.transform(retyped("site", F.current_date()))
+
+
+def test_an_instant_is_one_group_in_every_time_zone(frame, spark):
+    hourly = frame.withColumn("site", F.timestamp_seconds(3600 * F.col("site")))
+    model, zone = InfluenceDiagnostics(**PARAMS).fit(hourly), "spark.sql.session.timeZone"
+    wanted, before = predictions(model, hourly), spark.conf.get(zone)
+    spark.conf.set(zone, "Asia/Tokyo")
+    try:
+        assert predictions(model, hourly) == pytest.approx(wanted)
+        assert model.randomEffects().join(hourly, "site").count() == len(Y)
+    finally:
+        spark.conf.set(zone, before)
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [
         ({"randomGroupCol": ["site", "id"]}, "crossed and nested"),
+        ({"randomGroupCol": "label"}, "is the label"),
         ({"randomGroupCol": "site/id"}, "Crossed and nested"),
         ({"randomGroupCol": None, "randomSlopes": ["a"]}, "Set randomGroupCol"),
         ({"randomSlopes": ["w"]}, "no feature named 'w'"),
