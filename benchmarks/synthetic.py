@@ -37,7 +37,7 @@ def _generated(spark, rows, chunk, make, schema):
 
     def generate(batches):
         for seed in (seed for batch in batches for seed in batch["id"].to_pylist()):
-            yield pa.record_batch(make(seed + 1, chunk))
+            yield pa.RecordBatch.from_pydict(make(seed + 1, chunk))
 
     return spark.range(rows // chunk).mapInArrow(generate, schema)
 

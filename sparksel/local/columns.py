@@ -69,10 +69,9 @@ def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
 
 
 def _width(y: Any) -> int:
-    try:
-        shape = np.shape(y) if isinstance(y, list | tuple | np.ndarray) else ()
-    except ValueError:
-        raise SparkselError("The rows of y differ in length. Give every row each target.") from None
+    if isinstance(y, list | tuple) and y and np.ndim(y[0]) and len(set(map(np.size, y))) > 1:
+        raise SparkselError("The rows of y differ in length. Give every row each target.")
+    shape = np.shape(y) if isinstance(y, list | tuple | np.ndarray) else ()
     return shape[1] if len(shape) == 2 else 1
 
 

@@ -36,13 +36,8 @@ def regression_report(
         ("Error", f"residual standard error {cell(summary.sigma)} on {freedom}"),
     ]
     if summary.numGroups:
-        facts.insert(
-            2,
-            (
-                "Groups",
-                f"{summary.numGroups:,}; their variances are held fixed when a row is deleted",
-            ),
-        )
+        groups = f"{summary.numGroups:,}; their variances are held fixed when a row is deleted"
+        facts.insert(2, ("Groups", groups))
     if test := summary.correlationTest:
         low, high = map(cell, test.confidenceInterval)
         interval = f"(95% interval {low} to {high}), p {cell(Significance(test.pValue))}"
@@ -60,10 +55,10 @@ def regression_report(
     note = "If a search chose these features on the same rows, the p-values are optimistic."
     note += " They also take the groups' variances as known." * bool(summary.numGroups)
     parameters = summary.rows - summary.degreesOfFreedom
+    leverage = f" leverage {cell(2 * parameters / summary.rows)} (2p/n)," * (not summary.numGroups)
     cut_offs = (
         f"The usual cut-offs: Cook's distance {cell(4 / summary.rows)} (4/n) to look and 1 to "
-        f"worry, leverage {cell(2 * parameters / summary.rows)} (2p/n), and a studentized residual "
-        "of ±2."
+        f"worry,{leverage} and a studentized residual of ±2."
     )
     more = f" These are the first of {summary.rowsWithLeverageOne:,}." * (
         len(alone) < summary.rowsWithLeverageOne

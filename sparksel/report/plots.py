@@ -91,8 +91,9 @@ def influence(rows: Highlights, summary: RegressionSummary) -> Figure:
     by_rank.set(title="Normal quantiles", xlabel="normal quantile", ylabel="standardized residual")
 
     _scatter(by_leverage, rows, leverage, standardized, shown, influential)
-    _bands(by_leverage, 2, "±2 and 2p/n")
-    _cooks_contours(by_leverage, summary.rows, summary.rows - summary.degreesOfFreedom)
+    _bands(by_leverage, 2, "±2" if summary.numGroups else "±2 and 2p/n")
+    if not summary.numGroups:  # whose effects add to the leverage, but not to Cook's distance
+        _cooks_contours(by_leverage, summary.rows, summary.rows - summary.degreesOfFreedom)
     by_leverage.set(
         title="Residuals against leverage", xlabel="leverage", ylabel="standardized residual"
     )

@@ -66,7 +66,8 @@ def test_only_whole_groups_can_be_deleted_and_the_report_shows_the_variances(fra
     assert model.groupInfluence(frame.withColumn("half", F.col("site") % 2), "half").count() == 2
     with pytest.raises(SparkselError, match="cut across"):
         model.groupInfluence(frame.withColumn("half", F.col("id") % 2), "half")
-    assert "corr. with (Intercept)" in str(model) and len(model.plot(frame).axes) == 3
+    assert "corr. with (Intercept)" in str(model)
+    assert model.plot(frame).axes[2].get_legend_handles_labels()[1] == ["±2"]
 
 
 def test_a_row_without_a_group_is_invalid(frame):
