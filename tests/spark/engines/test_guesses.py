@@ -18,7 +18,7 @@ from tests.data import problem
 from tests.frames import frame_of
 
 caches = pytest.mark.skipif(PLATFORM == "connect-restricted", reason="caching is refused")
-ROWS, FEATURES = 2000, 600
+ROWS, FEATURES = 2000, 720  # so wide that a guess pays, even if the sample leaves it unclear
 SIGNALS = synthetic.signal_columns(FEATURES).tolist()
 
 
