@@ -31,7 +31,7 @@ class GuessedGram(OnDemandGram):
         assert found.gram is not None
         moments = replace(found, gram=None, gram_rows=None)
         source = cls(FoldMoments([moments]), rows, plan.folds, "columns", whole_cost)
-        source._of_all_rows = fetched = FetchedColumns(source, moments, None)
+        fetched = FetchedColumns(source, moments, None, source._of_all_rows)
         fetched.keep(guess, found.gram)
         return source
 

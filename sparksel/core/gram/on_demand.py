@@ -31,7 +31,8 @@ class OnDemandGram(GramSource):
     rows: Rows
     folds: Folds
     engine: str
-    _of_all_rows: GramColumns | None = field(default=None, init=False)  # shared by searches
+    # Shared by searches. Keeping their FetchedColumns would make a cycle that holds on to the rows.
+    _of_all_rows: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def read(cls, rows: Rows, plan: MomentPlan, engine: str) -> OnDemandGram:
@@ -61,10 +62,9 @@ class OnDemandGram(GramSource):
         return self.rows.reduce(request.of_whole_rows, f"{count} columns of W", size)
 
     def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
-        if held_out is not None:
-            return FetchedColumns(self, moments, held_out)
-        self._of_all_rows = self._of_all_rows or FetchedColumns(self, moments, None)
-        return self._of_all_rows
+        return FetchedColumns(
+            self, moments, held_out, self._of_all_rows if held_out is None else {}
+        )
 
     def fold_grams(self, columns: Ints) -> FoldMoments:
         plan = MomentPlan(self.moments.folds[0].label_type, self.folds)
@@ -79,7 +79,9 @@ class OnDemandGram(GramSource):
 class FetchedColumns(GramColumns):
     """Fetches columns in batches and keeps the latest of them."""
 
-    def __init__(self, source: OnDemandGram, moments: Moments, held_out: int | None) -> None:
+    def __init__(
+        self, source: OnDemandGram, moments: Moments, held_out: int | None, kept: dict[int, Floats]
+    ) -> None:
         shift = centring.needed_shift(moments.means[:, :-1], moments.weights, moments.squares[:-1])
         origin = moments.origin[:, :-1]
         self._source, self._held_out = source, held_out
@@ -94,7 +96,7 @@ class FetchedColumns(GramColumns):
             folds=source.folds,
             held_out=held_out,
         )
-        self._kept: dict[int, Floats] = {}
+        self._kept = kept
         self._capacity = 3 * source.fetch_limit
 
     def missing(self, columns: Ints) -> bool:
