@@ -11,12 +11,15 @@ from sparksel.core.data.twins import numbered
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.moments.targets import TargetLengths
 
 _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single columns
 
 
 def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramSource:
     rows = LocalRows(numbered(batches) if plan.folds.by_content else batches)
+    if plan.guarded and batches[0].targets is not None:
+        plan = replace(plan, lengths=TargetLengths.of(batches))
     return first_pass(rows, replace(plan, sampled=False), engine, _GRAM_COLUMNS)
 
 

@@ -112,17 +112,18 @@ class _KnownColumns(GramColumns):
 
 
 def add_guard_of_targets(source: GramSource) -> None:
-    """Its sums rest on the targets' whitening, and so take a pass of their own."""
+    """Its sums rest on the targets' whitening, so they take a pass of their own if it came late."""
     whole = source.moments.narrow(np.empty(0, np.intp)).total()
     if not whole.targets or whole.guard or source.rows is None:
         return
     check_label(whole)
-    whitening = whole.targets.whitening(weight := whole.weights.sum())
-    lengths = partial(whole.targets.as_lengths, whitening * np.sqrt(weight / whitening.shape[1]))
+    lengths = whole.targets.lengths(whole.weights.sum())
     plan = MomentPlan("continuous", source.folds, guarded=True)
     size = source.folds.count * 256 * source.rows.num_columns
     found = source.rows.reduce(
-        lambda rows: plan.gather(lengths(rows), False), "the guard's sums", size
+        lambda rows: plan.gather(replace(lengths.labelled(rows), targets=None), False),
+        "the guard's sums",
+        size,
     )
     pairs = zip(source.moments.folds, found.folds, strict=True)
     source.moments = replace(

@@ -53,7 +53,6 @@ class Moments:
         guarded: bool = False,
         gram_rows: Ints | None = None,
     ) -> Moments:
-        guarded = guarded and batch.targets is None  # see `add_guard_of_targets`
         classes = None if label_type == "continuous" else batch.classes()
         if label_type == "auto" and not could_be_classes(classes):
             classes = None
@@ -85,7 +84,7 @@ class Moments:
         targets = None
         if batch.targets is not None and size:
             with np.errstate(over="ignore", invalid="ignore"):
-                targets = TargetMoments.of(batch.targets, batch.row_weights, features)
+                targets = TargetMoments.of(batch.targets, batch.row_weights, features.values)
         return cls(
             label_type,
             classes,

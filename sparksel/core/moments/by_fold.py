@@ -12,6 +12,7 @@ from sparksel.core.data.folds import Folds
 from sparksel.core.data.sample import RowSample
 from sparksel.core.data.twins import DistinctSketch
 from sparksel.core.moments.by_class import Moments, check_class_count
+from sparksel.core.moments.targets import TargetLengths
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,12 @@ class MomentPlan:
     folds: Folds = Folds()
     guarded: bool = False
     sampled: bool = False  # whether some rows go with the whole Gram matrix of classes
+    lengths: TargetLengths | None = None  # without them, several targets get no guard's sums
 
     def gather(self, batch: Batch, with_gram: bool, gram_rows: Ints | None = None) -> FoldMoments:
-        parts = self.folds.split(batch)
-        folds = [
-            Moments.of(part, self.label_type, with_gram, self.guarded, gram_rows) for part in parts
-        ]
+        guarded = self.guarded and (batch.targets is None or self.lengths is not None)
+        parts = self.folds.split(self.lengths.labelled(batch) if self.lengths else batch)
+        folds = [Moments.of(part, self.label_type, with_gram, guarded, gram_rows) for part in parts]
         distinct = sample = None
         if batch.hashes is not None and self.folds.by_content:
             distinct = DistinctSketch.of(batch.hashes)
