@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sparksel.cli.suspects import look_closer
-from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.data.layout import not_a_category
 from sparksel.core.errors import SparkselError, listing
 from sparksel.files.delimited import DelimitedInput
@@ -48,8 +48,7 @@ class Candidates:
         return notes
 
 
-def choose(data: Input, options: Namespace) -> Candidates:
-    roles = ColumnNames.of({**vars(options), "inputCols": None})
+def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
     others = roles.others
     given = column_list(options.inputCols, data.columns)
     excluded, included = (
@@ -58,7 +57,7 @@ def choose(data: Input, options: Namespace) -> Candidates:
     )
     data.check_has([*others, *given])
     for label in filter(given.__contains__, roles.labels):
-        raise SparkselError(f"The label {label!r} is among inputCols. Remove it there.")
+        raise label_among_inputs(label)  # before any row is read
     names = given or [name for name in data.columns if name not in others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})

@@ -10,7 +10,9 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
-from sparksel.cli import commands
+from sparksel.cli.commands.apply import apply
+from sparksel.cli.commands.diagnose import diagnose
+from sparksel.cli.commands.select import select
 from sparksel.cli.messages import message_for
 from sparksel.cli.options import parse
 from sparksel.cli.session import storage_for
@@ -20,6 +22,8 @@ from sparksel.files.formats import output_format
 from sparksel.files.outputs import check_report_name
 from sparksel.local.storage.paths import local_path
 from sparksel.report.progress import log
+
+_COMMANDS = {"select": select, "diagnose": diagnose, "apply": apply}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             log.setLevel(logging.INFO)
         with storage_for(options) as storage, warnings.catch_warnings():
             warnings.simplefilter("ignore", SparkselWarning)  # the output lists them
-            getattr(commands, options.command)(storage, options)
+            _COMMANDS[options.command](storage, options)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from sparksel.columnar.schema import Columns, attributes, nominal_levels
-from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.data.layout import Layout, not_a_category
 from sparksel.core.errors import SparkselError, check_has_rows, listing
 
@@ -101,10 +101,7 @@ def _check_inputs(schema: Columns[Any], names: ColumnNames) -> None:
     uses = Counter(inputs[name] for name in names.inputCols or ())
     for label in names.labels:
         if identity(schema.field(label, "labelCol")) in uses:
-            raise SparkselError(
-                f"The label {label!r} is among inputCols and would predict itself. Remove it from "
-                "inputCols."
-            )
+            raise label_among_inputs(label)
     if twice := sorted(name for name, column in inputs.items() if uses[column] > 1):
         raise SparkselError(f"inputCols lists {listing(twice)} twice. List each column once.")
 

@@ -8,7 +8,13 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
-from sparksel.core.data.columns import ColumnNames, Label, not_a_target, several_targets
+from sparksel.core.data.columns import (
+    ColumnNames,
+    Label,
+    check_one_factor,
+    not_a_target,
+    several_targets,
+)
 from sparksel.core.errors import SparkselError, suggestion
 
 _Field = TypeVar("_Field", bound=Any)
@@ -81,14 +87,9 @@ class Columns(ABC, Generic[_Field]):
         return several_targets(names.labelCols)
 
     def random_group(self, name: str) -> _Field:
-        try:
-            return self.typed(name, "randomGroupCol", "number", "boolean", "string", "time")
-        except SparkselError as error:
-            if not re.search("[/:+*,|]", name):
-                raise
-            raise SparkselError(
-                f"{error} Crossed and nested factors are not fitted: name one column."
-            ) from None
+        if not self.has(name):
+            check_one_factor(name)
+        return self.typed(name, "randomGroupCol", "number", "boolean", "string", "time")
 
     def features(self, names: ColumnNames) -> _Field:
         return self.typed(names.featuresCol, "featuresCol", "vector", "array")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -140,4 +141,19 @@ def not_a_target(name: str) -> SparkselError:
     return SparkselError(
         f"Several targets must all be numbers, and {name!r} is not. Select for it by itself, or "
         "turn its classes into columns of 0 and 1."
+    )
+
+
+def check_one_factor(missing: str) -> None:
+    """Of a randomGroupCol that is no column: it may be a formula."""
+    if re.search("[/:+*,|]", missing):
+        raise SparkselError(
+            f"The input has no column {missing!r}. Crossed and nested factors are not fitted: "
+            "name one column as randomGroupCol."
+        )
+
+
+def label_among_inputs(label: str) -> SparkselError:
+    return SparkselError(
+        f"The label {label!r} is among inputCols and would predict itself. Remove it there."
     )

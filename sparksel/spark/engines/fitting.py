@@ -24,6 +24,7 @@ from sparksel.core.search.settings import Settings
 from sparksel.report.progress import log, progress_bar
 from sparksel.spark.engines.choosing import open_source
 from sparksel.spark.engines.discovery import discover, discover_folds
+from sparksel.spark.engines.group_keys import key_text
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema
@@ -115,8 +116,11 @@ def narrow_reader(
 ) -> FrameReader:
     """For a `taker` that models every feature that it is given, and so takes few."""
     layout = check_narrow(discover(frame, names, None, jobs, least=0), taker)
-    reader = FrameReader.of(frame, names, layout, handle_invalid=handle_invalid).with_gaps_found(
-        jobs
-    )
+    reader = FrameReader.of(frame, names, layout, handle_invalid=handle_invalid)
+    if names.randomGroupCol:
+        reader = reader.with_members(
+            key_text(frame, Schema(frame).random_group(names.randomGroupCol))
+        )
+    reader = reader.with_gaps_found(jobs)
     check_narrow(reader.layout, taker)
     return reader

@@ -16,7 +16,6 @@ from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import DENSE_INDICATORS, Layout
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.spark.engines.discovery import spelled_alike
-from sparksel.spark.engines.group_keys import key_text
 from sparksel.spark.engines.parts import in_lists, pack_features, selected
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.jobs import Jobs
@@ -81,10 +80,12 @@ class FrameReader:
         if names.labelCols:
             targets = (column(schema.field(name, "labelCols")) for name in names.labelCols)
             columns["targets"] = F.array(*(target.cast("double") for target in targets))
-        if names.randomGroupCol:
-            columns["member"] = key_text(frame, schema.random_group(names.randomGroupCol))
         intake = Intake.of(layout, names, handle_invalid, ignored)
         return cls(frame, columns, Decoder(parts, intake))
+
+    def with_members(self, member: Column) -> FrameReader:
+        """With the key of each row's group in a mixed model."""
+        return replace(self, columns={**self.columns, "member": member})
 
     @property
     def listed_columns(self) -> dict[str, Column]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -162,7 +161,7 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         if random and names.randomGroupCol:
             field = Schema(dataset).random_group(names.randomGroupCol)
             member = key_as_fitted(dataset, field, self._key_type or "string", random.keys)
-            reader = replace(reader, columns={**reader.columns, "member": member})
+            reader = reader.with_members(member)
         return with_group_terms(reader, self._influence)
 
     def groupInfluence(self, dataset: DataFrame, groupCol: str | None = None) -> DataFrame:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyspark
 import pytest
 from pyspark.sql import functions as F
 
@@ -103,6 +104,16 @@ def test_an_instant_is_one_group_in_every_time_zone(frame, spark):
         assert model.randomEffects().join(hourly, "site").count() == len(Y)
     finally:
         spark.conf.set(zone, before)
+
+
+@pytest.mark.skipif(pyspark.__version__ < "4", reason="collations came with Spark 4")
+def test_a_collated_group_is_known_in_any_spelling(frame):
+    def spelled(stem):
+        return frame.withColumn("site", F.expr(f"collate(concat({stem}, site), 'UTF8_LCASE')"))
+
+    model = InfluenceDiagnostics(**PARAMS).fit(spelled("IF(id % 2 = 0, 'Ward', 'ward')"))
+    wanted = predictions(InfluenceDiagnostics(**PARAMS).fit(frame), frame)
+    assert predictions(model, spelled("'WARD'")) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The three commands, each a short program over a `Storage`."""

@@ -1,0 +1,48 @@
+"""What the commands that fit do first."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sparksel.cli.models import SavedSelection
+from sparksel.cli.options import read_options
+from sparksel.core.data.columns import ColumnNames
+from sparksel.files.outputs import check_report
+from sparksel.files.read_options import column_list
+from sparksel.files.replacing import Place, Sources, check_spares
+from sparksel.files.table import Input, Storage
+
+
+def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
+    """The input, once it is clear that the results can be written."""
+    inputs = dict(data_files(storage, options)) if options.model or options.report else {}
+    if saved:
+        inputs[options.features_from] = storage.files_of(options.features_from)
+    if options.model:
+        storage.check_free(options.model, None, inputs, options.overwrite)
+    if options.report:
+        check_spares(options.report, Place.of_local(options.report), inputs)
+        check_report(options.report, options.overwrite)
+    size = saved.outcome.layout.size if saved else None
+    return storage.open(options.data, read_options(options), size)
+
+
+def data_files(storage: Storage, options: Namespace) -> Sources:
+    return {options.data: storage.files_of(options.data, options.format)}
+
+
+def params_of(
+    options: Namespace, declared: Iterable[str], columns: Sequence[str], usual: ColumnNames
+) -> dict[str, Any]:
+    """The Params that the flags set, but for the features. `usual` has the defaults."""
+    given = dict.fromkeys(map(str, column_list(options.labels, columns)))
+    labels = list(given) or usual.labels
+    return {name: getattr(options, name, None) for name in declared} | {
+        "inputCols": None,
+        "labelCol": None if labels[1:] else labels[0],
+        "labelCols": labels if labels[1:] else None,
+        "weightCol": options.weightCol or usual.weightCol,
+        "handleInvalid": options.handleInvalid or "keep",
+    }

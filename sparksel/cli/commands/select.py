@@ -1,0 +1,89 @@
+"""`sparksel select`: chooses among a table's columns."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sparksel.cli import candidates
+from sparksel.cli.candidates import Candidates
+from sparksel.cli.commands.opening import open_to_fit, params_of
+from sparksel.cli.models import SELECTOR_PARAMS, selector_lines
+from sparksel.cli.options import groups_of
+from sparksel.cli.results import Result, deliver
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.summary import summary_state
+from sparksel.core.search.settings import Settings
+from sparksel.files.read_options import column_list
+from sparksel.files.table import Storage
+from sparksel.report import plots
+from sparksel.report.of_selection import selection_report, why
+
+
+def select(storage: Storage, options: Namespace) -> None:
+    data = open_to_fit(storage, options)
+    params = params_of(options, SELECTOR_PARAMS, data.columns, ColumnNames())
+    asked, included, excluded = (
+        column_list(flag, data.columns, indices=True)
+        for flag in (options.explain, options.include, options.exclude)
+    )
+    groups = groups_of(options.groups, data.columns)
+    chosen = candidates.choose(data, ColumnNames.of(params), options)
+    if not chosen.vector:
+        data.check_has(_columns_among(asked, groups))
+    params.update(
+        featuresCol=chosen.vector,
+        inputCols=chosen.names or None,
+        include=included or None,
+        exclude=excluded + chosen.ignored or None,
+        groups=groups,
+    )
+    settings, names = Settings.of(params), ColumnNames.of(params)
+    table, read_as, layout = data.rows_to_fit(names, settings.exclude or [])
+    outcome = table.fit(read_as, settings, layout)
+    answers = {str(name): _explained(outcome, chosen, names, data.columns, name) for name in asked}
+    deliver(_result(outcome, answers, params), storage, options, data, chosen)
+
+
+def _columns_among(asked: Sequence[str | int], groups: Any) -> list[str]:
+    """The rest are positions and groups."""
+    named = groups if isinstance(groups, dict) else {}
+    return [
+        name for name in asked if isinstance(name, str) and name not in named and "+" not in name
+    ]
+
+
+def _result(outcome: Outcome, answers: dict[str, str], params: dict[str, Any]) -> Result:
+    fields = {
+        "selectedFeatures": outcome.selected_features,
+        "selectedFeatureNames": outcome.selected_names,
+        "rankedFeatures": outcome.ranked_features,
+        **summary_state(outcome.summary),
+        **({"explanations": answers} if answers else {}),
+    }
+    report = replace(selection_report(outcome), answers=list(answers.values()))
+    return Result(
+        report, partial(plots.path, outcome), fields, partial(selector_lines, outcome, params)
+    )
+
+
+def _explained(
+    outcome: Outcome,
+    chosen: Candidates,
+    names: ColumnNames,
+    columns: Sequence[str],
+    name: str | int,
+) -> str:
+    roles = {names.foldCol: "the folds", names.weightCol: "the weights"}
+    roles |= dict.fromkeys(names.labels, "the label")
+    if isinstance(name, str) and name in roles:
+        return f"{name}: it holds {roles[name]}, so never a candidate"
+    if isinstance(name, str) and name in chosen.left_out:
+        return f"{name}: left out before the search ({chosen.left_out[name]})"
+    if chosen.names and name in columns and name not in chosen.names:
+        return f"{name}: not among --input-cols, so never a candidate"
+    return why(outcome, name)
