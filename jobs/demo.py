@@ -12,4 +12,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "breast_cancer.csv"
         load_breast_cancer(as_frame=True).frame.to_csv(path, index=False)
-        sys.exit(main(["select", str(path), "--label", "target"]))
+        sys.exit(main(["select", str(path), "--label", "target", "--master", "local[2]"]))

@@ -121,6 +121,9 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=False
             )
         params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
+        if frame and frame.saved_index:  # `select` would drop it, and so renumber the rest
+            excluded = Settings.of(params).exclude or []
+            params.update(inputCols=frame.names, exclude=[*excluded, *frame.saved_index])
         try:
             self.selection_ = select(rows, y, weights=sample_weight, **params)
         except SparkselError as error:
@@ -141,12 +144,15 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         # The columns are picked first, since NumPy has no one type for all that a table may hold.
         positions = self.get_support(indices=True).tolist()
         validate_data(self, X, reset=False, skip_check_array=True)
+        fitted = list(getattr(self, "feature_names_in_", ()))
+        if fitted and frame.names != fitted and all(isinstance(of, str) for of in frame.names):
+            raise SparkselError("X has other columns than at fit. Give those, in the same order.")
         kept, chosen = frame.only(positions), getattr(self, "_sklearn_output_config", {})
         output = chosen.get("transform") or get_config()["transform_output"]
         if output == "default":
             columns = [np.asarray(kept.column(at)) for at in range(len(positions))]
             if any(column.dtype.kind not in "fiub" for column in columns):
-                columns = [column.astype(object) for column in columns]
+                columns = list(map(_as_objects, columns))
             return np.column_stack(columns) if columns else np.empty((len(frame.table), 0))
         return kept.table.to_pandas() if output == "pandas" and not kept.is_pandas else kept.table
 
@@ -168,3 +174,10 @@ def _in_snake_case(message: str) -> str:
     """Quoted names are the user's, and stay."""
     pattern = rf"(?<!\w)'[^']*'|\b({'|'.join(_SNAKE_CASE)})\b"
     return re.sub(pattern, lambda found: _SNAKE_CASE[found[1]] if found[1] else found[0], message)
+
+
+def _as_objects(column: Any) -> Any:
+    """NumPy would turn nanoseconds into bare integers."""
+    if column.dtype.kind in "mM" and np.datetime_data(column.dtype)[0] == "ns":
+        column = column.astype(f"{column.dtype.kind}8[us]")
+    return column.astype(object)

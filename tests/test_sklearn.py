@@ -86,3 +86,19 @@ def test_a_masked_value_comes_out_as_nan():
     X[4, 0] = -999
     selector = GreedyFeatureSelector(handle_invalid="skip", include=[0])
     assert np.isnan(selector.fit_transform(np.ma.masked_equal(X, -999), y)[4, 0])
+
+
+def test_arrow_columns_are_neither_renumbered_nor_taken_in_another_order():
+    X, y = problem(0, features=1)
+    table = pa.table({"b": np.ones(80), "__index_level_0__": y, "a": X[:, 0]})
+    selector = GreedyFeatureSelector().fit(table, y)
+    assert list(selector.get_feature_names_out()) == ["a"]
+    assert selector.transform(table) == pytest.approx(X)
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(table.select([2, 1, 0]).to_batches()[0])
+
+
+def test_nanoseconds_pass_as_dates():
+    table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=40).astype("datetime64[ns]")})
+    kept = GreedyFeatureSelector().fit_transform(table, np.arange(40) + np.sin(np.arange(40)))
+    assert kept[:, 0].tolist() == table.day.tolist()

@@ -31,6 +31,7 @@ class Candidates:
     names: list[str] = field(default_factory=list)  # some may be left out, and only hold a number
     categories: list[str] = field(default_factory=list)
     dates: list[str] = field(default_factory=list)
+    year_last: list[str] = field(default_factory=list)  # dates that could be read otherwise
     left_out: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -42,6 +43,11 @@ class Candidates:
     def notes(self) -> list[str]:
         kinds = {"categories": self.categories, "dates, in seconds since 1970": self.dates}
         notes = [f"Read as {kind}: {listing(names, 40)}." for kind, names in kinds.items() if names]
+        if self.year_last:
+            notes.append(
+                f"The year in {listing(self.year_last)} is taken to come last. If it comes first, "
+                "pass --date-order ymd."
+            )
         for reason in dict.fromkeys(self.left_out.values()):
             names = [name for name, why in self.left_out.items() if why == reason]
             notes.append(f"Left out ({reason}): {listing(names, 40)}.")
@@ -56,13 +62,14 @@ def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
         for role in ("exclude", "include")
     )
     data.check_has([*others, *given])
-    for label in filter(given.__contains__, roles.labels):
-        raise label_among_inputs(label)  # before any row is read
+    if both := [label for label in roles.labels if label in given]:
+        raise label_among_inputs(both[0])  # before any row is read
     names = given or [name for name in data.columns if name not in others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
 
     data.check_has([name for name in [*excluded, *included] if isinstance(name, str)])
+    data.leave_out_totals()
     wanted, unwanted = {*given, *included}, set(excluded)
     examined = [name for name in names if name not in unwanted]
     judge = _judge_file if isinstance(data, DelimitedInput) else _judge_table
@@ -72,7 +79,7 @@ def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
         name: why for name, why in reasons.items() if name not in wanted or why in _MAY_BE_DATES
     }
     chosen = Candidates(
-        None, [name for name in names if name not in reasons], categories, [], reasons
+        None, [name for name in names if name not in reasons], categories, left_out=reasons
     )
     wanted |= {
         chosen.names[at] for at in included if isinstance(at, int) and at < len(chosen.names)
@@ -108,12 +115,13 @@ def _refine(
     chosen.dates = [name for name in undecided if name in data.dates or reasons.get(name) == _DATE]
     chosen.names += [name for name in chosen.dates if reasons.pop(name, None)]
     chosen.categories = [n for n in chosen.categories if n not in reasons and n not in chosen.dates]
-    for name in sorted(wanted.intersection(reasons)):
+    if name := min(wanted.intersection(reasons), default=None):
         raise found.doubts.get(name) or not_a_category(name)
     chosen.warnings = [
         f"{doubt} Until then it is {'left out' if name in reasons else 'a category'}."
         for name, doubt in found.doubts.items()
     ]
+    chosen.year_last = [name for name, form in data.dates.items() if form.is_guessed]
 
 
 def _vector(data: Input, options: Namespace, names: Sequence[str]) -> str | None:
@@ -151,13 +159,20 @@ def _judge_file(
             reasons[name] = "empty"
         elif name not in wanted and data.position(name) == 0 and 0 in data.dialect.unnamed:
             reasons[name] = "row names"
-        elif name not in wanted and _ID_NAME.fullmatch(name) and _is_key(*data.sample([name])):
+        elif name not in wanted and _is_identifier(data, name):
             reasons[name] = "identifier"
         elif kind == Kind.TEXT and data.levels(name) is None:
             reasons[name] = _FREE_TEXT
         elif kind == Kind.TEXT:
             categories.append(name)
     return categories, reasons
+
+
+def _is_identifier(data: DelimitedInput, name: str) -> bool:
+    """In a panel the first rows may all differ, and the later ones repeat them."""
+    return (
+        bool(_ID_NAME.fullmatch(name)) and _is_key(*data.sample([name])) and not data.repeats(name)
+    )
 
 
 def _judge_table(

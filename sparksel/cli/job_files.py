@@ -30,11 +30,14 @@ def fill_from_file(options: argparse.Namespace, parser: argparse.ArgumentParser)
         for spelling in action.option_strings or [flag(action.dest)]
         if action.dest not in ("help", "config", "conf") and not spelling.startswith("--no-")
     }
+    keys: dict[str, str] = {}
     for key, value in job.items():
         if (action := actions.get(flag(key)[2:])) is None:
             raise SparkselError(
                 f"{options.config} has the unknown key {key!r}. {suggestion(key, actions)}"
             )
+        if (first := keys.setdefault(action.dest, key)) != key:
+            raise SparkselError(f"In {options.config}, {first} and {key} are one option. Keep one.")
         if action.nargs == "+" and type(value) in (str, int):
             value = [value]
         elif action.dest == "sheet" and type(value) is int:
@@ -72,8 +75,10 @@ def _parsed(path: str) -> dict[str, Any]:
 def _suits(action: argparse.Action, value: Any) -> bool:
     if action.nargs == 0:
         return isinstance(value, bool)
+    if action.dest == "groups":
+        return isinstance(value, list | dict)
     if action.nargs == "+":
-        return isinstance(value, list) or (action.dest == "groups" and isinstance(value, dict))
+        return isinstance(value, list) and not any(isinstance(of, list | dict) for of in value)
     kinds = {int: (int,), float: (int, float), None: (str,), str: (str,)}[action.type]  # type: ignore[index]
     return type(value) in kinds and (not action.choices or value in action.choices)
 

@@ -37,5 +37,7 @@ def in_flags(message: str) -> str:
             return found[0]
         return flag(name) + (" " + value.strip("'") if value else "")
 
-    param = rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-])(=(?P<value>'\w+'|-?[\d.]*\d))?"
+    param = (
+        rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-]|\.\w)(=(?P<value>'\w+'|-?[\d.]*\d))?"
+    )
     return re.sub(rf"(?<!\w)'[^']*'|{param}", reword, message)

@@ -83,14 +83,17 @@ class SavedSelection:
         """A first row that holds a selected feature's name is a header."""
         return replace(options, labelCol=options.labelCol or next(iter(self._numbers()), None))
 
-    def candidates(self, excluded: Sequence[str]) -> Candidates:
+    def candidates(self, excluded: Sequence[str], others: Sequence[str]) -> Candidates:
+        """`others` are the columns that have another role now, such as the label."""
         layout = self.outcome.layout
         layout.find_all(excluded)  # refuses names that the model lacks
         names = [name for name in self.outcome.selected_names if name not in excluded]
+        taken = {name: "the label or the groups" for name in names if name in others}
+        names = [name for name in names if name not in taken]
         categories, dates = (
             [n for n in self._named(of) if n in names] for of in (layout.levels, layout.times)
         )
-        return Candidates(None, names, categories, dates)
+        return Candidates(None, names, categories, dates, left_out=taken)
 
     def table(
         self,
@@ -106,6 +109,8 @@ class SavedSelection:
         kept = [name for name in rest if name not in others]
         if self._has_vector(data):
             return self._unpacked(data, rest, kept, features, False)
+        data.check_has(features)
+        data.leave_out_totals()
         self._check(data, features, date_order)
         texts = [name for name in self._named(self.outcome.layout.texts) if name in features]
         table = data.table([*features, *rest], kept, [*texts, *keys])
@@ -160,7 +165,7 @@ class SavedSelection:
         data.check_has(features)
         data.check_numbers([name for name in self._numbers() if name in features])
         dates = [name for name in self._named(self.outcome.layout.times) if name in features]
-        for name in filter(data.holds_numbers, dates):
+        if name := next(filter(data.holds_numbers, dates), None):
             raise SparkselError(
                 f"The model read {name!r} as dates, and here it holds numbers. Write them as "
                 "dates, such as 2024-01-31."

@@ -92,6 +92,8 @@ def groups_of(given: Any, known: Sequence[str]) -> Any:
         name, _, members = (
             ("", "", token) if token.split(",")[0] in known else token.rpartition("=")
         )
+        if name in groups:
+            raise SparkselError(f"--groups names {name!r} twice. Give each group its own name.")
         groups[name or members.replace(",", "+")] = column_list([members], known, indices=True)
     return groups
 

@@ -47,8 +47,10 @@ def storage_for(options: Namespace) -> Iterator[Storage]:
         raise nothing_at(options.data)
     with _spark_session(options) as spark, tempfile.TemporaryDirectory() as scratch:
         from sparksel.spark.storage.cluster import SparkStorage
+        from sparksel.spark.storage.inputs import keeping_settings
 
-        yield SparkStorage(spark, Path(scratch))
+        with keeping_settings(spark):
+            yield SparkStorage(spark, Path(scratch))
 
 
 def _needs_spark(options: Namespace) -> bool:

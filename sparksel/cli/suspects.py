@@ -1,4 +1,4 @@
-"""Columns whose first rows suggest dates, or mere row numbers; one pass settles them."""
+"""Columns whose first rows suggest dates, row numbers or numbers as text; a pass settles them."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def look_closer(
         for name, sample in samples.items()
         if (len(sample) > AUTO_CLASSES or name not in categories) and look_like_dates(sample)
     ]
-    doubts = {name: doubt for name, of in samples.items() if (doubt := numbers_as_text(name, of))}
+    doubts = {name: doubt for name, of in samples.items() if (doubt := _numbers_as_text(name, of))}
     at_edges = {*data.columns[:_EDGE_COLUMNS], *data.columns[-_EDGE_COLUMNS:]}
     keys = [n for n in numbers if (n in at_edges or _is_named_key(n)) and data.holds_numbers(n)]
     keys = [
@@ -79,7 +79,7 @@ def look_closer(
     return Findings([name for name in keys if is_found[name]], doubts)
 
 
-def numbers_as_text(name: str, sample: Sequence[str]) -> SparkselError | None:
+def _numbers_as_text(name: str, sample: Sequence[str]) -> SparkselError | None:
     """Whole numbers may be codes, but fractions in a column of text are a mistake."""
     fractions = [text for text in sample if re.fullmatch(r"-?\d+\.\d*[1-9]\d*", text)]
     if len(sample) < _FIRST_ROWS or 3 * len(fractions) < len(sample):

@@ -94,11 +94,13 @@ class Decoder:
         elif labels.type != pa.float64():
             labels, names = _encoded(labels)
         weights = floats(_unchunked(arrays["weight"])) if "weight" in arrays else None
-        groups = None
+        fold_keys = None
         if "fold" in arrays:
             codes, texts = _encoded(_unchunked(arrays["fold"]))
-            groups = text_hashes(texts, floats(codes))
-        batch = Batch(values, floats(labels), weights, names, whole_labels=whole, groups=groups)
+            fold_keys = text_hashes(texts, floats(codes))
+        batch = Batch(
+            values, floats(labels), weights, names, whole_labels=whole, fold_keys=fold_keys
+        )
         if "targets" in arrays:
             batch = replace(batch, targets=_table(arrays["targets"], len(self.intake.target_names)))
         if "member" in arrays:

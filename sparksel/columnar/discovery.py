@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from sparksel.columnar.schema import Columns, attributes, nominal_levels
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.data.layout import Layout, not_a_category
-from sparksel.core.errors import SparkselError, check_has_rows, listing
+from sparksel.core.errors import SparkselError, check_has_rows, listing, warn_of
 
 
 class Probe(Protocol):
@@ -66,6 +66,7 @@ def find_layout(
         if found is None:
             raise not_a_category(texts[at])
         known_levels[at] = found
+    warn_of(_nominal_slot_warnings(fields.values()), stacklevel=2)
     return replace(
         layout,
         levels=known_levels,
@@ -75,6 +76,15 @@ def find_layout(
         times=[at for at, field in fields.items() if schema.kind(field) == "time"],
         nested=[field.name for field in fields.values() if schema.is_nested(field)],
     )
+
+
+def _nominal_slot_warnings(fields: Iterable[Any]) -> list[str]:
+    return [
+        f"The vector {field.name!r} in inputCols holds the index of a category, which is read as a "
+        "number there. One-hot encode it, list it as a column, or pass the vector as featuresCol."
+        for field in fields
+        if any(len(nominal_levels(of) or ()) > 2 for of in attributes(field).values())
+    ]
 
 
 def _stated_levels(
@@ -114,32 +124,10 @@ def _size(probe: Probe, field: Any, least: int = 1) -> int:
     return size
 
 
-def check_size(name: str, found: int | None, size: int) -> str:
-    """Of a column's first vector against a model's. Gives the message for any later one."""
-    problem = f"The model was fitted on {size:,} features, and {name!r} has another size"
-    remedy = "Assemble the same features in the same order."
-    if found not in (None, size):
-        raise SparkselError(f"{problem}, {found:,}. {remedy}")
-    return f"{problem}. {remedy}"
-
-
 def _slot_names(field: Any) -> list[str]:
     """Empty for a slot with no name."""
     given = attributes(field)
     return [given.get(at, {}).get("name", "") for at in range(max(given, default=-1) + 1)]
-
-
-def check_order(field: Any, fitted: Mapping[int, str], used: Iterable[int] | None = None) -> None:
-    """Of a named vector against a model's. Names that the model never saw are taken as renamed."""
-    given = {at: of["name"] for at, of in attributes(field).items() if "name" in of}
-    ours, theirs = set(fitted.values()), set(given.values())
-    for at in fitted if used is None else used:
-        wanted, found = fitted.get(at), given.get(at)
-        if wanted and found and wanted != found and (wanted in theirs or found in ours):
-            raise SparkselError(
-                f"The model was fitted with {wanted!r} at position {at} of the vector, and "
-                f"{field.name!r} has {found!r} there. Assemble the same features in the same order."
-            )
 
 
 def slot_metadata(layout: Layout, slot: int) -> dict[str, Any]:

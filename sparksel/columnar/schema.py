@@ -61,9 +61,10 @@ class Columns(ABC, Generic[_Field]):
     def typed(self, name: str, param: str, *kinds: str) -> _Field:
         field = self.field(name, param)
         if self.kind(field) not in kinds:
+            allowed = ", ".join(kinds).replace("time", "date, timestamp")
             raise SparkselError(
                 f"The column {name!r} ({param}) has type {self.type_text(field)}, but must "
-                f"be one of: {', '.join(kinds)}. Cast it, or choose another column."
+                f"be one of: {allowed}. Cast it, or choose another column."
             )
         return field
 

@@ -15,6 +15,7 @@ Labels: TypeAlias = NDArray[Any]  # floats, whole numbers or strings
 Matrix: TypeAlias = Any  # a dense array or a SciPy CSR array; they share no useful base type
 
 CACHED_VALUES = 2**16  # so many, and a copy, stay in a core's own cache
+_ALIASED = 1e-10  # an eigenvalue of a correlation matrix
 
 
 def dense(matrix: Matrix) -> Matrix:
@@ -37,3 +38,11 @@ def squared_lengths(matrix: Floats) -> Floats:
 def with_data(matrix: Matrix, data: NDArray[Any]) -> Matrix:
     """A sparse matrix with other values in the same places."""
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def whitening(scatter: Floats, varies: Mask) -> Floats:
+    """A such that A' scatter A = I, with no column for a constant or aliased direction."""
+    scale = 1 / np.sqrt(np.where(varies, np.diag(scatter), np.inf))
+    eigenvalues, axes = np.linalg.eigh(scatter * np.outer(scale, scale))
+    kept = eigenvalues > _ALIASED
+    return scale[:, None] * axes[:, kept] / np.sqrt(eigenvalues[kept])

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.terms import Grouping, Roles
-from sparksel.core.gram.sources import GramSource, add_guard_of_targets, check_gram_fits
+from sparksel.core.gram.on_demand import MOMENT_BYTES
+from sparksel.core.gram.sources import GramSource, check_gram_fits
+from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.moments.labels import check_label
 from sparksel.core.results.explanations import Explanations
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
@@ -32,7 +38,7 @@ def fit_source(
 ) -> Outcome:
     """With `rereads`, the accuracy is that of all the rows even if it takes another pass."""
     if label.targets and settings.robust:
-        add_guard_of_targets(source)
+        _add_guard_of_targets(source)
     reading = read_label(source, roles, settings, label)
     scatter = reading.scatter
     label_type = "categorical" if scatter.has_classes else "continuous"
@@ -50,7 +56,7 @@ def fit_source(
 
     explanations = Explanations.of(state, settings.rules.alpha)
     caveats = Caveats.of(state, settings)
-    warnings = caveats.warnings(state.selected, state.leak, roles)
+    warnings = caveats.warnings(state.selected, state.leak, roles, scatter.has_classes)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
     fit = ModelFit.of(state, label, _trial_rows(source, rereads))
     candidates_scored = state.candidates_scored
@@ -101,3 +107,23 @@ def check_engine(roles: Roles, grid: Sequence[Settings], folds: Folds) -> None:
     elif needing_all := [s.method for s in grid if s.search.starts_full]:
         remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
         check_gram_fits(int(roles.open_columns.sum()), Folds(), remedy)
+
+
+def _add_guard_of_targets(source: GramSource) -> None:
+    """Its sums rest on the targets' whitening: a pass of their own, unless that was known."""
+    whole = source.moments.narrow(np.empty(0, np.intp)).total()
+    if not whole.targets or whole.guard or source.rows is None:
+        return
+    check_label(whole)
+    lengths = whole.targets.lengths(whole.weights.sum())
+    plan = MomentPlan("continuous", source.folds, guarded=True)
+    size = source.folds.count * MOMENT_BYTES * source.rows.num_columns
+    found = source.rows.reduce(
+        lambda rows: plan.gather(replace(lengths.labelled(rows), targets=None), False),
+        "the guard's sums",
+        size,
+    )
+    pairs = zip(source.moments.folds, found.folds, strict=True)
+    source.moments = replace(
+        source.moments, folds=[replace(own, guard=of.guard) for own, of in pairs]
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -98,6 +98,6 @@ def plain(value: Any) -> Any:
         return value.item()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | set) or np.ndim(value) > 0:
+    if isinstance(value, list | tuple | range | Set) or np.ndim(value) > 0:
         return [plain(item) for item in value]
     return value

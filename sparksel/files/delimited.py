@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, Protocol
 
 from sparksel.core.data.columns import ColumnNames
@@ -36,7 +37,10 @@ class TextSource(Protocol):
 
 
 class DelimitedInput:
-    """A worksheet's cells have types: `stored_as` gives its columns of only numbers or dates."""
+    """An `Input` of delimited text or a worksheet, whose columns' types take a pass to find.
+
+    `stored_as` gives a worksheet's columns that hold only numbers or dates.
+    """
 
     saved_index: Sequence[str] = ()
 
@@ -115,12 +119,25 @@ class DelimitedInput:
         ]
         warning = f"Classes that differ only in padding were taken as one: {'; '.join(merged[:5])}."
         warnings = [warning] * bool(merged)
+        if doubtful := self._may_have_points():
+            warnings.append(
+                f"Other columns have decimal commas, so the points in {listing(doubtful)} were "
+                "read as thousands separators: 1.234 as 1234. If that is wrong, pass --decimal ."
+            )
         if profile.swallowed:
             warnings.append(
                 f"Quoted cells seem to hold {profile.swallowed:,} whole rows, which were not read "
                 'as rows. Look for a stray quote; within a quoted cell a quote is written "".'
             )
         return warnings + profile.totals.warnings * (self._options.totals is not False)
+
+    def _may_have_points(self) -> list[str]:
+        """With semicolons, decimal commas are the rule. Elsewhere "1,2" may be a list."""
+        if self._options.decimal or not self.has_decimal_commas or self.dialect.delimiter == ";":
+            return []
+        counts = self._findings.profile.counts
+        is_doubtful = (counts["unsure ."] > 0) & (counts["."] == counts["either"])
+        return list(compress(self.columns, is_doubtful))
 
     @property
     def has_decimal_commas(self) -> bool:
@@ -143,6 +160,9 @@ class DelimitedInput:
         for name in names:
             self.position(name)
 
+    def leave_out_totals(self) -> None:
+        """The pass that finds the columns' types does."""
+
     def holds_numbers(self, name: str) -> bool:
         return self.kind(name) in (Kind.WHOLE, Kind.DIGITS, Kind.NUMBER)
 
@@ -153,7 +173,8 @@ class DelimitedInput:
 
         def check(words_of: Callable[[int], Iterable[str]]) -> None:
             for name in names:
-                if words := sorted(set(words_of(self.position(name))) - absent):
+                words = sorted(set(words_of(self.position(name))) - absent)
+                if {word.lower() for word in words} - {"true", "false"}:
                     raise SparkselError(
                         f"The column {name!r} must hold numbers, and holds {words[0]!r}. Mend the "
                         "file, or pass --na-values if that means missing."
@@ -172,6 +193,11 @@ class DelimitedInput:
         profile = self._findings.profile
         found = profile.texts.get(self.position(name), set())
         return None if too_many_levels(len(found), profile.rows) else sorted(found)
+
+    def repeats(self, name: str) -> bool:
+        """Whether it is text whose few values each come several times."""
+        levels = self.levels(name) if self.kind(name) == Kind.TEXT else None
+        return levels is not None and 2 * len(levels) <= self._findings.profile.rows
 
     def sample(self, names: Sequence[str]) -> list[list[Any]]:
         return [[row[at] for row in self.dialect.sample] for at in map(self.position, names)]
@@ -193,8 +219,11 @@ class DelimitedInput:
     ) -> Table:
         self.check_has(names)
         passed = dict.fromkeys(kept, Reading.WRITTEN) if as_text else self._lossless(kept)
+        texts = [name for name in texts if name not in passed]
+        fractions = self._lossless([name for name in texts if self.kind(name) == Kind.NUMBER])
         for name in texts:
-            if name not in passed and self.kind(name) in (Kind.TEXT, Kind.MIXED, Kind.DIGITS):
+            would_merge = fractions.get(name) == Reading.WRITTEN  # as 1.1 and 1.10 would
+            if would_merge or self.kind(name) in (Kind.TEXT, Kind.MIXED, Kind.DIGITS):
                 passed[name] = Reading.WRITTEN if as_text else Reading.TEXT
         fields = [(self.position(name), passed.get(name) or self._reading(name)) for name in names]
         parser = Parser(self._findings.decimal, fields)

@@ -114,7 +114,7 @@ def decode(lines: Sequence[str], path: str, class_name: str) -> dict[str, Any]:
     if document.get("class") != class_name:
         raise SparkselError(
             f"{path} holds a {document.get('class')}, not a {class_name.rpartition('.')[2]}. "
-            "Load it with its own class."
+            "Load it with its own class or, for a command, name a model that select saved."
         )
 
     def restore(value: dict[str, Any]) -> Any:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, listing
 
 
 @dataclass(frozen=True)
@@ -122,3 +122,13 @@ def no_files(path: str) -> SparkselError:
         f"{path} holds no rows. Check the path. In a folder, names that begin with _ or a dot are "
         "skipped, and so are folders that are not partitions."
     )
+
+
+def unread_partitions(keys: Iterable[str]) -> list[str]:
+    """A note for a folder of delimited text."""
+    if not (keys := list(dict.fromkeys(keys))):
+        return []
+    return [
+        f"Left out (only in the folders' names): {listing(keys)}. To use such a column, write it "
+        "into the files, or save the table as Parquet."
+    ]

@@ -92,6 +92,9 @@ class Input(Protocol):
     def check_has(self, names: Sequence[str]) -> None:
         """Quickly, before any pass."""
 
+    def leave_out_totals(self) -> None:
+        """Before a fit."""
+
     def holds_numbers(self, name: str) -> bool: ...
 
     def check_numbers(self, names: Sequence[str]) -> None: ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from sparksel.files.text.totals import CAPTION, caption_of, totals_notes
 
 _SAMPLE_ROWS = 1000
 _SUMMED_COLUMNS = 64  # enough to tell a row of totals by
+_FOR_TEXT = ("na_values", "delimiter", "decimal", "header", "skip_rows")
 
 
 class TypedInput:
@@ -35,7 +37,8 @@ class TypedInput:
         self.dates: dict[str, DateForm] = {}
         self.saved_index = saved_index
         self._finds_totals = options.totals is not False
-        self.notes, self.warnings = list(notes), list[str]()
+        self.notes, self.warnings = list(notes), _idle_flags(options)
+        self._levels: dict[str, list[str] | None] = {}
         self._categorical = column_list(options.categorical, self.columns)
         for name in self._categorical:
             table.schema.exactly(name, "--categorical")
@@ -61,21 +64,31 @@ class TypedInput:
         return self.whole.head(names, _SAMPLE_ROWS) if names else []
 
     def levels(self, names: Sequence[str]) -> dict[str, list[str] | None]:
-        """Of text columns, once any rows of totals that they show have been left out."""
-        levels = dict(zip(names, self.whole.levels(names), strict=True))
+        """Of text columns; None for one with too many."""
+        if unknown := [name for name in names if name not in self._levels]:
+            self._levels |= zip(unknown, self.whole.levels(unknown), strict=True)
+        return {name: self._levels[name] for name in names}
+
+    def leave_out_totals(self) -> None:
+        """Rows whose caption is a level of some text column, be it a feature or not."""
+        if not self._finds_totals:
+            return
+        schema, uses = self.whole.schema, Counter(self.columns)
+        kinds = {of.name: schema.kind(of) for of in schema.fields if uses[of.name] == 1}
+        levels = self.levels([name for name, kind in kinds.items() if kind == "string"])
         captioned = [
             name for name, of in levels.items() if of and matches(pa.array(of), CAPTION).any()
         ]
-        if not (captioned and self._finds_totals):
-            return levels
-        numbers = list(filter(self.holds_numbers, self.columns))[-_SUMMED_COLUMNS:]
+        if not captioned:
+            return
+        numbers = [name for name, kind in kinds.items() if kind == "number"][-_SUMMED_COLUMNS:]
         totals = self.whole.reduce([*captioned, *numbers], totals_of_record)
         rows = totals.captioned_rows(".")
-        self.notes, self.warnings = self.notes + totals_notes(rows), totals.warnings * (not rows)
+        self.notes += totals_notes(rows)
+        self.warnings += totals.warnings * (not rows)
         for at, name in enumerate(captioned):
             if captions := [row[at] for row in rows if row[at] == caption_of(row)]:
-                self.whole = self.whole.without(name, captions)
-        return dict(zip(names, self.whole.levels(names), strict=True)) if rows else levels
+                self.whole, self._levels = self.whole.without(name, captions), {}
 
     def text_samples(self, names: Sequence[str]) -> dict[str, list[str]]:
         schema = self.whole.schema
@@ -85,7 +98,7 @@ class TypedInput:
             if schema.kind(schema.field(n, "inputCols")) == "string" and n not in self._categorical
         ]
         return {
-            name: sorted(set(of) - {None})
+            name: self._levels.get(name) or sorted(set(of) - {None})
             for name, of in zip(texts, self.sample(texts), strict=True)
         }
 
@@ -106,3 +119,11 @@ class TypedInput:
     def rows_to_fit(self, names: ColumnNames, exclude: Features) -> tuple[Table, ColumnNames, None]:
         read = [*(names.inputCols or [names.featuresCol]), *names.others]
         return self.table(list(dict.fromkeys(read))), names, None
+
+
+def _idle_flags(options: ReadOptions) -> list[str]:
+    given = [name for name in _FOR_TEXT if getattr(options, name) is not None]
+    return [
+        f"--{name.replace('_', '-')} was ignored: it is for delimited text and workbooks."
+        for name in given
+    ]

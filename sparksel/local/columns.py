@@ -109,6 +109,8 @@ def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
 
 def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
     array, is_masked = np.asarray(y), np.ma.getmaskarray(y).ravel() if np.ma.is_masked(y) else False
+    if array.dtype.kind == "U" and not isinstance(y, np.ndarray):
+        array = np.asarray(y, dtype=object)  # or a NaN in a list would become the class "nan"
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim == 1 and array.dtype.kind in "US" and not np.ma.is_masked(y):

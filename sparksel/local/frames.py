@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,11 @@ class Frame:
     @property
     def names(self) -> list[Hashable]:
         return list(self.table.column_names if self.is_arrow else self.table.columns)
+
+    @property
+    def saved_index(self) -> list[Hashable]:
+        """An Arrow table that was made from pandas has columns for its index."""
+        return [name for name in self.names if re.fullmatch(r"__index_level_\d+__", str(name))]
 
     def column(self, at: int) -> Any:
         if self.is_pandas:

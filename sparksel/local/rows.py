@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -44,6 +43,12 @@ class Given:
         weight: Hashable,
         fold: Hashable,
     ) -> Given:
+        if y is None or isinstance(y, str):
+            raise SparkselError(
+                f"y must hold a label for each row, such as table[name], not {y!r}."
+            )
+        if isinstance(inputs, str):
+            raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
         others = [name for name in (weight, fold) if name is not None]
         if not (frame := Frame.of(X)):
             if others or inputs is not None:
@@ -64,9 +69,7 @@ class Given:
                 f"Both weights and weightCol are given, and the column {weight!r} is used. "
                 "Give one."
             )
-        # An Arrow table that was made from pandas ends with a column for its index.
-        index = [name for name in frame.names if re.fullmatch(r"__index_level_\d+__", str(name))]
-        taken, features = set(frame.positions([*others, *index])), frame
+        taken, features = set(frame.positions([*others, *frame.saved_index])), frame
         if inputs is not None:
             features = frame.only(frame.positions(inputs))
         elif taken:
@@ -98,7 +101,7 @@ class Given:
         counts = raw.has_label & (raw.row_weights > 0)
         codes, found = distinct_values(self.fold_column, counts)
         texts, values = list(map(str, found)), [*found, *[None] * bool((codes[counts] < 0).any())]
-        return replace(raw, groups=text_hashes(texts, codes)), folds.by_values(
+        return replace(raw, fold_keys=text_hashes(texts, codes)), folds.by_values(
             str(name), values, texts
         )
 

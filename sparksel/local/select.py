@@ -73,7 +73,7 @@ def select(
     intake = Intake(
         layout,
         label.name,
-        "weights",
+        "weights" if weightCol in (None, "") else str(weightCol),
         settings.handleInvalid,
         roles.excluded,
         folds.by_content,

@@ -28,6 +28,7 @@ from sparksel.report.content import (
 
 _SUBSTITUTES, _FAIR_SUBSTITUTE = 3, 0.25  # the most, and the least share of all but the first
 _MOST_TARGETS = 8  # whose figures are shown
+_MOST_EFFECTS = 20  # of one feature's columns
 _MOVES = {"add": "added", "remove": "removed", "swap": "swapped in"}
 _REASONS = {
     "include": " as asked",
@@ -52,7 +53,7 @@ def selection_report(outcome: Outcome) -> Content:
         names = listing(map(outcome.layout.name, gaps))
         notes.append(f"Rows with gaps were kept, and the gaps filled in and marked: {names}.")
     if vetoed := outcome.vetoed_names:
-        notes.append(f"The guard vetoed {listing(vetoed)}.")
+        notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
     grids = [_features(outcome), _steps(outcome), *_folds(summary.crossValidation)]
     headline = (
         f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
@@ -148,23 +149,32 @@ def _features(outcome: Outcome) -> Grid:
         share = None if own.share is None else Share(own.share)
         substitutes = _substitutes(outcome.explanations.substitutes[term])
         rows.append([number, own.name, share, *first, substitutes])
-        rows += [["", f"  {effect.name}", "", *figures(effect), ""] for effect in effects]
+        rows += [
+            ["", f"  {effect.name}", "", *figures(effect), ""] for effect in effects[:_MOST_EFFECTS]
+        ]
+        if (more := len(effects) - _MOST_EFFECTS) > 0:
+            rows.append(["", f"  and {more:,} more", "", *[""] * len(measures), ""])
     note = "A share is the part of the fit that a feature adds to those above it. "
     if summary.fit.targets:
         note += "Under each target is its coefficient. "
     if classes:
-        note += "A higher value favours the class shown"
+        note += "With the other features held still, a higher value favours the class shown"
         note += (
             f"; coefficients are on the log odds of class {classes[-1]!r}" * (len(classes) == 2)
             + ". "
         )
+    if outcome.layout.levels.keys() & set(outcome.selected_features):
+        note += "A level is compared with its category's first, which is not listed. "
     note += "Beside a substitute is how much of the feature's own part it would make up."
+    if any((s.share or 0) > 1.005 for of in outcome.explanations.substitutes.values() for s in of):
+        note += " A category can make up more than all of it, at a charge for each level."
     return Grid(title, ("#", "feature", "share", *measures, "nearest substitutes"), rows, note)
 
 
 def _substitutes(found: Sequence[Substitute]) -> str:
-    fair = [*found[:1], *(s for s in found[1:] if (s.share or 0) >= _FAIR_SUBSTITUTE)]
-    return ", ".join(f"{s.name} ({s.share or 0:.0%})" for s in fair[:_SUBSTITUTES])
+    shares = sorted(((s.share or 0, s.name) for s in found), key=lambda pair: -round(pair[0], 9))
+    fair = [pair for at, pair in enumerate(shares) if pair[0] >= (_FAIR_SUBSTITUTE if at else 0.01)]
+    return ", ".join(f"{name} ({share:.0%})" for share, name in fair[:_SUBSTITUTES])
 
 
 def _steps(outcome: Outcome) -> Grid:

@@ -44,8 +44,8 @@ def path(outcome: Outcome) -> Figure:
     for action, (marker, colour) in _MARKS.items():
         if points := [(at, s.score) for at, s in enumerate(steps, start=1) if s.action == action]:
             axes.scatter(*zip(*points, strict=True), marker=marker, color=colour, label=action)
-    if len(steps) <= _MOST_NAMED_STEPS:
-        names = ["(none)", *(step.name[:28] for step in steps)]
+    names = ["(none)", *(step.name[:28] for step in steps)]
+    if len(steps) <= _MOST_NAMED_STEPS and _can_draw("".join(names)):
         axes.set_xticks(range(len(names)), names, rotation=40, ha="right", parse_math=False)
     else:
         axes.set_xlabel("step")
@@ -68,6 +68,17 @@ def path(outcome: Outcome) -> Figure:
             ylabel="Brier score" if folds.brierScores else folds.metric,
         )
     return figure
+
+
+def _can_draw(text: str) -> bool:
+    """Whether the fonts that matplotlib is set to use have all its letters."""
+    from matplotlib import font_manager, rcParams
+
+    paths = (
+        font_manager.findfont(font_manager.FontProperties([of])) for of in rcParams["font.family"]
+    )
+    known = {code for path in paths for code in font_manager.get_font(path).get_charmap()}
+    return known.issuperset(map(ord, text.replace("\n", "")))
 
 
 def influence(rows: Highlights, summary: RegressionSummary) -> Figure:

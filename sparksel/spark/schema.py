@@ -127,7 +127,7 @@ def is_sql_safe(name: str) -> bool:
 
 def seconds_sql(sql: str) -> str:
     """Since 1970, of a date or either kind of timestamp, whatever the session's time zone."""
-    instant = f"unix_micros(CAST({sql} AS TIMESTAMP))"
+    instant = f"unix_micros(CAST({sql} AS TIMESTAMP_LTZ))"
     # By its fields, since any arithmetic on a clock's reading goes by way of the session's zone.
     time = f"CAST({sql} AS TIMESTAMP_NTZ)"
     within_day = f"hour({time}) * 3600 + minute({time}) * 60 + date_part('SECOND', {time})"
@@ -159,12 +159,11 @@ def exact_type(field: T.StructField) -> T.DataType:
 
 
 def nan_as_null(field: T.StructField) -> Column:
+    """And with one zero, since -0.0 is spelled otherwise."""
     value = column(field)
-    return (
-        F.when(~F.isnan(value), value)
-        if isinstance(field.dataType, T.FloatType | T.DoubleType)
-        else value
-    )
+    if not isinstance(field.dataType, T.FloatType | T.DoubleType):
+        return value
+    return F.when(value == 0, F.abs(value)).when(~F.isnan(value), value)
 
 
 def is_mllib(field: T.StructField) -> bool:

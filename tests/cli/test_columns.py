@@ -214,3 +214,36 @@ def test_numbers_that_json_holds_as_text_are_pointed_out(both, saved, table):
         saved(table.assign(a=table.a.astype(object).mask(table.index == 7, "n/a")), "jsonl"),
     )
     assert "a" in found["leftOut"] and "numbers as text, beside 'n/a'" in found["warnings"][0]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_panel_is_not_judged_by_its_first_rows(local, saved, suffix):
+    day, store = np.divmod(np.arange(4800), 80)
+    panel = {
+        "store_id": [f"s{n}" for n in store],
+        "day": DAYS[day].strftime("%Y-%m-%d"),
+        "label": store % 7 + day / 10 + np.sin(day * store),
+    }
+    found = local.json("select", saved(pd.DataFrame(panel), suffix))
+    assert (found["categories"], found["dates"]) == (["store_id"], ["day"])
+
+
+def test_guesses_and_idle_flags_are_told(local, table, saved):
+    def remarks(changed, *flags, suffix="csv"):
+        found = local.json("select", saved(changed, suffix), *flags)
+        return " ".join(found["notes"] + found["warnings"])
+
+    lists = pd.DataFrame({"picks": "1,2", "secs": [f"{n + 1}.123" for n in range(90)]})
+    assert "points in 'secs'" in remarks(lists.assign(label=np.arange(90) % 2))
+    assert "taken to come last" in remarks(table.assign(day=DAYS.strftime("%d.%m.%y")))
+    assert "taken to come last" not in remarks(table.assign(day=DAYS.strftime("%d.%m.%Y")))
+    holed = table.assign(a=table.a.where(table.index > 0, -999))
+    assert "marked: 'a'" in local("select", saved(holed), "--na-values", -999)
+    assert "--na-values was ignored" in remarks(holed, "--na-values", -999, suffix="parquet")
+
+
+def test_the_keys_of_partitioned_text_are_said_to_be_left_out(both, table, tmp_path):
+    for key in (0, 1):
+        (folder := tmp_path / "data" / f"half={key}").mkdir(parents=True)
+        table[key::2].to_csv(folder / "part.csv", index=False)
+    assert "folders' names): 'half'" in both("select", tmp_path / "data")["notes"][0]

@@ -214,3 +214,20 @@ def test_missing_data_gets_one_message(command, tmp_path):
     assert "DATA is missing" in command.refusal("select")
     if command.on_spark:
         assert "no table 'absent'" in command.refusal("select", "absent", "--format", "table")
+
+
+@pytest.mark.parametrize(
+    ("job", "flags", "message"),
+    [
+        ('input-cols = [["a"]]', [], "input-cols cannot be"),
+        ("max-features = 1\nmaxFeatures = 3", [], "are one option"),
+        ("", ["--groups", "k=a,town", "k=größe"], "names 'k' twice"),
+    ],
+)
+def test_options_that_would_be_lost_are_refused(local, data, tmp_path, job, flags, message):
+    (tmp_path / "job.toml").write_text(job)
+    assert message in local.refusal("select", data, "--config", tmp_path / "job.toml", *flags)
+
+
+def test_a_file_named_like_a_param_is_no_flag(local):
+    assert "nothing at include.csv" in local.refusal("select", "include.csv")

@@ -234,3 +234,11 @@ def test_limits_are_stated_and_leave_nothing_behind(local, table, tmp_path, monk
 def test_a_damaged_file_is_named(local, tmp_path, name, content):
     (tmp_path / name).write_text(content, "latin-1")
     assert f"{name} cannot be read as" in local.refusal("select", tmp_path / name)
+
+
+def test_reading_nanoseconds_leaves_the_session_as_it_was(on_spark, spark, table, tmp_path):
+    setting = "spark.sql.legacy.parquet.nanosAsLong"
+    days = pd.date_range("2020-01-01", periods=90).astype("datetime64[ns]")
+    table.assign(day=days).to_parquet(path := tmp_path / "data.parquet", version="2.6")
+    assert on_spark.json("select", path)["dates"] == ["day"]
+    assert spark.conf.get(setting) == "false"

@@ -157,7 +157,9 @@ def test_whole_numbers_in_the_fold_column_are_the_folds():
 def test_a_patients_rows_share_a_fold_and_every_fold_has_patients(patients):
     names = [f"p{number:04}" for number in range(patients)]
     rows = Batch(
-        np.zeros((patients, 0)), np.zeros(patients), groups=text_hashes(names, np.arange(patients))
+        np.zeros((patients, 0)),
+        np.zeros(patients),
+        fold_keys=text_hashes(names, np.arange(patients)),
     )
     sizes = np.bincount(Folds(4).by_values("patient", names, names).of(rows), minlength=4)
     assert np.ptp(sizes) <= (1 if patients < 5000 else 150)

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks.noisy_tables import KINDS, REAL
-from sparksel import SparkselWarning, select
+from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
@@ -193,3 +193,30 @@ def test_the_warning_follows_a_doubted_feature_to_other_sizes():
     )
     assert not cut.selectedFeatures
     assert cut.atSize(1).summary.warnings == capped.summary.warnings != []
+
+
+def heavy_tail(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(500, 20))
+    X[:, 0] = np.exp(2 * X[:, 0])
+    return X, X[:, 0] + 5 * rng.normal(size=500)
+
+
+def test_neither_one_gap_nor_a_rounded_weight_costs_a_heavy_tail_its_place():
+    kept = np.zeros(3, dtype=int)
+    for X, y in map(heavy_tail, range(20)):
+        holed = np.where(X[:, :1].min() == X, np.nan, X)
+        fits = [
+            select(X, y),
+            select(holed, y, handleInvalid="keep"),
+            select(X, y, weights=np.append(1.001, np.ones(499))),
+        ]
+        kept += [0 in fit.selectedFeatures for fit in fits]
+    assert kept[0] == kept[2] == 19 and kept[1] >= 18
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e160])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_weights_that_cannot_be_squared_are_refused(unit):
+    with pytest.raises(SparkselError, match="weights are too large or too small"):
+        select(*heavy_tail(0), weights=np.full(500, unit))

@@ -201,3 +201,12 @@ def test_variances_may_be_orders_of_magnitude_apart(seed):
     assert np.diag(far.randomCovariance) / [1e4, 1] == pytest.approx(
         np.diag(near.randomCovariance), rel=0.01
     )
+
+
+def test_features_that_tell_the_groups_apart_are_refused():
+    X, y, groups, weights = grouped(7)
+    indicators = 1.0 * (groups[:, None] == np.unique(groups)[1:])
+    with pytest.raises(SparkselError, match="tell all the groups"):
+        fit_mixed(np.column_stack([X, indicators]), y, groups, [], weights)
+    summary = fit_mixed(np.column_stack([X, indicators[:, :3]]), y, groups, [], weights)[2]
+    assert summary.randomCovariance[0][0] > 0

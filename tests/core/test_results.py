@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from sparksel import SparkselError, SparkselWarning, select
 from tests.brute_force import BruteForce
@@ -117,3 +119,49 @@ def test_minus_infinity_is_no_threshold_under_pvalue_too(method):
     by_p = select(X, y, criterion="pvalue", **params)
     assert by_p.selectedFeatures == select(X, y, criterion="aic", **params).selectedFeatures
     assert len(by_p.selectedFeatures) == 8
+
+
+@pytest.mark.parametrize("classes", [False, True])
+def test_features_that_predict_only_together_get_a_warning(classes):
+    a, common, b, noise = np.random.default_rng(0).normal(size=(4, 400))
+    X, y = np.column_stack([a, 100 * common + b, 100 * common]), a + 3 * b + noise
+    y = y > 0 if classes else y
+    forward, backward = (select(X, y, method=method) for method in ("dfb", "backward"))
+    assert (forward.selectedFeatures, backward.selectedFeatures) == ([0], [0, 1, 2])
+    assert f"ebic {backward.summary.score:.6g} against" in forward.summary.warnings[0]
+    assert backward.summary.warnings == select(X, y, maxFeatures=1).summary.warnings == []
+
+
+def test_a_smaller_model_claims_no_separation_that_needs_a_partner():
+    classes = np.arange(100) % 2
+    noise = np.random.default_rng(0).normal(size=100)
+    result = select(np.column_stack([noise, noise + classes]), classes)
+    assert "separates" in result.explain(1)
+    assert result.atSize(1).explain(1).startswith("feature_1: selected at step 1")
+
+
+def test_numbers_that_one_word_turned_into_text_get_a_warning():
+    sizes = [*map(str, np.arange(299) % 30), "NA"]
+    result = select(pd.DataFrame({"size": sizes}), sizes[::-1])
+    assert "stored as text in the label, 'size'" in " ".join(result.summary.warnings)
+
+
+def test_an_empty_selection_speaks_in_the_criterions_own_terms():
+    X, y = np.random.default_rng(1).normal(size=(2, 50))
+    p_value = stats.pearsonr(X, y)[1]
+    (warning,) = select(X[:, None], y, criterion="pvalue").summary.warnings
+    assert f"has p = {p_value:.3g} where 0.05 is needed" in warning
+
+
+@pytest.mark.parametrize("ask", [("explain", None), ("explain", 1.7), ("atSize", [1])])
+def test_a_question_of_the_wrong_type_is_refused(ask):
+    with pytest.raises(SparkselError, match=re.escape(repr(ask[1]))):
+        getattr(select(*problem(0)), ask[0])(ask[1])
+
+
+def test_huge_values_are_refused_or_reported_as_they_are():
+    X, y = problem(0)
+    with np.errstate(all="ignore"), pytest.raises(SparkselError, match="too large to multiply"):
+        select(1e100 * X, 1e100 * y, robust=False)
+    gains = [select(X, unit * y, criterion="press").summary.steps[0].gain for unit in (1, 1e55)]
+    assert gains[1] == pytest.approx(1e110 * gains[0])

@@ -127,3 +127,23 @@ def test_odd_but_ordinary_tables():
         {"a": pl.Series(AT, dtype=pl.Int128), "t": [datetime.time(n % 24) for n in AT]}
     )
     assert select(odd, AT % 24 + X[:, 0] / 9).selectedFeatureNames == ["t"]
+
+
+def test_a_nan_in_a_list_of_words_is_a_gap():
+    X, y = problem(0)
+    labels = [np.nan, *np.where(y[1:] > 0, "high", "low").tolist()]
+    summary = select(X, labels, handleInvalid="skip").summary
+    assert (summary.classes, summary.skippedRows) == (["high", "low"], 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"y": "a"}, "y must hold a label"),
+        ({"y": AT, "inputCols": "ab"}, "must be a list"),
+        ({"y": AT, "weightCol": "b"}, "'b'"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_named(arguments, message):
+    with pytest.raises(SparkselError, match=message):
+        select(pd.DataFrame({"a": AT % 7, "b": -AT}), **arguments)

@@ -9,6 +9,7 @@ from statsmodels.multivariate.manova import MANOVA
 from sparksel import SparkselError, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
+from sparksel.core.moments.targets import TargetLengths
 from sparksel.core.search.searches import SEARCHES
 from tests.data import several_targets
 
@@ -180,3 +181,35 @@ def test_targets_must_be_numbers_that_vary():
 def test_rows_of_targets_must_be_of_one_length():
     with pytest.raises(SparkselError, match="differ in length"):
         select(np.eye(3), [[1, 2], [1], [2, 3]])
+
+
+def unlike_targets(noise):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 4))
+    return X, X[:, :2] + rng.normal(size=(200, 2)) * [noise, 1]
+
+
+def test_retain_and_shares_go_by_the_trace_so_that_one_target_cannot_drown_another():
+    X, Y = unlike_targets(0.01)
+    result = select(X, Y, retain=0.9)
+    assert result.rankedFeatures == [0, 1]
+    first, both = (lambda_and_trace(X[:, :size], Y)[1] for size in (1, 2))
+    assert result.summary.fit.contributions[0].share == pytest.approx(first / both)
+
+
+def test_an_exact_target_blames_only_its_own_features():
+    result = select(*unlike_targets(0))
+    assert result.selectedFeatures == [0, 1]
+    assert "is fitted exactly by 'feature_0', which" in result.summary.warnings[0]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_guards_sums_are_the_same_in_the_first_pass_and_in_their_own(monkeypatch, weighted):
+    rng = np.random.default_rng(3)
+    X = 1.0 * (rng.random((3000, 60)) < 0.002)
+    Y, weights = np.exp(2 * rng.normal(size=(3000, 2))), rng.random(3000) if weighted else None
+    fused = select(X, Y, weights=weights)
+    monkeypatch.setattr(TargetLengths, "of", lambda batches: None)
+    late = select(X, Y, weights=weights)
+    reasons = [[fit.explain(at) for at in range(60)] for fit in (fused, late)]
+    assert reasons[0] == reasons[1] and "vetoed" in "".join(reasons[0])

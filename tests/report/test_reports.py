@@ -98,3 +98,17 @@ def test_the_diagnostic_plots_against_statsmodels(sample):
     )
     leverage, residual = by_leverage.lines[-2].get_data()
     assert residual**2 * leverage / (4 * (1 - leverage)) == pytest.approx(1)
+
+
+def test_a_long_category_is_cut_short_and_useless_substitutes_are_not_named():
+    at, rng = np.arange(3000), np.random.default_rng(0)
+    table = pd.DataFrame({"town": [f"t{n:02}" for n in at % 30], "noise": rng.normal(size=3000)})
+    report = str(select(table, at % 30 + rng.normal(size=3000)))
+    assert report.count("town=") == 20 and "and 9 more" in report and "noise" not in report
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_steps_are_numbered_where_the_font_lacks_their_letters():
+    X, y = problem(0, features=1)
+    figures = [select(pd.DataFrame({name: X[:, 0]}), y).plot() for name in ("größe", "価格")]
+    assert [figure.axes[0].get_xlabel() for figure in figures] == ["", "step"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from sparksel.cli.commands.opening import data_files
+from sparksel.cli.commands.opening import files_read
 from sparksel.cli.models import SavedSelection, load_selection
 from sparksel.cli.options import read_options
 from sparksel.core.errors import SparkselError
@@ -17,7 +17,7 @@ from sparksel.report.content import counted
 def apply(storage: Storage, options: Namespace) -> None:
     kind = output_format(options.output, options.output_format)
     saved = _model_to_apply(storage, options)
-    inputs = {**data_files(storage, options), options.model: storage.files_of(options.model)}
+    inputs = {**files_read(storage, options), options.model: storage.files_of(options.model)}
     storage.check_free(options.output, kind, inputs, options.overwrite)
     data = storage.open(
         options.data, saved.reading(read_options(options)), saved.outcome.layout.size

@@ -40,6 +40,8 @@ def diagnose(storage: Storage, options: Namespace) -> None:
         )
     params["randomSlopes"] = column_list(options.randomSlopes, data.columns) or None
     shown = column_list(options.keep, data.columns)
+    if options.randomGroupCol and options.randomGroupCol not in shown:
+        shown.append(options.randomGroupCol)
     chosen, table = _features(data, ColumnNames.of(params), shown, saved, options)
 
     params.update(featuresCol=chosen.vector, inputCols=None if chosen.vector else chosen.names)
@@ -77,7 +79,7 @@ def _features(
         check_one_factor(name)
     data.check_has([*roles.others, *shown, *([] if saved else excluded)])
     if saved:
-        chosen = saved.candidates(excluded)
+        chosen = saved.candidates(excluded, [roles.labelCol, *keys])
         return chosen, saved.table(
             data, chosen.names, roles.others, shown, keys, options.date_order
         )

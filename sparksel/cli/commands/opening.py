@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sparksel.cli.models import SavedSelection
@@ -17,7 +18,7 @@ from sparksel.files.table import Input, Storage
 
 def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
     """The input, once it is clear that the results can be written."""
-    inputs = dict(data_files(storage, options)) if options.model or options.report else {}
+    inputs = dict(files_read(storage, options)) if options.model or options.report else {}
     if saved:
         inputs[options.features_from] = storage.files_of(options.features_from)
     if options.model:
@@ -26,10 +27,11 @@ def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | No
         check_spares(options.report, Place.of_local(options.report), inputs)
         check_report(options.report, options.overwrite)
     size = saved.outcome.layout.size if saved else None
-    return storage.open(options.data, read_options(options), size)
+    label = str((options.labels or (saved.names if saved else ColumnNames()).labels)[0])
+    return storage.open(options.data, replace(read_options(options), labelCol=label), size)
 
 
-def data_files(storage: Storage, options: Namespace) -> Sources:
+def files_read(storage: Storage, options: Namespace) -> Sources:
     return {options.data: storage.files_of(options.data, options.format)}
 
 

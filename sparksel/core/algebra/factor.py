@@ -159,8 +159,7 @@ class Span:
 
     @property
     def rss(self) -> float:
-        scatter = self.factor.scatter
-        return max(scatter.label_squares - self.trace, scatter.least_rss)
+        return self.factor.scatter.rss_after(self.trace)
 
     @property
     def stats(self) -> FitStats:
@@ -201,13 +200,18 @@ class Span:
         return axes / np.sqrt(np.where(left > 10 * EXACT_FIT, left, np.inf))[:, None]
 
 
-def full_model(scatter: Scatter, columns: Ints, tolerance: float) -> tuple[float, int]:
-    """The RSS and rank of a regression on all of `columns`, by a pivoted Cholesky factorisation."""
+def full_model(scatter: Scatter, columns: Ints, tolerance: float) -> FitStats:
+    """The fit of all of `columns`, by a pivoted Cholesky factorisation."""
+    columns = columns[scatter.diagonal[columns] > 0]
     if not len(columns):
-        return scatter.label_squares, 0
+        return FitStats(0, 0.0, 0.0)
     spread = np.sqrt(scatter.diagonal[columns])
     correlation = scatter.columns(columns)[:, columns] / np.outer(spread, spread)
     lower, pivots, rank, _ = dpstrf(correlation, tol=tolerance, lower=True)
-    target = (scatter.between[0, columns] / spread)[pivots[:rank] - 1]
-    explained = (solve_triangular(lower[:rank, :rank], target, lower=True) ** 2).sum()
-    return max(float(scatter.label_squares - explained), scatter.least_rss), rank
+    between = (scatter.between[:, columns] / spread).T[pivots[:rank] - 1]
+    coordinates = solve_triangular(lower[:rank, :rank], between, lower=True)
+    trace = float((coordinates**2).sum())
+    if scatter.is_regression:
+        return FitStats(rank, trace, np.log(scatter.label_squares / scatter.rss_after(trace)))
+    ratios = np.linalg.svd(coordinates, compute_uv=False) ** 2
+    return FitStats(rank, trace, float(scatter.information(ratios).sum()))

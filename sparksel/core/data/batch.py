@@ -35,7 +35,7 @@ class Batch:
     skipped: int = 0
     blame: Mapping[str, int] = field(default_factory=dict)  # the skipped rows' gaps, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
-    groups: Hashes | None = None  # of each row's value in foldCol
+    fold_keys: Hashes | None = None  # of each row's value in foldCol
     filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
     targets: Floats | None = None  # a column for each of several; `labels` is then the first
     members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
@@ -156,7 +156,7 @@ _ROW_FIELDS = (
     "weights",
     "hashes",
     "whole_labels",
-    "groups",
+    "fold_keys",
     "targets",
     "members",
     "group_terms",

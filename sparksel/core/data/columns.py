@@ -102,6 +102,11 @@ class DiscriminantOutputs(ParamSet):
     )
     predictionCol: str = param("prediction", COLUMN, "the most probable class")
 
+    def _check_together(self) -> None:
+        names = list(filter(None, vars(self).values()))
+        if len(set(names)) < len(names):
+            raise SparkselError("Two of the output columns have one name. Give each its own.")
+
 
 @dataclass(frozen=True)
 class VectorOrder(ParamSet):

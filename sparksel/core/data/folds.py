@@ -50,7 +50,7 @@ class Folds:
         return replace(self, by_column=True, dealt=tuple(dealt))
 
     def of(self, batch: Batch) -> Ints:
-        keys = batch.groups if self.by_column else batch.hashes
+        keys = batch.fold_keys if self.by_column else batch.hashes
         assert keys is not None
         folds = (self._salted(keys) % np.uint64(self.count)).astype(np.intp)
         if not self.dealt:

@@ -56,6 +56,8 @@ class Layout:
     def find(self, reference: str | int) -> int:
         """The index of a feature given by name or by index."""
         if not isinstance(reference, str):
+            if not isinstance(reference, int | np.integer):
+                raise SparkselError(f"Give one feature's name or index, not {reference!r}.")
             if 0 <= reference < self.size:
                 return int(reference)
             raise SparkselError(
@@ -254,7 +256,8 @@ def not_a_category(name: str) -> SparkselError:
     return SparkselError(
         f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS} and, above "
         f"{AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out or "
-        "name it in exclude; otherwise merge its rare levels."
+        "name it in exclude; if it holds dates or numbers, convert it; otherwise merge its rare "
+        "levels."
     )
 
 

@@ -64,6 +64,9 @@ class Scatter:
     def has_classes(self) -> bool:
         return self.moments.classes is not None
 
+    def rss_after(self, trace: float) -> float:
+        return max(self.label_squares - trace, self.least_rss)
+
     def information(self, ratios: Any) -> Floats:
         """-ln lambda along each of some directions, from its share of the trace."""
         return self.sign * np.log1p(np.maximum(self.sign * ratios, EXACT_FIT - 1))

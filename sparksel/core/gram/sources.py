@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
 
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.folds import Folds
@@ -15,7 +13,6 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_GRAM_COLUMNS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
-from sparksel.core.moments.labels import check_label
 
 
 class GramSource(ABC):
@@ -109,23 +106,3 @@ class _KnownColumns(GramColumns):
 
     def entries(self, left: Ints, right: Ints) -> Floats:
         return self.gram[left, right]
-
-
-def add_guard_of_targets(source: GramSource) -> None:
-    """Its sums rest on the targets' whitening, so they take a pass of their own if it came late."""
-    whole = source.moments.narrow(np.empty(0, np.intp)).total()
-    if not whole.targets or whole.guard or source.rows is None:
-        return
-    check_label(whole)
-    lengths = whole.targets.lengths(whole.weights.sum())
-    plan = MomentPlan("continuous", source.folds, guarded=True)
-    size = source.folds.count * 256 * source.rows.num_columns
-    found = source.rows.reduce(
-        lambda rows: plan.gather(replace(lengths.labelled(rows), targets=None), False),
-        "the guard's sums",
-        size,
-    )
-    pairs = zip(source.moments.folds, found.folds, strict=True)
-    source.moments = replace(
-        source.moments, folds=[replace(own, guard=of.guard) for own, of in pairs]
-    )

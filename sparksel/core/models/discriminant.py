@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from sparksel.core.arrays import Floats, Ints, Labels, dense
+from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, skip_warnings
@@ -20,13 +20,9 @@ _NEGLIGIBLE = 1e-10
 
 
 def whitening_of(moments: Moments) -> Floats:
-    """A such that A' S A = I for the scatter S of one class; aliased directions are left out."""
+    """Of the scatter within classes."""
     assert moments.gram is not None
-    squares = moments.squares[:-1]
-    scale = 1 / np.sqrt(np.where(squares > moments.rounding_noise[:-1], squares, np.inf))
-    eigenvalues, axes = np.linalg.eigh(moments.gram * np.outer(scale, scale))
-    kept = eigenvalues > _NEGLIGIBLE
-    return scale[:, None] * axes[:, kept] / np.sqrt(eigenvalues[kept])
+    return whitening(moments.gram, moments.squares[:-1] > moments.rounding_noise[:-1])
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def class_errors(
 
 def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
     training, held_out = moments.total(fold).pooled(), moments.folds[fold].pooled()
-    gap = (held_out.origin - training.origin + (held_out.offset - training.offset))[0]
+    shift = training.shifts_to(held_out)[0]
     # Among exact fits only rounding differs, and that changes with the partitioning.
     floor = EXACT_FIT * training.squares[-1] * held_out.weights[0] / training.weights[0]
     errors = []
@@ -55,7 +55,7 @@ def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[f
         whitening = whitening_of(fitted)
         slopes = whitening @ (fitted.cross[:-1] @ whitening)
         spread = tested.squares[-1] - slopes @ (2 * tested.cross[:-1] - tested.gram @ slopes)
-        bias = gap[-1] - gap[columns] @ slopes
+        bias = shift[-1] - shift[columns] @ slopes
         errors.append(max(max(spread, 0) + tested.weights[0] * bias**2, floor))
     return errors
 
@@ -66,14 +66,14 @@ def _target_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[fl
     assert whole.targets and training.targets and held_out.targets
     varies, weight = whole.targets.varies(whole.weights[0]), held_out.weights[0]
     variances = np.diag(whole.targets.gram)[varies] / whole.weights[0]
-    gap = (held_out.origin - training.origin + (held_out.offset - training.offset))[0]
+    shift = training.shifts_to(held_out)[0]
     errors = []
     for columns in sets:
         whitening, gram = whitening_of(training.narrow(columns)), held_out.narrow(columns).gram
         assert gram is not None
         slopes = training.targets.cross[:, columns] @ whitening @ whitening.T
         explained = slopes * (2 * held_out.targets.cross[:, columns] - slopes @ gram)
-        bias = training.targets.gaps_to(held_out.targets) - slopes @ gap[columns]
+        bias = training.targets.shifts_to(held_out.targets) - slopes @ shift[columns]
         each = (np.diag(held_out.targets.gram) - explained.sum(axis=1)).clip(0) + weight * bias**2
         errors.append(max(float((each[varies] / variances).mean()), EXACT_FIT * weight))
     return errors

@@ -64,10 +64,10 @@ class Triangle:
         if not self.rows or not other.rows:
             return replace(self if self.rows else other, skipped=skipped, blame=blame)
         weight = self.weight + other.weight
-        gap = other.origin - self.origin + (other.offset - self.offset)
-        between = np.sqrt(self.weight * other.weight / weight) * gap
+        shift = other.origin - self.origin + (other.offset - self.offset)
+        between = np.sqrt(self.weight * other.weight / weight) * shift
         upper = _upper(np.vstack([self.upper, other.upper, between]))
-        offset = self.offset + other.weight / weight * gap
+        offset = self.offset + other.weight / weight * shift
         return Triangle(self.rows + other.rows, weight, self.origin, offset, upper, skipped, blame)
 
 
@@ -117,10 +117,6 @@ class LeastSquares:
     @property
     def freedom(self) -> int:
         return self.rows - self.parameters
-
-    @property
-    def variance(self) -> float:
-        return self.rss / self.freedom if self.freedom > 0 else np.nan
 
     @property
     def estimates(self) -> Floats:

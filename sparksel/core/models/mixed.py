@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, Labels, Mask
+from sparksel.core.arrays import Floats, Ints, Labels, Mask, squared_lengths
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
@@ -18,6 +18,8 @@ from sparksel.core.gram.scatter import EXACT_FIT
 from sparksel.core.models.group_sums import GroupSums, RandomDesign
 from sparksel.core.models.least_squares import LeastSquares
 from sparksel.core.models.reml import Reml
+
+_SPANNED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class RandomEffects:
                 "The features fit the label exactly, which leaves no variance for the groups. "
                 "Use fewer, or leave randomGroupCol unset."
             )
+        _check_groups_not_fixed(sums, design.size)
         reml, size = Reml.of(sums, fit), design.size
         # With one row in every group, nothing tells the groups' variance from the noise.
         factor = reml.best_factor() if len(keys) < fit.rows else np.zeros((size, size))
@@ -91,16 +94,31 @@ class RandomEffects:
         return cls(**{**state, "design": RandomDesign(**state["design"])})
 
 
+def _check_groups_not_fixed(sums: Floats, size: int) -> None:
+    """A group whose indicator lies within the features' span has no effect left to estimate."""
+    spanned = squared_lengths(sums[:, 0, size:-1].T) / sums[:, 0, 0]
+    if (spanned > 1 - _SPANNED).all():
+        raise SparkselError(
+            "The features tell all the groups of randomGroupCol apart, which leaves no variance "
+            "between them. Leave out any feature that names or numbers the groups."
+        )
+
+
 def slope_columns(layout: Layout, slopes: Sequence[str]) -> Ints:
     """Of features that are numbers, or of single columns such as town=Ulm."""
     columns, names = layout.independent_columns()
     found = dict(zip(names, columns.tolist(), strict=True))
     for name in slopes:
         if name not in found:
-            own = layout.column_names(layout.find(name))  # refuses what is no feature
+            try:
+                own = layout.column_names(layout.find(name))
+            except SparkselError as error:
+                raise SparkselError(
+                    f"{error} Each of randomSlopes must be a feature too."
+                ) from None
             raise SparkselError(
                 f"randomSlopes takes numbers, and {name!r} has several columns. Name one of them, "
-                f"such as {own[-1]!r}."
+                f"such as {next(filter(found.__contains__, own), own[-1])!r}."
             )
     return np.array([found[name] for name in dict.fromkeys(slopes)], dtype=np.intp)
 

@@ -86,20 +86,20 @@ class Moments:
             with np.errstate(over="ignore", invalid="ignore"):
                 targets = TargetMoments.of(batch.targets, batch.row_weights, features.values)
         return cls(
-            label_type,
-            classes,
-            np.bincount(codes, minlength=size),
-            weights,
-            np.hstack([features.origin, label.origin]),
-            np.hstack([features.offset, label.offset]),
-            np.append(features.squares, label.squares),
-            np.append(cross, label.squares),
-            gram,
-            batch.skipped,
-            batch.blame,
-            guard,
-            gram_rows,
-            targets,
+            label_type=label_type,
+            classes=classes,
+            counts=np.bincount(codes, minlength=size),
+            weights=weights,
+            origin=np.hstack([features.origin, label.origin]),
+            offset=np.hstack([features.offset, label.offset]),
+            squares=np.append(features.squares, label.squares),
+            cross=np.append(cross, label.squares),
+            gram=gram,
+            skipped=batch.skipped,
+            blame=batch.blame,
+            guard=guard,
+            gram_rows=gram_rows,
+            targets=targets,
         )
 
     @property
@@ -118,6 +118,10 @@ class Moments:
     def rounding_noise(self) -> Floats:
         """The scatter that rounding the stored values would explain."""
         return self.weights @ (np.finfo(np.float64).eps * self.means) ** 2
+
+    def shifts_to(self, other: Moments) -> Floats:
+        """From our means to those of the same classes there."""
+        return other.origin - self.origin + (other.offset - self.offset)
 
     def deviations(self) -> tuple[Floats, Floats]:
         """The overall mean's offset from the first origin, and each class mean's from that mean."""
@@ -153,27 +157,27 @@ class Moments:
             check_class_count(len(classes), self.num_columns)
             ours, theirs = self._over(classes, other), other._over(classes, self)
         counts, weights = ours.counts + theirs.counts, ours.weights + theirs.weights
-        gaps = theirs.origin - ours.origin + (theirs.offset - ours.offset)
+        shifts = ours.shifts_to(theirs)
         # Only a subtraction can empty a class; its share then plays no part.
         share = np.divide(theirs.weights, weights, out=np.zeros(len(counts)), where=counts != 0)
         targets = None
         if ours.targets and theirs.targets:
             targets = ours.targets.merged(
-                theirs.targets, gaps[0, :-1], share[0], ours.weights[0] * share[0]
+                theirs.targets, shifts[0, :-1], share[0], ours.weights[0] * share[0]
             )
         merged = replace(
             ours,
             targets=targets,
             counts=counts,
             weights=weights,
-            offset=ours.offset + share[:, None] * gaps,
+            offset=ours.offset + share[:, None] * shifts,
             squares=ours.squares + theirs.squares,
             cross=ours.cross + theirs.cross,
             gram=None if ours.gram is None or theirs.gram is None else ours.gram + theirs.gram,
             skipped=skipped,
             blame=blame,
             guard=ours.guard + theirs.guard if ours.guard and theirs.guard else None,
-        )._with_spread(gaps, ours.weights * share)
+        )._with_spread(shifts, ours.weights * share)
         too_many = self.label_type == "auto" and not could_be_classes(merged.classes)
         return merged.pooled() if too_many else merged
 
@@ -194,15 +198,15 @@ class Moments:
             guard=self.guard and self.guard.of_class_positions(first),
         )
 
-    def _with_spread(self, gaps: Floats, weights: Floats) -> Moments:
-        """Add the scatter of weighted gaps between means. It changes `gram` in place."""
-        weighted = weights[:, None] * gaps
+    def _with_spread(self, shifts: Floats, weights: Floats) -> Moments:
+        """Add the scatter of weighted shifts between means. It changes `gram` in place."""
+        weighted = weights[:, None] * shifts
         if self.gram is not None:
-            _add_scatter(self.gram, self.gram_rows, gaps[:, :-1], weights)
+            _add_scatter(self.gram, self.gram_rows, shifts[:, :-1], weights)
         return replace(
             self,
-            squares=self.squares + np.einsum("cj,cj->j", weighted, gaps),
-            cross=self.cross + weighted[:, -1] @ gaps,
+            squares=self.squares + np.einsum("cj,cj->j", weighted, shifts),
+            cross=self.cross + weighted[:, -1] @ shifts,
         )
 
     def narrow(self, columns: Ints) -> Moments:

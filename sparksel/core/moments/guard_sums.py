@@ -62,9 +62,9 @@ class GuardSums:
     def squared_weight(self) -> float:
         return float(self.totals.sum() if self.is_by_class else self.totals[0])
 
-    def sandwich(self, means: Floats, label_gap: float, class_factors: Floats) -> Floats:
-        """The guard's sum about `means` and, in regression, about `label_origin + label_gap`."""
-        seconds = self._shifted(self.origin - means, -label_gap).seconds
+    def sandwich(self, means: Floats, label_shift: float, class_factors: Floats) -> Floats:
+        """The guard's sum about `means` and, in regression, about `label_origin + label_shift`."""
+        seconds = self._shifted(self.origin - means, -label_shift).seconds
         return class_factors @ seconds if self.is_by_class else seconds[2]
 
     def pooled(self, label_origin: float, class_labels: Floats) -> GuardSums:
@@ -107,16 +107,20 @@ class GuardSums:
     def from_state(cls, state: Mapping[str, Any]) -> GuardSums:
         return cls(**{**state, "patterns": state["patterns"] and Patterns(**state["patterns"])})
 
-    def _shifted(self, gaps: Floats, label_gap: float = 0.0) -> GuardSums:
-        """The sums with `gaps` added to every value, and `label_gap` to every label."""
+    def _shifted(self, shifts: Floats, label_shift: float = 0.0) -> GuardSums:
+        """The sums with `shifts` added to every value, and `label_shift` to every label."""
         sums = self
-        if label_gap and not self.is_by_class:
-            binomial = [[1, 0, 0], [label_gap, 1, 0], [label_gap * label_gap, 2 * label_gap, 1]]
+        if label_shift and not self.is_by_class:
+            binomial = [
+                [1, 0, 0],
+                [label_shift, 1, 0],
+                [label_shift * label_shift, 2 * label_shift, 1],
+            ]
             sums = self._mixed(np.array(binomial))
-        if not gaps.any():
+        if not shifts.any():
             return sums
-        firsts = sums.firsts + sums.totals[:, None] * gaps
-        return replace(sums, firsts=firsts, seconds=sums.seconds + gaps * (sums.firsts + firsts))
+        firsts = sums.firsts + sums.totals[:, None] * shifts
+        return replace(sums, firsts=firsts, seconds=sums.seconds + shifts * (sums.firsts + firsts))
 
     def _mixed(self, mixing: Floats) -> GuardSums:
         return replace(self, **{name: mixing @ getattr(self, name) for name in _SUMS})

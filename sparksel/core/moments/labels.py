@@ -26,6 +26,7 @@ def possible_classes(moments: FoldMoments) -> Labels | None:
 def check_label(moments: Moments) -> None:
     check_has_rows(moments.rows, moments.skipped, moments.blame)
     check_finite(moments.squares)
+    _check_products(moments)
     if moments.targets:
         check_finite(moments.targets.gram)
         if not moments.targets.varies(moments.weights.sum()).any():
@@ -47,6 +48,17 @@ def check_label(moments: Moments) -> None:
             f"The label has {len(moments.classes):,} classes in {moments.rows:,} rows, like an "
             f"identifier. The limit is {MAX_CLASSES:,} classes and, above {AUTO_CLASSES}, half the "
             "rows. Choose another label or, for a measurement, set labelType='continuous'."
+        )
+
+
+def _check_products(moments: Moments) -> None:
+    """Gains multiply a feature's squares by the label's, and the guard squares the weights."""
+    if moments.guard and not 1e-300 < moments.guard.squared_weight < 1e300:
+        raise SparkselError("The weights are too large or too small to square. Rescale them.")
+    largest = float(moments.squares[:-1].max(initial=0)) * float(moments.squares[-1])
+    if moments.classes is None and not moments.targets and largest == np.inf:
+        raise SparkselError(
+            "A feature and the label are too large to multiply (about 1e75 each). Rescale them."
         )
 
 

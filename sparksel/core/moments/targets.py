@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Mask, Matrix, dense, squared_lengths
+from sparksel.core.arrays import Floats, Mask, Matrix, dense, squared_lengths, whitening
 from sparksel.core.data.batch import Batch
-
-_DEPENDENT = 1e-10  # an eigenvalue of the targets' correlations
 
 
 @dataclass(frozen=True)
@@ -33,34 +31,31 @@ class TargetMoments:
         return cls(origin, offset, weighted @ centred, dense(weighted @ values))
 
     def merged(
-        self, other: TargetMoments, feature_gaps: Floats, share: float, spread: float
+        self, other: TargetMoments, feature_shifts: Floats, share: float, spread: float
     ) -> TargetMoments:
         """`share` is the other's of the weight, and `spread` that times our weight."""
-        gaps = self.gaps_to(other)
+        shifts = self.shifts_to(other)
         return TargetMoments(
             self.origin,
-            self.offset + share * gaps,
-            self.gram + other.gram + spread * np.outer(gaps, gaps),
-            self.cross + other.cross + spread * np.outer(gaps, feature_gaps),
+            self.offset + share * shifts,
+            self.gram + other.gram + spread * np.outer(shifts, shifts),
+            self.cross + other.cross + spread * np.outer(shifts, feature_shifts),
         )
 
-    def gaps_to(self, other: TargetMoments) -> Floats:
+    def shifts_to(self, other: TargetMoments) -> Floats:
         return other.origin - self.origin + (other.offset - self.offset)
 
     def varies(self, weight: float) -> Mask:
         return np.diag(self.gram) > weight * (np.finfo(np.float64).eps * self.origin) ** 2
 
     def whitening(self, weight: float) -> Floats:
-        """A such that A' Y'Y A = I, with no column for a constant or dependent target."""
-        scale = 1 / np.sqrt(np.where(self.varies(weight), np.diag(self.gram), np.inf))
-        eigenvalues, axes = np.linalg.eigh(self.gram * np.outer(scale, scale))
-        kept = eigenvalues > _DEPENDENT
-        return scale[:, None] * axes[:, kept] / np.sqrt(eigenvalues[kept])
+        return whitening(self.gram, self.varies(weight))
 
     def lengths(self, weight: float) -> TargetLengths:
-        whitening = self.whitening(weight)
-        scale = np.sqrt(weight / max(whitening.shape[1], 1))
-        return TargetLengths(self.origin, self.offset, whitening * scale)
+        axes = self.whitening(weight)
+        return TargetLengths(
+            self.origin, self.offset, axes * np.sqrt(weight / max(axes.shape[1], 1))
+        )
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,8 @@ def _aligned(
     """Both under the layout of their sum or, with a `sign` of -1, of their difference."""
     a, b = ours.layout, theirs.layout
     described = [(of.size, of.names, of.widths, set(of.levels), set(of.times)) for of in (a, b)]
-    if described[0] != described[1]:
+    named = a.slot_names.keys() & b.slot_names.keys()
+    if described[0] != described[1] or any(a.slot_names[at] != b.slot_names[at] for at in named):
         raise SparkselError(
             f"These statistics describe different features ({a.size:,} and {b.size:,}, by number, "
             "name or kind). Summarize both sets of rows from the same columns."
@@ -163,8 +164,9 @@ def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: 
     taken = emptied
     if part.classes is not None and rest.classes is not None:
         taken = np.isin(part.classes, rest.classes[emptied])
-    gaps = part.origin[taken] - whole.origin[emptied] + (part.offset[taken] - whole.offset[emptied])
-    if (part.weights[taken] @ gaps**2 > noise).any():
+    shifts = part.origin[taken] - whole.origin[emptied]
+    shifts += part.offset[taken] - whole.offset[emptied]
+    if (part.weights[taken] @ shifts**2 > noise).any():
         raise _never_there("they empty a class whose mean is not theirs")
 
 

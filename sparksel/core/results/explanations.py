@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparksel.core.arrays import Floats, Ints
-from sparksel.core.search.state import SearchState, reported
+from sparksel.core.search.state import SearchState
 
 _PARTNERS = 6
 _SUBSTITUTES = 5
@@ -58,7 +58,7 @@ class Explanations:
         status[terms.roles.excluded] = Status.EXCLUDED
         pool, gains = state.outside(), np.zeros(len(status))
         scored = state.additions(pool)
-        gains[pool] = reported(scored.values)
+        gains[pool] = state.reported(scored.values)
         is_blocked = gains[pool] == -np.inf
         aliased = pool[is_blocked & (scored.comparison.change.rank == 0)]
         status[pool[is_blocked]] = Status.NO_ROOM
@@ -78,6 +78,11 @@ class Explanations:
             for term in state.selected
         }
         return cls(status, gains, partners, substitutes, inflation)
+
+    @property
+    def vetoed(self) -> list[int]:
+        """The terms that the guard keeps out, flukes among them."""
+        return np.flatnonzero(np.isin(self.status, [Status.VETOED, Status.FLUKE])).tolist()
 
     def partners_of(self, term: int) -> list[int]:
         row = self.partners[np.count_nonzero(self.status[:term] == Status.ALIASED)]

@@ -168,15 +168,8 @@ def _parts(state: SearchState, columns: Ints) -> Floats:
         return parts
     # Removals have turned the axes, so they are put in the order of entry again.
     coordinates = np.linalg.qr(factor.loadings[:, columns[is_member]])[0].T @ factor.coordinates
-    if state.active.scatter.is_regression:
-        parts[is_member] = coordinates[:, 0] ** 2
-    elif state.active.scatter.targets:
-        spectra = (
-            np.linalg.svd(coordinates[:size], compute_uv=False)
-            for size in range(1, factor.rank + 1)
-        )
-        totals = [state.active.scatter.information(spectrum**2).sum() for spectrum in spectra]
-        parts[is_member] = np.diff(totals, prepend=0).clip(0)
+    if not state.active.scatter.has_classes:
+        parts[is_member] = squared_lengths(coordinates.T)
     else:
         upper = np.linalg.qr(np.vstack([coordinates.T, np.eye(factor.rank)]), mode="r")
         parts[is_member] = np.log(np.diag(upper) ** 2).clip(0)

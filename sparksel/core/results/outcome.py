@@ -55,18 +55,20 @@ class Outcome:
     @property
     def vetoed_names(self) -> list[str]:
         """Of the terms that would have entered the final set but for the guard."""
-        vetoed = np.flatnonzero(self.explanations.status >= Status.VETOED).tolist()
+        vetoed = self.explanations.vetoed
         return list(map(self.grouping.name, vetoed)) if self.is_final else []
 
     def at_size(self, size: int) -> Outcome:
-        if size not in (sizes := self.path.sizes):
+        sizes = self.path.sizes
+        if np.ndim(size) or size not in sizes:
             raise SparkselError(
                 f"The search never held {size!r} features. Choose a size from {min(sizes)} to "
                 f"{max(sizes)}, or fit again with a lower alpha or a higher maxFeatures."
             )
         if (path := self.path.at_size(size)) is self.path:
             return self
-        warnings = self.caveats.warnings(path.terms, self.caveats.leaks.get(size), self.grouping)
+        leak, has_classes = self.caveats.leaks.get(size), self.summary.classes is not None
+        warnings = self.caveats.warnings(path.terms, leak, self.grouping, has_classes)
         if fit := self.summary.fit:
             fit = fit.of_other_set(self.explained[size])
             fit = fit.validated(self.summary.crossValidation, size)
@@ -101,7 +103,8 @@ class Outcome:
         if term in self.path.terms:
             if status == Status.INCLUDED:
                 return "selected, because include names it"
-            if status == Status.SEPARATING:
+            leak = self.caveats.leaks.get(len(self.path.terms), ())
+            if status == Status.SEPARATING and (self.is_final or term in leak):
                 return "selected; it separates classes perfectly and may leak the label"
             entries = enumerate(self.path.steps, start=1)
             number, step = [entry for entry in entries if entry[1].feature == term][-1]

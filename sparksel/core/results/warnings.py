@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from sparksel.core.algebra.factor import full_model
+from sparksel.core.algebra.ftest import p_value_text
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.data.terms import Grouping
+from sparksel.core.arrays import Labels
+from sparksel.core.data.terms import Grouping, Roles
 from sparksel.core.errors import listing, skip_warnings
+from sparksel.core.limits import AUTO_CLASSES
 from sparksel.core.moments.labels import lookalike_warnings
 from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
+
+_MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
+_DECISIVE = 10  # a difference in BIC
+_ABSENT = {"", "na", "n/a", "nan", "null", "none", "?", "-", "."}
 
 
 @dataclass(frozen=True)
@@ -35,11 +44,14 @@ class Caveats:
         )
 
     def warnings(
-        self, terms: Sequence[int], leak: list[int] | None, grouping: Grouping
+        self, terms: Sequence[int], leak: list[int] | None, grouping: Grouping, has_classes: bool
     ) -> list[str]:
         found = [text for size, text in self.at_limit.items() if len(terms) >= size]
         if leak is not None:
-            what = "Classes are separated perfectly" if leak else "The label is fitted exactly"
+            exact = "A target, or a combination of them," if leak else "The label"
+            what = (
+                "Classes are separated perfectly" if has_classes else f"{exact} is fitted exactly"
+            )
             found.append(
                 f"{what} by {listing(map(grouping.name, leak or terms))}, which may leak the "
                 "label. If so, name it in exclude."
@@ -79,23 +91,42 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             f"Of the {len(moments.targets.gram)} targets only {rank} count: the rest are constant, "
             "or combinations of the others."
         )
-    warnings += lookalike_warnings(moments.classes)
+    warnings += lookalike_warnings(moments.classes) + _numbers_as_text(roles, moments.classes)
     return warnings + skip_warnings(
         moments.rows, moments.skipped, moments.blame, settings.handleInvalid != "keep"
     )
+
+
+def _numbers_as_text(roles: Roles, classes: Labels | None) -> list[str]:
+    """Spark's reader makes a whole column text for one NA."""
+
+    def seems_so(texts: Sequence[str]) -> bool:
+        words = {text.strip().lower() for text in texts if not re.fullmatch(r"-?\d+(\.\d*)?", text)}
+        return len(texts) > AUTO_CLASSES and bool(words) and words <= _ABSENT
+
+    layout = roles.layout
+    found = [repr(layout.name(at)) for at, levels in layout.levels.items() if seems_so(levels)]
+    if classes is not None and classes.dtype.kind == "U" and seems_so(classes.tolist()):
+        found.insert(0, "the label")
+    if not found:
+        return []
+    return [
+        f"Numbers are stored as text in {', '.join(found)}, beside a word such as 'NA', and so "
+        "were read as categories. Cast them to numbers, with null for a missing one."
+    ]
 
 
 def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
     """Of a search that ran out of rows or memory before it ran out of gains."""
     rank, scatter, route = state.highest_rank, state.active.scatter, state.path.route
     size = route[-1].size if route else 0
-    if settings.search.starts_full or size >= len(state.terms.candidates):
+    if settings.search.starts_full or not rank or size >= len(state.terms.candidates):
         return {}
     if rank >= scatter.max_rank:
+        remedy = "Add rows" if settings.criterion == "ebic" else "Use criterion='ebic'"
         return {
             size: f"The search stopped at {rank} features, the most that {scatter.rows} rows "
-            "allow, so the selection is probably overfitted. Use criterion='ebic' or set "
-            "maxFeatures."
+            f"allow, so the selection is probably overfitted. {remedy} or set maxFeatures."
         }
     if rank >= memory_rank(scatter):
         return {
@@ -122,8 +153,10 @@ def omission_warnings(
         return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
     halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
     strong = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error).tolist()
-    if not strong or len(state.selected) >= settings.rules.max_features:
+    if len(state.selected) >= settings.rules.max_features:
         return []
+    if not strong:
+        return [] if explanations.vetoed else _overlooked(state, settings)
     return [
         f"The guard vetoed {listing(map(state.terms.roles.name, strong))}, which would explain "
         "most of what is left, but through very few rows. If those are errors, remove them; if the "
@@ -131,13 +164,34 @@ def omission_warnings(
     ]
 
 
+def _overlooked(state: SearchState, settings: Settings) -> list[str]:
+    """Of features that predict only together, where it is cheap to try them all."""
+    scatter, terms = state.active.scatter, state.terms
+    is_cut = settings.retain is not None or settings.numFolds or settings.rules.alpha > 0
+    if settings.criterion not in ("bic", "ebic") or is_cut or settings.search.starts_full:
+        return []
+    if terms.sizes.sum() > min(_MOST_TRIED, scatter.rows // 4) or state.leak is not None:
+        return []
+    if scatter.gram.missing(columns := terms.columns(terms.candidates)):
+        return []
+    full = replace(full_model(scatter, columns, settings.tolerance), terms=len(terms.candidates))
+    ours, theirs = (float(state.criterion.score(fit)) for fit in (state.active.stats, full))
+    if theirs > ours - _DECISIVE:
+        return []
+    return [
+        f"All the features together score better than the selection: {settings.criterion} "
+        f"{theirs:.6g} against {ours:.6g}. Some predict only together, which forward steps miss: "
+        "try method='backward'."
+    ]
+
+
 def _why_empty(state: SearchState, settings: Settings, explanations: Explanations) -> str:
     pool, gains, steps = state.outside(), explanations.gains, state.path.steps
     if steps and steps[-1].stage == "validation":
         return "the empty model had the least held-out error."
-    if len(vetoed := np.flatnonzero(explanations.status >= Status.VETOED)):
+    if vetoed := explanations.vetoed:
         return (
-            f"the guard vetoed {listing(map(state.terms.roles.name, vetoed.tolist()))}, whose gain "
+            f"the guard vetoed {listing(map(state.terms.roles.name, vetoed))}, whose gain "
             "rests on a few rows or on unequal weights. Look for outliers or, to select anyway, "
             "set robust=False."
         )
@@ -147,10 +201,13 @@ def _why_empty(state: SearchState, settings: Settings, explanations: Explanation
     if gains[best] == -np.inf:
         return "there are too few rows."
     name, needed = state.terms.roles.name(best), max(settings.rules.alpha, settings.rules.beta)
+    shortfall = f"gains {gains[best]:.4g} where {needed:.4g}"
+    if settings.criterion == "pvalue":
+        shortfall = f"has p = {p_value_text(np.exp(-gains[best]))} where {np.exp(-needed):.3g}"
+    laxer = " or use criterion='aic'" * (settings.criterion != "aic")
     reason = (
-        f"none improves {settings.criterion} by enough. The best, {name!r}, gains "
-        f"{gains[best]:.4g} where {needed:.4g} is needed. The features may hold no linear signal; "
-        "to select anyway, ease alpha and beta or use criterion='aic'."
+        f"none improves {settings.criterion} by enough. The best, {name!r}, {shortfall} is needed. "
+        f"The features may hold no linear signal; to select anyway, ease alpha and beta{laxer}."
     )
     could_go_back = len(pool) > 1 and can_start_full(state.active.scatter, state.terms)
     if could_go_back and not settings.search.starts_full:

@@ -25,6 +25,7 @@ from sparksel.core.search.criteria import Ebic
 # The inflation from which a term is doubted, and the share of ebic's charge that it must then earn.
 _EQUAL_WEIGHTS = 3.0, 0.5
 _UNEQUAL_WEIGHTS = 1.5, 1.0
+_NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a tenth of their mean
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Guard:
     def __init__(self, ebic: Ebic, roles: Roles, sums: GuardSums) -> None:
         scatter = ebic.scatter
         self._ebic, self._rows = ebic, scatter.rows
-        is_unequal = scatter.weight_scale**2 * sums.squared_weight > scatter.rows * (1 + 1e-9)
+        is_unequal = scatter.weight_scale**2 * sums.squared_weight > scatter.rows * _NEARLY_EQUAL
         self._limit, self._share = _UNEQUAL_WEIGHTS if is_unequal else _EQUAL_WEIGHTS
 
         # A category's reference level counts here too: it may be the rare one.
@@ -53,16 +54,18 @@ class Guard:
         self._inflation = inflation[doubted]
         self._is_group = np.bincount(self._owners, minlength=roles.layout.size) > 1
 
-        self._evidence, by_column = np.zeros(roles.layout.size), np.zeros(len(self._columns))
+        by_column = by_table = np.zeros(len(self._columns))
         if sums.patterns:
-            by_column, by_feature = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
-            np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_feature))
+            by_column, by_table = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
         elif not is_unequal:
-            np.maximum.at(
-                self._evidence, self._owners, _coincidence(scatter, self._columns, self._inflation)
-            )
-        separates = scatter.diagonal[self._columns] == 0
-        is_fluke = separates & self._fails(self._rows, self._inflation, by_column, 1)
+            by_column = _coincidence(scatter, self._columns, self._inflation)
+        self._best_column, self._best_table = np.zeros((2, roles.layout.size))
+        # The best of a term's inflated columns pays for having been picked among them.
+        rivals = np.bincount(self._owners, self._inflation > self._limit)[self._owners]
+        np.maximum.at(self._best_column, self._owners, by_column - 2 * np.log(rivals))
+        np.maximum.at(self._best_table, self._owners, by_table)
+        is_fluke = (scatter.diagonal[self._columns] == 0) & (by_column <= ebic.whole_charge(1))
+        is_fluke &= self._is_weak(self._rows, self._inflation, 1)
         # Columns that separate a class by too few rows to show anything. They are left out.
         self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
@@ -101,27 +104,30 @@ class Guard:
         change, separating = comparison.change, comparison.separating
         statistic = self._rows * np.where(separating, 1.0, change.information)
         rank = np.maximum(change.rank, 1)
-        fails = self._fails(statistic, inflation, self._evidence[comparison.terms], rank)
+        fails = self._is_weak(statistic, inflation, rank) & ~self._is_spared(comparison.terms, rank)
         vetoed = fails & (separating | (change.rank > 0))
         return Doubts(vetoed, inflation, statistic / inflation - self._ebic.whole_charge(rank))
 
-    def _fails(self, statistic: Any, inflation: Floats, evidence: Floats, rank: Any) -> Mask:
-        charge = self._ebic.whole_charge(rank)
-        is_weak = statistic < self._share * charge * inflation
-        return (inflation > self._limit) & is_weak & (evidence <= charge)
+    def _is_weak(self, statistic: Any, inflation: Floats, rank: Any) -> Mask:
+        least = self._share * self._ebic.whole_charge(rank) * inflation
+        return (inflation > self._limit) & (statistic < least)
+
+    def _is_spared(self, terms: Ints, rank: Ints) -> Mask:
+        by_column = self._best_column[terms] > self._ebic.whole_charge(1)
+        return by_column | (self._best_table[terms] > self._ebic.whole_charge(rank))
 
 
 def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
     """At least 1, since a sandwich variance from few rows is too small as easily as too large."""
     moments = scatter.moments
     centre, shares = moments.deviations()[0], moments.weights / moments.weights.sum()
-    label_gap = moments.origin[0, -1] - sums.label_origin + centre[-1]
+    label_shift = moments.origin[0, -1] - sums.label_origin + centre[-1]
     mean_u = scatter.label_squares / scatter.rows if scatter.is_regression else scatter.label_rank
     if scatter.targets:  # their label is the root of u, whose mean is 1
-        label_gap, mean_u = -sums.label_origin, 1.0
+        label_shift, mean_u = -sums.label_origin, 1.0
     with np.errstate(all="ignore"):
         sandwich = sums.sandwich(
-            (moments.origin[0] + centre)[:-1], label_gap, (1 - shares) / shares
+            (moments.origin[0] + centre)[:-1], label_shift, (1 - shares) / shares
         )
         inflation = scatter.weight_scale**2 * sandwich / (scatter.total_diagonal * mean_u)
     return np.where(np.isfinite(inflation), inflation, 1.0).clip(1)

@@ -30,7 +30,7 @@ _MOST_SHARE = 1 / 8  # of all columns; with more wanted, any of the rest may be 
 _SPARE_COLUMNS = 8
 _RIVAL_SHARE = 0.3  # of a column's scatter that the selected ones explain, beyond chance
 _DECISIVE = 1e-3  # the chance that the best of all candidates, were they noise, did as well
-_FEW_DOUBTS = 2
+_FEW_NEAR_MISSES = 2
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def guess_columns(
     most = min(int(_MOST_SHARE * rows.num_columns), source.fetch_limit)
     sizes = [len(_entries(state)) for state in states]
     is_hopeless = len(wanted) > most or max(sizes) >= _MOST_STEPS
-    is_clear = not is_hopeless and any(sizes) and max(map(_doubts, states)) <= _FEW_DOUBTS
+    is_clear = not is_hopeless and any(sizes) and max(map(_near_misses, states)) <= _FEW_NEAR_MISSES
     spare = _SPARE_COLUMNS if is_clear else LOOKAHEAD
     likely = [state.terms.columns(state.likely_entrants()[0][:spare]) for state in states]
     columns = _distinct([wanted, *likely])[: min(len(wanted) + spare, most)]
@@ -106,7 +106,7 @@ def _entries(state: SearchState) -> list[Step]:
     return [step for step in state.path.steps if step.action == "add" and step.stage != "include"]
 
 
-def _doubts(state: SearchState) -> int:
+def _near_misses(state: SearchState) -> int:
     """How many entries were close calls, which other rows would decide otherwise."""
     candidates = state.criterion.candidates
     return sum((step.pValue or 0) * candidates > _DECISIVE for step in _entries(state))

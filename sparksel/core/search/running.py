@@ -131,9 +131,9 @@ def _noise(scatter: Scatter, terms: Terms, settings: Settings) -> Noise:
     if settings.noiseVariance is not None:
         return Noise(settings.noiseVariance, "noiseVariance")
     if terms.sizes.sum() <= min(MAX_FULL_MODEL_COLUMNS, memory_rank(scatter)):
-        rss, rank = full_model(scatter, terms.columns(terms.candidates), settings.tolerance)
-        if scatter.rows - rank - 1 > 0:
-            return Noise(rss / (scatter.rows - rank - 1), "full model")
+        full = full_model(scatter, terms.columns(terms.candidates), settings.tolerance)
+        if (freedom := scatter.rows - full.rank - 1) > 0:
+            return Noise(scatter.rss_after(full.trace) / freedom, "full model")
     span = run_search(
         scatter, terms.roles, Settings(tolerance=settings.tolerance, robust=settings.robust)
     ).active.span

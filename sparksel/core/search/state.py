@@ -103,10 +103,16 @@ class SearchState:
 
     @property
     def leak(self) -> list[int] | None:
-        """The terms that separate classes; in an exact fit, where all share the blame, none."""
-        if self.active.is_exact() or self.active.separators or self.active.span.exact_targets:
-            return sorted(self.active.separating_terms())
-        return None
+        """The terms that separate classes or give a target exactly; None if nothing leaks.
+
+        In a fit that is exact as a whole, all share the blame and none is listed.
+        """
+        active = self.active
+        if active.is_exact():
+            return []
+        if exact := active.span.exact_targets:
+            return sorted(of for of in self.selected if active.without(of).exact_targets < exact)
+        return sorted(active.separating_terms()) if active.separators else None
 
     def outside(self) -> Ints:
         return np.flatnonzero(self._is_outside)
@@ -167,8 +173,8 @@ class SearchState:
         return loss, np.delete(scored.guarded, position), shares
 
     def fit_of(self, stats: FitStats) -> Any:
-        """What shares of the fit are shares of: TSS - RSS or, for classes, -ln lambda."""
-        return stats.trace if self.active.scatter.is_regression else stats.information
+        """What shares are shares of: the explained scatter or, for classes, -ln lambda."""
+        return stats.information if self.active.scatter.has_classes else stats.trace
 
     def additions(self, terms: Ints, without: int | None = None) -> Scored:
         """`gains`, with the comparison behind them, and with no record kept."""
@@ -193,6 +199,11 @@ class SearchState:
             return gains
         base = np.where(smaller.rank == 0, self._empty_score, self.criterion.score(smaller))
         return gains / np.maximum(base, _NO_SCORE)
+
+    def reported(self, gains: Any) -> Any:
+        """Gains as users see them: those relative to a score of zero are infinite."""
+        is_infinite = self._relative & (np.abs(gains) > _NO_SCORE**-0.5)
+        return np.where(is_infinite, np.copysign(np.inf, gains), gains)
 
     def prepare(self, terms: Ints) -> None:
         """Get the columns of W for these terms, and for likely next winners, in one request."""
@@ -275,7 +286,7 @@ class SearchState:
         (statistic,), (log_p,) = partial_f(self.active.scatter, smaller, change)
         test = (None, None) if np.isnan(log_p) else (float(statistic), float(np.exp(log_p)))
         name, size = self.terms.roles.name(term), len(self.selected)
-        return Step(stage, action, term, name, float(reported(gain)), score, size, *test)
+        return Step(stage, action, term, name, float(self.reported(gain)), score, size, *test)
 
     def _record(self, step: Step) -> None:
         self._steps.append(step)
@@ -286,8 +297,3 @@ class SearchState:
                 self.leaks[step.size] = leak
         if self.on_step:
             self.on_step(step)
-
-
-def reported(gains: Floats | float) -> Floats:
-    """Gains as users see them: those relative to a score of zero are infinite."""
-    return np.where(np.abs(gains) > _NO_SCORE**-0.5, np.copysign(np.inf, gains), gains)

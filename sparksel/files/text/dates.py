@@ -42,6 +42,7 @@ _DAY = 86_400 * 10**6
 class DateForm:
     order: str
     has_time: bool
+    is_guessed: bool = False  # the dates could also begin with the year
 
     @property
     def type(self) -> pa.DataType:
@@ -112,14 +113,17 @@ class DateEvidence:
             )
         # Most short dates could begin with the year. That is likely only if days would be years.
         spans = [self.ranges[order][1] - self.ranges[order][0] for order in orders]
-        if orders[1:] and orders[-1] == "ymd" and 2 * spans[-1] >= spans[0]:
+        is_guessed = bool(orders[1:]) and orders[-1] == "ymd" and 2 * spans[-1] >= spans[0]
+        if is_guessed:
             orders.pop()
         if len(orders) > 1 and self.two_way:
             raise SparkselError(
                 f"The dates in {name!r}, such as {self.two_way!r}, are ambiguous. Say where the "
                 f"day and the month stand: --date-order {' or '.join(orders)}."
             )
-        return DateForm(orders[0], self.has_time)
+        return DateForm(
+            orders[0], self.has_time, is_guessed and self.ranges["ymd"] != self.ranges[orders[0]]
+        )
 
 
 def look_like_dates(texts: Sequence[str]) -> bool:

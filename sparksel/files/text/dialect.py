@@ -75,6 +75,7 @@ def sniff(head: bytes, is_whole: bool, options: ReadOptions) -> Dialect:
     start = 0 if options.skip_rows is not None else _first_of_table(records, width)
     first, body = records[start], [row for row in records[start + 1 :] if len(row) >= width]
     missing = ["", *(MISSING if options.na_values is None else map(str, options.na_values))]
+    missing += [f"{text}.0" for text in missing if re.fullmatch(r"-?\d+", text)]  # as pandas writes
     has_header = options.header
     if has_header is None:
         has_header = _is_header(first, body, width, missing, options.labelCol)

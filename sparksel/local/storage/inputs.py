@@ -8,7 +8,7 @@ from functools import partial
 from sparksel.core.errors import SparkselError
 from sparksel.files.delimited import DelimitedInput
 from sparksel.files.footers import saved_index
-from sparksel.files.formats import input_format, needs_log, no_files, nothing_at
+from sparksel.files.formats import input_format, needs_log, no_files, nothing_at, unread_partitions
 from sparksel.files.read_options import ReadOptions
 from sparksel.files.table import Input
 from sparksel.files.text.dialect import sample_lines, sniff
@@ -52,7 +52,9 @@ def open_files(
     if kind == "csv":
         head = files[0].head(count := sample_lines(options))
         source = LocalText([partial(file.opened, "text") for file in files])
-        return DelimitedInput(source, sniff(head, head.count(b"\n") < count, options), options)
+        dialect = sniff(head, head.count(b"\n") < count, options)
+        keys = (key for file in files for key in file.partition if key not in dialect.names)
+        return DelimitedInput(source, dialect, options, notes=unread_partitions(keys))
     if kind == "xlsx":
         if len(files) > 1:
             raise SparkselError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import bz2
 import gzip
 import json
@@ -126,7 +127,9 @@ def _write_json(table: Table, stream: IO[bytes]) -> None:
         ):
             texts = _joined('"', _texts(column), '"')
         else:
-            dumps = partial(json.dumps, default=str, ensure_ascii=False, separators=(",", ":"))
+            dumps = partial(
+                json.dumps, default=_json_text, ensure_ascii=False, separators=(",", ":")
+            )
             texts = pa.array(map(dumps, column.to_pylist()), pa.string())
         return texts.fill_null("null")
 
@@ -134,6 +137,11 @@ def _write_json(table: Table, stream: IO[bytes]) -> None:
     for record in table.records():
         pairs = map(_joined, keys, map(values, record.columns))
         _write_lines(stream, _joined("{", pc.binary_join_element_wise(*pairs, ","), "}"))
+
+
+def _json_text(value: object) -> str:
+    """Bytes are in Base64, as Spark writes them."""
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else str(value)
 
 
 def _texts(column: pa.Array) -> pa.Array:

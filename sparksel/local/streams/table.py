@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Part, matrix_of
-from sparksel.columnar.discovery import check_order, check_size, find_layout, slot_metadata
+from sparksel.columnar.discovery import find_layout, slot_metadata
+from sparksel.columnar.matching import check_order, check_size
 from sparksel.columnar.schema import declared_size
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import dense

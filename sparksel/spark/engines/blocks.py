@@ -33,7 +33,6 @@ from sparksel.spark.workers.tallies import Tally
 _BLOCK_BYTES = 2**29
 _MOST_BLOCKS = 256
 _LEAST_FETCH = 4
-_PIECES_PER_BATCH = 64
 
 
 class _Store(Protocol):
@@ -104,7 +103,7 @@ class _FrameStore:
             "probe IS NOT NULL OR NOT mark <=> 0"
         )
         both = both.select("key", F.coalesce("probe", "piece").alias("piece"))
-        with self._jobs.run(purpose), self._jobs.tuned(_PIECES_PER_BATCH):
+        with self._jobs.run(purpose), self._jobs.tuned(wire.PIECES_PER_BATCH):
             return self._run(both, partial(tiles.multiply, request, self._count))
 
     def _run(self, pieces: DataFrame, task: wire.Task) -> list[Any]:
@@ -162,7 +161,7 @@ def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[Gra
     """Where blocks cannot be kept, the same products come from passes over the rows."""
     jobs, columns = rows.jobs, rows.num_columns
     slots = jobs.context.defaultParallelism if jobs.context else 4
-    count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, columns)
+    count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, max(columns, 1))
     kind = _RddStore if jobs.context else _FrameStore
     with ExitStack() as cleanup:
 

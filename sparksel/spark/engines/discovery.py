@@ -12,23 +12,17 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
-from sparksel.columnar.discovery import check_size, find_layout
+from sparksel.columnar.discovery import find_layout
+from sparksel.columnar.matching import check_size
 from sparksel.columnar.schema import declared_size
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
+from sparksel.spark.engines.spellings import spelled_alike
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.schema import (
-    Schema,
-    by_bytes,
-    column,
-    is_collated,
-    kind_of,
-    nan_as_null,
-    text_literal,
-)
+from sparksel.spark.schema import Schema, column, kind_of, nan_as_null
 
 
 def discover(
@@ -95,35 +89,16 @@ def slot_of(field: StructField, slot: int) -> Column:
     )
 
 
-def spelled_alike(frame: DataFrame, field: StructField) -> Column:
-    """The column, with equal values alike byte for byte, and NaN as null.
-
-    Collated strings take the least of their spellings, which a job finds for the commonest.
-    """
-    if not is_collated(field):
-        return nan_as_null(field)
-    value = column(field)
-    groups = frame.groupBy(value.alias("value")).agg(
-        F.min(by_bytes(value)).alias("least"), F.count("*").alias("rows")
-    )
-    with Jobs(frame.sparkSession).run(f"the spellings of {field.name}"):
-        found = groups.orderBy(F.desc("rows"), "least").select("least").take(MAX_DEALT_VALUES + 1)
-    return spelled_as(field, [text for (text,) in found if text is not None])
-
-
-def spelled_as(field: StructField, spellings: Iterable[str]) -> Column:
-    """A collated column as plain text, in the first of these that each value equals."""
-    value, literals = column(field), ", ".join(map(text_literal, spellings))
-    least = F.expr(f"array({literals})").cast("array<string>")
-    position = F.call_function("array_position", least.cast(T.ArrayType(field.dataType)), value)
-    return F.coalesce(by_bytes(F.get(least, position.cast("int") - 1)), by_bytes(value))
-
-
 def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
     """The column, refused now if its first row has another size, and later if any other has."""
-    found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
-    failure = F.raise_error(F.lit(check_size(field.name, found, size)))
+    failure = F.raise_error(F.lit(check_first_size(frame, field, size)))
     return F.when(_sizes(field) != size, failure).otherwise(column(field))
+
+
+def check_first_size(frame: DataFrame, field: StructField, size: int) -> str:
+    """Gives the message for any later row."""
+    found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
+    return check_size(field.name, found, size)
 
 
 def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -10,10 +12,10 @@ from pyspark.sql import types as T
 from sparksel.core.arrays import Labels
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_DEALT_VALUES
-from sparksel.spark.engines.discovery import spelled_alike, spelled_as
+from sparksel.spark.engines.spellings import spelled_alike, spelled_as
 from sparksel.spark.schema import column, is_collated, nan_as_null
 
-_WHOLE = ("tinyint", "smallint", "int", "integer", "bigint", "long")
+_WHOLE = re.compile(r"(tiny|small|big)?int|integer|long|decimal\(\d+, ?0\)")
 
 
 def key_text(frame: DataFrame, field: T.StructField) -> Column:
@@ -31,7 +33,8 @@ def key_as_fitted(frame: DataFrame, field: T.StructField, key_type: str, keys: L
     own, value = field.dataType, nan_as_null(field)
     if is_collated(field) and len(keys) <= MAX_DEALT_VALUES:
         return spelled_as(field, [key.decode() for key in keys])
-    is_whole = key_type in _WHOLE or (key_type == "string" and (np.char.find(keys, b".") < 0).all())
+    is_whole = bool(_WHOLE.fullmatch(key_type))
+    is_whole |= key_type == "string" and bool((np.char.find(keys, b".") < 0).all())
     if is_whole and isinstance(own, T.NumericType):
         fits = value.between(-(2**63) + 1024, 2**63 - 1024) & (value % 1 == 0)
         return F.when(fits, value.cast("long").cast("string")).otherwise(value.cast("string"))

@@ -12,10 +12,9 @@ from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
 from sparksel.columnar.decoding import Part
-from sparksel.columnar.discovery import check_order
+from sparksel.columnar.matching import check_inputs, check_order
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
-from sparksel.core.errors import SparkselError
 from sparksel.spark.schema import (
     Schema,
     column,
@@ -50,10 +49,8 @@ def pack_features(
         )
         return parts, packed
 
-    inputs, read = (
-        check_input_count(names.inputCols, layout),
-        set(range(layout.size)) - set(ignored),
-    )
+    check_inputs(inputs := names.inputCols, layout)
+    read, texts = set(range(layout.size)) - set(ignored), set(layout.texts)
     fields = {at: input_field(schema, inputs, layout, at) for at in read}
     for is_vector, run in groupby(range(layout.size), layout.widths.__contains__):
         if is_vector:
@@ -65,7 +62,9 @@ def pack_features(
                     True,
                 )
         else:
-            scalars = [(fields.get(at), layout.levels.get(at)) for at in run]
+            scalars = [
+                _scalar(fields.get(at), layout.levels[at] if at in texts else None) for at in run
+            ]
             add("inputCols", len(scalars), _scalar_array(scalars), False)
     if not parts:
         add("inputCols", 0, F.array(), False)
@@ -94,15 +93,6 @@ def selected(frame: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
     return frame.select(*(value.alias(name) for name, value in columns.items()))
 
 
-def check_input_count(inputs: Sequence[str], layout: Layout) -> Sequence[str]:
-    if len(inputs) != layout.size:
-        raise SparkselError(
-            f"inputCols lists {len(inputs):,} columns, but the model was fitted on "
-            f"{layout.size:,}. List the same columns in the same order."
-        )
-    return inputs
-
-
 def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) -> StructField:
     """One of inputCols, checked to be of the kind that the layout has there."""
     kinds = (
@@ -118,9 +108,8 @@ def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) 
     return field
 
 
-def _scalar_array(scalars: list[tuple[StructField | None, Sequence[str] | None]]) -> Column:
+def _scalar_array(items: Sequence[str | Column]) -> Column:
     """As one SQL text where it can be: a Column for each would take many calls to the JVM."""
-    items = [_scalar(field, levels or ()) for field, levels in scalars]
     arrays = [
         F.expr(f"array({', '.join(map(str, run))})") if is_sql else F.array(*run)
         for is_sql, run in groupby(items, lambda item: isinstance(item, str))
@@ -128,15 +117,16 @@ def _scalar_array(scalars: list[tuple[StructField | None, Sequence[str] | None]]
     return arrays[0] if len(arrays) == 1 else F.concat(*arrays)
 
 
-def _scalar(field: StructField | None, levels: Sequence[str]) -> str | Column:
+def _scalar(field: StructField | None, levels: Sequence[str] | None) -> str | Column:
+    """With `levels`, the place of its text among them, even if it now comes as numbers."""
     if field is None:
         return "0D"
-    if kind_of(field) == "string":
+    if levels is not None:
         known = F.expr(f"array({', '.join(map(text_literal, levels))})")
         position = F.call_function(
             "array_position",
             known.cast(T.ArrayType(field.dataType) if is_collated(field) else "array<string>"),
-            column(field),
+            column(field) if kind_of(field) == "string" else column(field).cast("string"),
         )
         return (position - 1).cast("double")
     if kind_of(field) == "time":

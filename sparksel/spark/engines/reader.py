@@ -15,9 +15,9 @@ from sparksel.core.data.gaps import GapCensus
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import DENSE_INDICATORS, Layout
 from sparksel.core.errors import SparkselError, check_has_rows
-from sparksel.spark.engines.discovery import spelled_alike
 from sparksel.spark.engines.parts import in_lists, pack_features, selected
 from sparksel.spark.engines.passes import SparkRows
+from sparksel.spark.engines.spellings import spelled_alike
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, column, exact_type, is_collated
 from sparksel.spark.shipping import ship

@@ -37,7 +37,7 @@ def regress(
         check_group_count(groups * (1 - 5 * _COUNT_ERROR), values)
         size = 8 * values * groups
         shuffled = replace(reader, frame=reader.frame.repartition(member))
-        by_group = shuffled.rows(jobs) if size > _SHUFFLED_BYTES else rows, size
+        by_group = (shuffled.rows(jobs) if size > _SHUFFLED_BYTES else rows), size
     return fit_regression(rows, reader.layout, names, by_group)
 
 

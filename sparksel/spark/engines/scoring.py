@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -29,7 +30,10 @@ def as_rows(frame: DataFrame) -> DataFrame:
     holders = [field for field in frame.schema.fields if '"udt"' in field.dataType.json()]
     if not holders:
         return frame
-    if vectors := [field for field in holders if kind_of(field) == "vector"]:
+    uses = Counter(map(str.casefold, frame.columns))
+    if vectors := [
+        of for of in holders if kind_of(of) == "vector" and uses[of.name.casefold()] == 1
+    ]:
         # It is deterministic, so that the user's later filters still reach the scan.
         return frame.where(F.coalesce(F.unwrap_udt(column(vectors[0]))["type"], F.lit(0)) >= 0)
     return frame.where(F.spark_partition_id() >= 0)
@@ -53,7 +57,7 @@ def per_row(
 
 
 def group_influence(reader: FrameReader, influence: Influence, key: T.StructField) -> DataFrame:
-    if hasattr(key.dataType, "elementType") or key.dataType.typeName() in ("struct", "map"):
+    if isinstance(key.dataType, T.ArrayType | T.StructType | T.MapType | T.UserDefinedType):
         raise SparkselError(f"groupCol {key.name!r} is nested. Group by a plain column.")
     if key.name.casefold() in map(str.casefold, groupwise.OUTPUTS):
         raise SparkselError(f"The result has its own column {key.name!r}. Rename groupCol.")
@@ -73,7 +77,9 @@ def highlights(
 ) -> Highlights:
     schema, extra = Schema(reader.frame), {PLACE: F.monotonically_increasing_id()}
     for at, name in enumerate(shown):
-        is_plain = isinstance(schema.field(name, "--keep").dataType, T.AtomicType | T.ArrayType)
+        is_plain = isinstance(
+            schema.field(name, "to be shown").dataType, T.AtomicType | T.ArrayType
+        )
         extra[shown_name(at)] = column(name) if is_plain else column(name).cast("string")
     summarise = partial(highlights_of, reader.decoder, influence, quota, len(shown))
     found = reduce_records(reader.packed(**extra), summarise)

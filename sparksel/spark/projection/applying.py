@@ -15,12 +15,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
-from sparksel.columnar.discovery import check_order
+from sparksel.columnar.matching import check_inputs, check_order
 from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.spark.engines.discovery import of_size
-from sparksel.spark.engines.parts import check_input_count, input_field
+from sparksel.spark.engines.parts import input_field
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
 from sparksel.spark.schema import Schema, column, is_mllib, kind_of, vector_metadata
@@ -47,7 +47,7 @@ class Projection:
             given = attributes(field)
             slots = {at: [given.get(at, {})] for at in self.selected}
         else:
-            inputs = check_input_count(self.names.inputCols, self.layout)
+            check_inputs(inputs := self.names.inputCols, self.layout, self.selected)
             fields = {at: input_field(schema, inputs, self.layout, at) for at in self.selected}
             extended, vector = self._from_columns(frame, fields, helper)
             slots = {at: self._slot_attributes(at, field) for at, field in fields.items()}

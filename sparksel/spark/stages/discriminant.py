@@ -57,10 +57,10 @@ class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give Non
     def _fit(self, dataset: DataFrame) -> LinearDiscriminantModel:
         label = label_to_fit(dataset, self._names())
         _free_outputs(self, dataset)
-        layout, rows = self._rows_to_fit(dataset)
-        rule, warnings = fit_discriminant(rows)
+        reader = self._reader_to_fit(dataset, jobs := Jobs(dataset.sparkSession))
+        rule, warnings = fit_discriminant(reader.rows(jobs))
         warn_of(warnings, stacklevel=3)
-        model = LinearDiscriminantModel(layout, rule, label.kind)
+        model = LinearDiscriminantModel(reader.layout, rule, label.kind)
         _places(self, rule)  # refuses classes that cannot be indices
         return self._copyValues(model._resetUid(self.uid))
 

@@ -25,7 +25,6 @@ from sparksel.core.models.regression import (
 from sparksel.report import html, plots, text
 from sparksel.report.of_regression import regression_report
 from sparksel.signatures import documents, takes
-from sparksel.spark.engines.fitting import narrow_reader
 from sparksel.spark.engines.group_keys import key_as_fitted, key_from_text
 from sparksel.spark.engines.reader import FrameReader, label_to_fit
 from sparksel.spark.engines.regression import group_table, regress, with_group_terms
@@ -70,19 +69,12 @@ class InfluenceDiagnostics(
     def _fit(self, dataset: DataFrame) -> InfluenceDiagnosticsModel:
         check_regression_label(label_to_fit(dataset, self._names()))
         _free_output(self, dataset)
-        names, jobs, handle = (
-            self._names(),
-            Jobs(dataset.sparkSession),
-            self._settings().handleInvalid,
-        )
-        if names.randomGroupCol:
-            Schema(dataset).random_group(names.randomGroupCol)
-        reader = narrow_reader(dataset, names, handle, type(self).__name__, jobs)
-        layout, (influence, summary) = reader.layout, regress(reader, names, jobs)
+        names, jobs = self._names(), Jobs(dataset.sparkSession)
+        key_type = key_type_of(Schema(dataset), names)
+        reader = self._reader_to_fit(dataset, jobs)
+        influence, summary = regress(reader, names, jobs)
         warn_of(summary.warnings, stacklevel=3)
-        model = InfluenceDiagnosticsModel(
-            layout, influence, summary, key_type_of(Schema(dataset), names)
-        )
+        model = InfluenceDiagnosticsModel(reader.layout, influence, summary, key_type)
         return self._copyValues(model._resetUid(self.uid))
 
 
@@ -182,9 +174,12 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         random, names = self._influence.random, self._summary.randomNames
         if not (random and names):
             raise SparkselError("This model has no random effects. Fit it with randomGroupCol.")
+        columns = [self._names().randomGroupCol or "group", "intercept", *names[1:]]
+        if len(set(map(str.casefold, columns))) < len(columns):
+            raise SparkselError(f"Two of the columns {columns} would share a name. Rename one.")
         table = group_table(SparkSession.active(), random.keys, random.effects)
         table = table.withColumn("key", key_from_text(F.col("key"), self._key_type or "string"))
-        return table.toDF(self._names().randomGroupCol or "group", "intercept", *names[1:])
+        return table.toDF(*columns)
 
     def plot(self, dataset: DataFrame, sampleSize: int = 2000, extremes: int = 20) -> Figure:
         """Residuals against fitted values, normal quantiles and leverage, as R draws them.

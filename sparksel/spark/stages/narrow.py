@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from pyspark.sql import DataFrame
 
-from sparksel.columnar.discovery import check_order
+from sparksel.columnar.matching import check_inputs, check_levels, check_order
+from sparksel.columnar.schema import attributes
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
-from sparksel.spark.engines.discovery import of_size
+from sparksel.spark.engines.discovery import check_first_size
 from sparksel.spark.engines.fitting import narrow_reader
-from sparksel.spark.engines.passes import SparkRows
+from sparksel.spark.engines.parts import input_field
 from sparksel.spark.engines.reader import FrameReader
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema
@@ -18,16 +20,32 @@ from sparksel.spark.stages.keywords import KeywordParams
 class NarrowStage(KeywordParams):
     """Reads rows for a stage that models every feature that it is given, and so takes few."""
 
-    def _rows_to_fit(self, frame: DataFrame) -> tuple[Layout, SparkRows]:
-        jobs, handle = Jobs(frame.sparkSession), self._settings().handleInvalid
-        reader = narrow_reader(frame, self._names(), handle, type(self).__name__, jobs)
-        return reader.layout, reader.rows(jobs)
+    def _reader_to_fit(self, frame: DataFrame, jobs: Jobs) -> FrameReader:
+        handle = self._settings().handleInvalid
+        return narrow_reader(frame, self._names(), handle, type(self).__name__, jobs)
 
     def _reader(self, frame: DataFrame, layout: Layout, label_as: str | None) -> FrameReader:
         """Rows for a fitted model, which fills in gaps if its fit did."""
         names, handle = self._names(), self._settings().handleInvalid
-        if names.inputCols is None:
-            of_size(frame, field := Schema(frame).features(names), layout.size)
-            check_order(field, layout.names)
+        _check_as_fitted(frame, names, layout)
         handle = "keep" if layout.fills is not None else "skip" if handle == "keep" else handle
         return FrameReader.of(frame, names, layout, handle_invalid=handle, label_as=label_as)
+
+
+def _check_as_fitted(frame: DataFrame, names: ColumnNames, layout: Layout) -> None:
+    schema, indexed = Schema(frame), set(layout.levels).difference(layout.texts)
+    if names.inputCols is None:
+        check_first_size(frame, field := schema.features(names), layout.size)
+        check_order(field, layout.names)
+        described = attributes(field)
+    else:
+        check_inputs(names.inputCols, layout)
+        fields = {
+            at: input_field(schema, names.inputCols, layout, at)
+            for at in {*indexed, *layout.widths}
+        }
+        for at, width in layout.widths.items():
+            check_first_size(frame, fields[at], width)
+        described = {at: field.metadata.get("ml_attr", {}) for at, field in fields.items()}
+    for at in indexed.intersection(described):
+        check_levels(layout.name(at), layout.levels[at], described[at])

@@ -65,10 +65,14 @@ class GreedySelector(SelectorParams, Estimator["GreedySelectorModel"], Persisten
 
     def fitStatistics(self, statistics: Statistics) -> GreedySelectorModel:
         """Select from summarised rows, with no pass over data."""
-        outcome, given = statistics._fit(self._settings()), self._given()
+        given, inherited = self._given(), dict(statistics._columns)
+        if "labelCols" in given:
+            inherited.pop("labelCol", None)
+        statistics._check_columns(self._names(), given)
+        outcome = statistics._fit(self._settings())
         if "featuresCol" in given or "inputCols" in given:
             return self._model(outcome)
-        return self.copy()._assign({**statistics._columns, **given})._model(outcome)
+        return self.copy()._assign({**inherited, **given})._model(outcome)
 
     def _model(self, outcome: Outcome) -> GreedySelectorModel:
         warn_of(outcome.summary.warnings, stacklevel=5)

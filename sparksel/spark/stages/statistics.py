@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
+from sparksel.columnar.matching import check_inputs
 from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, Label
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout
@@ -102,6 +104,7 @@ class Statistics:
     def __add__(self, other: Statistics) -> Statistics:
         if not isinstance(other, Statistics):
             return NotImplemented
+        self._warn_if_not("label", other._label.name, self._label.name)
         return Statistics(self._sums + other._sums, self._label, self._columns)
 
     def __radd__(self, other: int) -> Statistics:
@@ -111,6 +114,7 @@ class Statistics:
     def __sub__(self, other: Statistics) -> Statistics:
         if not isinstance(other, Statistics):
             return NotImplemented
+        self._warn_if_not("label", other._label.name, self._label.name)
         return Statistics(self._sums - other._sums, self._label, self._columns)
 
     def __repr__(self) -> str:
@@ -128,6 +132,26 @@ class Statistics:
         saved = saves.load(SparkSession.active(), os.fspath(path), recorded_name(Statistics))
         state = saved["state"]
         return cls(UpdatableMoments.from_state(state), Label(**state["label"]), state["columns"])
+
+    def _check_columns(self, names: ColumnNames, given: Collection[str]) -> None:
+        """Of a selector, which has set the Params `given`."""
+        if names.labelCols:
+            raise SparkselError("Statistics hold one label. For labelCols, fit on the rows.")
+        if names.inputCols is not None:
+            check_inputs(names.inputCols, self._sums.layout)
+        if "labelCol" in given or "labelCols" in given:
+            self._warn_if_not("label", names.labelCol, self._label.name)
+        if names.weightCol:
+            self._warn_if_not("weight", names.weightCol, self._columns.get("weightCol"))
+
+    @staticmethod
+    def _warn_if_not(role: str, name: str, own: str | None) -> None:
+        if name.casefold() != (own or "").casefold():
+            message = (
+                f"These statistics were summarised with the {role} {own!r}, not {name!r}. Unless "
+                "the column was renamed, summarize the rows again."
+            )
+            warn_of([message], stacklevel=4)
 
     def _fit(self, settings: Settings) -> Outcome:
         moments, label = self._sums.moments, self._label

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import posixpath
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from urllib.parse import unquote
@@ -21,7 +21,14 @@ from pyspark.sql import types as T
 from sparksel.core.errors import SparkselError
 from sparksel.files.delimited import DelimitedInput
 from sparksel.files.footers import saved_index
-from sparksel.files.formats import FORMATS, LOGGED_TABLES, input_format, needs_log, no_files
+from sparksel.files.formats import (
+    FORMATS,
+    LOGGED_TABLES,
+    input_format,
+    needs_log,
+    no_files,
+    unread_partitions,
+)
 from sparksel.files.read_options import ReadOptions
 from sparksel.files.table import Input
 from sparksel.files.text.dialect import sample_lines, sniff
@@ -58,18 +65,17 @@ def open_path(
     pattern = listed.pattern
     if logged := _logged_table(spark, listed.files):
         return TypedInput(SparkTable(_by_log(spark, path, *logged)), options)
-    if not (files := sorted(spark.read.text(pattern).inputFiles())):
+    text = spark.read.text(pattern)
+    if not (files := sorted(text.inputFiles())):
         raise no_files(path)
     first = unquote(files[0])
     lines = cache(partial(_first_lines, spark, literal_path(first), sample_lines(options)))
     kind = input_format(first, options.format, lambda: b"\n".join([*lines(), b""]))
     if kind == "csv":
         head, is_whole = b"\n".join([*lines(), b""]), len(lines()) < sample_lines(options)
-        return DelimitedInput(
-            SparkText(spark, pattern),
-            sniff(head[: -1 if is_whole else None], is_whole, options),
-            options,
-        )
+        dialect = sniff(head[: -1 if is_whole else None], is_whole, options)
+        notes = unread_partitions(key for key in text.columns[1:] if key not in dialect.names)
+        return DelimitedInput(SparkText(spark, pattern), dialect, options, notes=notes)
     if (
         kind == "jsonl"
         and Encoding.of(head := b"\n".join(lines()), options.encoding).name == "utf-8"
@@ -119,6 +125,20 @@ def _by_log(spark: SparkSession, path: str, name: str, folder: str) -> DataFrame
         "Give Spark the package io.delta:delta-spark with --conf or, for a local table, install "
         "the Python package deltalake and leave out --master and --conf.",
     )
+
+
+@contextmanager
+def keeping_settings(spark: SparkSession) -> Iterator[None]:
+    """Reading changes one, which must hold for as long as the table is in use."""
+    before = spark.conf.get(_NANOSECONDS, None)
+    try:
+        yield
+    finally:
+        with suppress(Exception):  # a session that has died must not hide why
+            if before is None:
+                spark.conf.unset(_NANOSECONDS)
+            else:
+                spark.conf.set(_NANOSECONDS, before)
 
 
 def _parquet_schema(spark: SparkSession, file: str) -> pa.Schema:

@@ -29,7 +29,7 @@ from sparksel.files.table import Table
 from sparksel.local.storage.workbook import check_one_sheet
 from sparksel.local.storage.writers import write_local
 from sparksel.spark.schema import column, kind_of
-from sparksel.spark.storage.paths import contents, exists, literal_path, located, place_of
+from sparksel.spark.storage.paths import contents, exists, located, place_of
 from sparksel.spark.storage.table import SparkTable
 
 _FORMULA = f"^(?!(?:{PLAIN_NUMBER})$)(?={FORMULA_START})"
@@ -42,7 +42,7 @@ def check_free(
     """Refuse to write a table in the format `kind`, or else a save, where that would do harm."""
     if kind == CATALOG_TABLE:
         _check_table_free(spark, path, inputs, overwrite)
-    elif exists(spark, literal_path(path)):
+    elif exists(spark, path):
         place = place_of(spark, path)
         check_replaceable(path, place, contents(spark, path), kind, inputs, overwrite)
         if kind == "xlsx" and not place.host:

@@ -39,11 +39,11 @@ def literal_path(path: str) -> str:
     return re.sub(r"([\[\]{}*?])", r"\\\1", path)
 
 
-def exists(session: SparkSession, pattern: str) -> bool:
+def exists(session: SparkSession, path: str) -> bool:
     if context_of(session):  # a reader would log a stack trace for a path that is free
-        files, place = located(session, pattern)
-        return bool(files.globStatus(place))
-    return files_at(session, pattern) is not None
+        files, place = located(session, path)
+        return bool(files.exists(place))
+    return files_at(session, literal_path(path)) is not None
 
 
 def located(session: SparkSession, path: str) -> tuple[Any, Any]:

@@ -24,7 +24,7 @@ _FILE_BYTES = 2**26  # well within what one task may carry
 
 
 def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) -> None:
-    existed = exists(session, literal_path(path))
+    existed = exists(session, path)
     if existed and not overwrite:
         raise SparkselError(f"{path} already exists. Choose another path, or ask to overwrite it.")
     earlier: list[str] = []
@@ -50,17 +50,16 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
 
 
 def load(session: SparkSession, path: str, class_name: str) -> dict[str, Any]:
-    if not exists(session, literal_path(path)):
+    if not exists(session, path):
         raise document.nothing_saved(path)
     return document.read_save(path, class_name, partial(_read, session, path))
 
 
 def _read(session: SparkSession, path: str, folder: str) -> list[str]:
-    pattern = literal_path(f"{path}/{folder}")
-    if not exists(session, pattern):
+    if not exists(session, f"{path}/{folder}"):
         return []
     try:
-        rows = session.read.text(pattern).collect()
+        rows = session.read.text(literal_path(f"{path}/{folder}")).collect()
     except Exception as error:
         if re.search("Checksum ?(error|Exception)|FAILED_READ_FILE|EOFException", str(error)):
             raise document.damaged(

@@ -24,7 +24,7 @@ SCHEMA = "key long, piece binary"
 _ARROW_SCHEMA = pa.schema([("key", pa.int64()), ("piece", pa.binary())])
 _HEADER = struct.Struct("<I16sII")  # key, object, its number of pieces, this one's place
 _PIECE_BYTES = 2**15
-_PIECES_PER_BATCH = 64
+PIECES_PER_BATCH = 64
 
 
 class LostPiecesError(SparkselError):
@@ -62,7 +62,7 @@ def unpack(pieces: Iterable[Piece]) -> Iterator[Any]:
 
 def to_arrow(pieces: Iterable[Piece]) -> Iterator[pa.RecordBatch]:
     pieces = iter(pieces)
-    while some := [piece for _, piece in zip(range(_PIECES_PER_BATCH), pieces, strict=False)]:
+    while some := [piece for _, piece in zip(range(PIECES_PER_BATCH), pieces, strict=False)]:
         yield pa.record_batch(list(zip(*some, strict=True)), schema=_ARROW_SCHEMA)
 
 

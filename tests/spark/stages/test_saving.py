@@ -211,3 +211,11 @@ def test_pipelines_load_in_a_new_process_also_from_mlflow(fitted, tmp_path, monk
         report,
         {"ab": [0, 1]},
     ]
+
+
+@pytest.mark.platform
+def test_a_path_may_hold_a_time_of_day(spark, tmp_path):
+    path = str(tmp_path / "2024-01-31T10:30" / "at-10:31")
+    for most in (1, 2):
+        GreedySelector(maxFeatures=most).write().overwrite().save(path)
+        assert GreedySelector.load(path).getMaxFeatures() == most

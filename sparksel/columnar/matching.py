@@ -1,0 +1,66 @@
+"""Checks that a table's features are those that a model was fitted on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sparksel.columnar.schema import attributes
+from sparksel.core.data.layout import Layout
+from sparksel.core.errors import SparkselError
+
+
+def check_size(name: str, found: int | None, size: int) -> str:
+    """Of a column's first vector against a model's. Gives the message for any later one."""
+    problem = f"The model was fitted on {size:,} features, and {name!r} has another size"
+    remedy = "Assemble the same features in the same order."
+    if found not in (None, size):
+        raise SparkselError(f"{problem}, {found:,}. {remedy}")
+    return f"{problem}. {remedy}"
+
+
+def check_order(field: Any, fitted: Mapping[int, str], used: Iterable[int] | None = None) -> None:
+    """Of a named vector against a model's."""
+    given = {at: of["name"] for at, of in attributes(field).items() if "name" in of}
+    if (at := first_moved(fitted, given, used)) is not None:
+        raise SparkselError(
+            f"The model was fitted with {fitted[at]!r} at position {at} of the vector, and "
+            f"{field.name!r} has {given[at]!r} there. Assemble the same features in the same order."
+        )
+
+
+def check_levels(name: str, fitted: Sequence[str], attribute: Mapping[str, Any]) -> None:
+    """Of a nominal index against a model's."""
+    given = attribute.get("vals", ())
+    if (at := first_moved(dict(enumerate(fitted)), dict(enumerate(given)))) is not None:
+        raise SparkselError(
+            f"In {name!r} the index {at} stood for {fitted[at]!r} when the model was fitted, and "
+            f"now for {given[at]!r}. Use the indexer that was fitted with the model."
+        )
+
+
+def first_moved(
+    fitted: Mapping[int, str], given: Mapping[int, str], used: Iterable[int] | None = None
+) -> int | None:
+    """A position with another name that has moved. Names that are new are taken as a renaming."""
+    ours, theirs = set(fitted.values()), set(given.values())
+    for at in fitted if used is None else used:
+        wanted, found = fitted.get(at), given.get(at)
+        if wanted and found and wanted != found and (wanted in theirs or found in ours):
+            return at
+    return None
+
+
+def check_inputs(inputs: Sequence[str], layout: Layout, used: Iterable[int] | None = None) -> None:
+    """Of inputCols against a model's."""
+    remedy = "List the same columns in the same order."
+    if len(inputs) != layout.size:
+        raise SparkselError(
+            f"inputCols lists {len(inputs):,} columns, but the model was fitted on "
+            f"{layout.size:,}. {remedy}"
+        )
+    if (at := first_moved(layout.names, dict(enumerate(inputs)), used)) is not None:
+        raise SparkselError(
+            f"inputCols has {inputs[at]!r} where the model was fitted with {layout.name(at)!r}. "
+            f"{remedy}"
+        )
