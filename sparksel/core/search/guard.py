@@ -59,11 +59,10 @@ class Guard:
             by_column, by_table = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
         elif not is_unequal:
             by_column = _coincidence(scatter, self._columns, self._inflation)
-        self._best_column, self._best_table = np.zeros((2, roles.layout.size))
-        # The best of a term's inflated columns pays for having been picked among them.
-        rivals = np.bincount(self._owners, self._inflation > self._limit)[self._owners]
-        np.maximum.at(self._best_column, self._owners, by_column - 2 * np.log(rivals))
-        np.maximum.at(self._best_table, self._owners, by_table)
+        self._evidence = np.zeros(roles.layout.size)
+        np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_table))
+        marked = roles.column_terms[roles.layout.filled_columns[2]]
+        self._marks = np.bincount(marked, minlength=roles.layout.size)  # of gaps, in each term
         is_fluke = (scatter.diagonal[self._columns] == 0) & (by_column <= ebic.whole_charge(1))
         is_fluke &= self._is_weak(self._rows, self._inflation, 1)
         # Columns that separate a class by too few rows to show anything. They are left out.
@@ -113,8 +112,9 @@ class Guard:
         return (inflation > self._limit) & (statistic < least)
 
     def _is_spared(self, terms: Ints, rank: Ints) -> Mask:
-        by_column = self._best_column[terms] > self._ebic.whole_charge(1)
-        return by_column | (self._best_table[terms] > self._ebic.whole_charge(rank))
+        """A gap does not raise what a feature's evidence must come to."""
+        unmarked = np.maximum(rank - self._marks[terms], 1)
+        return self._evidence[terms] > self._ebic.whole_charge(unmarked)
 
 
 def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
