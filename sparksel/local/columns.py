@@ -87,7 +87,8 @@ def _targets(y: Frame | Labels) -> tuple[dict[str, Any], Label]:
         columns.append(fields["labels"])
     if len(set(names)) < len(names):
         raise SparkselError("Some columns of y have the same name. Give each target its own.")
-    return {"labels": columns[0], "targets": np.column_stack(columns)}, label
+    # A target lies in one stretch, since NumPy is slow along an axis of a few values.
+    return {"labels": columns[0], "targets": np.array(columns).T}, label
 
 
 def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:

@@ -262,7 +262,7 @@ def _add_scatter(gram: Floats, gram_rows: Ints | None, points: Floats, weights: 
     left = (points if gram_rows is None else points[:, gram_rows]).T * weights
     step = max(_BAND_VALUES // max(points.shape[1], 1), 8)
     for top in range(0, len(gram), step):
-        gram[top : top + step] += left[top : top + step] @ points
+        gram[top : top + step] += np.dot(left[top : top + step], points)  # @ is slow for one
 
 
 def could_be_classes(labels: Labels | None) -> bool:

@@ -78,5 +78,5 @@ class TargetLengths:
 
     def labelled(self, batch: Batch) -> Batch:
         assert batch.targets is not None
-        whitened = (batch.targets - self.origin - self.offset) @ self.whitening
-        return replace(batch, labels=np.sqrt(squared_lengths(whitened.T)))
+        whitened = self.whitening.T @ (batch.targets - self.origin - self.offset).T
+        return replace(batch, labels=np.sqrt(squared_lengths(whitened)))
