@@ -30,7 +30,8 @@ def partial_f(scatter: Scatter, smaller: FitStats, change: FitStats) -> tuple[Fl
         statistic = np.expm1(information) * denominator / numerator
         log_p = np.log(special.fdtrc(numerator, denominator, statistic))
     far = log_p < np.log(_SMALLEST_DIRECT_TAIL)
-    log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, information[far])
+    if far.any():
+        log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, information[far])
     return statistic, log_p
 
 

@@ -50,7 +50,7 @@ class LocalRows:
 
 
 def batch_rows(stored_per_row: float, columns: int) -> int:
-    """Rows to a batch: few enough to stay in the shared cache, enough to outweigh the cost of merging."""
+    """Rows to a batch: few enough for the shared cache, enough to outweigh the cost of merging."""
     worth_merging = min(4 * columns, 4096)
     cached, most = (values / max(stored_per_row, 16) for values in (2**21, 2**23))
     return max(1, int(min(max(cached, worth_merging, 16 * columns / max(stored_per_row, 1)), most)))

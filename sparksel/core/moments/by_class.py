@@ -63,8 +63,12 @@ class Moments:
         weights, label = channels.totals, centred_label(batch, channels)
         if classes is None and size:
             channels = Channels.of_powers(batch.row_weights, label.values[:, 0], 2 + guarded)
+        targets, swept = None, channels
+        if batch.targets is not None and size:
+            targets, factors = TargetMoments.of(batch.targets, batch.row_weights)
+            swept = channels.with_riders(factors)
         with np.errstate(over="ignore", invalid="ignore"):  # `check_finite` reports what matters
-            features = Centred.of(batch.values, codes, batch.weights, weights, channels, guarded)
+            features = Centred.of(batch.values, codes, batch.weights, weights, swept, guarded)
         cross = np.zeros(batch.values.shape[1])
         if classes is None and size:
             cross = features.sums[0][1] - weights[0] * label.offset[0, 0] * features.offset[0]
@@ -73,7 +77,7 @@ class Moments:
             gram = centring.gram(features.values, batch.weights, gram_rows)
             _add_scatter(gram, gram_rows, features.offset, -weights)
         if guarded and size:
-            sums = features.sums
+            sums = features.sums[:, : channels.count]
             if batch.weights is not None:  # the guard's are by the squares of the weights
                 channels = replace(channels, factors=channels.factors * batch.weights)
                 sums = channels.power_sums(features.values)
@@ -81,10 +85,6 @@ class Moments:
             guard = GuardSums.of(
                 features.origin, label.origin[0, 0], channels.totals, sums, patterns
             )
-        targets = None
-        if batch.targets is not None and size:
-            with np.errstate(over="ignore", invalid="ignore"):
-                targets = TargetMoments.of(batch.targets, batch.row_weights, features.values)
         return cls(
             label_type=label_type,
             classes=classes,
@@ -99,7 +99,7 @@ class Moments:
             blame=batch.blame,
             guard=guard,
             gram_rows=gram_rows,
-            targets=targets,
+            targets=targets and replace(targets, cross=features.sums[0, channels.count :]),
         )
 
     @property

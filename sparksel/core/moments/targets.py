@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Mask, Matrix, dense, squared_lengths, whitening
+from sparksel.core.arrays import Floats, Mask, squared_lengths, whitening
 from sparksel.core.data.batch import Batch
 
 
@@ -21,14 +21,17 @@ class TargetMoments:
     cross: Floats  # their scatter with the columns, a row for each target
 
     @classmethod
-    def of(cls, targets: Floats, weights: Floats, values: Matrix) -> TargetMoments:
-        """`values` are the features', about any origin."""
-        origin = weights @ targets / weights.sum()
-        centred = targets - origin
-        centred -= (offset := weights @ centred / weights.sum())
-        weighted = centred.T * weights
-        # The centred targets add up to nothing, so the features' own mean plays no part.
-        return cls(origin, offset, weighted @ centred, dense(weighted @ values))
+    def of(cls, targets: Floats, weights: Floats) -> tuple[TargetMoments, Floats]:
+        """With no column yet; and the factors by which the columns' rows add up to `cross`.
+
+        Those add up to nothing, so the columns' own means play no part.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):  # `check_label` reports what matters
+            origin = weights @ targets / weights.sum()
+            centred = targets - origin
+            centred -= (offset := weights @ centred / weights.sum())
+            factors = centred.T * weights
+            return cls(origin, offset, factors @ centred, factors[:, :0]), factors
 
     def merged(
         self, other: TargetMoments, feature_shifts: Floats, share: float, spread: float
@@ -71,8 +74,7 @@ class TargetLengths:
         """From rows that are at hand. None if the targets will be refused."""
         targets = np.concatenate([batch.targets for batch in batches])
         weights = np.concatenate([batch.row_weights for batch in batches])
-        with np.errstate(over="ignore", invalid="ignore"):
-            moments = TargetMoments.of(targets, weights, targets[:, :0])
+        moments, _ = TargetMoments.of(targets, weights)
         is_sound = len(targets) and np.isfinite(moments.gram).all()
         return moments.lengths(weights.sum()) if is_sound else None
 
