@@ -69,9 +69,9 @@ def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
 
     data.check_has([name for name in [*excluded, *included] if isinstance(name, str)])
-    data.leave_out_totals()
     wanted, unwanted = {*given, *included}, set(excluded)
     examined = [name for name in names if name not in unwanted]
+    data.leave_out_totals(examined)
     judge = _judge_file if isinstance(data, DelimitedInput) else _judge_table
     categories, reasons = judge(data, examined, wanted)  # type: ignore[arg-type]
     # The fit itself refuses a wanted column of a useless type, by that type.

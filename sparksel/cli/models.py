@@ -110,7 +110,7 @@ class SavedSelection:
         if self._has_vector(data):
             return self._unpacked(data, rest, kept, features, False)
         data.check_has(features)
-        data.leave_out_totals()
+        data.leave_out_totals(features)
         self._check(data, features, date_order)
         texts = [name for name in self._named(self.outcome.layout.texts) if name in features]
         table = data.table([*features, *rest], kept, [*texts, *keys])

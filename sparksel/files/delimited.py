@@ -160,7 +160,7 @@ class DelimitedInput:
         for name in names:
             self.position(name)
 
-    def leave_out_totals(self) -> None:
+    def leave_out_totals(self, used: Sequence[str]) -> None:
         """The pass that finds the columns' types does."""
 
     def holds_numbers(self, name: str) -> bool:
@@ -173,8 +173,8 @@ class DelimitedInput:
 
         def check(words_of: Callable[[int], Iterable[str]]) -> None:
             for name in names:
-                words = sorted(set(words_of(self.position(name))) - absent)
-                if {word.lower() for word in words} - {"true", "false"}:
+                found = set(words_of(self.position(name))) - absent
+                if words := sorted(of for of in found if of.lower() not in ("true", "false")):
                     raise SparkselError(
                         f"The column {name!r} must hold numbers, and holds {words[0]!r}. Mend the "
                         "file, or pass --na-values if that means missing."

@@ -92,8 +92,8 @@ class Input(Protocol):
     def check_has(self, names: Sequence[str]) -> None:
         """Quickly, before any pass."""
 
-    def leave_out_totals(self) -> None:
-        """Before a fit."""
+    def leave_out_totals(self, used: Sequence[str]) -> None:
+        """Before a fit that reads these columns."""
 
     def holds_numbers(self, name: str) -> bool: ...
 

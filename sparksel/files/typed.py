@@ -19,6 +19,7 @@ from sparksel.files.text.dates import DateForm
 from sparksel.files.text.totals import CAPTION, caption_of, totals_notes
 
 _SAMPLE_ROWS = 1000
+_CAPTIONED = 2  # the first text columns, where captions stand
 _SUMMED_COLUMNS = 64  # enough to tell a row of totals by
 _FOR_TEXT = ("na_values", "delimiter", "decimal", "header", "skip_rows")
 
@@ -69,13 +70,19 @@ class TypedInput:
             self._levels |= zip(unknown, self.whole.levels(unknown), strict=True)
         return {name: self._levels[name] for name in names}
 
-    def leave_out_totals(self) -> None:
-        """Rows whose caption is a level of some text column, be it a feature or not."""
+    def leave_out_totals(self, used: Sequence[str]) -> None:
+        """Their caption is a level of a text column that is used, or of one of the first."""
         if not self._finds_totals:
             return
         schema, uses = self.whole.schema, Counter(self.columns)
         kinds = {of.name: schema.kind(of) for of in schema.fields if uses[of.name] == 1}
-        levels = self.levels([name for name, kind in kinds.items() if kind == "string"])
+        texts, wanted = [name for name, kind in kinds.items() if kind == "string"], set(used)
+        try:
+            levels = self.levels(
+                [n for at, n in enumerate(texts) if n in wanted or at < _CAPTIONED]
+            )
+        except UnicodeDecodeError:  # an unused column may hold anything
+            levels = self.levels([name for name in texts if name in wanted])
         captioned = [
             name for name, of in levels.items() if of and matches(pa.array(of), CAPTION).any()
         ]

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 AT = np.arange(90)
@@ -50,3 +52,11 @@ def test_a_boolean_feature_may_come_as_text(local, table, places, tmp_path):
     local("select", tmp_path / "data.parquet", "--model", model)
     local("apply", model, data, "--output", output)
     assert pd.read_csv(output).town.equals(flagged.town)
+
+
+def test_an_excluded_column_need_not_be_sound_text(local, table, tmp_path):
+    notes = pa.array([b"caf\xe9"] * 90).view(pa.string())
+    pq.write_table(
+        pa.Table.from_pandas(table).append_column("note", notes), tmp_path / "data.parquet"
+    )
+    assert local.json("select", tmp_path / "data.parquet", "--exclude", "note")["rows"] == 90

@@ -11,6 +11,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Layout:
     def find(self, reference: str | int) -> int:
         """The index of a feature given by name or by index."""
         if not isinstance(reference, str):
-            if not isinstance(reference, int | np.integer):
+            if not isinstance(reference, Real) or reference % 1:
                 raise SparkselError(f"Give one feature's name or index, not {reference!r}.")
             if 0 <= reference < self.size:
                 return int(reference)

@@ -193,8 +193,8 @@ def check_regression_label(label: Label) -> None:
     if label.is_class:
         raise SparkselError(
             f"These diagnostics are for regression, and the label {label.name!r} holds classes. "
-            "In Python, use LinearDiscriminant and its leaveOneOutError. To regress on it anyway, "
-            "make it a plain number."
+            "Use LinearDiscriminant and its leaveOneOutError, from Python. To regress on it "
+            "anyway, cast it to a plain number."
         )
 
 

@@ -24,6 +24,7 @@ from sparksel.core.search.state import SearchState
 
 _MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
 _DECISIVE = 10  # a difference in BIC
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d*)?")  # with a leading zero it is a code
 _ABSENT = {"", "na", "n/a", "nan", "null", "none", "?", "-", "."}
 
 
@@ -101,7 +102,7 @@ def _numbers_as_text(roles: Roles, classes: Labels | None) -> list[str]:
     """Spark's reader makes a whole column text for one NA."""
 
     def seems_so(texts: Sequence[str]) -> bool:
-        words = {text.strip().lower() for text in texts if not re.fullmatch(r"-?\d+(\.\d*)?", text)}
+        words = {text.strip().lower() for text in texts if not _NUMBER.fullmatch(text)}
         return len(texts) > AUTO_CLASSES and bool(words) and words <= _ABSENT
 
     layout = roles.layout
@@ -167,7 +168,8 @@ def omission_warnings(
 def _overlooked(state: SearchState, settings: Settings) -> list[str]:
     """Of features that predict only together, where it is cheap to try them all."""
     scatter, terms = state.active.scatter, state.terms
-    is_cut = settings.retain is not None or settings.numFolds or settings.rules.alpha > 0
+    is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
+    is_cut = is_strict or settings.retain is not None or settings.numFolds
     if settings.criterion not in ("bic", "ebic") or is_cut or settings.search.starts_full:
         return []
     if terms.sizes.sum() > min(_MOST_TRIED, scatter.rows // 4) or state.leak is not None:
