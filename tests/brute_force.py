@@ -112,9 +112,11 @@ class BruteForce:
         alone = copy.copy(self)
         alone.terms = {**self.terms, **{-1 - column: [column] for column in columns}}
         shares = np.array([alone.statistic(smaller, -1 - column) for column in columns])
+        unit = np.log(self.n) * (len(set(self.y)) - 1 if self.classes else 1)
+        if len(columns) > 1:
+            inflations[shares / inflations > unit + self.candidacy()] = 1
         inflation = shares.sum() / (shares / inflations).sum()
-        charge = np.log(self.n) * added * (len(set(self.y)) - 1 if self.classes else 1)
-        charge += self.candidacy()
+        charge = unit * added + self.candidacy()
         limit, share = (3, 0.5) if np.ptp(self.w) == 0 else (1.5, 1)
         deflated = self.statistic(smaller, term) / inflation
         is_spared = max(map(self.g_test, columns)) > charge

@@ -220,3 +220,43 @@ def test_neither_one_gap_nor_a_rounded_weight_costs_a_heavy_tail_its_place():
 def test_weights_that_cannot_be_squared_are_refused(unit):
     with pytest.raises(SparkselError, match="weights are too large or too small"):
         select(*heavy_tail(0), weights=np.full(500, unit))
+
+
+@pytest.mark.parametrize("label", ["number", "weighted", "rare class"])
+@pytest.mark.parametrize("as_flags", [False, True])
+def test_a_category_whose_effect_lies_in_a_few_large_levels_is_spared(label, as_flags):
+    rng = np.random.default_rng(0)
+    shop, x, noise = rng.integers(0, 100, 10_000), *rng.normal(size=(2, 10_000))
+    y = 3.0 * np.isin(shop, [3, 4]) + x + noise
+    params = {"weights": rng.uniform(0.5, 1.5, len(y))} if label == "weighted" else {}
+    table = pd.DataFrame({"shop": shop.astype(str)})
+    if as_flags:
+        table = pd.get_dummies(table)
+        params["groups"] = [list(table)]
+    found = select(table.assign(x=x), y > 2.8 if label == "rare class" else y, **params)
+    assert found.selectedFeatures == list(range(table.shape[1] + 1))
+
+
+def test_with_unequal_weights_a_doubted_feature_must_earn_its_whole_charge():
+    rng = np.random.default_rng(0)
+    weights, x, noise = np.exp(rng.normal(size=2000)), *rng.normal(size=(2, 2000))
+    shares = []
+    for slope in np.linspace(0, 0.2, 21):
+        reference = BruteForce(x[:, None], y := slope * x + noise, "ebic", weights=weights)
+        shares.append(reference.statistic([], 0) / reference.inflation(0) / np.log(2000))
+        assert bool(select(x[:, None], y, weights=weights).selectedFeatures) == (shares[-1] > 1)
+    assert any(0.6 < share < 1 for share in shares)
+
+
+def test_a_category_is_spared_by_all_its_levels_together():
+    """Each of twenty levels has three of the rare class in seven rows: no one of them is enough."""
+    kind, y = np.full(20_000, "usual", dtype=object), np.arange(20_000) >= 19_700
+    kind[:140], y[:140] = np.repeat([f"k{n}" for n in range(20)], 7), np.arange(140) % 7 < 3
+    assert select(pd.DataFrame({"kind": kind}), y).selectedFeatures == [0]
+
+
+def test_an_included_flag_on_the_only_row_of_a_class_is_still_a_leak():
+    y = np.append(1, np.zeros(499))
+    X = np.column_stack([np.random.default_rng(0).normal(size=500), y])
+    result = select(X, y, include=[1])
+    assert 1 in result.selectedFeatures and "leak" in " ".join(result.summary.warnings)

@@ -88,13 +88,16 @@ class Guard:
     def _of_groups(self, scorer: TermScorer, groups: Ints, without: int | None) -> Floats:
         """The harmonic mean over a group's columns, weighted by what each would now add alone.
 
-        So a rare level or a few gaps can neither carry a group in nor keep a sound one out.
+        So a rare level or a few gaps can neither carry a group in nor keep a sound one out. A real
+        effect inflates its own column, so one that earns its charge even deflated counts in full.
         """
         own = np.isin(self._owners, groups) & self._counted
         shares = scorer.information_alone(self._columns[own], without)
         owners = np.searchsorted(groups, self._owners[own])
         plain = np.bincount(owners, shares, len(groups))
-        deflated = np.bincount(owners, shares / self._inflation[own], len(groups))
+        is_proven = self._rows * shares > self._ebic.whole_charge(1) * self._inflation[own]
+        inflation = np.where(is_proven, 1.0, self._inflation[own])
+        deflated = np.bincount(owners, shares / inflation, len(groups))
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
     def _doubts(self, comparison: Comparison, inflation: Floats) -> Doubts:
