@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 try:
     from sklearn import get_config
@@ -22,7 +23,7 @@ from sparksel.core.arrays import Mask
 from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
 from sparksel.local.columns import read_numbers
-from sparksel.local.frames import Frame
+from sparksel.local.frames import Frame, as_arrow, is_pandas
 from sparksel.local.select import select
 from sparksel.signatures import documents
 
@@ -149,11 +150,14 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             raise SparkselError("X has other columns than at fit. Give those, in the same order.")
         kept, chosen = frame.only(positions), getattr(self, "_sklearn_output_config", {})
         output = chosen.get("transform") or get_config()["transform_output"]
+        if not positions:  # scikit-learn makes any table from this, with all its rows
+            is_own = output == "pandas" and frame.is_pandas
+            return kept.table if is_own else np.empty((len(frame.table), 0))
         if output == "default":
-            columns = [np.asarray(kept.column(at)) for at in range(len(positions))]
+            columns = [_as_numpy(kept.column(at)) for at in range(len(positions))]
             if any(column.dtype.kind not in "fiub" for column in columns):
                 columns = list(map(_as_objects, columns))
-            return np.column_stack(columns) if columns else np.empty((len(frame.table), 0))
+            return np.column_stack(columns)
         return kept.table.to_pandas() if output == "pandas" and not kept.is_pandas else kept.table
 
     def _get_support_mask(self) -> Mask:
@@ -174,6 +178,18 @@ def _in_snake_case(message: str) -> str:
     """Quoted names are the user's, and stay."""
     pattern = rf"(?<!\w)'[^']*'|\b({'|'.join(_SNAKE_CASE)})\b"
     return re.sub(pattern, lambda found: _SNAKE_CASE[found[1]] if found[1] else found[0], message)
+
+
+def _as_numpy(column: Any) -> Any:
+    """With NaN for pandas' NA and for a null among booleans, as an imputer expects."""
+    if (values := np.asarray(column)).dtype != object:
+        return values
+    if not is_pandas(column, "Series"):
+        is_boolean = (array := as_arrow(column)) is not None and array.type == pa.bool_()
+        return read_numbers(array, "X") if is_boolean else values
+    if column.dtype.kind in "fiub":
+        return read_numbers(column, "X")
+    return np.where(column.isna(), np.array(np.nan, dtype=object), values)
 
 
 def _as_objects(column: Any) -> Any:

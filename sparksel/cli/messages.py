@@ -16,6 +16,8 @@ def message_for(error: Exception) -> str | None:
     """What to tell the user; None for a fault of our own, which deserves its traceback."""
     if isinstance(error, SparkselError):
         return in_flags(str(error))
+    if isinstance(error, RecursionError):  # from a schema or a job file, in a library's parser
+        return "The input is nested too deeply to be read. Flatten it."
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions."
     if type(error).__module__.startswith(("pyspark", "py4j")):

@@ -19,7 +19,8 @@ from sparksel.core.errors import SparkselError
 from sparksel.files.formats import CATALOG_TABLE, nothing_at
 from sparksel.files.table import Storage
 from sparksel.local.storage.machine import LocalStorage
-from sparksel.local.storage.paths import data_files, is_remote, matching
+from sparksel.local.storage.partitions import visible_files
+from sparksel.local.storage.paths import is_remote, matching
 
 _EMBEDDED = {
     "spark.driver.host": "127.0.0.1",
@@ -66,9 +67,8 @@ def _needs_spark(options: Namespace) -> bool:
         return True
     if CATALOG_TABLE in (options.format, getattr(options, "output_format", None)):
         return True
-    return any(
-        file.path.suffix in _HADOOP_PACKING for file in data_files(matching(options.data), {})
-    )
+    files = (file for root in matching(options.data) for file in visible_files(root))
+    return any(file.suffix in _HADOOP_PACKING for file in files)
 
 
 def _has_local_paths(options: Namespace) -> bool:

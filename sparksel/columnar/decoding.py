@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, plain_rows
+from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, malformed_vector, plain_rows
 from sparksel.core.arrays import Floats, Labels, Mask, Matrix, side_by_side
 from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.intake import Intake
@@ -154,6 +154,8 @@ def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matr
         cells = VectorCells.of_bytes(_unchunked(column), part.is_vector)
     stored, data, positions = cells.stored, cells.values, cells.indices
     is_dense, is_null = cells.sizes < 0, stored < 0
+    if not cells.are_sound():
+        raise malformed_vector(part.description)
     lengths = np.where(is_dense, stored, cells.sizes)
     if (wrong := (lengths != part.size) & ~is_null).any():
         raise SparkselError(

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from sparksel.columnar.schema import Columns, attributes, nominal_levels
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
-from sparksel.core.data.layout import Layout, not_a_category
+from sparksel.core.data.layout import Layout, is_stray, not_a_category
 from sparksel.core.errors import SparkselError, check_has_rows, listing, warn_of
+
+_JAVA_DOUBLE = re.compile(r"-?\d+\.\d+(E-?\d+)?")
+
+
+class Nominal(NamedTuple):
+    """A column, or a slot of its vectors, whose metadata says that it indexes some levels."""
+
+    field: Any
+    slot: int | None
+    levels: list[str]
+    is_ordinal: bool
 
 
 class Probe(Protocol):
@@ -22,8 +36,8 @@ class Probe(Protocol):
     def levels(self, names: Sequence[str]) -> list[list[str] | None]:
         """The sorted levels of string columns, or None for a column with too many."""
 
-    def highest(self, places: Sequence[tuple[Any, int | None]]) -> list[float | None]:
-        """The greatest value of each column, or of a slot of its vectors."""
+    def strays(self, places: Sequence[Nominal]) -> list[float | None]:
+        """The greatest number in each that is no index of a level, or None."""
 
 
 def find_layout(
@@ -45,9 +59,9 @@ def find_layout(
         }
         layout = Layout(_size(probe, field, least), known, is_array=schema.kind(field) == "array")
         excluded = set(layout.find_all(exclude))
-        nominal = {at: (of, field, at) for at, of in described.items() if at not in excluded}
+        slots = {at: (of, field, at) for at, of in described.items() if at not in excluded}
         nested = [names.featuresCol] * schema.is_nested(field)
-        return replace(layout, levels=_stated_levels(probe, nominal), nested=nested)
+        return replace(layout, levels=_stated_levels(probe, slots), nested=nested)
 
     if len(names.inputCols) < least:
         raise SparkselError("inputCols is empty. List the candidate columns.")
@@ -55,22 +69,26 @@ def find_layout(
     layout = Layout(len(names.inputCols), dict(enumerate(names.inputCols)))
     excluded = set(layout.find_all(exclude))
     fields = {
-        at: schema.typed(name, "inputCols", "number", "boolean", "string", "time", "vector")
+        at: schema.typed(
+            name, "inputCols", "number", "boolean", "string", "time", "vector", "array"
+        )
         for at, name in enumerate(names.inputCols)
         if at not in excluded
     }
     texts = {at: field.name for at, field in fields.items() if schema.kind(field) == "string"}
     own = {at: (f.metadata.get("ml_attr", {}), f, None) for at, f in fields.items()}
     known_levels = _stated_levels(probe, own)
+    wide = {at: f for at, f in fields.items() if schema.kind(f) in ("vector", "array")}
     for at, found in zip(texts, probe.levels(list(texts.values())), strict=True):
         if found is None:
             raise not_a_category(texts[at])
         known_levels[at] = found
-    warn_of(_nominal_slot_warnings(fields.values()), stacklevel=2)
+    warn_of(_nominal_slot_warnings(probe, wide.values()), stacklevel=2)
     return replace(
         layout,
         levels=known_levels,
-        widths={at: _size(probe, f) for at, f in fields.items() if schema.kind(f) == "vector"},
+        widths={at: _size(probe, field) for at, field in wide.items()},
+        arrays=[at for at, field in wide.items() if schema.kind(field) == "array"],
         slot_names={at: of for at, field in fields.items() if (of := _slot_names(field))},
         texts=list(texts),
         times=[at for at, field in fields.items() if schema.kind(field) == "time"],
@@ -78,29 +96,56 @@ def find_layout(
     )
 
 
-def _nominal_slot_warnings(fields: Iterable[Any]) -> list[str]:
-    return [
-        f"The vector {field.name!r} in inputCols holds the index of a category, which is read as a "
-        "number there. One-hot encode it, list it as a column, or pass the vector as featuresCol."
+def _nominal_slot_warnings(probe: Probe, fields: Iterable[Any]) -> list[str]:
+    slots = {
+        (field.name, at): (attribute, field, at)
         for field in fields
-        if any(len(nominal_levels(of) or ()) > 2 for of in attributes(field).values())
+        for at, attribute in attributes(field).items()
+        if len(nominal_levels(attribute) or ()) > 2
+    }
+    return [
+        f"The vector {name!r} in inputCols holds the index of a category, which is read as a "
+        "number there. One-hot encode it, list it as a column, or pass the vector as featuresCol."
+        for name in dict.fromkeys(name for name, _ in _stated_levels(probe, slots, False))
     ]
 
 
 def _stated_levels(
-    probe: Probe, features: Mapping[int, tuple[Mapping[str, Any], Any, int | None]]
-) -> dict[int, list[str]]:
-    """From each feature's ML attribute, column and slot.
+    probe: Probe,
+    features: Mapping[Any, tuple[Mapping[str, Any], Any, int | None]],
+    finds_buckets: bool = True,
+) -> dict[Any, list[str]]:
+    """The levels of those features that are categories, from each one's attribute, column and slot.
 
-    A Bucketizer that keeps invalid values gives them one more bucket than it states.
+    Two of Spark's stages state what is not so, and only the rows show it. A Bucketizer that keeps
+    invalid values gives them one more bucket. TargetEncoder lists its means as levels, and its
+    column holds the means themselves.
     """
-    levels = {
-        at: of for at, (attribute, *_) in features.items() if (of := nominal_levels(attribute))
+    stated = {
+        key: Nominal(field, slot, levels, bool(attribute.get("ord")))
+        for key, (attribute, field, slot) in features.items()
+        if (levels := nominal_levels(attribute))
     }
-    buckets = [at for at in levels if features[at][0].get("ord")]
-    highest = probe.highest([features[at][1:] for at in buckets]) if buckets else []
-    extended = [at for at, top in zip(buckets, highest, strict=True) if top == len(levels[at])]
-    return levels | {at: [*levels[at], "invalid"] for at in extended}
+    doubted = {
+        key: of
+        for key, of in stated.items()
+        if (of.is_ordinal and finds_buckets) or _could_be_means(of.levels)
+    }
+    found = {key: of.levels for key, of in stated.items()}
+    strays = probe.strays(list(doubted.values())) if doubted else []
+    for (key, nominal), stray in zip(doubted.items(), strays, strict=True):
+        if nominal.is_ordinal and stray == len(nominal.levels):
+            found[key] = [*nominal.levels, "invalid"]
+        elif stray is not None and _could_be_means(nominal.levels):
+            del found[key]
+    return found
+
+
+def _could_be_means(levels: Sequence[str]) -> bool:
+    """Whether they are doubles as Java spells them, and not all indices as well."""
+    if not all(map(_JAVA_DOUBLE.fullmatch, levels)):
+        return False
+    return bool(is_stray(np.array(levels, dtype=np.float64), len(levels)).any())
 
 
 def _check_inputs(schema: Columns[Any], names: ColumnNames) -> None:

@@ -17,13 +17,25 @@ import pyarrow as pa
 from sparksel.core.arrays import Floats, Ints, Labels
 from sparksel.core.errors import SparkselError
 
+SPARSE, DENSE = 0, 1  # a vector's type field
+MALFORMED_SIZE = -2  # marks a vector of an unknown type, or a sparse one with no size
+
 _VECTOR_WORDS = 5
 _DENSE_NULLS = 0b0110  # a dense vector has no size and no indices
+_NULL_INDICES = 0b0100
 _LOW_HALF = 2**32 - 1
 
 
 class UnreadableBytesError(SparkselError):
     """The pass must be made again, with Arrow lists."""
+
+
+def malformed_vector(holder: str) -> SparkselError:
+    return SparkselError(
+        f"{holder} holds a malformed vector. Its type must be 0 (sparse) or 1 (dense), and a "
+        "sparse one needs a size and an index for each value, rising from 0 to below that size. "
+        "Mend the program that wrote it, which may count from 1."
+    )
 
 
 @dataclass(frozen=True)
@@ -32,19 +44,22 @@ class VectorCells:
 
     stored: Ints  # how many values a row has; -1 for a null row
     values: Floats
-    sizes: Ints  # of a sparse row; -1 for any other
-    indices: Labels  # of the sparse rows' values
+    sizes: Ints  # of a sparse row; -1 for a dense or null one; else MALFORMED_SIZE
+    indices: Labels  # of the sparse rows' values, with -1 for a null one
 
     @classmethod
     def of_lists(
         cls, values: pa.Array, sizes: pa.Array | None, indices: pa.Array | None
     ) -> VectorCells:
-        return cls(
-            _integers(values.value_lengths()),
-            floats(values.flatten()),
-            np.full(len(values), -1) if sizes is None else _integers(sizes),
-            np.empty(0, np.int32) if indices is None else indices.flatten().to_numpy(),
-        )
+        stored, numbers = _integers(values.value_lengths()), floats(values.flatten())
+        row_sizes = np.full(len(values), -1) if sizes is None else _integers(sizes)
+        if indices is None or not (is_sparse := row_sizes >= 0).any():
+            return cls(stored, numbers, row_sizes, np.empty(0, np.int32))
+        counts = _integers(indices.value_lengths())
+        if counts[~is_sparse].max(initial=0) > 0:  # which mean nothing in a dense row
+            indices = indices.filter(pa.array(is_sparse))
+        row_sizes = np.where(is_sparse & (counts != stored), MALFORMED_SIZE, row_sizes)
+        return cls(stored, numbers, row_sizes, _integers(indices.flatten()))
 
     @classmethod
     def of_bytes(cls, column: pa.Array, is_vector: bool) -> VectorCells:
@@ -58,19 +73,47 @@ class VectorCells:
 
         _require(ends - starts > _VECTOR_WORDS)
         nulls, kinds, size, index_field, value_field = (words[starts + at] for at in range(5))
-        is_sparse = nulls == 0
-        _require((is_sparse | (nulls == _DENSE_NULLS)) & ((kinds & 0xFF) == ~is_sparse))
-        index_starts, index_ends = _field(starts[is_sparse], index_field[is_sparse])
+        kinds, has_indices = kinds & 0xFF, nulls & _NULL_INDICES == 0
+        _require(nulls & ~_DENSE_NULLS == 0)
+        index_starts, index_ends = _field(starts[has_indices], index_field[has_indices])
         value_starts, value_ends = _field(starts, value_field)
         expected = starts + _VECTOR_WORDS
-        _require(index_starts == expected[is_sparse])
-        expected[is_sparse] = index_ends
+        _require(index_starts == expected[has_indices])
+        expected[has_indices] = index_ends
         _require((value_starts == expected) & (value_ends == ends) & (expected < ends))
-        counts, indices = _arrays(words, index_starts, index_ends, np.int32)
+        is_sparse = (nulls == 0) & (kinds == SPARSE)
+        own = is_sparse[has_indices]
+        counts, indices = _arrays(words, index_starts[own], index_ends[own], np.int32)
         stored[rows], values = _arrays(words, value_starts, value_ends, np.float64)
-        sizes[rows[is_sparse]] = size[is_sparse] & _LOW_HALF
-        _require(counts == stored[rows[is_sparse]])
+        size = size[is_sparse].astype(np.int32)
+        is_sound = (size >= 0) & (counts == stored[rows[is_sparse]])
+        sizes[rows[kinds != DENSE]] = MALFORMED_SIZE
+        sizes[rows[is_sparse][is_sound]] = size[is_sound]
         return cls(stored, values, sizes, indices)
+
+    def are_sound(self) -> bool:
+        """Whether each sparse row's indices rise from 0 to below its size. SciPy trusts them."""
+        if (self.sizes == MALFORMED_SIZE).any():
+            return False
+        if not len(self.indices):
+            return True
+        rises = np.append(True, self.indices[1:] > self.indices[:-1])
+        rows = (self.sizes >= 0) & (self.stored > 0)
+        ends = np.cumsum(self.stored[rows])
+        starts = ends - self.stored[rows]
+        rises[starts] = self.indices[starts] >= 0
+        return bool(rises.all() and (self.indices[ends - 1] < self.sizes[rows]).all())
+
+
+def size_of(cell: Any, column: str) -> int:
+    """Of an array, or of a vector's struct, as a Python value."""
+    if isinstance(cell, list):
+        return len(cell)
+    if cell["type"] == SPARSE and cell["size"] is not None and cell["size"] >= 0:
+        return cell["size"]
+    if cell["type"] == DENSE and cell["values"] is not None:
+        return len(cell["values"])
+    raise malformed_vector(f"The column {column!r}")
 
 
 def holds_bytes(column: pa.Array) -> bool:
@@ -82,7 +125,7 @@ def plain_rows(column: pa.ChunkedArray, is_vector: bool, size: int) -> Floats | 
     header = [size, *[0] * _bitmap_words(size)]
     if is_vector:
         place = 8 * _VECTOR_WORDS << 32 | 8 * (len(header) + size)
-        header = [_DENSE_NULLS, 1, 0, 0, place, *header]
+        header = [_DENSE_NULLS, DENSE, 0, 0, place, *header]
     width, tables = len(header) + size, []
     for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
         words, bounds = _words(chunk)

@@ -112,3 +112,12 @@ def constant_label(value: float) -> SparkselError:
 def warn_of(messages: Iterable[str], stacklevel: int) -> None:
     for message in messages:
         warnings.warn(message, SparkselWarning, stacklevel=stacklevel + 1)
+
+
+def check_not_pandas_on_spark(value: object) -> None:
+    """Such a frame or series looks like pandas', but its rows are on a cluster."""
+    if type(value).__module__.startswith("pyspark.pandas"):
+        raise SparkselError(
+            "pandas-on-Spark data is not taken. Call to_spark() on the frame and use "
+            "GreedySelector or, if the rows fit in memory, to_pandas() and select."
+        )

@@ -27,6 +27,8 @@ MAX_SHEET_BYTES = 2**28  # of a workbook's XML, unpacked
 MAX_SHEET_ROWS, MAX_SHEET_COLUMNS, MAX_SHEET_TEXT = 2**20 - 1, 2**14, 2**15 - 1  # Excel's own
 MAX_SHEET_CELLS = 5_000_000  # that are written
 MAX_JSON_BYTES = 2**27  # of an array, unpacked; JSON Lines may be of any size
+MAX_JSON_DEPTH = 200
+MAX_LINE_BYTES = 2**26  # of delimited text, JSON Lines or LibSVM
 MAX_FETCHED_BYTES = 2**31  # of a remote file that Spark has no reader for
 
 MAX_FACTOR_VALUES = 2**28  # selected columns x all columns

@@ -98,6 +98,8 @@ def plain(value: Any) -> Any:
         return value.item()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | Set) or np.ndim(value) > 0:
-        return [plain(item) for item in value]
-    return value
+    return [plain(item) for item in value] if is_collection(value) else value
+
+
+def is_collection(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | Set) or np.ndim(value) > 0

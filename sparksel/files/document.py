@@ -17,7 +17,7 @@ import sparksel
 from sparksel.core.errors import SparkselError
 from sparksel.files.migrations import upgraded
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CURRENT, PREVIOUS = "metadata", "previous"  # a save's folders; see spark/storage/saves.py
 _CONTINUED = '{"continued": '
 _LINE_BYTES = 3 * 2**18
@@ -109,7 +109,7 @@ def decode(lines: Sequence[str], path: str, class_name: str) -> dict[str, Any]:
             raise ValueError("its checksum is wrong")
     except SparkselError:
         raise
-    except (ValueError, KeyError, TypeError, zlib.error) as error:
+    except (ValueError, KeyError, TypeError, RecursionError, zlib.error) as error:
         raise damaged(path, f"{type(error).__name__}: {error}") from None
     if document.get("class") != class_name:
         raise SparkselError(

@@ -22,5 +22,5 @@ def spark_fields(metadata: Mapping[bytes, bytes] | None) -> dict[str, dict[str, 
 def _json(metadata: Mapping[bytes, bytes] | None, key: bytes) -> dict[str, Any]:
     try:
         return dict(json.loads((metadata or {}).get(key, "{}")))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         return {}

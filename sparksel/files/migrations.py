@@ -62,4 +62,10 @@ def _to_format_3(document: dict[str, Any]) -> None:
         state["summary"]["fit"], state["explained"] = None, []
 
 
-_STEPS = {2: _to_format_2, 3: _to_format_3}
+def _to_format_4(document: dict[str, Any]) -> None:
+    """Format 3 had no arrays in inputCols."""
+    if "layout" in document["state"]:
+        document["state"]["layout"]["arrays"] = []
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4}

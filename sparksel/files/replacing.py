@@ -18,6 +18,12 @@ _MARKER = re.compile(
     r"_SUCCESS|_(committed|started)_\w+|_(common_)?metadata|\..+\.crc|\.DS_Store|Thumbs\.db"
 )
 _SAVE_FOLDERS = {CURRENT, PREVIOUS}
+_TEXT_PART = re.compile(r"part-\d+[\w-]*(\.txt)?(\.(gz|bz2|deflate|snappy|lz4|zst))?")
+# How all that may lie in those folders begins, for a caller that cannot list hidden names.
+SAVE_FILE_PREFIXES = (
+    *("part-", "_SUCCESS", "_committed_", "_started_", "_temporary"),
+    *(".part-", "._SUCCESS", "._committed_", "._started_", ".DS_Store", "Thumbs.db"),
+)
 
 
 @dataclass(frozen=True)
@@ -89,9 +95,15 @@ def check_is_save(path: str, files: Iterable[str]) -> None:
 
     Spark's own saves count too: they have other folders of parts beside their metadata.
     """
+
+    def is_ours(name: PurePosixPath) -> bool:
+        if name.parts and name.parts[0] in _SAVE_FOLDERS:
+            return len(name.parts) == 2 and bool(_TEXT_PART.fullmatch(name.name))
+        return len(name.parts) > 1 and name.name.startswith("part-")
+
     names = _contents(files)
     folders = {name.parts[0] for name in names if len(name.parts) > 1}
-    strangers = [n for n in names if len(n.parts) < 2 or not n.name.startswith("part-")]
+    strangers = [name for name in names if not is_ours(name)]
     _refuse(path, strangers if folders & _SAVE_FOLDERS else names, "a saved model")
 
 
@@ -113,8 +125,12 @@ def _contents(files: Iterable[str]) -> list[PurePosixPath]:
 
 def _refuse(path: str, strangers: Sequence[PurePosixPath], wanted: str) -> None:
     if strangers:
-        holding = f", since it holds {str(min(strangers))!r}" * bool(strangers[0].parts)
-        raise SparkselError(
-            f"{path} is not {wanted}{holding}, and nothing else is ever overwritten. Choose "
-            "another path, or remove it yourself."
-        )
+        raise not_replaceable(path, wanted, repr(str(min(strangers))) * bool(strangers[0].parts))
+
+
+def not_replaceable(path: str, wanted: str, held: str) -> SparkselError:
+    reason = f", since it holds {held}" * bool(held)
+    return SparkselError(
+        f"{path} is not {wanted}{reason}, and nothing else is ever overwritten. Choose another "
+        "path, or remove it yourself."
+    )

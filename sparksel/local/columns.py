@@ -16,7 +16,7 @@ from sparksel.columnar.packing import seconds_of, without_nan
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import Floats, Ints, Labels, Mask
 from sparksel.core.data.columns import Label, not_a_target, several_targets
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 from sparksel.local.frames import Frame, as_arrow, is_pandas
 from sparksel.local.streams.schema import arrow_kind, plain_type
 
@@ -130,6 +130,7 @@ def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
 
 
 def read_numbers(values: Any, what: str) -> Floats:
+    check_not_pandas_on_spark(values)
     try:
         if (array := as_arrow(values)) is not None:
             array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array

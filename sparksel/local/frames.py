@@ -10,7 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sparksel.core.errors import SparkselError, suggestion
+from sparksel.core.errors import SparkselError, check_not_pandas_on_spark, suggestion
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Frame:
     @classmethod
     def of(cls, X: Any) -> Frame | None:
         """None for what has no named columns."""
+        check_not_pandas_on_spark(X)
         if is_pandas(X, "DataFrame") or hasattr(X, "get_column_index") or isinstance(X, pa.Table):
             return cls(X)
         if type(X).__name__ == "LazyFrame" or hasattr(X, "sparkSession"):
@@ -83,7 +84,10 @@ class Frame:
     def only(self, positions: Sequence[int]) -> Frame:
         if self.is_pandas:
             return Frame(self.table.iloc[:, positions])
-        return Frame(self.table.select(positions) if self.is_arrow else self.table[:, positions])
+        if self.is_arrow:
+            return Frame(self.table.select(positions))
+        # polars forgets its rows if no column is chosen, but not if all are dropped.
+        return Frame(self.table[:, positions] if positions else self.table.drop(self.names))
 
 
 def is_pandas(value: Any, *classes: str) -> bool:

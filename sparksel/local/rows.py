@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -18,6 +18,7 @@ from sparksel.core.data.layout import Layout, not_a_category
 from sparksel.core.data.terms import Features
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.limits import too_many_levels
+from sparksel.core.params import is_collection
 from sparksel.core.search.settings import Settings
 from sparksel.local.columns import distinct_values, read_feature, read_labels, read_numbers
 from sparksel.local.frames import Frame, is_pandas
@@ -105,6 +106,26 @@ class Given:
             str(name), values, texts
         )
 
+    def with_names_as_text(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Features are named by text, but a pivot table's columns by tuples or dates."""
+        names = self.X.names if isinstance(self.X, Frame) else []
+        texts = {name: str(name) for name in names if not isinstance(name, str | int | np.integer)}
+
+        def spelled(features: Any) -> Any:
+            if not is_collection(features):
+                return features
+            return [texts.get(of, of) if isinstance(of, Hashable) else of for of in features]
+
+        if not texts:
+            return dict(params)
+        groups = params.get("groups")
+        if isinstance(groups, Mapping):
+            groups = {name: spelled(members) for name, members in groups.items()}
+        elif groups is not None and is_collection(groups):
+            groups = list(map(spelled, groups))
+        roles = {role: spelled(params.get(role)) for role in ("include", "exclude")}
+        return {**params, **roles, "groups": groups}
+
     def number_warnings(self, settings: Settings) -> list[str]:
         """Of numbers that mean a position, where another column has that number as its name."""
         groups = settings.groups.values() if isinstance(settings.groups, dict) else settings.groups
@@ -140,13 +161,25 @@ def _array_values(X: Any) -> tuple[Matrix, Layout]:
             "least one column."
         )
     if sparse.issparse(values):
-        values = sparse.csr_array(values)
+        values = sparse.csr_array(_checked_indices(values))
         if not values.has_canonical_format:
             values = values.copy()
             values.sum_duplicates()
     elif values.dtype.kind not in "fiub":
         values = read_numbers(values, "X")
     return values, Layout(values.shape[1])
+
+
+def _checked_indices(matrix: Matrix) -> Matrix:
+    """SciPy builds a compressed matrix from any indices, and then reads past its memory."""
+    if matrix.format in ("csr", "csc") and len(indices := matrix.indices[: matrix.nnz]):
+        size = matrix.shape[matrix.format == "csr"]
+        if indices.min() < 0 or indices.max() >= size:
+            raise SparkselError(
+                f"The sparse matrix X has an index outside 0 to {size - 1:,}. Mend the program "
+                "that built it, which may count from 1."
+            )
+    return matrix
 
 
 def _frame_values(frame: Frame, exclude: Features) -> tuple[Matrix, Layout]:

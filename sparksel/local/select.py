@@ -63,7 +63,7 @@ def select(
     """
     given = Given.of(X, y, weights, inputCols, None if weightCol == "" else weightCol, foldCol)
     check_known([name for name in params if params[name] is not None], Settings.declared())
-    settings = Settings.of(params)
+    settings = Settings.of(given.with_names_as_text(params))
     raw, layout, label = given.raw_rows(settings.exclude or [])
     roles = settings.roles(layout)
     raw, folds = given.with_folds(raw, settings.folds, foldCol)

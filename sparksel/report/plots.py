@@ -75,7 +75,8 @@ def _can_draw(text: str) -> bool:
     from matplotlib import font_manager, rcParams
 
     paths = (
-        font_manager.findfont(font_manager.FontProperties([of])) for of in rcParams["font.family"]
+        font_manager.findfont(font_manager.FontProperties(family=[of]))
+        for of in rcParams["font.family"]
     )
     known = {code for path in paths for code in font_manager.get_font(path).get_charmap()}
     return known.issuperset(map(ord, text.replace("\n", "")))

@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 import pyspark
 from pyspark.sql import SparkSession
+from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.utils import is_remote
 
 from sparksel.core.errors import SparkselError
@@ -48,14 +49,46 @@ def has_stock_stages() -> bool:
     return not (pyspark.__version__.startswith("3.") and is_remote())
 
 
+@contextmanager
+def unless_refused(instead: str) -> Iterator[None]:
+    """Surrounds calls that a platform may refuse, each in its own way. Logs what happens `instead`.
+
+    They must not compute the user's plan, whose own errors would be swallowed too.
+    """
+    try:
+        yield
+    except Exception as error:
+        if re.search(r"Job \d+ cancelled", str(error)):
+            raise
+        log.info("%s: %s", instead, error)
+
+
 def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
-    """Collect a DataFrame. Spark 3.5 has no public way to do so in Arrow."""
+    """Collect a DataFrame. Spark 3.5 has no public way to do so in Arrow, but by Python rows."""
     if hasattr(type(frame), "toArrow"):
         return frame.toArrow().to_batches()
+    try:
+        return _collected_privately(frame)
+    except Exception:
+        if _can_collect_privately(frame.sparkSession):  # so the query itself has failed
+            raise
+    rows = [row.asDict(recursive=True) for row in frame.collect()]
+    return pa.Table.from_pylist(rows, to_arrow_schema(frame.schema)).to_batches()
+
+
+def _collected_privately(frame: Any) -> list[pa.RecordBatch]:
+    """As `toPandas` begins. Either call is an ordinary action."""
     if context_of(frame.sparkSession):
         return frame._collect_as_arrow()
     client = frame.sparkSession.client
     return client.to_table(frame._plan.to_proto(client))[0].to_batches()
+
+
+def _can_collect_privately(session: SparkSession) -> bool:
+    with unless_refused("Collecting Python rows in place of Arrow"):
+        _collected_privately(session.range(1))
+        return True
+    return False
 
 
 class Jobs:
@@ -77,13 +110,19 @@ class Jobs:
     @cached_property
     def driver_heap(self) -> int | None:
         """In bytes, where it can be known."""
-        return self.context and self.context._jvm.java.lang.Runtime.getRuntime().maxMemory()
+        with unless_refused("Taking the driver's heap to be unknown"):
+            return self.context and self.context._jvm.java.lang.Runtime.getRuntime().maxMemory()
+        return None
 
     @cached_property
     def result_limit(self) -> float:
         """The most bytes that one action may bring to the driver, as far as is known."""
-        conf = self.context and self.context._jsc.sc().conf()
-        return (conf and conf.getSizeAsBytes("spark.driver.maxResultSize", "1g")) or math.inf
+        if self.context is None:
+            return math.inf
+        with unless_refused("Taking spark.driver.maxResultSize to be the default"):
+            conf = self.context._jsc.sc().conf()
+            return conf.getSizeAsBytes("spark.driver.maxResultSize", "1g") or math.inf
+        return 2**30
 
     @property
     def driver_room(self) -> float:
@@ -132,15 +171,13 @@ def _arrow_batches(session: SparkSession, rows: int, row_bytes: float) -> Iterat
     key = id(session)
     with _lock:
         changed = _changed_to.setdefault(key, {})
-        try:
+        with unless_refused("Keeping the platform's Arrow batch size"):
             if not _holders[key] and _set_if_unset(session, _BATCH_ROWS, str(rows), changed):
                 _set_if_unset(session, _BATCH_BYTES, _NO_LIMIT, changed)
             # The number of rows may be that of a parallel fit, with narrower ones.
             if _BATCH_BYTES in changed and int(changed[_BATCH_ROWS]) * row_bytes > _SAFE_BYTES:
                 session.conf.unset(_BATCH_BYTES)
                 del changed[_BATCH_BYTES]
-        except Exception as error:  # each platform refuses in its own way
-            log.info("Keeping the platform's Arrow batch size: %s", error)
         _holders[key] += 1
     try:
         yield

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksel.columnar.schema import Columns
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 
 
 class NestedField(T.StructField):
@@ -28,6 +28,7 @@ class Schema(Columns[T.StructField]):
     """Names resolve as in Spark, but a column whose own name has dots needs no backticks."""
 
     def __init__(self, frame: DataFrame) -> None:
+        check_not_pandas_on_spark(frame)
         if not hasattr(frame, "sparkSession"):
             raise SparkselError(
                 f"Expected a Spark DataFrame, not {type(frame).__name__}. For arrays and "
@@ -111,18 +112,27 @@ def name_parts(name: str) -> list[str]:
     return [of[1:-1].replace("``", "`") if of[0] == "`" else of for of in re.findall(part, name)]
 
 
-def quoted(name: str | T.StructField) -> str:
-    path = [name] if isinstance(name, str) else getattr(name, "path", [name.name])
+def path_of(name: str | T.StructField) -> Sequence[str]:
+    return [name] if isinstance(name, str) else getattr(name, "path", [name.name])
+
+
+def _backticked(path: Sequence[str]) -> str:
     return ".".join("`" + part.replace("`", "``") + "`" for part in path)
 
 
 def column(name: str | T.StructField) -> Column:
-    return F.col(quoted(name))
+    return F.col(_backticked(path_of(name)))
 
 
-def is_sql_safe(name: str) -> bool:
-    """Spark substitutes variables in SQL text, even between backticks."""
-    return "${" not in name
+def name_sql(path: Sequence[str]) -> str:
+    """SQL for a column, or a field within one, whatever the session's settings.
+
+    Between backticks Spark still substitutes variables, and may take a name for a pattern; and
+    SQLTransformer replaces __THIS__ anywhere.
+    """
+    text = _backticked(path)
+    is_plain = re.fullmatch(r"\w+", "".join(path), re.ASCII) and "__THIS__" not in text
+    return text if is_plain else f"IDENTIFIER({text_literal(text)})"
 
 
 def seconds_sql(sql: str) -> str:

@@ -17,7 +17,7 @@ import sparksel
 from sparksel.spark.workers.pickling import portable
 
 SETUP_ERROR = "sparksel cannot run on a worker: "
-
+SHIPPED_FUNCTION = "on_worker"  # the name that a plan shows for whatever `ship` returns
 
 # All that functions on workers may refer to. The tests run on workers that have only this.
 SHIPPED = (

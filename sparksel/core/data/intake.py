@@ -31,6 +31,7 @@ class Intake:
     hashed: bool = False
     target_names: Sequence[str] = ()  # if there are several
     group_name: str = ""
+    scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
 
     @classmethod
     def of(
@@ -87,6 +88,8 @@ class Intake:
 
         With `as_fitted`, only those that a fit counts: with a label and a positive weight.
         """
+        if self.scores_unseen:
+            raw = replace(raw, values=self.layout.with_first_for_unknown(raw.values))
         weights = raw.row_weights
         usable = np.isfinite(weights) & (weights >= 0)
         usable &= ~self.layout.unknown_levels(raw.values).any(axis=1)

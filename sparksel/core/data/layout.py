@@ -40,6 +40,7 @@ class Layout:
     times: Sequence[int] = ()  # dates and timestamps, which count as seconds since 1970
     nested: Sequence[str] = ()  # the input columns whose names are paths into structs
     slot_names: Mapping[int, Sequence[str]] = field(default_factory=dict)  # of vector features
+    arrays: Sequence[int] = ()  # those of `widths` that the table holds as arrays
 
     def __post_init__(self) -> None:
         if self.size > MAX_COLUMNS:
@@ -56,6 +57,8 @@ class Layout:
 
     def find(self, reference: str | int) -> int:
         """The index of a feature given by name or by index."""
+        if not isinstance(reference, str | Real) and str(reference) in self._features_by_name:
+            reference = str(reference)  # pandas names columns by tuples and dates too
         if not isinstance(reference, str):
             if not isinstance(reference, Real) or reference % 1:
                 raise SparkselError(f"Give one feature's name or index, not {reference!r}.")
@@ -181,7 +184,16 @@ class Layout:
     def unknown_levels(self, slots: Matrix) -> Mask:
         """For each row and category, whether the slot holds a number that is not a level's."""
         _, counts, codes = self._level_codes(slots)
-        return np.isfinite(codes) & ((codes < 0) | (codes >= counts) | (codes != np.floor(codes)))
+        return is_stray(codes, counts)
+
+    def with_first_for_unknown(self, slots: Matrix) -> Matrix:
+        """The rows with each category's first level in place of any that it does not know."""
+        categories, counts, codes = self._level_codes(slots)
+        if not (unknown := is_stray(codes, counts)).any():
+            return slots
+        slots = dense(slots).copy()
+        slots[:, np.searchsorted(self.slot_features, categories)] = np.where(unknown, 0, codes)
+        return slots
 
     def expand(self, slots: Matrix) -> Matrix:
         """Fill in the gaps, if they are kept, and replace each level index by indicator columns."""
@@ -242,6 +254,7 @@ class Layout:
             "times": list(self.times),
             "nested": list(self.nested),
             "isArray": self.is_array,
+            "arrays": list(self.arrays),
         }
         return {"size": self.size, **kinds, **pairs, "fills": self.fills, "gaps": list(self.gaps)}
 
@@ -250,7 +263,12 @@ class Layout:
         names, levels, widths = (dict(state[key]) for key in ("names", "levels", "widths"))
         rest = (state[key] for key in ("texts", "isArray", "fills", "gaps", "times", "nested"))
         layout = cls(state["size"], names, levels, widths, *rest)
-        return replace(layout, slot_names=dict(state["slotNames"]))
+        return replace(layout, slot_names=dict(state["slotNames"]), arrays=state["arrays"])
+
+
+def is_stray(codes: Floats, levels: Ints | int) -> Mask:
+    """Whether each is a number, but not the index of one of so many levels."""
+    return np.isfinite(codes) & ((codes < 0) | (codes >= levels) | (codes != np.floor(codes)))
 
 
 def not_a_category(name: str) -> SparkselError:

@@ -12,7 +12,7 @@ from typing import Any
 
 from sparksel.core.errors import SparkselError, listing
 from sparksel.files.read_options import ReadOptions
-from sparksel.files.text.encoding import Encoding, lines_of
+from sparksel.files.text.encoding import Encoding, check_line_length, lines_of
 
 MISSING = (
     *("NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "null", "NULL", "Null"),
@@ -54,6 +54,7 @@ def sample_lines(options: ReadOptions) -> int:
 
 def sniff(head: bytes, is_whole: bool, options: ReadOptions) -> Dialect:
     """From `sample_lines` of a file's first lines, which are all of it if `is_whole`."""
+    check_line_length(max(map(len, head.splitlines()), default=0))
     encoding = Encoding.of(head, options.encoding)
     lines = list(islice(lines_of(encoding.decode(head, is_whole=False)), 4 * sample_lines(options)))
     if sum(line.count("\0") for line in lines) > _STRAY_NULS:

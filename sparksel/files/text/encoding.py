@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_LINE_BYTES
 
 WINDOWS = "cp1252"
 _MARKS = {
@@ -82,7 +83,7 @@ class Encoding:
             text = rest + self._decoded(decoder, data, False)
             text, is_first = text.lstrip("\ufeff") if is_first else text, False
             end = 1 + max(text.rfind("\n"), text.rfind("\r", 0, -1))
-            rest = text[end:]
+            check_line_length(len(rest := text[end:]))
             if end:
                 yield text[:end]
         if rest := rest + self._decoded(decoder, b"", True):
@@ -105,6 +106,14 @@ class Encoding:
                 "encoding, such as --encoding cp1250 (Central Europe), cp1251 (Cyrillic), "
                 "shift_jis, gbk or mac_roman."
             ) from None
+
+
+def check_line_length(length: int) -> None:
+    if length > MAX_LINE_BYTES:
+        raise SparkselError(
+            f"A line of the file is longer than {MAX_LINE_BYTES // 2**20} MB, the limit. Check "
+            "that it has one row on each line, or save it as Parquet."
+        )
 
 
 def _around(data: bytes, at: int) -> bytes:

@@ -20,7 +20,7 @@ import pyarrow.csv
 from sparksel.core.errors import SparkselError
 from sparksel.files.text.cells import Cells, has_line_break, mask
 from sparksel.files.text.dialect import Dialect, rows_of
-from sparksel.files.text.encoding import lines_of
+from sparksel.files.text.encoding import check_line_length, lines_of
 
 Piece = str | list[list[str]]  # whole lines, or rows that had to be split in order
 
@@ -68,6 +68,7 @@ def from_lines(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[
     """From `line`s, each with an id in `file` if it is in its file's first split."""
     seen: Counter[int] = Counter()
     for record in _of_piece_size(dialect, records):
+        check_line_length(pc.max(pc.binary_length(record["line"])).as_py() or 0)
         is_data = np.ones(len(record), dtype=bool)
         for file in record["file"].drop_null().unique().to_pylist():
             own = np.flatnonzero(mask(pc.equal(record["file"], file)))

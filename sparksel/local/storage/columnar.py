@@ -5,22 +5,18 @@ from __future__ import annotations
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sparksel.core.errors import SparkselError
 from sparksel.files.footers import spark_fields
-from sparksel.files.formats import needs_log
-from sparksel.local.storage.folders import FileReader, conformed, plain_schema, record_rows
+from sparksel.local.storage.calendars import LegacyCalendar
+from sparksel.local.storage.folders import FileReader, record_rows
 from sparksel.local.storage.paths import DataFile
 from sparksel.local.streams.schema import with_spark_field
-from sparksel.local.streams.table import LocalTable
 
 _SLAB_COLUMNS, _SLAB_BYTES = 64, 2**27
 
@@ -33,10 +29,15 @@ def open_parquet(file: DataFile) -> FileReader:
     leaves: dict[str, list[int]] = {}  # by position, since names with dots would be taken for paths
     for at, path in enumerate(source.reader.column_paths):
         leaves.setdefault(path[0], []).append(at)
+    calendar = LegacyCalendar.of_parquet(source.metadata.metadata)
+
+    def is_int96(name: str) -> Iterator[bool]:
+        return (source.schema.column(at).physical_type == "INT96" for at in leaves[name])
 
     def records(group: int, names: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
         columns = [at for name in names for at in leaves[name]]
-        return source.reader.iter_batches(rows, [group], column_indices=columns)
+        found = source.reader.iter_batches(rows, [group], column_indices=columns)
+        return _rebased(found, calendar, is_int96) if calendar else found
 
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
         nested = [
@@ -66,6 +67,21 @@ def _as_spark_wrote(field: pa.Field, description: Mapping[str, Any]) -> pa.Field
     if description["type"] == "timestamp":  # its oldest form does not say that it is an instant
         field = field.with_type(pa.timestamp("us", "UTC"))
     return with_spark_field(field, description)
+
+
+def _rebased(
+    records: Iterator[pa.RecordBatch],
+    calendar: LegacyCalendar,
+    is_int96: Callable[[str], Iterator[bool]] = lambda name: iter(()),
+) -> Iterator[pa.RecordBatch]:
+    for record in records:
+        columns = [
+            calendar.rebased(column, is_int96(field.name))
+            if re.search("date32|timestamp", str(field.type))
+            else column
+            for field, column in zip(record.schema, record.columns, strict=True)
+        ]
+        yield pa.record_batch(columns, schema=record.schema)
 
 
 def _side_by_side(
@@ -103,7 +119,10 @@ def open_orc(file: DataFile) -> FileReader:
 
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
         columns = None if any("." in name for name in names) else list(names)  # dots mean paths
-        return (source.read_stripe(stripe, columns) for stripe in range(source.nstripes))
+        found = (source.read_stripe(stripe, columns) for stripe in range(source.nstripes))
+        # In ORC, Spark has kept the legacy calendar.
+        is_sparks = b"org.apache.spark.version" in (source.metadata or ())
+        return _rebased(found, LegacyCalendar(dates=True)) if is_sparks else found
 
     return FileReader(source.schema, read)
 
@@ -118,40 +137,3 @@ def open_feather(file: DataFile) -> FileReader:
     return FileReader(
         source.schema, lambda names: map(source.get_batch, range(source.num_record_batches))
     )
-
-
-def delta_table(folder: Path) -> LocalTable:
-    """By its log."""
-    try:
-        from deltalake import DeltaTable
-    except ModuleNotFoundError:
-        raise needs_log(
-            str(folder), "Delta", "To read it, install the package deltalake."
-        ) from None
-    from pyarrow import fs
-    from pyarrow.dataset import get_partition_keys
-
-    @contextmanager
-    def explained() -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # the library's errors have no common base
-            said = re.sub(r"\x1b\[\d+m|\s+", " ", str(error))[:300].strip(" .")
-            raise SparkselError(
-                f"The Delta table {folder} cannot be read by its log: {said}. Restore the log, or "
-                "read the table on a Spark that has Delta Lake."
-            ) from None
-
-    with explained():
-        files = fs.SubTreeFileSystem(str(folder), fs.LocalFileSystem())
-        dataset = DeltaTable(folder).to_pyarrow_dataset(filesystem=files)
-
-    def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        with explained():
-            for fragment in sorted(dataset.get_fragments(), key=lambda of: of.path):
-                reader = open_parquet(DataFile.at(folder / fragment.path, {}))
-                constants = get_partition_keys(fragment.partition_expression)
-                yield from conformed(reader, constants, schema, names)
-
-    schema = plain_schema(dataset.schema)
-    return LocalTable(schema, read)

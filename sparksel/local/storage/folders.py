@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sparksel.columnar.vectors import floats
+from sparksel.core.errors import SparkselError
+from sparksel.local.storage.partitions import key_values
 from sparksel.local.storage.paths import DataFile
 from sparksel.local.streams.reader import Read
 from sparksel.local.streams.schema import plain_type
@@ -33,7 +36,7 @@ def table_of(
     with files[0].read_as(kind):
         first = open_file(files[0])
     keys = {key: None for file in files for key in file.partition if key not in first.schema.names}
-    values = {key: _typed([file.partition.get(key) for file in files]) for key in keys}
+    values = {key: key_values([file.partition.get(key) for file in files]) for key in keys}
     own = plain_schema(first.schema)
     schema = pa.schema(
         [*own, *(pa.field(key, of.type) for key, of in values.items())], own.metadata
@@ -43,7 +46,9 @@ def table_of(
         for at, file in enumerate(files):
             constants = {key: of[at].as_py() for key, of in values.items()}
             with file.read_as(kind):
-                yield from conformed(open_file(file) if at else first, constants, schema, names)
+                yield from conformed(
+                    open_file(file) if at else first, file, constants, schema, names
+                )
 
     return LocalTable(schema, read)
 
@@ -56,20 +61,28 @@ def plain_schema(schema: pa.Schema) -> pa.Schema:
 
 
 def conformed(
-    reader: FileReader, constants: Mapping[str, Any], schema: pa.Schema, names: Sequence[str]
+    reader: FileReader,
+    file: DataFile,
+    constants: Mapping[str, Any],
+    schema: pa.Schema,
+    names: Sequence[str],
 ) -> Iterator[pa.RecordBatch]:
     """A file's records in the table's types. A column that it lacks is a constant, or null."""
-    wanted, held = (
-        pa.schema(map(schema.field, names)),
-        set(reader.schema.names).difference(constants),
-    )
-    stored = [name for name in names if name in held] or reader.schema.names[:1]
+    wanted, own = pa.schema(map(schema.field, names)), reader.schema.names
+    # As in Spark, a later file may spell a name in another case.
+    spellings = {name.lower(): name for name in set(own).difference(schema.names)}
+    held = {name: name for name in set(own).intersection(names).difference(constants)}
+    held |= {
+        name: spellings[name.lower()]
+        for name in set(names).difference(held, constants)
+        if name.lower() in spellings
+    }
     step = record_rows(len(names))
-    for whole in reader.read(stored):
+    for whole in reader.read([held[name] for name in names if name in held] or own[:1]):
         for record in (whole.slice(at, step) for at in range(0, len(whole), step)):
             if not record.schema.equals(wanted):
                 columns = [
-                    _cast(record[f.name], f.type)
+                    _losslessly(record[held[f.name]], f, file)
                     if f.name in held
                     else pa.repeat(pa.scalar(constants.get(f.name), f.type), len(record))
                     for f in wanted
@@ -78,16 +91,32 @@ def conformed(
             yield record
 
 
-def _cast(column: pa.Array, kind: pa.DataType) -> pa.Array:
-    return column if column.type == kind else column.cast(kind)
+def _losslessly(column: pa.Array, field: pa.Field, file: DataFile) -> pa.Array:
+    """The column in the field's type, if it has the same values there."""
+    if column.type != (plain := plain_type(column.type)):
+        column = column.cast(plain)
+    if plain == field.type:
+        return column
+    if column.null_count == len(column):
+        return pa.nulls(len(column), field.type)
+    with suppress(pa.ArrowException):
+        if _are_equal((cast := column.cast(field.type)).cast(plain), column):
+            return cast
+    raise SparkselError(
+        f"The column {field.name!r} is of type {field.type} in the table, and {file.path} has "
+        f"values of type {plain} there that this cannot hold. Write all files with the same types."
+    )
 
 
-def _typed(texts: Sequence[str | None]) -> pa.Array:
-    values = pa.array(texts, pa.string())
-    for kind in (pa.int32(), pa.int64(), pa.float64(), pa.date32(), pa.timestamp("us")):
-        with suppress(pa.ArrowException):
-            return values.cast(kind)
-    return values
+def _are_equal(ours: pa.Array, theirs: pa.Array) -> bool:
+    """Unlike Arrow's own test, this takes NaN to equal NaN."""
+    if pa.types.is_floating(ours.type):
+        return np.array_equal(floats(ours), floats(theirs), equal_nan=True)
+    if pa.types.is_struct(ours.type):
+        return all(map(_are_equal, ours.flatten(), theirs.flatten()))
+    if pa.types.is_list(ours.type):
+        return _are_equal(ours.flatten(), theirs.flatten())
+    return ours.equals(theirs)
 
 
 def record_rows(values_per_row: float) -> int:

@@ -14,12 +14,14 @@ from sparksel.files.table import Input
 from sparksel.files.text.dialect import sample_lines, sniff
 from sparksel.files.text.encoding import Encoding
 from sparksel.files.typed import TypedInput
-from sparksel.local.storage.columnar import delta_table, open_feather, open_orc, open_parquet
+from sparksel.local.storage.columnar import open_feather, open_orc, open_parquet
 from sparksel.local.storage.delimited import LocalText
+from sparksel.local.storage.delta import delta_table
 from sparksel.local.storage.folders import table_of
 from sparksel.local.storage.json_rows import json_table
 from sparksel.local.storage.libsvm import libsvm_table
-from sparksel.local.storage.paths import DataFile, data_files, logged_table, matching
+from sparksel.local.storage.partitions import FolderFiles, list_data
+from sparksel.local.storage.paths import DataFile, logged_table, matching
 from sparksel.local.storage.workbook import open_workbook
 
 _READERS = {
@@ -32,7 +34,9 @@ _READERS = {
 def open_local(path: str, options: ReadOptions, vector_size: int | None) -> Input:
     if not (roots := matching(path)):
         raise nothing_at(path)
-    files = [file for file in data_files(roots, {}) if file.stamp[0]]
+    # A table with a log may be laid out in ways that a plain folder may not.
+    listed = FolderFiles([], []) if logged_table(roots) else list_data(roots)
+    files = [file for file in listed.files if file.stamp[0]]
     if logged := logged_table({*roots, *(file.path.parent for file in files)}):
         name, folder = logged
         if name != "Delta":
@@ -43,18 +47,22 @@ def open_local(path: str, options: ReadOptions, vector_size: int | None) -> Inpu
     if not files:
         raise no_files(path)
     kind = input_format(files[0].path.name, options.format, files[0].start)
-    return open_files(files, kind, options, vector_size)
+    return open_files(files, kind, options, vector_size, listed.notes)
 
 
 def open_files(
-    files: Sequence[DataFile], kind: str, options: ReadOptions, vector_size: int | None
+    files: Sequence[DataFile],
+    kind: str,
+    options: ReadOptions,
+    vector_size: int | None,
+    notes: Sequence[str] = (),
 ) -> Input:
     if kind == "csv":
         head = files[0].head(count := sample_lines(options))
         source = LocalText([partial(file.opened, "text") for file in files])
         dialect = sniff(head, head.count(b"\n") < count, options)
         keys = (key for file in files for key in file.partition if key not in dialect.names)
-        return DelimitedInput(source, dialect, options, notes=unread_partitions(keys))
+        return DelimitedInput(source, dialect, options, notes=[*notes, *unread_partitions(keys)])
     if kind == "xlsx":
         if len(files) > 1:
             raise SparkselError(
@@ -62,13 +70,13 @@ def open_files(
             )
         return open_workbook(files[0], options)
     if kind == "libsvm":
-        return TypedInput(libsvm_table(files, vector_size), options)
+        return TypedInput(libsvm_table(files, vector_size), options, notes=notes)
     if kind in ("json", "jsonl"):
         encoding = Encoding.of(start := files[0].start(), options.encoding)
         is_array = encoding.decode(start, is_whole=False).lstrip().startswith("[")
         return TypedInput(
-            json_table(files, options.encoding, is_array), options, notes=encoding.notes
+            json_table(files, options.encoding, is_array), options, notes=[*notes, *encoding.notes]
         )
     name, open_file = _READERS[kind]
     table = table_of(files, open_file, name)
-    return TypedInput(table, options, saved_index(table.arrow_schema.metadata))
+    return TypedInput(table, options, saved_index(table.arrow_schema.metadata), notes)

@@ -16,6 +16,7 @@ import pyarrow.json
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.limits import MAX_JSON_BYTES
 from sparksel.files.text.encoding import Encoding, lines_of
+from sparksel.files.text.nesting import check_depth, nested_too_deeply
 from sparksel.local.storage.folders import FileReader, table_of
 from sparksel.local.storage.paths import DataFile
 from sparksel.local.streams.table import LocalTable
@@ -37,6 +38,7 @@ def json_table(files: Sequence[DataFile], encoding: str | None, is_array: bool) 
     for file in files:
         for text in pieces(file):
             with file.read_as("JSON"):
+                check_depth(text.encode())
                 first = first or list(_objects(text.lstrip().partition("\n")[0])[0])
                 for name, kind in _types_in(text).items():
                     types[name] = _common(types.get(name, kind), kind)
@@ -60,9 +62,8 @@ def json_table(files: Sequence[DataFile], encoding: str | None, is_array: bool) 
 def _lines(file: DataFile, encoding: str | None) -> Iterator[str]:
     known = Encoding.of(file.start(), encoding)
     with file.opened("JSON") as stream:
-        yield from filter(
-            str.strip, replace(known, is_assumed=False).whole_lines(stream, _PIECE_BYTES)
-        )
+        pieces = replace(known, is_assumed=False).whole_lines(stream, _PIECE_BYTES)
+        yield from filter(str.strip, pieces)
 
 
 def _array(file: DataFile, encoding: str | None) -> Iterator[str]:
@@ -78,7 +79,10 @@ def _array(file: DataFile, encoding: str | None) -> Iterator[str]:
         # A row at a time, since all of them as Python objects would take ten times the file.
         decoder, end = json.JSONDecoder(), 0
         while (found := _BETWEEN_ROWS.match(text, end)) and (found[1] == "[") == (end == 0):
-            end = decoder.raw_decode(text, found.end())[1]
+            try:
+                end = decoder.raw_decode(text, found.end())[1]
+            except RecursionError:
+                raise nested_too_deeply() from None
             rows.append(text[found.end() : end].replace("\n", " ").replace("\r", " "))
             if (size := size + len(rows[-1])) > _PIECE_BYTES:
                 yield "\n".join(rows)

@@ -14,7 +14,8 @@ from sparksel.files.read_options import ReadOptions
 from sparksel.files.replacing import Place, Sources, check_replaceable
 from sparksel.files.table import Input, Table
 from sparksel.local.storage.inputs import open_local
-from sparksel.local.storage.paths import all_files, data_files, local_path, matching
+from sparksel.local.storage.partitions import list_data
+from sparksel.local.storage.paths import all_files, local_path, matching
 from sparksel.local.storage.workbook import check_one_sheet
 from sparksel.local.storage.writers import write_local
 
@@ -49,7 +50,7 @@ class LocalStorage:
             raise document.nothing_saved(path)
 
         def lines_in(folder: str) -> list[str]:
-            files = data_files([root / folder], {}) if (root / folder).exists() else ()
+            files = list_data([root / folder]).files if (root / folder).exists() else ()
             return [
                 line
                 for file in files

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import fnmatch
 import glob
 import os
 import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -16,6 +17,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from sparksel.core.errors import SparkselError, changed_input
+from sparksel.core.limits import MAX_LINE_BYTES
 from sparksel.files.formats import LOGGED_TABLES
 from sparksel.files.text.splitting import decompressed
 
@@ -41,9 +43,19 @@ def matching(path: str) -> list[Path]:
     if choice := re.search(r"\{([^{}]*)\}", path):
         spelled_out = (path.replace(choice[0], one, 1) for one in choice[1].split(","))
         return sorted({found for one in spelled_out for found in matching(one)})
-    return [
-        found for found in sorted(map(Path, glob.glob(str(plain)))) if not _is_hidden(found.name)
-    ]
+    # As in Hadoop, and unlike a shell, a star also matches a leading dot.
+    found = [Path(plain.anchor)]
+    for part in plain.parts[bool(plain.anchor) :]:
+        found = [folder / name for folder in found for name in _names_in(folder, part)]
+    return [path for path in found if path.is_dir() or (path.exists() and not is_hidden(path.name))]
+
+
+def _names_in(folder: Path, pattern: str) -> list[str]:
+    if not re.search(r"[*?\[]", pattern):
+        return [pattern]
+    with suppress(OSError):
+        return sorted(fnmatch.filter(os.listdir(folder), pattern.replace("[^", "[!")))
+    return []
 
 
 def all_files(root: Path) -> Iterator[Path]:
@@ -90,31 +102,16 @@ class DataFile:
             yield decompressed(stream)
 
     def head(self, lines: int) -> bytes:
+        """Its first lines, up to any that is past the limit."""
+        found: list[bytes] = []
         with self.opened("text") as stream:
-            return b"".join(stream.readline(2**24) for _ in range(lines))
+            while len(found) < lines and (not found or len(found[-1]) <= MAX_LINE_BYTES):
+                found.append(stream.readline(MAX_LINE_BYTES + 1))
+        return b"".join(found)
 
     def start(self) -> bytes:
         with self.opened("a table") as stream:
             return stream.read(2**20)
-
-
-def data_files(roots: Iterable[Path], partition: Mapping[str, str | None]) -> Iterator[DataFile]:
-    """The files that are named, those in folders that are named, and those in their partitions."""
-    for root in roots:
-        if not root.is_dir():
-            if not root.is_file():
-                raise SparkselError(
-                    f"{root} is not a file that can be read more than once. Save its rows in one."
-                )
-            yield DataFile.at(root, partition)
-            continue
-        for entry in sorted(root.iterdir()):
-            key, equals, value = map(unquote, entry.name.partition("="))
-            if entry.is_dir() and equals:
-                known = None if value == "__HIVE_DEFAULT_PARTITION__" else value
-                yield from data_files([entry], {**partition, key: known})
-            elif not entry.is_dir() and not _is_hidden(entry.name):
-                yield DataFile.at(entry, partition)
 
 
 def logged_table(roots: Iterable[Path]) -> tuple[str, Path] | None:
@@ -127,5 +124,7 @@ def logged_table(roots: Iterable[Path]) -> tuple[str, Path] | None:
     return None
 
 
-def _is_hidden(name: str) -> bool:
-    return name.startswith(("_", ".", "~$")) or name.endswith("._COPYING_")
+def is_hidden(name: str) -> bool:
+    """To Spark, which reads partitions such as _key=1; or because it is Excel's lock on a file."""
+    is_marker = name.startswith("_") and "=" not in name
+    return is_marker or name.startswith((".", "~$")) or name.endswith("._COPYING_")

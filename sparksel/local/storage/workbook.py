@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -69,8 +69,6 @@ def check_one_sheet(path: Path) -> None:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    from openpyxl import load_workbook  # late, since it takes a while
-
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(
@@ -83,9 +81,7 @@ def _opened(path: Path) -> Iterator[Any]:
             )
         with path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which play no part
-            with closing(
-                load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-            ) as book:
+            with closing(_loaded(stream)) as book:
                 yield book
     except (SparkselError, PermissionError):
         raise
@@ -94,6 +90,35 @@ def _opened(path: Path) -> Iterator[Any]:
             f"{path} is not a workbook that can be read: it is damaged, has a password, is in the "
             "old .xls format or is some other archive. Save the table as .xlsx or CSV."
         ) from None
+
+
+def _loaded(stream: IO[bytes]) -> Any:
+    """With shared text as it is stored. openpyxl would undo one escape, and so forge others."""
+    from openpyxl.cell.text import Text  # late, since it takes a while
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    class Reader(ExcelReader):
+        def read_strings(self) -> None:
+            if (part := self.package.find(SHARED_STRINGS)) is not None:
+                with self.archive.open(part.PartName[1:]) as source:
+                    for _, node in iterparse(source):
+                        if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                            self.shared_strings.append(Text.from_tree(node).content)
+                            node.clear()
+
+    reader = Reader(stream, read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    return reader.wb
+
+
+def _unescaped(text: str) -> str:
+    """A workbook spells a carriage return _x000D_, and likewise any other unit of UTF-16."""
+    if "_x" not in text:
+        return text
+    units = re.sub("_x([0-9A-Fa-f]{4})_", lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _formula_notes(path: Path) -> list[str]:
@@ -110,13 +135,13 @@ def _formula_notes(path: Path) -> list[str]:
 
 
 def _chosen(sheets: Sequence[Any], asked: str | None) -> tuple[Any, list[str]]:
-    by_name = {sheet.title: sheet for sheet in sheets}
+    by_name = {_unescaped(sheet.title): sheet for sheet in sheets}
     if asked is None:
         first = next((sheet for sheet in sheets if sheet.sheet_state == "visible"), sheets[0])
-        others = listing(name for name in by_name if name != first.title)
-        return first, [
-            f"Read the sheet {first.title!r}; --sheet chooses from {others} too."
-        ] * bool(others)
+        title = _unescaped(first.title)
+        others = listing(name for name in by_name if name != title)
+        note = f"Read the sheet {title!r}; --sheet chooses from {others} too."
+        return first, [note] * bool(others)
     known = {str(at): sheet for at, sheet in enumerate(sheets, 1)} | by_name
     if asked not in known:
         raise SparkselError(f"The workbook has no sheet {asked!r}. {suggestion(asked, by_name)}")
@@ -155,4 +180,4 @@ def _spelled(value: Any, decimal: str) -> tuple[str, str]:
         return "time" if ":" in text else "date", text
     if isinstance(value, bool):
         return "boolean", str(value).upper()
-    return "text", '"' + str(value).replace('"', '""') + '"'
+    return "text", '"' + _unescaped(str(value)).replace('"', '""') + '"'

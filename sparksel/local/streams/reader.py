@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Decoder, Part
 from sparksel.columnar.highlighting import shown_name
 from sparksel.columnar.packing import as_lists, level_codes, numbers_of, without_nan
+from sparksel.columnar.vectors import DENSE, MALFORMED_SIZE, SPARSE, floats
 from sparksel.core.arrays import Hashes
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
@@ -24,6 +26,7 @@ from sparksel.core.data.rows import Summary
 from sparksel.core.data.twins import numbered_hashes
 from sparksel.core.errors import check_has_rows
 from sparksel.core.limits import MAX_DRIVER_BYTES
+from sparksel.files.text.cells import mask
 from sparksel.local.streams.spelling import spelled, spelled_key
 from sparksel.report.progress import Progress
 
@@ -186,5 +189,8 @@ def vector_lists(name: str, column: pa.Array) -> dict[str, pa.Array]:
     """Under the names that the decoder looks for."""
     if not pa.types.is_struct(column.type):
         return {name: column}
-    _, size, indices, values = column.flatten()
-    return {name: values, f"{name}_size": size, f"{name}_indices": indices}
+    kind, size, indices, values = column.flatten()
+    is_dense = mask(pc.equal(kind, DENSE)) | mask(column.is_null())
+    is_sized = mask(pc.equal(kind, SPARSE)) & (floats(size) >= 0)
+    sizes = pa.array(np.where(is_sized, floats(size), MALFORMED_SIZE).astype(int), mask=is_dense)
+    return {name: values, f"{name}_size": sizes, f"{name}_indices": indices}

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Part, matrix_of
-from sparksel.columnar.discovery import find_layout, slot_metadata
+from sparksel.columnar.discovery import Nominal, find_layout, slot_metadata
 from sparksel.columnar.matching import check_order, check_size
 from sparksel.columnar.schema import declared_size
-from sparksel.columnar.vectors import floats
+from sparksel.columnar.vectors import floats, size_of
 from sparksel.core.arrays import dense
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.layout import Layout
+from sparksel.core.data.layout import Layout, is_stray
 from sparksel.core.limits import MAX_LEVELS, too_many_levels
 from sparksel.core.models.highlights import Quota
 from sparksel.core.results.outcome import Outcome
@@ -124,9 +124,7 @@ class LocalTable:
             return size
         for record in self._read([field.name]):
             for first in record.column(0).drop_null()[:1].to_pylist():
-                if isinstance(first, list):
-                    return len(first)
-                return len(first["values"]) if first["size"] is None else first["size"]
+                return size_of(first, field.name)
         return None
 
     def levels(self, names: Sequence[str]) -> list[list[str] | None]:
@@ -138,24 +136,26 @@ class LocalTable:
                     levels.update(column.unique().drop_null()[: MAX_LEVELS + 1].to_pylist())
         return [None if too_many_levels(len(of), rows) else sorted(of) for of in found]
 
-    def highest(self, places: Sequence[tuple[ArrowField, int | None]]) -> list[float | None]:
-        sizes = {field.name: self.first_size(field) for field, slot in places if slot is not None}
+    def strays(self, places: Sequence[Nominal]) -> list[float | None]:
+        sizes = {of.field.name: self.first_size(of.field) for of in places if of.slot is not None}
         found = np.full(len(places), np.nan)
-        for record in self._read(list(dict.fromkeys(field.name for field, _ in places))):
+        for record in self._read(list(dict.fromkeys(place.field.name for place in places))):
             vectors = {
                 name: matrix_of(
-                    vector_lists("part", record[name]), Part("part", name, size or 0), False
+                    vector_lists("part", record[name]),
+                    Part("part", f"The column {name!r}", size or 0),
+                    False,
                 )
                 for name, size in sizes.items()
             }
-            for at, (field, slot) in enumerate(places):
+            for at, (field, slot, levels, _) in enumerate(places):
                 values = (
                     floats(record[field.name])
                     if slot is None
-                    else dense(vectors[field.name][:, [slot]])
+                    else dense(vectors[field.name][:, [slot]]).ravel()
                 )
-                found[at] = np.fmax.reduce(values.ravel(), initial=found[at])
-        return found.tolist()
+                found[at] = np.fmax.reduce(values[is_stray(values, len(levels))], initial=found[at])
+        return [None if np.isnan(value) else value for value in found.tolist()]
 
     def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
         return sum_of(map(summarise, self._read(names)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -22,9 +22,10 @@ from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.report.progress import log
+from sparksel.spark.engines.lazy_rdds import making_rdd
 from sparksel.spark.engines.passes import SparkRows
 from sparksel.spark.engines.reader import Shape
-from sparksel.spark.jobs import Jobs, arrow_batches
+from sparksel.spark.jobs import Jobs, arrow_batches, unless_refused
 from sparksel.spark.partitioning import keys_of_partitions
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import tiles, wire
@@ -38,6 +39,8 @@ _LEAST_FETCH = 4
 class _Store(Protocol):
     """Where the blocks are cached."""
 
+    probe_values: int  # rows x columns that one request may send to a block
+
     def map(self, task: wire.Task) -> list[Any]: ...
 
     def multiply(self, request: ColumnRequest, purpose: str) -> list[Any]: ...
@@ -48,7 +51,7 @@ class _Store(Protocol):
 class _RddStore:
     """A request is one job: a shuffle of the probes, then `mapPartitions` over the blocks."""
 
-    probe_values = 2**26  # rows x columns that one request may send to a block
+    form, probe_values = "an RDD", 2**26
 
     def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
         self._count, self._jobs = count, jobs
@@ -56,8 +59,9 @@ class _RddStore:
 
         # `pieces.rdd` would pickle each row in the JVM, which takes longer than all the rest.
         binary = jobs.context._jvm.org.apache.spark.sql.Encoders.BINARY()
-        raw = getattr(pieces.select("piece")._jdf, "as")(binary).toJavaRDD()
-        keyed: Any = RDD(raw, jobs.context, NoOpSerializer())
+        dataset = getattr(pieces.select("piece")._jdf, "as")(binary)
+        with making_rdd(jobs.session, dataset):
+            keyed: Any = RDD(dataset.toJavaRDD(), jobs.context, NoOpSerializer())
         keyed = keyed.mapPartitions(ship(partial(map, wire.keyed)))
         self._blocks = keyed.partitionBy(count, int).persist(StorageLevel.MEMORY_AND_DISK)
 
@@ -73,16 +77,19 @@ class _RddStore:
             return self._run(both, partial(tiles.multiply, request, self._count))
 
     def _run(self, rdd: Any, task: wire.Task) -> list[Any]:
-        return list(wire.unpack(rdd.mapPartitions(ship(wire.over_pieces(task))).collect()))
+        """As a DataFrame's action, since any job here may have to compute the user's plan."""
+        results = rdd.mapPartitions(ship(wire.over_pieces(task)))
+        rows: Any = self._jobs.session.createDataFrame(results, wire.SCHEMA, verifySchema=False)
+        return list(wire.unpack(rows.collect()))
 
     def release(self) -> None:
         self._blocks.unpersist()
 
 
 class _FrameStore:
-    """Without the RDD API, the probes are broadcast, and joined to the first row of each block."""
+    """By DataFrames alone: the probes are broadcast, and joined to the first row of each block."""
 
-    probe_values = 2**23
+    form, probe_values = "a DataFrame", 2**23
 
     def __init__(self, pieces: DataFrame, count: int, jobs: Jobs) -> None:
         self._count, self._jobs = count, jobs
@@ -162,30 +169,36 @@ def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[Gra
     jobs, columns = rows.jobs, rows.num_columns
     slots = jobs.context.defaultParallelism if jobs.context else 4
     count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, max(columns, 1))
-    kind = _RddStore if jobs.context else _FrameStore
+    kinds = [
+        kind
+        for kind in ((_RddStore, _FrameStore) if jobs.context else (_FrameStore,))
+        if kind.probe_values // shape.rows >= _LEAST_FETCH
+    ]
     with ExitStack() as cleanup:
 
-        def stored(frame: DataFrame) -> tuple[_Store, FoldMoments] | None:
+        def stored(frame: DataFrame) -> GramSource | None:
             pieces = frame.mapInArrow(ship(partial(tiles.cut, rows.decoder, count)), wire.SCHEMA)
-            try:
-                store = kind(pieces, count, jobs)
-            except Exception as error:  # each platform refuses in its own way
-                if kind is _RddStore:
-                    raise
-                log.info("Reading the input for each request, as caching is refused: %s", error)
+            if not (store := _first_allowed(kinds, pieces, count, jobs)):
                 jobs.count -= 1  # nothing ran
                 return None
             cleanup.callback(_release, store)
-            return store, _moments(store, count, rows, plan)
+            moments, probe_columns = (
+                _moments(store, count, rows, plan),
+                store.probe_values // shape.rows,
+            )
+            return _BlockGram(moments, rows, plan.folds, "blocks", store, count, probe_columns)
 
-        probe_columns = kind.probe_values // shape.rows
-        if probe_columns >= _LEAST_FETCH and (
-            found := rows.read(stored, "feature blocks and moments")
-        ):
-            store, moments = found
-            yield _BlockGram(moments, rows, plan.folds, "blocks", store, count, probe_columns)
-        else:
-            yield OnDemandGram.read(rows, plan, "blocks (uncached)")
+        source = rows.read(stored, "feature blocks and moments") if kinds else None
+        yield source or OnDemandGram.read(rows, plan, "blocks (uncached)")
+
+
+def _first_allowed(
+    kinds: Sequence[type[_RddStore | _FrameStore]], pieces: DataFrame, count: int, jobs: Jobs
+) -> _Store | None:
+    for kind in kinds:
+        with unless_refused(f"The feature blocks cannot be cached as {kind.form}"):
+            return kind(pieces, count, jobs)
+    return None
 
 
 def _moments(store: _Store, count: int, rows: SparkRows, plan: MomentPlan) -> FoldMoments:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,17 +13,20 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
-from sparksel.columnar.discovery import find_layout
+from sparksel.columnar.discovery import Nominal, find_layout
 from sparksel.columnar.matching import check_size
 from sparksel.columnar.schema import declared_size
+from sparksel.columnar.vectors import size_of
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
+from sparksel.spark.engines.plans import Upstream
 from sparksel.spark.engines.spellings import spelled_alike
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, column, kind_of, nan_as_null
+from sparksel.spark.vectors import vector_size
 
 
 def discover(
@@ -46,15 +50,15 @@ class _Probe:
     def levels(self, names: Sequence[str]) -> list[list[str] | None]:
         return text_levels(self.frame, names, self.jobs)
 
-    def highest(self, places: Sequence[tuple[StructField, int | None]]) -> list[float | None]:
-        def value(field: StructField, slot: int | None) -> Column:
-            return column(field) if slot is None else slot_of(field, slot)
+    def strays(self, places: Sequence[Nominal]) -> list[float | None]:
+        def stray(place: Nominal) -> Column:
+            value = column(place.field) if place.slot is None else slot_of(place.field, place.slot)
+            value = value.cast("double")
+            is_index = value.between(0, len(place.levels) - 1) & (value % 1 == 0)
+            return F.max(F.when(~is_index & (F.abs(value) < math.inf), value))
 
-        values = (value(*place).cast("double") for place in places)
-        with self.jobs.run("the last buckets"):
-            return list(
-                self.frame.agg(*(F.max(F.when(~F.isnan(of), of)) for of in values)).collect()[0]
-            )
+        with self.jobs.run("the values of nominal columns"):
+            return list(self.frame.agg(*map(stray, places)).collect()[0])
 
 
 def text_levels(frame: DataFrame, names: Sequence[str], jobs: Jobs) -> list[list[str] | None]:
@@ -97,29 +101,30 @@ def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
 
 def check_first_size(frame: DataFrame, field: StructField, size: int) -> str:
     """Gives the message for any later row."""
-    found = None if frame.isStreaming else _first_size(frame, field, Jobs(frame.sparkSession))
+    found, jobs = declared_size(field), Jobs(frame.sparkSession)
+    if found is None and not frame.isStreaming and not Upstream.of(frame, jobs).is_observed:
+        found = _first_size(frame, field, jobs)
     return check_size(field.name, found, size)
 
 
 def _first_size(frame: DataFrame, field: StructField, jobs: Jobs) -> int | None:
     if (size := declared_size(field)) is not None:
         return size
+    cell = F.unwrap_udt(column(field)) if kind_of(field) == "vector" else column(field)
     with jobs.run(f"the size of {field.name}"):
+        if Upstream.of(frame, jobs).is_observed:  # an Observation keeps its first action's metrics
+            rows = frame.agg(F.first(cell, ignorenulls=True)).collect()
         # The plainest query is the quickest to plan, and the first row is seldom null.
-        rows = frame.select(column(field)).take(1) if kind_of(field) == "vector" else []
-        if rows and rows[0][0] is not None:
-            return len(rows[0][0])
-        rows = frame.where(column(field).isNotNull()).select(_sizes(field)).take(1)
-    return rows[0][0] if rows else None
+        elif (rows := frame.select(cell).take(1)) and rows[0][0] is None:
+            rows = frame.where(column(field).isNotNull()).select(cell).take(1)
+    return size_of(rows[0][0], field.name) if rows and rows[0][0] is not None else None
 
 
 def _sizes(field: StructField) -> Column:
     """Each row's number of features; null for a null row."""
     value = column(field)
-    if kind_of(field) == "array":
-        return F.when(value.isNotNull(), F.size(value))
-    vector = F.unwrap_udt(value)
-    return F.when(value.isNotNull(), F.coalesce(vector["size"], F.size(vector["values"])))
+    size = F.size(value) if kind_of(field) == "array" else vector_size(F.unwrap_udt(value))
+    return F.when(value.isNotNull(), size)
 
 
 def discover_folds(frame: DataFrame, names: ColumnNames, folds: Folds, jobs: Jobs) -> Folds:

@@ -13,17 +13,19 @@ from pyspark.sql.types import StructField
 
 from sparksel.columnar.decoding import Part
 from sparksel.columnar.matching import check_inputs, check_order
+from sparksel.columnar.vectors import MALFORMED_SIZE, SPARSE
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
 from sparksel.spark.schema import (
     Schema,
     column,
     is_collated,
-    is_sql_safe,
     kind_of,
-    quoted,
+    name_sql,
+    path_of,
     text_literal,
 )
+from sparksel.spark.vectors import is_sound, sparse_size
 
 _DENSIFIED_SIZE = 32  # so short a vector is cheaper to send whole than with its indices
 
@@ -34,40 +36,32 @@ def pack_features(
     """The features as a few vectors and arrays, which travel faster than many columns."""
     schema, parts, packed = Schema(frame), list[Part](), dict[str, Column]()
 
-    def add(description: str, size: int, value: Column, is_vector: bool) -> None:
+    def add(description: str, size: int, value: Column, is_vector: bool = False) -> None:
         name = f"part{len(parts)}"
         parts.append(Part(name, description, size, is_vector))
         packed[name] = value if is_vector else value.cast("array<double>")
 
+    def add_whole(field: StructField, size: int) -> None:
+        add(f"The column {field.name!r}", size, column(field), kind_of(field) == "vector")
+
     if names.inputCols is None:
-        field = schema.features(names)
-        add(
-            f"The column {field.name!r}",
-            layout.size,
-            column(field),
-            kind_of(field) == "vector",
-        )
+        add_whole(schema.features(names), layout.size)
         return parts, packed
 
     check_inputs(inputs := names.inputCols, layout)
     read, texts = set(range(layout.size)) - set(ignored), set(layout.texts)
-    fields = {at: input_field(schema, inputs, layout, at) for at in read}
-    for is_vector, run in groupby(range(layout.size), layout.widths.__contains__):
-        if is_vector:
+    fields = {at: input_field(schema, inputs, layout, at) for at in {*read, *layout.widths}}
+    for is_wide, run in groupby(range(layout.size), layout.widths.__contains__):
+        if is_wide:
             for at in run:
-                add(
-                    f"The column {inputs[at]!r}",
-                    layout.widths[at],
-                    column(schema.field(inputs[at], "inputCols")),
-                    True,
-                )
+                add_whole(fields[at], layout.widths[at])
         else:
             scalars = [
                 _scalar(fields.get(at), layout.levels[at] if at in texts else None) for at in run
             ]
-            add("inputCols", len(scalars), _scalar_array(scalars), False)
+            add("inputCols", len(scalars), _scalar_array(scalars))
     if not parts:
-        add("inputCols", 0, F.array(), False)
+        add("inputCols", 0, F.array())
     return parts, packed
 
 
@@ -77,11 +71,13 @@ def in_lists(parts: Sequence[Part], columns: Mapping[str, Column]) -> dict[str, 
     for part in (part for part in parts if part.is_vector):
         name, value = part.name, columns[part.name]
         vector = F.unwrap_udt(value)
+        listed[name], listed[f"{name}_size"] = vector["values"], sparse_size(vector)
         if part.size <= _DENSIFIED_SIZE:
-            is_sparse = vector["type"] == 0
-            listed[name] = F.when(is_sparse, vector_to_array(value)).otherwise(vector["values"])
+            # A malformed vector keeps a size, by which the decoder knows it.
+            is_densified = (vector["type"] == SPARSE) & is_sound(vector)
+            listed[name] = F.when(is_densified, vector_to_array(value)).otherwise(vector["values"])
+            listed[f"{name}_size"] = F.when(is_sound(vector), None).otherwise(MALFORMED_SIZE)
             continue
-        listed[name], listed[f"{name}_size"] = vector["values"], vector["size"]
         # A dense vector's indices are null, and Spark's Arrow writer takes time quadratic in the
         # batch size over a run of null lists.
         no_indices = F.expr("CAST(array() AS ARRAY<INT>)")
@@ -96,7 +92,7 @@ def selected(frame: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
 def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) -> StructField:
     """One of inputCols, checked to be of the kind that the layout has there."""
     kinds = (
-        ["vector"]
+        ["vector", "array"]
         if at in layout.widths
         else ["time"]
         if at in layout.times
@@ -131,9 +127,7 @@ def _scalar(field: StructField | None, levels: Sequence[str] | None) -> str | Co
         return (position - 1).cast("double")
     if kind_of(field) == "time":
         return _seconds(field)
-    if not is_sql_safe(field.name):
-        return column(field).cast("double")
-    name = quoted(field)  # even a cast that does nothing takes time to plan
+    name = name_sql(path_of(field))  # even a cast that does nothing takes time to plan
     return name if isinstance(field.dataType, T.DoubleType) else f"CAST({name} AS DOUBLE)"
 
 

@@ -87,7 +87,7 @@ class SparkRows:
         if self.decoder.numbers_twins or not bytes_work(self.jobs.session):
             return None
         packed = selected(self._frame, self._columns)
-        with or_lists():  # if the input is at fault, it will fail again
+        with or_lists():
             return as_bytes(packed, [part.name for part in self.decoder.parts])
         return None
 

@@ -15,8 +15,8 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from sparksel.columnar.decoding import Part
-from sparksel.report.progress import log
-from sparksel.spark.jobs import Jobs
+from sparksel.spark.jobs import Jobs, unless_refused
+from sparksel.spark.shipping import SHIPPED_FUNCTION
 
 _NODE = re.compile(r"(?P<indent>[ :|+-]*)(?:\*\(\d+\) )?(?P<name>\w*)(?P<rest>.*)")
 _STATISTICS = re.compile(
@@ -28,7 +28,6 @@ _CHEAP_CALLS = {"cast", "isnull", "isnotnull", "isnan", "coalesce", "array", "ab
 _STREAMING_NODE = re.compile(
     r"Project|Filter|Union|Sample|Range|Generate|LogicalRDD|\w*Relation(V2)?"
 )
-_OUR_FUNCTION = "on_worker("  # as `ship` names it
 _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 
@@ -52,12 +51,13 @@ class Upstream:
 
     only_streams: bool  # so that one task may take many partitions in turn
     runs_python: bool  # other than this package's
+    is_observed: bool  # so that the first action on it must read all its rows
 
     @classmethod
     def of(cls, frame: DataFrame, jobs: Jobs) -> Upstream:
         if id(frame) not in jobs.upstream:
-            found = cls.in_plan(_explained(afresh := frame.alias("afresh"), jobs))
-            if found.only_streams and jobs.context and _has_shuffled_rdd(afresh):
+            found = cls.in_plan(_explained(afresh := _afresh(frame), jobs))
+            if found.only_streams and jobs.context and _may_have_shuffled_rdd(afresh):
                 found = replace(found, only_streams=False)
             jobs.upstream[id(frame)] = frame, found
         return jobs.upstream[id(frame)][1]
@@ -69,21 +69,29 @@ class Upstream:
             if len(node["indent"]) <= cache_depth:
                 is_filled = node["name"] == "InMemoryRelation" and "rowCount=" in node["rest"]
                 cache_depth = len(node["indent"]) if is_filled else math.inf
-                if not node["rest"].lstrip().startswith(_OUR_FUNCTION):
+                if not node["rest"].lstrip().startswith(f"{SHIPPED_FUNCTION}("):
                     running.add(node["name"])
         runs_python = any(re.search("Python|Pandas|InArrow", name) for name in running)
-        return cls(bool(running) and all(map(_STREAMING_NODE.fullmatch, running)), runs_python)
+        only_streams = bool(running) and all(map(_STREAMING_NODE.fullmatch, running))
+        return cls(only_streams, runs_python, "CollectMetrics" in running)
 
 
-def _has_shuffled_rdd(frame: Any) -> bool:
+def _afresh(frame: DataFrame) -> DataFrame:
+    """A copy to plan, since a DataFrame keeps the settings and caches of its first planning."""
+    return frame.alias("afresh")
+
+
+def _may_have_shuffled_rdd(frame: Any) -> bool:
     """A plan does not show what lies behind an RDD."""
-    leaves = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
-    rdds = (
-        leaf.rdd()
-        for leaf in map(leaves.apply, range(leaves.size()))
-        if leaf.nodeName() == "LogicalRDD"
-    )
-    return any(re.search("Shuffled|CoGrouped", rdd.toDebugString()) for rdd in rdds)
+    with unless_refused("Keeping the input's partitions, as its RDDs cannot be seen"):
+        leaves = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
+        rdds = (
+            leaf.rdd()
+            for leaf in map(leaves.apply, range(leaves.size()))
+            if leaf.nodeName() == "LogicalRDD"
+        )
+        return any(re.search("Shuffled|CoGrouped", rdd.toDebugString()) for rdd in rdds)
+    return True
 
 
 def _nodes(explained: str) -> Iterator[re.Match[str]]:
@@ -97,11 +105,11 @@ def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
 
     A cache has no figures until it is filled, which takes a job.
     """
-    found = cache_in_plan(_explained(frame, jobs))
+    found = cache_in_plan(_explained(_afresh(frame), jobs))
     if fill and found and math.isnan(found.rows):
         with jobs.run("filling the input's cache"):
             frame.count()
-        found = cache_in_plan(_explained(frame.alias("again"), jobs))  # a plan keeps its figures
+        found = cache_in_plan(_explained(_afresh(frame), jobs))
     return found if found and found.rows > 0 else None
 
 
@@ -130,10 +138,9 @@ def _is_cheap(node: str, arguments: str) -> bool:
 
 
 def _explained(frame: Any, jobs: Jobs) -> str:
-    try:
+    """What `explain` would print."""
+    with unless_refused("Taking the input to be costly, as its plan cannot be read"):
         if jobs.context is None:
             return frame._explain_string(mode="cost")
         return jobs.context._jvm.PythonSQLUtils.explainString(frame._jdf.queryExecution(), "cost")
-    except Exception as error:  # each platform refuses in its own way
-        log.info("Taking the input to be costly, as its plan cannot be read: %s", error)
-        return ""
+    return ""

@@ -87,6 +87,9 @@ class FrameReader:
         """With the key of each row's group in a mixed model."""
         return replace(self, columns={**self.columns, "member": member})
 
+    def scoring_unseen_levels(self) -> FrameReader:
+        return self._with(replace(self.decoder.intake, scores_unseen=True))
+
     @property
     def listed_columns(self) -> dict[str, Column]:
         return in_lists(self.decoder.parts, self.columns)

@@ -7,9 +7,8 @@ Text, since binary is copied twice more. This takes private API, which only clas
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -25,8 +24,8 @@ from sparksel.core.arrays import dense
 from sparksel.core.data.intake import Intake
 from sparksel.core.data.layout import Layout
 from sparksel.core.errors import SparkselError
-from sparksel.report.progress import log
-from sparksel.spark.jobs import Jobs, arrow_batches, context_of
+from sparksel.spark.engines.lazy_rdds import making_rdd
+from sparksel.spark.jobs import Jobs, arrow_batches, context_of, unless_refused
 
 BYTES_SETTING = "spark.sparksel.rowsAsBytes"
 
@@ -50,15 +49,8 @@ def bytes_work(session: SparkSession) -> bool:
     return switch == "true" and _proven[context]
 
 
-@contextmanager
-def or_lists() -> Iterator[None]:
-    """Lets no failure out, since each platform refuses in its own way; but a cancelled job ends."""
-    try:
-        yield
-    except Exception as error:
-        if re.search(r"Job \d+ cancelled", str(error)):
-            raise
-        log.info("Rows will travel as Arrow lists, since bytes do not work here: %s", error)
+def or_lists() -> AbstractContextManager[None]:
+    return unless_refused("Rows will travel as Arrow lists, since bytes cannot be used here")
 
 
 def is_fault_of_bytes(error: Exception) -> bool:
@@ -68,12 +60,14 @@ def is_fault_of_bytes(error: Exception) -> bool:
 
 
 def as_bytes(frame: DataFrame, names: Collection[str]) -> DataFrame:
-    """The same rows, with these columns as bytes. This runs the plan's shuffles, if it has any."""
+    """The same rows, with these columns as bytes. Only a later action computes them."""
     session: Any = frame.sparkSession
     schema = T.StructType()
     for field in frame.schema:
         schema.add(field.name, T.StringType() if field.name in names else field.dataType)
-    jvm_session, rows = session._jsparkSession, frame._jdf.queryExecution().toRdd()
+    with making_rdd(session, frame._jdf):
+        rows = frame._jdf.queryExecution().toRdd()
+    jvm_session = session._jsparkSession
     jvm_schema = jvm_session.parseDataType(schema.json())
     return DataFrame(jvm_session.internalCreateDataFrame(rows, jvm_schema, False), session)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyspark.ml.feature import VectorAssembler, VectorSlicer
@@ -19,11 +19,12 @@ from sparksel.columnar.matching import check_inputs, check_order
 from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.layout import Layout
-from sparksel.spark.engines.discovery import of_size
+from sparksel.spark.engines.discovery import check_first_size, of_size
 from sparksel.spark.engines.parts import input_field
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
 from sparksel.spark.schema import Schema, column, is_mllib, kind_of, vector_metadata
+from sparksel.spark.vectors import checked_struct
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,13 @@ class Projection:
     def _from_vector(
         self, frame: DataFrame, field: StructField, helper: str
     ) -> tuple[DataFrame, Column]:
-        value = of_size(frame, field, self.layout.size)
         if not self.selected:
+            check_first_size(frame, field, self.layout.size)
             return frame, _empty_vector()
         is_array, present = kind_of(field) == "array", column(field).isNotNull()
         if self.layout.fills is not None or is_array or is_mllib(field) or not has_stock_stages():
             name = f"{helper}v"
-            frame = frame.select("*", (value if is_array else F.unwrap_udt(value)).alias(name))
+            frame = frame.select("*", _readable(frame, field, self.layout.size).alias(name))
             slots = {
                 at: f"{name}[{at}]" if is_array else vector_slot(name, at) for at in self.selected
             }
@@ -74,6 +75,7 @@ class Projection:
                 part for at, sql in slots.items() for part in feature_sql(self.layout, at, sql)
             ]
             return _assembled(frame, parts, helper)
+        value = of_size(frame, field, self.layout.size)
         stand_in = _zero_vector(self.layout.size)  # the slicer fails on a null
         slicer = VectorSlicer(inputCol=helper, outputCol=f"{helper}_", indices=list(self.selected))
         sliced = slicer.transform(frame.select("*", F.coalesce(value, stand_in).alias(helper)))
@@ -82,20 +84,19 @@ class Projection:
     def _from_columns(
         self, frame: DataFrame, fields: Mapping[int, StructField], helper: str
     ) -> tuple[DataFrame, Column]:
-        aliases, parts = [], []
+        arrays = [at for at, field in fields.items() if kind_of(field) == "array"]
+        layout, aliases, parts = replace(self.layout, arrays=arrays), [], []
         for at, field in fields.items():
-            value, metadata = column(field), {}
-            if width := self.layout.widths.get(at):
-                value = of_size(frame, field, width)
-                if self.layout.fills is None and has_stock_stages() and not is_mllib(field):
-                    metadata = {"ml_attr": {"num_attrs": width}}
-                else:
-                    value = F.unwrap_udt(value)
-            aliases.append(value.alias(name := f"{helper}{at}", metadata=metadata))
-            if width and not metadata and self.layout.fills is None:
-                parts += [vector_slot(name, slot) for slot in range(width)]
+            name, width = f"{helper}{at}", layout.widths.get(at)
+            is_stock_vector = kind_of(field) == "vector" and not is_mllib(field)
+            if width and is_stock_vector and layout.fills is None and has_stock_stages():
+                metadata = {"ml_attr": {"num_attrs": width}}
+                aliases.append(of_size(frame, field, width).alias(name, metadata=metadata))
+                parts.append(name)  # the assembler takes it whole
             else:
-                parts += feature_sql(self.layout, at, name)
+                value = _readable(frame, field, width) if width else column(field)
+                aliases.append(value.alias(name, metadata={}))
+                parts += feature_sql(layout, at, name)
         return _assembled(frame.select("*", *aliases), parts, helper)
 
     def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
@@ -103,6 +104,12 @@ class Projection:
             return [field.metadata.get("ml_attr", {})]
         given = attributes(field)
         return [given.get(slot, {}) for slot in range(self.layout.widths[at])]
+
+
+def _readable(frame: DataFrame, field: StructField, size: int) -> Column:
+    """An array, or a vector as a struct, for SQL to take slots from."""
+    value = of_size(frame, field, size)
+    return value if kind_of(field) == "array" else checked_struct(value, field.name)
 
 
 def _assembled(frame: DataFrame, parts: Sequence[str], helper: str) -> tuple[DataFrame, Column]:

@@ -14,7 +14,7 @@ VECTOR_STRUCT = "struct<type:tinyint,size:int,indices:array<int>,values:array<do
 def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
     """From SQL for the feature's value. A text column gives indicators.
 
-    Where gaps are kept, a vector must come as `VECTOR_STRUCT`, and gives its slots one by one.
+    A vector must come as `VECTOR_STRUCT`. It gives its slots one by one, and so does an array.
     """
     if feature in layout.texts:
         levels = map(text_literal, layout.levels[feature][1:])
@@ -24,16 +24,15 @@ def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
         tests += [f"{sql} IS NULL"] * len(layout.gaps_of(feature))
         return [f"CAST({test} AS DOUBLE)" for test in tests]
     sql = seconds_sql(sql) if feature in layout.times else sql
-    if layout.fills is None:
-        return [sql if feature in layout.widths else f"CAST({sql} AS DOUBLE)"]
-
-    slots, gaps, first = (
-        [f"CAST({sql} AS DOUBLE)"],
-        layout.gaps_of(feature),
-        layout.first_slot(feature),
-    )
-    if feature in layout.widths:
+    slots = [f"CAST({sql} AS DOUBLE)"]
+    if feature in layout.arrays:
+        slots = [f"CAST({sql}[{at}] AS DOUBLE)" for at in range(layout.widths[feature])]
+    elif feature in layout.widths:
         slots = [vector_slot(sql, at) for at in range(layout.widths[feature])]
+    if layout.fills is None:
+        return slots
+
+    gaps, first = layout.gaps_of(feature), layout.first_slot(feature)
     if feature in layout.levels:  # an index, for which missing is the level after the last
         return [_if_present(slots[0], slots[0], f"{len(layout.levels[feature]) * len(gaps)}D")]
     fills = layout.fills[first : first + len(slots)].tolist()
@@ -74,5 +73,7 @@ def feature_attributes(
         names = [f"{name}_{of.get('name', at)}" for at, of in enumerate(given)]
     if layout.fills is not None and feature not in layout.levels:
         given = [{}] * len(given)  # a mean is not among a binary attribute's values
+    elif feature not in layout.levels and feature not in layout.widths:
+        given = [{} if of.get("type") == "nominal" else of for of in given]  # read as a number
     own = [{**of, "name": name} for of, name in zip(given, names, strict=True)]
     return own + [{"type": "binary", "name": f"{names[at]}=missing"} for at in gaps]

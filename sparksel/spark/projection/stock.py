@@ -12,7 +12,7 @@ from sparksel.core.errors import SparkselError
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
-from sparksel.spark.schema import is_sql_safe, name_parts, quoted
+from sparksel.spark.schema import name_parts, name_sql
 
 
 def stock_stages(projection: Projection) -> list[Transformer]:
@@ -43,7 +43,9 @@ def stock_stages(projection: Projection) -> list[Transformer]:
                 if layout.is_array
                 else vector_slot(helpers.struct(name), at)
             )
-        elif fills or at in layout.texts or at in layout.times:
+        elif at in layout.texts or at in layout.times or at in layout.arrays:
+            sql = helpers.sql(name)
+        elif fills:
             sql = helpers.struct(name) if at in layout.widths else helpers.sql(name)
         else:
             parts.append(helpers.plain(name))
@@ -89,8 +91,4 @@ class _Helpers:
         return [SQLTransformer(statement=f"SELECT *, {of} FROM __THIS__") for of in lists if of]
 
     def sql(self, name: str) -> str:
-        if not is_sql_safe(name) or "__THIS__" in name:
-            raise SparkselError(
-                f"SQLTransformer would rewrite the column name {name!r}. Rename it."
-            )
-        return ".".join(map(quoted, name_parts(name) if name in self._nested else [name]))
+        return name_sql(name_parts(name) if name in self._nested else [name])

@@ -25,7 +25,7 @@ from sparksel.spark.engines.reader import label_to_fit
 from sparksel.spark.engines.scoring import as_rows, per_row
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema, is_collated, text_literal
-from sparksel.spark.stages.narrow import NarrowStage
+from sparksel.spark.stages.narrow import NarrowModel, NarrowStage
 from sparksel.spark.stages.params import DiscriminantParams
 from sparksel.spark.stages.persistence import Persistent
 
@@ -93,7 +93,7 @@ def _places(stage: DiscriminantParams, rule: Discriminant) -> Ints | None:
 
 
 @documents({**DATA_COLUMNS, **DiscriminantOutputs.declared(), **VectorOrder.declared()})
-class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent):
+class LinearDiscriminantModel(Model, DiscriminantParams, NarrowModel, Persistent):
     """Made by `LinearDiscriminant.fit`. Its `transform` adds predictions and probabilities.
 
     Predictions are labels as they were fitted, and vectors follow the order of `classes`,
@@ -112,6 +112,8 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
     >>> model.transform(table).first().prediction, model.leaveOneOutError(table)
     ('low', 0.0)
     """
+
+    _live_params = (*DATA_COLUMNS, *DiscriminantOutputs.declared(), *VectorOrder.declared())
 
     def __init__(self, layout: Layout, rule: Discriminant, label_kind: str) -> None:
         super().__init__()
@@ -142,7 +144,9 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         outputs, rule = _free_outputs(self, dataset), self._rule
-        reader = self._reader(dataset, self._layout, label_as=None)
+        reader = self._reader(dataset, label_as=None)
+        if self._layout.fills is not None:  # fitted with handleInvalid='keep'
+            reader = reader.scoring_unseen_levels()
         compute = partial(
             posteriors, rule.centre, rule.coefficients, rule.intercepts, _places(self, rule)
         )
@@ -175,7 +179,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowStage, Persistent
         """
         Schema(dataset).typed(self._names().labelCol, "labelCol", self._label_kind)
         rule = self._rule
-        reader = self._reader(dataset, self._layout, label_as="exact")
+        reader = self._reader(dataset, label_as="exact")
         totals = reader.rows(Jobs(dataset.sparkSession)).reduce(
             rule.left_out_errors, "leave-one-out LDA"
         )

@@ -37,7 +37,7 @@ from sparksel.spark.engines.scoring import (
 )
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema
-from sparksel.spark.stages.narrow import NarrowStage
+from sparksel.spark.stages.narrow import NarrowModel, NarrowStage
 from sparksel.spark.stages.params import InfluenceParams
 from sparksel.spark.stages.persistence import Persistent
 
@@ -85,7 +85,7 @@ def _free_output(stage: InfluenceParams, frame: DataFrame) -> str:
 
 
 @documents({**DATA_COLUMNS, **ColumnNames.declared("randomGroupCol"), **InfluenceOutput.declared()})
-class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent):
+class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowModel, Persistent):
     """A regression whose `transform` adds a struct of each row's residuals and influence.
 
     `InfluenceDiagnostics.fit` makes it. The deletion measures hold for the rows that were fitted.
@@ -104,6 +104,8 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
     17
     """
 
+    _live_params = (*DATA_COLUMNS, *InfluenceOutput.declared())
+
     def __init__(
         self, layout: Layout, influence: Influence, summary: RegressionSummary, key_type: str | None
     ) -> None:
@@ -112,6 +114,11 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
         self._layout = layout
         self._influence = influence
         self._summary = summary
+
+    def _is_idle(self, name: str, value: Any) -> bool:
+        if name == "randomGroupCol":
+            return not self._influence.random
+        return super()._is_idle(name, value)
 
     @property
     def summary(self) -> RegressionSummary:
@@ -149,7 +156,7 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowStage, Persistent)
             raise SparkselError(
                 "This is a mixed model, and needs each row's group. Set randomGroupCol."
             )
-        reader = self._reader(dataset, self._layout, label_as="double" if has_label else None)
+        reader = self._reader(dataset, label_as="double" if has_label else None)
         if random and names.randomGroupCol:
             field = Schema(dataset).random_group(names.randomGroupCol)
             member = key_as_fitted(dataset, field, self._key_type or "string", random.keys)

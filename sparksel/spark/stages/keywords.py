@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import sys
+import traceback
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import takewhile
 from typing import Any, ClassVar, TypeVar
 
 from pyspark.ml.param import Param, Params
 
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.errors import warn_of
 from sparksel.core.params import Declared, check_known, plain
 from sparksel.core.search.settings import Settings
 from sparksel.signatures import takes
 
 _Class = TypeVar("_Class", bound=type)
+_SIZE_PARAMS = ("maxFeatures", "retain", "alpha", "beta", "ebicWeight")
 
 
 class KeywordParams(Params):
@@ -31,6 +36,9 @@ class KeywordParams(Params):
         """Every change goes through `setParams`, which a user's subclass may override."""
         return self.setParams(**params)  # type: ignore[attr-defined]  # `declares` adds it
 
+    def _before_setting(self, params: Mapping[str, Any]) -> None:
+        """Called when a user sets Params, and not when Spark copies them."""
+
     def _given(self) -> dict[str, Any]:
         return {param.name: value for param, value in self._paramMap.items() if value is not None}
 
@@ -44,6 +52,38 @@ class KeywordParams(Params):
 
     def _settings(self) -> Settings:
         return Settings.of(self._values())
+
+
+class FittedParams(KeywordParams):
+    """A model's Params. It carries all of its estimator's, but the fit has used most of them up."""
+
+    _live_params: ClassVar[Collection[str]] = ()  # those that the model still reads
+
+    def set(self, param: Param[Any], value: Any) -> None:
+        """Set one Param."""
+        self._before_setting({self._resolveParam(param).name: value})
+        super().set(param, value)
+
+    def _is_idle(self, name: str, value: Any) -> bool:
+        """Whether the model would ignore this change."""
+        return name not in self._live_params
+
+    def _before_setting(self, params: Mapping[str, Any]) -> None:
+        for name in filter(self._declared.__contains__, params):
+            value = self._declared[name].default if params[name] is None else plain(params[name])
+            if value != self._values().get(name) and self._is_idle(name, value):
+                remedy = "Set it on the estimator, and fit again"
+                remedy += "; or, for fewer features, use atSize" * (name in _SIZE_PARAMS)
+                warn_of(
+                    [f"Setting {name} changes nothing in a fitted model. {remedy}."],
+                    _depth_of_caller(),
+                )
+
+
+def _depth_of_caller() -> int:
+    """The stack level of the user's own line, which setters are not all equally far from."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return 1 + len(list(takewhile(lambda frame: frame.f_globals is globals(), frames)))
 
 
 def declares(*param_sets: Declared) -> Callable[[_Class], _Class]:
@@ -61,6 +101,7 @@ def declares(*param_sets: Declared) -> Callable[[_Class], _Class]:
         def setParams(self: KeywordParams, **params: Any) -> Any:
             """Set several Params. None unsets one."""
             check_known(params, self._declared)
+            self._before_setting(params)
             for name, value in params.items():
                 if value is None:
                     self.clear(getattr(self, name))

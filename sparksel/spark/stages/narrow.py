@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from pyspark.sql import DataFrame
 
 from sparksel.columnar.matching import check_inputs, check_levels, check_order
@@ -14,7 +16,7 @@ from sparksel.spark.engines.parts import input_field
 from sparksel.spark.engines.reader import FrameReader
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.schema import Schema
-from sparksel.spark.stages.keywords import KeywordParams
+from sparksel.spark.stages.keywords import FittedParams, KeywordParams
 
 
 class NarrowStage(KeywordParams):
@@ -24,9 +26,19 @@ class NarrowStage(KeywordParams):
         handle = self._settings().handleInvalid
         return narrow_reader(frame, self._names(), handle, type(self).__name__, jobs)
 
-    def _reader(self, frame: DataFrame, layout: Layout, label_as: str | None) -> FrameReader:
-        """Rows for a fitted model, which fills in gaps if its fit did."""
-        names, handle = self._names(), self._settings().handleInvalid
+
+class NarrowModel(FittedParams):
+    """The model of a `NarrowStage`. It fills in gaps if its fit did."""
+
+    _layout: Layout
+
+    def _is_idle(self, name: str, value: Any) -> bool:
+        if name == "handleInvalid":
+            return (value == "keep") != (self._layout.fills is not None)
+        return super()._is_idle(name, value)
+
+    def _reader(self, frame: DataFrame, label_as: str | None) -> FrameReader:
+        names, handle, layout = self._names(), self._settings().handleInvalid, self._layout
         _check_as_fitted(frame, names, layout)
         handle = "keep" if layout.fills is not None else "skip" if handle == "keep" else handle
         return FrameReader.of(frame, names, layout, handle_invalid=handle, label_as=label_as)

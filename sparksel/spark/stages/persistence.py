@@ -72,4 +72,7 @@ class _Reader(MLReader):
     def load(self, path: str) -> Any:
         saved = saves.load(self.sparkSession, os.fspath(path), recorded_name(self._cls))
         stage = self._cls._from_state(saved["state"])._resetUid(saved["uid"])
-        return stage._setDefault(**saved["defaultParamMap"])._assign(saved["paramMap"])
+        stage._setDefault(**saved["defaultParamMap"])
+        # Copied first, so that a model does not take its own Params for changes.
+        stage._set(**{k: v for k, v in saved["paramMap"].items() if k in stage._declared})
+        return stage._assign(saved["paramMap"])

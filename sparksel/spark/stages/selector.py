@@ -17,6 +17,7 @@ from sparksel.spark.engines.fitting import fit_frame
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.stock import stock_stages
 from sparksel.spark.schema import Schema
+from sparksel.spark.stages.keywords import FittedParams
 from sparksel.spark.stages.params import SelectorParams
 from sparksel.spark.stages.persistence import Persistent
 from sparksel.spark.stages.statistics import Statistics
@@ -90,7 +91,7 @@ def _fit_together(
 
 
 @documents({**ColumnNames.declared("featuresCol", "inputCols"), **SelectorOutput.declared()})
-class GreedySelectorModel(Selection, Model, SelectorParams, Persistent):
+class GreedySelectorModel(Selection, Model, SelectorParams, FittedParams, Persistent):
     """A `Selection` whose `transform` adds a vector of the selected features.
 
     `GreedySelector.fit` makes it and hands its Params on. These still matter:
@@ -110,6 +111,8 @@ class GreedySelectorModel(Selection, Model, SelectorParams, Persistent):
     >>> model.transform(table).collect()[6].kept
     DenseVector([6.0])
     """
+
+    _live_params = ("featuresCol", "inputCols", "outputCol")
 
     def __init__(self, outcome: Outcome) -> None:
         SelectorParams.__init__(self)

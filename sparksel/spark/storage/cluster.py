@@ -14,21 +14,21 @@ from sparksel.files.formats import CATALOG_TABLE, nothing_at
 from sparksel.files.read_options import ReadOptions
 from sparksel.files.replacing import Place, Sources
 from sparksel.files.table import Input, Table
-from sparksel.spark.jobs import context_of
 from sparksel.spark.storage import saves
 from sparksel.spark.storage.inputs import open_catalog_table, open_path
 from sparksel.spark.storage.outputs import check_free, write_table
-from sparksel.spark.storage.paths import Listing
+from sparksel.spark.storage.paths import Listing, has_file_systems
 
 
 class SparkStorage:
     """`scratch` is a local folder that lasts as long as the command."""
 
     def __init__(self, spark: SparkSession, scratch: Path) -> None:
-        if context_of(spark) is None:
+        if not has_file_systems(spark):
             raise SparkselError(
-                "Under Spark Connect the command reads only local files. For others use classic "
-                "Spark (Databricks: dedicated compute), or GreedySelector from Python."
+                "Under Spark Connect, or where calls to the JVM are restricted, the command reads "
+                "only local files. For others use classic Spark (Databricks: dedicated compute), "
+                "or GreedySelector from Python."
             )
         self.spark_version: str | None = spark.version
         self._spark, self._scratch = spark, scratch

@@ -8,10 +8,11 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from sparksel.core.limits import MAX_LINE_BYTES
 from sparksel.files.table import Table
 from sparksel.files.text.cells import Cells
 from sparksel.files.text.dialect import Dialect
@@ -22,6 +23,11 @@ from sparksel.spark.shipping import ship
 from sparksel.spark.storage.table import SparkTable
 
 _Tables = Callable[[Iterable[pa.RecordBatch]], Iterator[Cells]]
+
+
+def line_bytes() -> Column:
+    """A line of Spark's text reader, cut just past the limit, so that it can be refused."""
+    return F.substring(F.col("value").cast("binary"), 1, MAX_LINE_BYTES + 1)
 
 
 @dataclass(frozen=True)
@@ -48,5 +54,5 @@ class SparkText:
             return files.select("content"), partial(from_files, dialect)
         file = F.when(F.col("_metadata.file_block_start") == 0, F.xxhash64("_metadata.file_path"))
         lines = self.spark.read.text(self.pattern)
-        lines = lines.select(F.col("value").cast("binary").alias("line"), file.alias("file"))
+        lines = lines.select(line_bytes().alias("line"), file.alias("file"))
         return lines, partial(from_lines, dialect)

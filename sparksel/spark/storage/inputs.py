@@ -32,12 +32,13 @@ from sparksel.files.formats import (
 from sparksel.files.read_options import ReadOptions
 from sparksel.files.table import Input
 from sparksel.files.text.dialect import sample_lines, sniff
-from sparksel.files.text.encoding import Encoding
+from sparksel.files.text.encoding import Encoding, check_line_length
+from sparksel.files.text.nesting import check_depth
 from sparksel.files.typed import TypedInput
 from sparksel.local.storage.inputs import open_files
 from sparksel.local.storage.paths import DataFile
 from sparksel.spark.schema import column
-from sparksel.spark.storage.delimited import SparkText
+from sparksel.spark.storage.delimited import SparkText, line_bytes
 from sparksel.spark.storage.paths import Listing, fetched, literal_path, located, place_of, tail
 from sparksel.spark.storage.table import SparkTable
 
@@ -174,6 +175,8 @@ def _clock(micros: Column) -> Column:
 
 def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
     """Spark sorts the keys; put them back in the order of the first row."""
+    check_line_length(max(map(len, head.splitlines()), default=0))
+    check_depth(head)
     frame, first = spark.read.json(pattern, mode="FAILFAST"), []
     with suppress(ValueError, TypeError):
         first = list(json.loads(head.strip().partition(b"\n")[0]))
@@ -184,4 +187,4 @@ def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
 def _first_lines(spark: SparkSession, pattern: str, count: int) -> list[bytes]:
     """As the file's own bytes. Spark reads them, so any file system or compression works."""
     lines = spark.read.text(pattern, lineSep="\n")
-    return [bytes(line) for (line,) in lines.select(F.col("value").cast("binary")).take(count)]
+    return [bytes(line) for (line,) in lines.select(line_bytes()).take(count)]

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
@@ -15,7 +16,7 @@ from pyspark.sql import SparkSession
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_FETCHED_BYTES
 from sparksel.files.replacing import Place
-from sparksel.spark.jobs import context_of
+from sparksel.spark.jobs import context_of, unless_refused
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,24 @@ def literal_path(path: str) -> str:
 
 
 def exists(session: SparkSession, path: str) -> bool:
-    if context_of(session):  # a reader would log a stack trace for a path that is free
+    if has_file_systems(session):  # a reader would log a stack trace for a path that is free
         files, place = located(session, path)
         return bool(files.exists(place))
     return files_at(session, literal_path(path)) is not None
 
 
-def located(session: SparkSession, path: str) -> tuple[Any, Any]:
-    """Hadoop's file system, and its full form of the path. Connect has neither."""
-    context = context_of(session)
-    given = context._jvm.org.apache.hadoop.fs.Path(path)
-    files = given.getFileSystem(context._jsc.hadoopConfiguration())
+def has_file_systems(session: Any) -> bool:
+    """Whether Hadoop's can be called. They take the JVM's gateway, which Connect lacks."""
+    if context_of(session):
+        with unless_refused("Reaching files only by Spark's readers and writers"):
+            return bool(located(session, "file:/")[0].getScheme())
+    return False
+
+
+def located(session: Any, path: str) -> tuple[Any, Any]:
+    """Hadoop's file system, with the session's settings, and its full form of the path."""
+    given = session._jvm.org.apache.hadoop.fs.Path(path)
+    files = given.getFileSystem(session._jsparkSession.sessionState().newHadoopConf())
     return files, files.makeQualified(given)
 
 
@@ -69,7 +77,10 @@ def files_at(session: SparkSession, pattern: str) -> list[str] | None:
 
 
 def contents(session: SparkSession, path: str) -> Iterator[str]:
-    """The files at a path that exists, relative to it."""
+    """The files at a path that exists, relative to it. Without a file system, no hidden ones."""
+    if not has_file_systems(session):
+        yield from _visible_contents(session, path)
+        return
     files, root = located(session, path)
     folders = [root]
     while folders:
@@ -81,12 +92,37 @@ def contents(session: SparkSession, path: str) -> Iterator[str]:
                 yield name.removeprefix(root.toUri().getPath()).lstrip("/")
 
 
-def tail(session: SparkSession, file: str, count: int) -> bytes:
+def _visible_contents(session: SparkSession, path: str) -> list[str]:
+    """Spark gives only full URIs. The path's own depth is found by asking for one file again."""
+    if not (uris := files_at(session, literal_path(path))):
+        return []
+    parts = unquote(uris[0]).split("/")
+    for depth in range(len(parts), 0, -1):
+        if files_at(session, literal_path("/".join([path, *parts[depth:]]))) == uris[:1] and (
+            depth < len(parts) or files_at(session, f"{literal_path(path)}/*") is None
+        ):
+            return ["/".join(unquote(uri).split("/")[depth:]) for uri in uris]
+    return uris
+
+
+def holds_other_than(session: SparkSession, folders: str, prefixes: Sequence[str]) -> bool:
+    """Whether the folders that match a pattern hold a name with none of these prefixes.
+
+    Spark's readers list no hidden file, but they do tell whether a pattern matches anything.
+    """
+    others = []
+    for stem in sorted({prefix[:end] for prefix in prefixes for end in range(len(prefix))}):
+        following = {prefix[len(stem)] for prefix in prefixes if prefix.startswith(stem)}
+        others += [f"{stem}[^{''.join(sorted(following))}]*", *[stem] * bool(stem)]
+    return files_at(session, f"{folders}/{{{','.join(others)}}}") is not None
+
+
+def tail(session: Any, file: str, count: int) -> bytes:
     files, place = located(session, file)
     size, stream = files.getFileStatus(place).getLen(), files.open(place)
     try:
         stream.seek(max(size - count, 0))
-        return bytes(context_of(session)._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
+        return bytes(session._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
     finally:
         stream.close()
 

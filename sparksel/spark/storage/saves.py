@@ -16,9 +16,16 @@ from pyspark.sql import SparkSession
 from sparksel.core.errors import SparkselError
 from sparksel.files import document
 from sparksel.files.document import CURRENT, PREVIOUS
-from sparksel.files.replacing import check_is_save
+from sparksel.files.replacing import SAVE_FILE_PREFIXES, check_is_save, not_replaceable
 from sparksel.spark.jobs import context_of
-from sparksel.spark.storage.paths import contents, exists, literal_path, located
+from sparksel.spark.storage.paths import (
+    contents,
+    exists,
+    has_file_systems,
+    holds_other_than,
+    literal_path,
+    located,
+)
 
 _FILE_BYTES = 2**26  # well within what one task may carry
 
@@ -29,8 +36,7 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
         raise SparkselError(f"{path} already exists. Choose another path, or ask to overwrite it.")
     earlier: list[str] = []
     if existed:
-        if context_of(session):  # Connect cannot delete what else is there
-            check_is_save(path, contents(session, path))
+        _check_is_save(session, path)
         with suppress(SparkselError):
             earlier = _read(session, path, CURRENT)
     if earlier:
@@ -47,6 +53,15 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
         raise
     if existed:
         _tidy(session, path, keep=CURRENT)
+
+
+def _check_is_save(session: SparkSession, path: str) -> None:
+    """Spark's writer deletes all that its folder holds, hidden files too."""
+    check_is_save(path, contents(session, path))
+    if not has_file_systems(session):
+        for folder in (CURRENT, PREVIOUS):
+            if holds_other_than(session, literal_path(f"{path}/{folder}"), SAVE_FILE_PREFIXES):
+                raise not_replaceable(path, "a saved model", f"other files in {folder!r}")
 
 
 def load(session: SparkSession, path: str, class_name: str) -> dict[str, Any]:
@@ -76,12 +91,13 @@ def _write(session: SparkSession, folder: str, lines: list[str]) -> None:
         frame = session.createDataFrame(rows, "value string")
     else:
         frame = session.createDataFrame(list(zip(lines)), "value string").coalesce(1)
-    frame.write.mode("overwrite").text(folder)
+    # The session's own limit would start files that do not open with the class's name.
+    frame.write.mode("overwrite").option("maxRecordsPerFile", 0).text(folder)
 
 
 def _tidy(session: SparkSession, path: str, keep: str | None) -> None:
     """Remove all but one folder. Connect cannot delete, so there the copy is only emptied."""
-    if context_of(session) is None:
+    if not has_file_systems(session):
         if keep:
             _write(session, f"{path}/{PREVIOUS}", [])
         return

@@ -29,7 +29,7 @@ from sparksel.spark.engines.regression import regress
 from sparksel.spark.engines.scoring import highlights
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.projection.applying import Projection
-from sparksel.spark.schema import Schema, column, is_sql_safe, quoted
+from sparksel.spark.schema import Schema, column, name_sql
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers.rowwise import epoch_texts
 
@@ -49,9 +49,8 @@ class SparkTable:
     def select(self, names: Sequence[str]) -> SparkTable:
         if list(names) == self.frame.columns:
             return self
-        if all(map(is_sql_safe, names)):  # one call to the JVM, and not several for each column
-            return SparkTable(self.frame.selectExpr(*map(quoted, names)))
-        return SparkTable(self.frame.select(*map(column, names)))
+        # As SQL, since a Column would take several calls to the JVM.
+        return SparkTable(self.frame.selectExpr(*(name_sql([name]) for name in names)))
 
     def without(self, name: str, texts: Sequence[str]) -> SparkTable:
         return SparkTable(self.frame.where(column(name).isNull() | ~column(name).isin(*texts)))
