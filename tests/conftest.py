@@ -74,6 +74,16 @@ def setting(spark, name, value):
 
 
 @contextmanager
+def platform_setting(spark, name, value):
+    """As `setting`, also where the client refuses them: an administrator may have made it."""
+    spark.sql(f"SET `{name}`=`{value}`").collect()
+    try:
+        yield
+    finally:
+        spark.sql(f"RESET `{name}`").collect()
+
+
+@contextmanager
 def newer_server(folder):
     """PySpark 3.5 ships no Connect server. That of .venv also has a newer NumPy on its workers."""
     with socket.create_server(("127.0.0.1", 0)) as free:

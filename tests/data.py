@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from sparksel.core.data.batch import Batch
@@ -130,3 +131,41 @@ def fit_mixed(X, y, groups, slopes=(), weights=None):
     batch = Batch(X, y, weights, members=members, group_keys=keys)
     names = ColumnNames(randomGroupCol="g", randomSlopes=[f"feature_{at}" for at in slopes])
     return batch, *fit_regression(LocalRows(batch.pieces(37)), Layout(X.shape[1]), names)
+
+
+VECTOR = pa.struct(
+    {
+        "type": pa.int8(),
+        "size": pa.int32(),
+        "indices": pa.list_(pa.int32()),
+        "values": pa.list_(pa.float64()),
+    }
+)
+
+
+def _sparse(size, indices, kind=0):
+    return {"type": kind, "size": size, "indices": indices, "values": [1.0, 2.0]}
+
+
+# Each gives a cell that Spark refuses, in a column of vectors of some size.
+MALFORMED = {
+    "past the end": lambda size: _sparse(size, [1, size]),
+    "negative": lambda size: _sparse(size, [-1, 2]),
+    "twice": lambda size: _sparse(size, [2, 2]),
+    "too few": lambda size: _sparse(size, [1]),
+    "null": lambda size: _sparse(size, [None, 2]),
+    "no size": lambda size: _sparse(None, [0, 1]),
+    "another type": lambda size: _sparse(size, [0, 1], kind=2),
+}
+
+
+def foreign_vectors(X):
+    """Cells that Spark reads as these rows. The dense ones have a size or indices all the same."""
+    size = X.shape[1]
+    forms = [
+        {"type": 1, "size": 3},
+        {"type": 1, "size": size, "indices": []},
+        {"type": 1, "indices": [size]},
+        {"type": 0, "size": size, "indices": list(range(size))},
+    ]
+    return [{**forms[at % 4], "values": row} for at, row in enumerate(X.tolist())]

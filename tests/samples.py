@@ -61,6 +61,10 @@ def later_stages(frame):
     }
 
 
+def with_array(frame):
+    return frame.selectExpr("*", "array(a, b) AS pair")
+
+
 def load_all(folder):
     return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
 
@@ -105,6 +109,8 @@ if __name__ == "__main__":
         stage.save(str(folder / type(stage).__name__))
     for name, stage in later_stages(rows).items():
         stage.save(str(folder / name))
+    arrays = sparksel.GreedySelector(inputCols=["pair"]).fit(with_array(sample_rows(session)))
+    arrays.save(str(folder / "arrays"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
         stray.unlink()
     for part in list(folder.rglob("part-*")):

@@ -11,6 +11,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from sparksel import SparkselError, select
@@ -102,3 +104,22 @@ def test_nanoseconds_pass_as_dates():
     table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=40).astype("datetime64[ns]")})
     kept = GreedyFeatureSelector().fit_transform(table, np.arange(40) + np.sin(np.arange(40)))
     assert kept[:, 0].tolist() == table.day.tolist()
+
+
+@pytest.mark.parametrize("dtype", ["boolean", "Int64", "Float64", "string", "bool[pyarrow]"])
+def test_nullable_columns_reach_an_imputer(dtype):
+    X, y = problem(0, features=2)
+    member = pd.Series(X[:, 0] > 0).astype("boolean").mask(np.arange(80) == 3).astype(dtype)
+    table = pd.DataFrame({"member": member, "x": X[:, 1]})
+    selector = GreedyFeatureSelector(handle_invalid="keep", include=["member", "x"])
+    imputer = SimpleImputer(strategy="most_frequent")
+    filled = make_pipeline(selector, imputer).fit_transform(table, y)
+    assert filled[3, 0] == member.mode()[0]
+
+
+@pytest.mark.parametrize("output", ["default", "pandas", "polars"])
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_an_empty_selection_keeps_the_rows(form, output):
+    a, b, y = np.random.default_rng(0).normal(size=(3, 50))
+    selector = GreedyFeatureSelector().set_output(transform=output)
+    assert selector.fit_transform(form({"a": a, "b": b}), y).shape == (50, 0)

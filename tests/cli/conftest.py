@@ -60,12 +60,14 @@ def command(request):
 
 
 @pytest.fixture
-def both(local, on_spark):
-    """The JSON, which must be the same with and without Spark but for how the work was done."""
+def both(local, command):
+    """The JSON. A test runs without Spark, and again to see that Spark gives the same."""
 
     def run(*arguments):
-        ours, theirs = (command.json(*arguments) for command in (local, on_spark))
-        assert_alike({**ours, "jobs": 0, "engine": ""}, {**theirs, "jobs": 0, "engine": ""})
+        ours = local.json(*arguments)
+        if command.on_spark:
+            unlike = {"jobs": 0, "engine": ""}  # how the work was done
+            assert_alike(ours | unlike, command.json(*arguments) | unlike)
         return ours
 
     return run

@@ -146,7 +146,7 @@ def test_totals_are_left_out(local, saved, table, form):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "jsonl"])
-def test_totals_are_left_out_on_spark_and_in_other_formats(both, local, saved, table, suffix):
+def test_totals_are_left_out_in_other_formats(both, local, saved, table, suffix):
     path = saved(pd.concat(TOTALS["and subtotals"](table)), suffix)
     assert both("diagnose", path)["rows"] == 90
     assert local.json("select", path, "--no-totals")["rows"] == 93
@@ -247,3 +247,30 @@ def test_the_keys_of_partitioned_text_are_said_to_be_left_out(both, table, tmp_p
         (folder := tmp_path / "data" / f"half={key}").mkdir(parents=True)
         table[key::2].to_csv(folder / "part.csv", index=False)
     assert "folders' names): 'half'" in both("select", tmp_path / "data")["notes"][0]
+
+
+def test_two_digit_years_run_from_1969_to_2068():
+    texts = pa.array(["31/01/68", "31/01/69", "31/01/85", "31/01/00"])
+    days = DateEvidence.of(texts).form("day", "dmy").parse(texts).to_pylist()
+    assert [day.year for day in days] == [2068, 1969, 1985, 2000]
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """The table then takes several, as any large file does."""
+    monkeypatch.setattr("sparksel.files.text.splitting._PIECE_BYTES", 600)
+    monkeypatch.setattr("sparksel.files.text.splitting._COLUMN_BYTES", 0)
+
+
+def test_a_level_that_comes_only_in_a_later_piece_is_found(local, saved, table, small_pieces):
+    table = table.assign(town=[*table.town[:80], *["Ulm"] * 10])
+    found = local.json("select", saved(table), "--include", "town")
+    wanted = select(table.iloc[:, :-1], table.label, include=["town"])
+    assert found["score"] == pytest.approx(wanted.summary.score)
+
+
+@pytest.mark.parametrize("form", TOTALS)
+def test_totals_are_found_in_a_file_of_many_pieces(local, saved, table, small_pieces, form):
+    found = local.json("select", saved(pd.concat(TOTALS[form](table))[table.columns]))
+    wanted = select(table.iloc[:, :-1], table.label)
+    assert (found["rows"], found["score"]) == (90, pytest.approx(wanted.summary.score))

@@ -133,7 +133,7 @@ def test_kept_text_stays_text(command, table, tmp_path):
     assert (written.zip == table.zip).all() and (written["'=a"].astype(float) == table["=a"]).all()
 
 
-def test_nothing_is_overwritten_unasked_or_half_written(command, spark, table, data, tmp_path):
+def test_nothing_is_overwritten_unasked_or_half_written(command, table, data, tmp_path):
     model, report, output = (tmp_path / name for name in ("model", "report.html", "out.csv"))
     applying = ("apply", model, data, "--output", output)
     for arguments in (
@@ -149,7 +149,8 @@ def test_nothing_is_overwritten_unasked_or_half_written(command, spark, table, d
     assert "would destroy" in command.refusal(
         "apply", model, data, "--output", tmp_path, "--overwrite"
     )
-    spark.createDataFrame(table).write.parquet(str(broken := tmp_path / "broken"))
+    (broken := tmp_path / "broken").mkdir()
+    table.to_parquet(broken / "part-0.parquet")
     (broken / "part-9.parquet").write_text("not parquet at all")
     before = output.read_text(), sorted(tmp_path.iterdir())
     said = command.refusal("apply", model, broken, "--output", output, "--overwrite")

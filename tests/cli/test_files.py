@@ -1,12 +1,14 @@
 """Files as people save them give the clean file's result, or a message with the flag to use."""
 
 import gzip
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from sparksel import select
+from tests.conftest import setting
 from tests.data import SHARED, dataset, needs_shared, problem
 
 
@@ -139,17 +141,17 @@ def test_a_text_identifier_that_is_asked_for_is_judged_as_a_category(command, ta
     assert "'id' has too many levels" in command.refusal("select", path, "--input-cols", "a,id")
 
 
-def test_a_large_file_is_split_and_parts_must_share_a_header(command, spark, table, tmp_path):
+def test_a_large_file_is_split_and_parts_must_share_a_header(command, request, table, tmp_path):
     (tmp_path / "parts").mkdir()
     (tmp_path / "parts/1.csv").write_text("A title\n" + csv(table[:70]))
     (tmp_path / "parts/2.csv.gz").write_bytes(
         gzip.compress(("A title\n" + csv(table[70:])).encode())
     )
-    spark.conf.set("spark.sql.files.maxPartitionBytes", "1500")
-    try:
+    with ExitStack() as stack:
+        if command.on_spark:
+            spark = request.getfixturevalue("spark")
+            stack.enter_context(setting(spark, "spark.sql.files.maxPartitionBytes", "1500"))
         found = command.json("select", tmp_path / "parts")
-    finally:
-        spark.conf.unset("spark.sql.files.maxPartitionBytes")
     assert found["score"] == pytest.approx(select(table.iloc[:, :-1], table.label).summary.score)
     (tmp_path / "parts/3.csv").write_text("A title\n" + csv(table[table.columns[::-1]][:5]))
     assert "different headers" in command.refusal("select", tmp_path / "parts")

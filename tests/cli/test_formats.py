@@ -91,6 +91,7 @@ def test_json_lines_with_late_and_mixed_values(both, table, tmp_path, monkeypatc
     assert (found["categories"], found["numFeatures"]) == (["town", "mixed", "none"], 9)
 
 
+@pytest.mark.parametrize("command", ["on_spark"], indirect=True)
 def test_vectors_that_spark_wrote_keep_names_and_categories(both, local, spark, table, tmp_path):
     frame = spark.createDataFrame(table.rename(columns={"e.f": "e"}))
     frame = StringIndexer(inputCol="town", outputCol="place").fit(frame).transform(frame)
@@ -175,13 +176,17 @@ def test_a_file_that_changes_between_passes_is_refused(local, table, tmp_path, m
     assert "changed between two passes" in local.refusal("select", path)
 
 
-def test_delta_is_read_by_its_log(local, on_spark, table, tmp_path, monkeypatch):
+def test_spark_without_delta_lake_names_its_package(on_spark, table, tmp_path):
+    pytest.importorskip("deltalake").write_deltalake(tmp_path, table)
+    assert "delta-spark" in on_spark.refusal("select", tmp_path)
+
+
+def test_delta_is_read_by_its_log(local, table, tmp_path, monkeypatch):
     deltalake = pytest.importorskip("deltalake")
     for rows in (table.assign(label=-table.a), table):
         deltalake.write_deltalake(tmp_path / "t", rows, mode="overwrite", partition_by=["town"])
     found = local.json("select", tmp_path / "t")
     assert (found["rows"], found["score"]) == (90, score(table))
-    assert "delta-spark" in on_spark.refusal("select", tmp_path / "t")
     monkeypatch.setitem(sys.modules, "deltalake", None)
     assert "install the package deltalake" in local.refusal("select", tmp_path / "t")
 

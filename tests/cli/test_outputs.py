@@ -192,6 +192,7 @@ def test_the_output_of_a_file_with_decimal_commas_can_be_fitted(local, fitted, t
     assert pd.read_csv(tmp_path / "out.csv").label.tolist() == table.label.tolist()
 
 
+@pytest.mark.parametrize("command", ["on_spark"], indirect=True)
 def test_a_mixed_model_is_diagnosed_and_saved(both, local, spark, tmp_path):
     X, y, groups, _ = grouped(7)
     table = pd.DataFrame(X, columns=["a", "b"]).assign(

@@ -1,19 +1,24 @@
 """`--overwrite` replaces an earlier result of the same kind, and nothing else."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
-from sparksel import GreedySelector, SparkselError
+from sparksel import SparkselError, select
+from sparksel.cli.models import selector_lines
 from sparksel.files.replacing import Place, check_is_save, check_is_table
+from sparksel.local.storage.machine import LocalStorage
 
 
 @pytest.fixture(scope="module")
-def prepared(spark, table, tmp_path_factory):
+def prepared(table, tmp_path_factory):
     folder = tmp_path_factory.mktemp("prepared")
     (folder / "my data").mkdir()
     table.to_parquet(folder / "my data/part-0.parquet")
-    GreedySelector(inputCols=["a"]).fit(spark.createDataFrame(table)).save(str(folder / "model"))
+    table.to_parquet(folder / "my data/part-1.parquet")
+    lines = selector_lines(select(table[["a"]], table.label)._outcome, {"inputCols": ["a"]}, None)
+    LocalStorage().save(str(folder / "model"), lines, overwrite=False)
     (folder / "results").mkdir()
     (folder / "results/thesis.docx").write_text("three years")
     (folder / "results/notes").write_text("one year")
@@ -44,8 +49,6 @@ def test_other_things_are_never_replaced(command, home):
         ("apply", model, data, "--output", thesis.with_name("notes"), "not an output in the"),
     ]:
         assert message in command.refusal(*arguments, "--overwrite")
-    with pytest.raises(SparkselError, match="not a saved model"):
-        GreedySelector().write().overwrite().save(str(thesis.parent))
     assert snapshot(home) == before
 
 
@@ -67,6 +70,17 @@ def test_an_input_is_spared_however_it_is_spelled(command, home):
     assert snapshot(home) == before
 
 
+def test_a_failed_replacement_puts_the_earlier_result_back(local, home, monkeypatch):
+    def refuse(path, target):
+        raise PermissionError(target)
+
+    local(*(applying := ("apply", home / "model", home / "my data", "--output", home / "out")))
+    before = snapshot(home)
+    monkeypatch.setattr(Path, "replace", refuse)
+    assert "permissions" in local.refusal(*applying, "--overwrite")
+    assert snapshot(home) == before
+
+
 def test_a_catalog_table_and_its_files_are_one_input(spark, on_spark, home):
     spark.read.parquet(str(home / "my data")).select("a").write.saveAsTable("spared")
     folder = Place.of_uri(spark.table("spared").inputFiles()[0]).path.parent
@@ -77,7 +91,7 @@ def test_a_catalog_table_and_its_files_are_one_input(spark, on_spark, home):
         assert "would destroy" in on_spark.refusal(
             "apply", home / "model", *arguments, "--overwrite"
         )
-    assert spark.table("spared").count() == 90
+    assert spark.table("spared").count() == 180
     spark.sql("DROP TABLE spared")
 
 
@@ -122,7 +136,12 @@ def test_saves_and_tables_are_told_apart():
     table = ["part-0.snappy.parquet", "_SUCCESS", "_committed_1"]
     check_is_save("path", pipeline)
     check_is_table("path", table, "parquet")
-    for files in (table, ["day=1/part-0.parquet"], [*pipeline, "stages/notes.txt"]):
+    for files in (
+        table,
+        ["day=1/part-0.parquet"],
+        [*pipeline, "stages/notes.txt"],
+        ["metadata/part-0.parquet"],
+    ):
         with pytest.raises(SparkselError, match="not a saved model"):
             check_is_save("path", files)
     for files in (pipeline, [*table, "_delta_log/0.json"], ["day=1/part-0.parquet"]):

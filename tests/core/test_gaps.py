@@ -154,3 +154,10 @@ def test_statistics_with_different_gaps_add_and_subtract(classes):
         first + second + third - second,
         sums(np.delete(X, np.s_[80:160], 0), np.delete(y, np.s_[80:160])),
     )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sparse_columns_zeros_count_towards_its_fill(sign):
+    x = sign * np.array([0, 0, 0, 4, 6, np.nan, np.nan, 0, 5, 0])
+    result = select(sparse.csr_array(x[:, None]), np.sin(np.arange(10)), handleInvalid="keep")
+    assert result._outcome.layout.fills == pytest.approx([np.nanmean(x)])

@@ -258,3 +258,18 @@ def test_removals_near_the_row_limit_survive_a_singular_scatter(criterion):
     X, y = dataset("allaml")
     folds = select(X, y, criterion=criterion, numFolds=5).summary.crossValidation
     assert 0 < folds.errors[folds.bestSize] < 0.2
+
+
+@pytest.mark.parametrize("method", ["dfb", "backward"])
+def test_retain_keeps_a_feature_that_separates_the_classes(method):
+    y = np.arange(100) % 2
+    X = np.column_stack([np.random.default_rng(0).normal(size=100), y])
+    assert select(X, y, method=method, retain=0.9).selectedFeatures == [1]
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("index", [-1, 3])
+def test_a_sparse_matrix_with_an_index_out_of_range_is_refused(form, index):
+    X = form(([1.0, 2.0, 3.0], [0, index, 1], [0, 1, 2, 3]), shape=(3, 3))
+    with pytest.raises(SparkselError, match="index outside 0 to 2"):
+        select(X, [1.5, 2, 4])

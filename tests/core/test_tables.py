@@ -147,3 +147,19 @@ def test_a_nan_in_a_list_of_words_is_a_gap():
 def test_arguments_of_the_wrong_kind_are_named(arguments, message):
     with pytest.raises(SparkselError, match=message):
         select(pd.DataFrame({"a": AT % 7, "b": -AT}), **arguments)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        pd.MultiIndex.from_product([["spend", "visits", "age"], [2023, 2024]]),
+        pd.date_range("2024-01-01", periods=6),
+    ],
+)
+def test_a_tuple_or_a_date_can_name_a_column(names):
+    X, y = problem(0, features=6)
+    first, second, *_, last = names.tolist()
+    result = select(pd.DataFrame(X, columns=names), y, exclude=[first], groups=[[second, last]])
+    wanted = select(X, y, exclude=[0], groups=[[1, 5]])
+    assert result.selectedFeatures == wanted.selectedFeatures
+    assert "exclude" in result.explain(first)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import sparse
 from statsmodels.multivariate.manova import MANOVA
 
@@ -213,3 +214,13 @@ def test_the_guards_sums_are_the_same_in_the_first_pass_and_in_their_own(monkeyp
     late = select(X, Y, weights=weights)
     reasons = [[fit.explain(at) for at in range(60)] for fit in (fused, late)]
     assert reasons[0] == reasons[1] and "vetoed" in "".join(reasons[0])
+
+
+@pytest.mark.parametrize("unit", [0.02, 70])
+def test_each_targets_fit_is_that_of_weighted_least_squares(unit):
+    X, Y, weights = several_targets(0)
+    fit = select(X, Y, weights=unit * weights, include=[0, 1, 2], maxFeatures=3).summary.fit
+    wanted = [sm.WLS(y, sm.add_constant(X[:, :3]), weights).fit() for y in Y.T]
+    assert list(fit.targets.values()) == pytest.approx([of.rsquared for of in wanted])
+    slopes = [of.effects[0].coefficients for of in fit.contributions]
+    assert np.transpose(slopes) == pytest.approx(np.array([of.params[1:] for of in wanted]))

@@ -1,9 +1,12 @@
 """The stages beside Spark's own: names, types and metadata as those give and take them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pyspark
 import pytest
+from pyspark.ml import feature
 from pyspark.ml.classification import OneVsRest
 from pyspark.ml.feature import Bucketizer, VectorAssembler
 from pyspark.mllib.linalg import Vectors as OldVectors
@@ -14,12 +17,13 @@ from sparksel import (
     InfluenceDiagnostics,
     LinearDiscriminant,
     SparkselError,
+    SparkselWarning,
     select,
     summarize,
 )
-from tests.conftest import setting
+from tests.conftest import platform_setting, setting
 from tests.data import problem
-from tests.frames import column_of, frame_of, table_of
+from tests.frames import column_of, frame_of, table_of, with_export
 
 X, Y = problem(0, rows=120, features=3)
 AT = np.arange(120)
@@ -177,3 +181,116 @@ def test_one_vs_rest_passes_its_weights_on(spark):
     model = OneVsRest(classifier=LinearDiscriminant(), weightCol="weight").fit(rows)
     assert [of.priors[1] for of in model.models] == pytest.approx([0.1, 0.1, 0.8])
     assert (column_of(model.transform(rows), "prediction") == labels).mean() > 0.9
+
+
+@pytest.mark.platform
+def test_quoted_names_are_never_patterns(spark):
+    X, y = problem(0, features=4)
+    names = ["net price", "a.*", "é${env:HOME}", "__THIS__"]
+    frame = table_of(spark, X, y).toDF(*names, "id", "label")
+    with platform_setting(spark, "spark.sql.parser.quotedRegexColumnNames", "true"):
+        model = GreedySelector(inputCols=names, include=names, handleInvalid="keep").fit(frame)
+        assert model.summary.score == pytest.approx(select(X, y, include=range(4)).summary.score)
+        for stage in with_export(model):
+            assert (column_of(stage.transform(frame), "selectedFeatures") == X).all()
+
+
+@pytest.mark.platform
+@pytest.mark.parametrize("handle", ["error", "keep"])
+def test_an_array_may_stand_in_input_cols(spark, handle):
+    X, y = problem(0, features=4)
+    X[5, 2] = np.nan if handle == "keep" else 0
+    frame = table_of(spark, X, y).withColumn("pair", F.array(F.col("1"), F.col("2")))
+    inputs = {"inputCols": ["0", "pair", "3"], "handleInvalid": handle}
+    model = GreedySelector(include=["0", "pair"], maxFeatures=2, **inputs).fit(frame)
+    wanted = select(X, y, groups=[[1, 2]], include=[0, 1], maxFeatures=2, handleInvalid=handle)
+    assert model.summary.score == pytest.approx(wanted.summary.score)
+    filled = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+    for stage in with_export(model):
+        found = column_of(stage.transform(frame), "selectedFeatures")
+        assert found[:, :3] == pytest.approx(filled[:, :3]) and found.shape[1] == 3 + (
+            handle == "keep"
+        )
+    fit = InfluenceDiagnostics(**inputs).fit(frame)
+    assert column_of(fit.transform(frame), "influence.residual").sum() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("levels", [20, 300])
+@pytest.mark.parametrize("is_binary", [False, True])
+def test_the_means_of_a_target_encoder_are_numbers(spark, levels, is_binary):
+    rng = np.random.default_rng(0)
+    code, x = rng.integers(0, levels, 2000), rng.normal(size=2000)
+    y = 3 * rng.normal(size=levels)[code] + x
+    frame = table_of(spark, pd.DataFrame({"code": code, "x": x}), (y > 0) * 1.0 if is_binary else y)
+    kind = "binary" if is_binary else "continuous"
+    encoder = feature.TargetEncoder(inputCols=["code"], outputCols=["mean"], targetType=kind)
+    frame = encoder.fit(frame).transform(frame)
+    frame = feature.VectorAssembler(inputCols=["x", "mean"], outputCol="features").transform(frame)
+    wanted = select(column_of(frame, "features"), column_of(frame, "label")).summary.score
+    for columns in ({"inputCols": ["x", "mean"]}, {}):
+        model = GreedySelector(**columns).fit(frame)
+        assert model.summary.score == pytest.approx(wanted)
+        attributes = model.transform(frame).schema["selectedFeatures"].metadata["ml_attr"]["attrs"]
+        assert list(attributes) == ["numeric"]
+
+
+def test_an_index_of_fractions_stays_a_category(spark):
+    dose = np.array([0.5, 1.5, 2.5])[np.arange(90) % 3]
+    frame = table_of(spark, pd.DataFrame({"dose": dose}), (dose == 1.5) + np.sin(range(90)) / 9)
+    indexer = feature.StringIndexer(
+        inputCol="dose", outputCol="level", stringOrderType="alphabetAsc"
+    )
+    fit = InfluenceDiagnostics(inputCols=["level"]).fit(indexer.fit(frame).transform(frame))
+    assert fit.summary.names[1:] == ["level=1.5", "level=2.5"]
+
+
+@pytest.mark.platform
+def test_under_keep_the_classifier_takes_an_unseen_level_for_the_first(spark):
+    X, y = problem(0, features=1, classes=2)
+    table = pd.DataFrame({"x": X[:, 0], "town": np.array(list("abc"))[np.arange(80) % 3]})
+    frame = table_of(spark, table, y)
+    unseen = frame.replace("a", "elsewhere", "town")
+    keeping, strict = (
+        LinearDiscriminant(inputCols=["x", "town"], handleInvalid=handle).fit(frame)
+        for handle in ("keep", "error")
+    )
+    wanted = column_of(strict.transform(frame), "probability")
+    assert column_of(keeping.transform(unseen), "probability") == pytest.approx(wanted)
+    assert strict.transform(unseen).where("prediction IS NULL").count() == 27
+
+
+def test_a_setter_that_cannot_take_effect_says_so(spark, tmp_path):
+    frame = frame_of(spark, *problem(0, classes=2))
+    model, classifier, diagnostics = (
+        stage.fit(frame)
+        for stage in (GreedySelector(maxFeatures=3), LinearDiscriminant(), InfluenceDiagnostics())
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SparkselWarning)
+        model.setOutputCol("kept").setMaxFeatures(3).setMethod(None).save(str(tmp_path / "model"))
+        type(model).load(str(tmp_path / "model")).copy({model.maxFeatures: 1}).atSize(1)
+        classifier.setIndexByLabel(True).setHandleInvalid("skip")
+        diagnostics.setWeightCol("weight")
+    for change, remedy in [
+        (lambda: model.setMaxFeatures(1), "maxFeatures.*atSize"),
+        (lambda: model.setParams(handleInvalid="keep"), "handleInvalid.*fit again"),
+        (lambda: model.set(model.method, "forward"), "method.*fit again"),
+        (lambda: classifier.setHandleInvalid("keep"), "handleInvalid.*fit again"),
+        (lambda: diagnostics.setRandomGroupCol("id"), "randomGroupCol.*fit again"),
+    ]:
+        with pytest.warns(SparkselWarning, match=remedy) as caught:
+            change()
+        assert caught[0].filename == __file__
+
+
+def test_pandas_on_spark_is_pointed_to_to_spark(spark):
+    X, y = problem(0, features=2)
+    with setting(spark, "spark.sql.ansi.enabled", "false"):
+        frame = table_of(spark, X, y).pandas_api()
+        for call in (
+            lambda: GreedySelector(inputCols=["0"]).fit(frame),
+            lambda: select(frame, y),
+            lambda: select(X, frame["label"]),
+        ):
+            with pytest.raises(SparkselError, match=r"to_spark\(\)"):
+                call()

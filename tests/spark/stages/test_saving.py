@@ -14,7 +14,7 @@ import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError
 from sparksel.files.document import FORMAT_VERSION
 from sparksel.spark.storage import saves
-from tests.conftest import python_without_sparksel
+from tests.conftest import platform_setting, python_without_sparksel
 from tests.data import ROOT
 from tests.frames import column_of, frame_of
 from tests.samples import (
@@ -25,6 +25,7 @@ from tests.samples import (
     observed,
     sample_rows,
     sample_stages,
+    with_array,
 )
 
 
@@ -63,6 +64,14 @@ def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
         for of in (saved, fresh)
     )
     assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_a_saved_model_knows_which_inputs_were_arrays(spark, version):
+    model = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/arrays"))
+    frame = with_array(sample_rows(spark))
+    found = column_of(model.toSparkPipeline().transform(frame), "selectedFeatures")
+    assert (found == column_of(frame, "pair")).all()
 
 
 def test_what_format_1_saved_saves_again_and_its_statistics_say_what_they_lack(fitted, tmp_path):
@@ -219,3 +228,35 @@ def test_a_path_may_hold_a_time_of_day(spark, tmp_path):
     for most in (1, 2):
         GreedySelector(maxFeatures=most).write().overwrite().save(path)
         assert GreedySelector.load(path).getMaxFeatures() == most
+
+
+@pytest.mark.platform
+def test_an_overwrite_spares_whatever_is_no_save(spark, tmp_path):
+    strangers = ["metadata/codebook.csv", "previous/old/results.csv", "metadata/part-0.parquet"]
+    strangers += ["metadata/.notes", "previous/_mine", "metadata/_SUCCES", "notes.txt"]
+    for number, name in enumerate(strangers):
+        GreedySelector().save(str(folder := tmp_path / f"my [{number}]" / "metadata"))
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("mine")
+        with pytest.raises(SparkselError, match="not a saved model, since it holds"):
+            GreedySelector().write().overwrite().save(str(folder))
+        assert (folder / name).read_text() == "mine"
+    with pytest.raises(SparkselError, match="not a saved model, and"):
+        GreedySelector().write().overwrite().save(str(folder / name))
+    (folder / name).unlink()
+    GreedySelector(maxFeatures=1).write().overwrite().save(str(folder))
+    assert GreedySelector.load(str(folder)).getMaxFeatures() == 1
+
+
+@pytest.mark.platform
+def test_a_save_has_the_sessions_file_system_settings(spark, tmp_path):
+    """A mount table stands in for a storage key."""
+    path = "viewfs://lake/data/model"
+    with (
+        platform_setting(spark, "fs.viewfs.mounttable.lake.link./data", tmp_path.as_uri()),
+        platform_setting(spark, "fs.viewfs.impl.disable.cache", "true"),
+    ):
+        for most in (1, 2):
+            GreedySelector(maxFeatures=most).write().overwrite().save(path)
+        assert GreedySelector.load(path).getMaxFeatures() == 2
+    assert GreedySelector.load(str(tmp_path / "model")).getMaxFeatures() == 2
