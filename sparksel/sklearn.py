@@ -24,6 +24,7 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
 from sparksel.local.columns import read_numbers
 from sparksel.local.frames import Frame, as_arrow, is_pandas
+from sparksel.local.rows import check_sparse_indices
 from sparksel.local.select import select
 from sparksel.signatures import documents
 
@@ -116,6 +117,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             raise SparkselError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        check_sparse_indices(X)
         rows, frame = X, Frame.of(X)
         if not frame and not np.ma.is_masked(X):
             rows = validate_data(
@@ -137,6 +139,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """The selected columns, as they are. A masked value becomes NaN."""
+        check_sparse_indices(X)
         if np.ma.is_masked(X):
             validate_data(self, X, reset=False, skip_check_array=True)
             return read_numbers(X[:, self.get_support()], "X")

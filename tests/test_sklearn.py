@@ -123,3 +123,13 @@ def test_an_empty_selection_keeps_the_rows(form, output):
     a, b, y = np.random.default_rng(0).normal(size=(3, 50))
     selector = GreedyFeatureSelector().set_output(transform=output)
     assert selector.fit_transform(form({"a": a, "b": b}), y).shape == (50, 0)
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_a_sparse_index_out_of_range_is_refused_before_scipy_follows_it(form):
+    sound = form(np.diag([1.0, 2.0, 3.0]))
+    broken = form(([1.0, 2.0, 3.0], [0, 10**8, 1], [0, 1, 2, 3]), shape=(3, 3))
+    with pytest.raises(SparkselError, match="index outside"):
+        GreedyFeatureSelector().fit(broken, [1.5, 2, 4])
+    with pytest.raises(SparkselError, match="index outside"):
+        GreedyFeatureSelector().fit(sound, [1.5, 2, 4]).transform(broken)

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from sparksel.core.errors import SparkselError
 from sparksel.files.formats import CATALOG_TABLE, nothing_at
 from sparksel.files.table import Storage
 from sparksel.local.storage.machine import LocalStorage
-from sparksel.local.storage.partitions import visible_files
+from sparksel.local.storage.partitions import list_data
 from sparksel.local.storage.paths import is_remote, matching
 
 _EMBEDDED = {
@@ -67,8 +67,10 @@ def _needs_spark(options: Namespace) -> bool:
         return True
     if CATALOG_TABLE in (options.format, getattr(options, "output_format", None)):
         return True
-    files = (file for root in matching(options.data) for file in visible_files(root))
-    return any(file.suffix in _HADOOP_PACKING for file in files)
+    with suppress(SparkselError):  # which is raised again when the input is opened
+        files = list_data(matching(options.data)).files
+        return any(file.path.suffix in _HADOOP_PACKING for file in files)
+    return False
 
 
 def _has_local_paths(options: Namespace) -> bool:

@@ -19,10 +19,10 @@ _MARKER = re.compile(
 )
 _SAVE_FOLDERS = {CURRENT, PREVIOUS}
 _TEXT_PART = re.compile(r"part-\d+[\w-]*(\.txt)?(\.(gz|bz2|deflate|snappy|lz4|zst))?")
-# How all that may lie in those folders begins, for a caller that cannot list hidden names.
-SAVE_FILE_PREFIXES = (
-    *("part-", "_SUCCESS", "_committed_", "_started_", "_temporary"),
-    *(".part-", "._SUCCESS", "._committed_", "._started_", ".DS_Store", "Thumbs.db"),
+# The names that may lie in those folders, for a caller that cannot list hidden ones.
+SAVE_FILE_NAMES = (
+    *("part-*", "_SUCCESS", "_committed_*", "_started_*", "_temporary"),
+    *(".part-0*", "._SUCCESS.crc", "._committed_*", "._started_*", ".DS_Store", "Thumbs.db"),
 )
 
 

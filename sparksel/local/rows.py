@@ -111,10 +111,16 @@ class Given:
         names = self.X.names if isinstance(self.X, Frame) else []
         texts = {name: str(name) for name in names if not isinstance(name, str | int | np.integer)}
 
+        def is_name(feature: Any) -> bool:
+            """A whole number is a position, although 1 equals the name 1.0."""
+            is_position = isinstance(feature, int | np.integer)
+            return not is_position and isinstance(feature, Hashable) and feature in texts
+
         def spelled(features: Any) -> Any:
             if not is_collection(features):
                 return features
-            return [texts.get(of, of) if isinstance(of, Hashable) else of for of in features]
+            features = [features] if is_name(features) else features
+            return [texts[feature] if is_name(feature) else feature for feature in features]
 
         if not texts:
             return dict(params)
@@ -161,7 +167,8 @@ def _array_values(X: Any) -> tuple[Matrix, Layout]:
             "least one column."
         )
     if sparse.issparse(values):
-        values = sparse.csr_array(_checked_indices(values))
+        check_sparse_indices(values)
+        values = sparse.csr_array(values)
         if not values.has_canonical_format:
             values = values.copy()
             values.sum_duplicates()
@@ -170,16 +177,16 @@ def _array_values(X: Any) -> tuple[Matrix, Layout]:
     return values, Layout(values.shape[1])
 
 
-def _checked_indices(matrix: Matrix) -> Matrix:
+def check_sparse_indices(matrix: Any) -> None:
     """SciPy builds a compressed matrix from any indices, and then reads past its memory."""
-    if matrix.format in ("csr", "csc") and len(indices := matrix.indices[: matrix.nnz]):
+    is_compressed = sparse.issparse(matrix) and matrix.format in ("csr", "csc")
+    if is_compressed and len(indices := matrix.indices[: matrix.nnz]):
         size = matrix.shape[matrix.format == "csr"]
         if indices.min() < 0 or indices.max() >= size:
             raise SparkselError(
                 f"The sparse matrix X has an index outside 0 to {size - 1:,}. Mend the program "
                 "that built it, which may count from 1."
             )
-    return matrix
 
 
 def _frame_values(frame: Frame, exclude: Features) -> tuple[Matrix, Layout]:

@@ -73,9 +73,20 @@ class Schema(Columns[T.StructField]):
 
     @cached_property
     def is_case_sensitive(self) -> bool:
+        return self._setting("spark.sql.caseSensitive") == "true"
+
+    def sql(self, column: str | T.StructField) -> str:
+        """SQL for a column, to be used in this session at once."""
+        return name_sql(path_of(column), self._may_take_names_for_patterns)
+
+    @cached_property
+    def _may_take_names_for_patterns(self) -> bool:
+        return self._setting("spark.sql.parser.quotedRegexColumnNames") != "false"
+
+    def _setting(self, name: str) -> str | None:
         with suppress(Exception):  # each platform refuses in its own way
-            return str(self._session.conf.get("spark.sql.caseSensitive")).lower() == "true"
-        return False
+            return str(self._session.conf.get(name)).lower()
+        return None
 
     def check_free(self, name: str, param: str) -> None:
         alike = self._by_folded_name.get(name.casefold())
@@ -124,15 +135,16 @@ def column(name: str | T.StructField) -> Column:
     return F.col(_backticked(path_of(name)))
 
 
-def name_sql(path: Sequence[str]) -> str:
+def name_sql(path: Sequence[str], may_be_pattern: bool = True) -> str:
     """SQL for a column, or a field within one, whatever the session's settings.
 
     Between backticks Spark still substitutes variables, and may take a name for a pattern; and
     SQLTransformer replaces __THIS__ anywhere.
     """
     text = _backticked(path)
-    is_plain = re.fullmatch(r"\w+", "".join(path), re.ASCII) and "__THIS__" not in text
-    return text if is_plain else f"IDENTIFIER({text_literal(text)})"
+    is_pattern = may_be_pattern and not re.fullmatch(r"\w+", "".join(path), re.ASCII)
+    is_safe = not (is_pattern or "${" in text or "__THIS__" in text)
+    return text if is_safe else f"IDENTIFIER({text_literal(text)})"  # which is slow to plan
 
 
 def seconds_sql(sql: str) -> str:

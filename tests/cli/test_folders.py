@@ -122,6 +122,8 @@ def test_a_real_stream_that_ran_a_batch_again(spark, table, tmp_path):
         writer.start(str(tmp_path / "sink"), checkpointLocation=state).awaitTermination()
     assert len(list((tmp_path / "sink").glob("part-*"))) == 2
     assert len(read(tmp_path / "sink")) == 90
+    everything = f"{tmp_path}/sink/*"
+    assert len(read(everything)) == spark.read.parquet(everything).count()
 
 
 def two_files(folder, first, later, name="c"):
@@ -139,7 +141,7 @@ def two_files(folder, first, later, name="c"):
         ([1.5], [2**53 + 1]),
         ([datetime.date(2024, 1, 1)], [datetime.datetime(2024, 1, 1, 12)]),
         (pa.array([[1.5]], pa.list_(pa.float32())), [[0.1]]),
-        ([{"x": 1}], [{"x": 1, "y": 2}]),
+        ([{"x": 1}], [{"x": 1.5}]),
         ([None], [1.5]),
     ],
 )
@@ -152,6 +154,31 @@ def test_a_later_file_of_another_type_or_spelling_is_read_if_nothing_changes(tmp
     assert read(two_files(tmp_path, [1], [2.0, None], "C"))["c"].to_pylist() == [1, 2, None]
     found = read(two_files(tmp_path, [0.1], pa.array([0.5, np.nan], pa.float32())))["c"]
     np.testing.assert_array_equal(found, [0.1, 0.5, np.nan])
+
+
+def test_a_struct_may_gain_fields_in_a_later_file(tmp_path):
+    found = read(two_files(tmp_path, [{"a": 1}], [{"a": 2, "b": 3}]))
+    assert found["c"].to_pylist() == [{"a": 1}, {"a": 2}]
+
+
+def test_a_folder_that_is_not_read_starts_no_spark(local, table, tmp_path):
+    table.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "archive").mkdir()
+    (tmp_path / "archive" / "old.tar.zst").write_text("unread")
+    assert local.json("select", tmp_path)["rows"] == 90
+
+
+def test_hidden_folders_that_a_pattern_matches_are_pointed_out(local, table, tmp_path):
+    for folder in (tmp_path / "day", tmp_path / ".ipynb_checkpoints"):
+        folder.mkdir()
+        table.to_csv(folder / "data.csv", index=False)
+    assert "hidden folders" in local.json("select", f"{tmp_path}/*")["notes"][0]
+
+
+def test_orc_timestamps_that_only_spark_reads_are_said_to_need_it(local, spark, tmp_path):
+    rows = spark.range(9).selectExpr("timestamp'1500-01-01' AS at", "sin(id) AS label")
+    rows.write.orc(path := str(tmp_path / "old"))
+    assert "only Spark reads" in local.refusal("select", path)
 
 
 OLD_DAYS = "0001-01-01 0100-02-28 0100-03-01 1000-03-01 1500-03-01 1582-10-04 1582-10-15 1850-07-01"

@@ -163,3 +163,9 @@ def test_a_tuple_or_a_date_can_name_a_column(names):
     wanted = select(X, y, exclude=[0], groups=[[1, 5]])
     assert result.selectedFeatures == wanted.selectedFeatures
     assert "exclude" in result.explain(first)
+
+
+def test_a_whole_number_is_a_position_even_where_a_name_equals_it():
+    X, y = problem(0, features=4)
+    result = select(pd.DataFrame(X, columns=[0.5, 0.75, 1.0, 1.25]), y, exclude=[1], include=[1.25])
+    assert "exclude" in result.explain("0.75") and "include" in result.explain(3)

@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sparksel.core.errors import SparkselError
 from sparksel.files.footers import spark_fields
 from sparksel.local.storage.calendars import LegacyCalendar
 from sparksel.local.storage.folders import FileReader, record_rows
@@ -117,9 +118,20 @@ def open_orc(file: DataFile) -> FileReader:
 
     source = orc.ORCFile(str(file.path))
 
+    def stripe(number: int, columns: list[str] | None) -> pa.RecordBatch:
+        try:
+            return source.read_stripe(number, columns)
+        except pa.ArrowException as error:
+            if "out of range for nanosecond" not in str(error):
+                raise
+        raise SparkselError(
+            f"{file.path} has timestamps before 1678 or after 2261, and in ORC only Spark reads "
+            'those. Pass --master "local[*]", or save the table as Parquet.'
+        )
+
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
         columns = None if any("." in name for name in names) else list(names)  # dots mean paths
-        found = (source.read_stripe(stripe, columns) for stripe in range(source.nstripes))
+        found = (stripe(number, columns) for number in range(source.nstripes))
         # In ORC, Spark has kept the legacy calendar.
         is_sparks = b"org.apache.spark.version" in (source.metadata or ())
         return _rebased(found, LegacyCalendar(dates=True)) if is_sparks else found

@@ -100,7 +100,7 @@ def _losslessly(column: pa.Array, field: pa.Field, file: DataFile) -> pa.Array:
     if column.null_count == len(column):
         return pa.nulls(len(column), field.type)
     with suppress(pa.ArrowException):
-        if _are_equal((cast := column.cast(field.type)).cast(plain), column):
+        if _has_values_of(column, cast := column.cast(field.type)):
             return cast
     raise SparkselError(
         f"The column {field.name!r} is of type {field.type} in the table, and {file.path} has "
@@ -108,15 +108,20 @@ def _losslessly(column: pa.Array, field: pa.Field, file: DataFile) -> pa.Array:
     )
 
 
-def _are_equal(ours: pa.Array, theirs: pa.Array) -> bool:
-    """Unlike Arrow's own test, this takes NaN to equal NaN."""
-    if pa.types.is_floating(ours.type):
-        return np.array_equal(floats(ours), floats(theirs), equal_nan=True)
-    if pa.types.is_struct(ours.type):
-        return all(map(_are_equal, ours.flatten(), theirs.flatten()))
-    if pa.types.is_list(ours.type):
-        return _are_equal(ours.flatten(), theirs.flatten())
-    return ours.equals(theirs)
+def _has_values_of(original: pa.Array, cast: pa.Array) -> bool:
+    """Whether a cast changed no value. As in Spark, a struct's extra fields are ignored."""
+    if pa.types.is_struct(original.type) and pa.types.is_struct(cast.type):
+        fields = dict(zip((field.name for field in original.type), original.flatten(), strict=True))
+        pairs = zip(cast.type, cast.flatten(), strict=True)
+        return all(_has_values_of(fields[f.name], kept) for f, kept in pairs if f.name in fields)
+    if pa.types.is_list(original.type) and pa.types.is_list(cast.type):
+        return _has_values_of(original.flatten(), cast.flatten())
+    if original.null_count == len(original):
+        return True
+    restored = cast.cast(original.type)
+    if pa.types.is_floating(original.type):  # to Arrow, NaN does not equal NaN
+        return np.array_equal(floats(restored), floats(original), equal_nan=True)
+    return restored.equals(original)
 
 
 def record_rows(values_per_row: float) -> int:

@@ -14,9 +14,8 @@ import pyarrow as pa
 
 from sparksel.core.errors import SparkselError, listing
 from sparksel.files.replacing import Place
-from sparksel.local.storage.paths import DataFile, is_hidden
+from sparksel.local.storage.paths import STREAM_LOG, DataFile, is_hidden
 
-_STREAM_LOG = "_spark_metadata"
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
 _WHOLE, _DECIMAL_DIGITS = r"[+-]?\d+", 38
 _FRACTION = r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|NaN|Infinity)"
@@ -28,22 +27,22 @@ class FolderFiles:
     notes: list[str]
 
 
-def visible_files(root: Path) -> Iterator[Path]:
+def _visible_files(root: Path) -> Iterator[Path]:
     """At any depth, in order of their names. A file stands for itself."""
     if not root.is_dir():
         yield root
         return
     for entry in sorted(root.iterdir()):
         if not is_hidden(entry.name):
-            yield from visible_files(entry)
+            yield from _visible_files(entry)
 
 
 def list_data(roots: Sequence[Path]) -> FolderFiles:
     """The files that are named, and those in the folders or, if they have any, their partitions."""
     files, passed_over = list[DataFile](), list[Path]()
     for root in roots:
-        paths = list(visible_files(root))
-        if len(roots) == 1 and (root / _STREAM_LOG).is_dir():
+        paths = list(_visible_files(root))
+        if len(roots) == 1 and (root / STREAM_LOG).is_dir():
             paths = _committed(root, paths)
         places = {path: _partition(path.relative_to(root).parts[:-1]) for path in paths}
         is_partitioned = any(keys for _, keys in places.values())
@@ -58,7 +57,10 @@ def list_data(roots: Sequence[Path]) -> FolderFiles:
             elif is_partitioned:
                 passed_over.append(path)
     note = f"Left out (beside the partitions, and in none): {listing(map(str, passed_over))}."
-    return FolderFiles(_with_one_spelling(files), [note] * bool(passed_over))
+    notes = [note] * bool(passed_over)
+    if len(roots) > 1 and (hidden := [str(root) for root in roots if is_hidden(root.name)]):
+        notes.append(f"As in Spark, the pattern also matched hidden folders: {listing(hidden)}.")
+    return FolderFiles(_with_one_spelling(files), notes)
 
 
 def _data_file(path: Path, keys: dict[str, str | None]) -> DataFile:
@@ -98,11 +100,11 @@ def _with_one_spelling(files: list[DataFile]) -> list[DataFile]:
 def _committed(root: Path, paths: Iterable[Path]) -> list[Path]:
     """Those that a stream's log lists. A batch that was run again leaves its first files behind."""
     present = {os.path.realpath(path): path for path in paths}
-    logged = {os.path.realpath(Place.of_uri(uri).path) for uri in _logged_uris(root / _STREAM_LOG)}
+    logged = {os.path.realpath(Place.of_uri(uri).path) for uri in _logged_uris(root / STREAM_LOG)}
     if missing := min(logged.difference(present), default=None):
         raise SparkselError(
             f"{root} was written by a stream, whose log lists {missing}, and that is not in the "
-            f"folder. If the folder was moved or tidied, remove {_STREAM_LOG} to read every file."
+            f"folder. If the folder was moved or tidied, remove {STREAM_LOG} to read every file."
         )
     return [path for real, path in present.items() if real in logged]
 

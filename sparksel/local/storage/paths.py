@@ -21,6 +21,7 @@ from sparksel.core.limits import MAX_LINE_BYTES
 from sparksel.files.formats import LOGGED_TABLES
 from sparksel.files.text.splitting import decompressed
 
+STREAM_LOG = "_spark_metadata"
 _SCHEME = re.compile(r"[A-Za-z][\w+.-]+:/")
 _FILE_URI = re.compile(r"file:(//(localhost)?)?(?=/)", re.IGNORECASE)
 
@@ -54,7 +55,8 @@ def _names_in(folder: Path, pattern: str) -> list[str]:
     if not re.search(r"[*?\[]", pattern):
         return [pattern]
     with suppress(OSError):
-        return sorted(fnmatch.filter(os.listdir(folder), pattern.replace("[^", "[!")))
+        names = fnmatch.filter(os.listdir(folder), pattern.replace("[^", "[!"))
+        return sorted(name for name in names if name != STREAM_LOG)
     return []
 
 

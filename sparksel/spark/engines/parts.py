@@ -21,8 +21,6 @@ from sparksel.spark.schema import (
     column,
     is_collated,
     kind_of,
-    name_sql,
-    path_of,
     text_literal,
 )
 from sparksel.spark.vectors import is_sound, sparse_size
@@ -57,7 +55,8 @@ def pack_features(
                 add_whole(fields[at], layout.widths[at])
         else:
             scalars = [
-                _scalar(fields.get(at), layout.levels[at] if at in texts else None) for at in run
+                _scalar(schema, fields.get(at), layout.levels[at] if at in texts else None)
+                for at in run
             ]
             add("inputCols", len(scalars), _scalar_array(scalars))
     if not parts:
@@ -113,7 +112,9 @@ def _scalar_array(items: Sequence[str | Column]) -> Column:
     return arrays[0] if len(arrays) == 1 else F.concat(*arrays)
 
 
-def _scalar(field: StructField | None, levels: Sequence[str] | None) -> str | Column:
+def _scalar(
+    schema: Schema, field: StructField | None, levels: Sequence[str] | None
+) -> str | Column:
     """With `levels`, the place of its text among them, even if it now comes as numbers."""
     if field is None:
         return "0D"
@@ -127,7 +128,7 @@ def _scalar(field: StructField | None, levels: Sequence[str] | None) -> str | Co
         return (position - 1).cast("double")
     if kind_of(field) == "time":
         return _seconds(field)
-    name = name_sql(path_of(field))  # even a cast that does nothing takes time to plan
+    name = schema.sql(field)  # even a cast that does nothing takes time to plan
     return name if isinstance(field.dataType, T.DoubleType) else f"CAST({name} AS DOUBLE)"
 
 

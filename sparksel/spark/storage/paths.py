@@ -93,28 +93,34 @@ def contents(session: SparkSession, path: str) -> Iterator[str]:
 
 
 def _visible_contents(session: SparkSession, path: str) -> list[str]:
-    """Spark gives only full URIs. The path's own depth is found by asking for one file again."""
+    """The files that Spark lists at a path, relative to it.
+
+    Spark gives full URIs, and not where the path ends in them. For `s3://x/m/metadata/part-0` this
+    tries `path/part-0` and then `path/metadata/part-0`, until one names that same file.
+    """
     if not (uris := files_at(session, literal_path(path))):
         return []
     parts = unquote(uris[0]).split("/")
-    for depth in range(len(parts), 0, -1):
-        if files_at(session, literal_path("/".join([path, *parts[depth:]]))) == uris[:1] and (
-            depth < len(parts) or files_at(session, f"{literal_path(path)}/*") is None
-        ):
+    for depth in range(len(parts) - 1, 0, -1):
+        if files_at(session, literal_path("/".join([path, *parts[depth:]]))) == uris[:1]:
             return ["/".join(unquote(uri).split("/")[depth:]) for uri in uris]
-    return uris
+    return [""]  # the path is a file
 
 
-def holds_other_than(session: SparkSession, folders: str, prefixes: Sequence[str]) -> bool:
-    """Whether the folders that match a pattern hold a name with none of these prefixes.
+def holds_other_than(session: SparkSession, folder: str, names: Sequence[str]) -> bool:
+    """Whether a folder holds a name, hidden or not, that is none of these. They may end in `*`.
 
-    Spark's readers list no hidden file, but they do tell whether a pattern matches anything.
+    Spark's readers list no hidden file, but they do tell whether a pattern matches anything. So
+    this asks for the complement: that of `ab` is `{[^a]*,a,a[^b]*,ab?*}`.
     """
-    others = []
-    for stem in sorted({prefix[:end] for prefix in prefixes for end in range(len(prefix))}):
-        following = {prefix[len(stem)] for prefix in prefixes if prefix.startswith(stem)}
+    if ":" in re.sub(r"^[\w+.-]+:(//[^/]*)?", "", folder):  # where Hadoop matches no pattern
+        return False
+    starts, others = [name.rstrip("*") for name in names], []
+    for stem in sorted({start[:end] for start in starts for end in range(len(start))}):
+        following = {start[len(stem)] for start in starts if start.startswith(stem)}
         others += [f"{stem}[^{''.join(sorted(following))}]*", *[stem] * bool(stem)]
-    return files_at(session, f"{folders}/{{{','.join(others)}}}") is not None
+    others += [f"{name}?*" for name in names if not name.endswith("*")]
+    return files_at(session, f"{folder}/{{{','.join(others)}}}") is not None
 
 
 def tail(session: Any, file: str, count: int) -> bytes:

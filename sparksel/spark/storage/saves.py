@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from sparksel.core.errors import SparkselError
 from sparksel.files import document
 from sparksel.files.document import CURRENT, PREVIOUS
-from sparksel.files.replacing import SAVE_FILE_PREFIXES, check_is_save, not_replaceable
+from sparksel.files.replacing import SAVE_FILE_NAMES, check_is_save, not_replaceable
 from sparksel.spark.jobs import context_of
 from sparksel.spark.storage.paths import (
     contents,
@@ -60,7 +60,7 @@ def _check_is_save(session: SparkSession, path: str) -> None:
     check_is_save(path, contents(session, path))
     if not has_file_systems(session):
         for folder in (CURRENT, PREVIOUS):
-            if holds_other_than(session, literal_path(f"{path}/{folder}"), SAVE_FILE_PREFIXES):
+            if holds_other_than(session, literal_path(f"{path}/{folder}"), SAVE_FILE_NAMES):
                 raise not_replaceable(path, "a saved model", f"other files in {folder!r}")
 
 

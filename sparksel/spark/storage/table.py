@@ -29,7 +29,7 @@ from sparksel.spark.engines.regression import regress
 from sparksel.spark.engines.scoring import highlights
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.projection.applying import Projection
-from sparksel.spark.schema import Schema, column, name_sql
+from sparksel.spark.schema import Schema, column
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers.rowwise import epoch_texts
 
@@ -50,7 +50,7 @@ class SparkTable:
         if list(names) == self.frame.columns:
             return self
         # As SQL, since a Column would take several calls to the JVM.
-        return SparkTable(self.frame.selectExpr(*(name_sql([name]) for name in names)))
+        return SparkTable(self.frame.selectExpr(*map(self.schema.sql, names)))
 
     def without(self, name: str, texts: Sequence[str]) -> SparkTable:
         return SparkTable(self.frame.where(column(name).isNull() | ~column(name).isin(*texts)))

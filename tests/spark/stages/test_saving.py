@@ -233,7 +233,8 @@ def test_a_path_may_hold_a_time_of_day(spark, tmp_path):
 @pytest.mark.platform
 def test_an_overwrite_spares_whatever_is_no_save(spark, tmp_path):
     strangers = ["metadata/codebook.csv", "previous/old/results.csv", "metadata/part-0.parquet"]
-    strangers += ["metadata/.notes", "previous/_mine", "metadata/_SUCCES", "notes.txt"]
+    strangers += ["metadata/.notes", "previous/_mine", "metadata/_SUCCES"]
+    strangers += ["metadata/_SUCCESS.bak", "metadata/.part-notes", "notes.txt"]
     for number, name in enumerate(strangers):
         GreedySelector().save(str(folder := tmp_path / f"my [{number}]" / "metadata"))
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
