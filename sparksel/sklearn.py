@@ -22,10 +22,11 @@ except ImportError as error:
 from sparksel.core.arrays import Mask
 from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
+from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_numbers
+from sparksel.local.features import check_sparse_indices
 from sparksel.local.frames import Frame, as_arrow, is_pandas
-from sparksel.local.rows import check_sparse_indices
-from sparksel.local.select import select
+from sparksel.local.select import select_from
 from sparksel.signatures import documents
 
 __all__ = ["EXPECTED_FAILED_CHECKS", "GreedyFeatureSelector"]
@@ -124,11 +125,9 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=False
             )
         params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
-        if frame and frame.saved_index:  # `select` would drop it, and so renumber the rest
-            excluded = Settings.of(params).exclude or []
-            params.update(inputCols=frame.names, exclude=[*excluded, *frame.saved_index])
         try:
-            self.selection_ = select(rows, y, weights=sample_weight, **params)
+            arguments = Arguments.of(rows, y, sample_weight, None, None, None, keeps_positions=True)
+            self.selection_ = select_from(arguments, params)
         except SparkselError as error:
             raise SparkselError(_in_snake_case(str(error))) from None
         validate_data(self, X if frame else rows, skip_check_array=True)

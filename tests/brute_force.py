@@ -95,8 +95,12 @@ class BruteForce:
         x = self.X[:, column]
         if not self.classes and np.ptp(self.w) == 0:
             v = max(self.inflation(column), 1)
-            meetings = self.n * np.corrcoef(x, self.y)[0, 1] ** 2 / v
-            return 2 * (special.rel_entr(meetings, meetings / v) - meetings + meetings / v)
+            coincident_rows = self.n * np.corrcoef(x, self.y)[0, 1] ** 2 / v
+            return 2 * (
+                special.rel_entr(coincident_rows, coincident_rows / v)
+                - coincident_rows
+                + coincident_rows / v
+            )
         pattern = x == (x.min() if len(set(x)) == 2 else 0)
         if not self.classes or min(pattern.sum(), (~pattern).sum()) < 2:
             return 0

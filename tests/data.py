@@ -11,8 +11,8 @@ import pytest
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.regression import fit_regression
 
 ROOT = Path(__file__).parents[1]

@@ -95,7 +95,7 @@ def observed(spark, stages):
 if __name__ == "__main__":
     from pyspark.sql import SparkSession
 
-    from sparksel.files.document import FORMAT_VERSION
+    from sparksel.saving.document import FORMAT_VERSION
 
     session = (
         SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()

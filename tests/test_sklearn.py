@@ -15,7 +15,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from sparksel import SparkselError, select
+from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.search.settings import Settings
 from sparksel.sklearn import EXPECTED_FAILED_CHECKS, GreedyFeatureSelector
 from tests.data import problem
@@ -133,3 +133,15 @@ def test_a_sparse_index_out_of_range_is_refused_before_scipy_follows_it(form):
         GreedyFeatureSelector().fit(broken, [1.5, 2, 4])
     with pytest.raises(SparkselError, match="index outside"):
         GreedyFeatureSelector().fit(sound, [1.5, 2, 4]).transform(broken)
+
+
+def test_a_frame_from_a_file_keeps_its_positions_and_gets_its_warnings():
+    X, y = problem(0, rows=90, features=2)
+    table = pd.DataFrame(
+        {"note": [f"call {n}" for n in range(90)], "user_id": y.argsort().argsort()}
+    )
+    with pytest.warns(SparkselWarning) as warned:
+        selector = GreedyFeatureSelector().fit(table.assign(x=X[:, 0]), y)
+    assert selector.get_support().tolist()[:2] == [False, True]
+    said = " ".join(str(warning.message) for warning in warned)
+    assert "'note'" in said and "'user_id' is selected" in said

@@ -15,13 +15,12 @@ from sparksel.cli.commands.diagnose import diagnose
 from sparksel.cli.commands.select import select
 from sparksel.cli.messages import message_for
 from sparksel.cli.options import parse
+from sparksel.cli.report_files import check_report_name
 from sparksel.cli.session import storage_for
-from sparksel.core.errors import SparkselError, SparkselWarning
+from sparksel.core.errors import SparkselError, SparkselWarning, log
 from sparksel.core.search.settings import Settings
-from sparksel.files.formats import output_format
-from sparksel.files.outputs import check_report_name
-from sparksel.local.storage.paths import local_path
-from sparksel.report.progress import log
+from sparksel.tables.formats import output_format
+from sparksel.tables.local.paths import local_path
 
 _COMMANDS = {"select": select, "diagnose": diagnose, "apply": apply}
 

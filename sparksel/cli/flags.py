@@ -10,8 +10,8 @@ from functools import cache
 from typing import Any
 
 from sparksel.core.search.settings import Settings
-from sparksel.files.formats import CATALOG_TABLE, FORMATS
-from sparksel.files.text.dates import ORDERS
+from sparksel.judging.dates import ORDERS
+from sparksel.tables.formats import CATALOG_TABLE, FORMATS
 
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}

@@ -9,7 +9,7 @@ from typing import Any
 
 from sparksel.cli.flags import flag
 from sparksel.core.errors import SparkselError, suggestion
-from sparksel.files.text.encoding import Encoding
+from sparksel.tables.text.encoding import Encoding
 
 if sys.version_info >= (3, 11):
     import tomllib

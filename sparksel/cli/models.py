@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from sparksel.cli.candidates import Candidates
-from sparksel.cli.suspects import settle_dates
 from sparksel.core.data.columns import (
     DATA_COLUMNS,
     RANDOM_COLUMNS,
@@ -17,14 +16,16 @@ from sparksel.core.data.columns import (
     InfluenceOutput,
     SelectorOutput,
 )
+from sparksel.core.encoding.encoders import Category, Encoder, Time
 from sparksel.core.errors import SparkselError
 from sparksel.core.models.regression import regression_state
 from sparksel.core.params import Declared
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.settings import Settings
-from sparksel.files import document
-from sparksel.files.read_options import ReadOptions
-from sparksel.files.table import Diagnosis, Input, Storage, Table
+from sparksel.judging.judge import date_forms
+from sparksel.saving import document
+from sparksel.tables.read_options import ReadOptions
+from sparksel.tables.table import Diagnosis, Input, Storage, Table
 
 _SELECTOR, _DIAGNOSTICS = "sparksel.GreedySelectorModel", "sparksel.InfluenceDiagnosticsModel"
 SELECTOR_PARAMS = {
@@ -85,13 +86,12 @@ class SavedSelection:
 
     def candidates(self, excluded: Sequence[str], others: Sequence[str]) -> Candidates:
         """`others` are the columns that have another role now, such as the label."""
-        layout = self.outcome.layout
-        layout.find_all(excluded)  # refuses names that the model lacks
+        self.outcome.layout.find_all(excluded)  # refuses names that the model lacks
         names = [name for name in self.outcome.selected_names if name not in excluded]
         taken = {name: "the label or the groups" for name in names if name in others}
         names = [name for name in names if name not in taken]
         categories, dates = (
-            [n for n in self._named(of) if n in names] for of in (layout.levels, layout.times)
+            [name for name in self._selected(kind) if name in names] for kind in (Category, Time)
         )
         return Candidates(None, names, categories, dates, left_out=taken)
 
@@ -112,7 +112,7 @@ class SavedSelection:
         data.check_has(features)
         data.leave_out_totals(features)
         self._check(data, features, date_order)
-        texts = [name for name in self._named(self.outcome.layout.texts) if name in features]
+        texts = [name for name in self._texts() if name in features]
         table = data.table([*features, *rest], kept, [*texts, *keys])
         return table.as_texts(texts) if texts else table
 
@@ -120,7 +120,7 @@ class SavedSelection:
         self, data: Input, kept: Sequence[str], as_text: bool, date_order: str | None
     ) -> Table:
         """The `kept` columns as they are, and then the selected ones."""
-        selected, layout = self.outcome.selected_names, self.outcome.layout
+        selected = self.outcome.selected_names
         first = [name for name in kept if name not in selected]
         # What the model read as numbers stays so, unless its text will do for the output as it is.
         is_number = self.outcome.summary.labelType == "continuous"
@@ -131,14 +131,14 @@ class SavedSelection:
         if self._has_vector(data):
             return self._unpacked(data, first, kept, selected, as_text)
         data.check_has([*first, *selected])
-        dates = self._named(layout.times)
+        dates = self._selected(Time)
         self._check(
             data, [name for name in selected if not (as_text and name in dates)], date_order
         )
         return data.table(
             first + selected,
             [*kept, *(dates if as_text else [])],
-            self._named(layout.texts),
+            self._texts(),
             as_text,
         )
 
@@ -162,26 +162,28 @@ class SavedSelection:
         return table.unpacked(first, vector, layout, slots)
 
     def _check(self, data: Input, features: Sequence[str], date_order: str | None) -> None:
-        data.check_has(features)
         data.check_numbers([name for name in self._numbers() if name in features])
-        dates = [name for name in self._named(self.outcome.layout.times) if name in features]
+        dates = [name for name in self._selected(Time) if name in features]
         if name := next(filter(data.holds_numbers, dates), None):
             raise SparkselError(
                 f"The model read {name!r} as dates, and here it holds numbers. Write them as "
                 "dates, such as 2024-01-31."
             )
-        settle_dates(
-            data, [name for name, sample in data.text_samples(dates).items() if sample], date_order
-        )
+        levels = data.levels(list(filter(data.holds_text, dates)))
+        data.dates |= date_forms(data, [name for name in levels if levels[name].texts], date_order)
 
-    def _named(self, features: Collection[int]) -> list[str]:
-        """Those of them that are selected."""
-        return [
-            self.outcome.layout.name(at) for at in self.outcome.selected_features if at in features
-        ]
+    def _encoders(self) -> dict[str, Encoder]:
+        """The encoder of each selected feature, by name."""
+        layout = self.outcome.layout
+        return {layout.name(at): layout.encoder(at) for at in self.outcome.selected_features}
+
+    def _selected(self, kind: type[Encoder]) -> list[str]:
+        return [name for name, encoder in self._encoders().items() if isinstance(encoder, kind)]
+
+    def _texts(self) -> list[str]:
+        encoders = self._encoders().items()
+        return [name for name, own in encoders if isinstance(own, Category) and own.is_text]
 
     def _numbers(self) -> list[str]:
-        layout = self.outcome.layout
-        return self._named(
-            {*self.outcome.selected_features}.difference(layout.levels, layout.times)
-        )
+        encoders = self._encoders().items()
+        return [name for name, own in encoders if not isinstance(own, Category | Time)]

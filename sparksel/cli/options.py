@@ -12,8 +12,8 @@ import sparksel
 from sparksel.cli.flags import COMMANDS, flag
 from sparksel.cli.job_files import fill_from_file
 from sparksel.core.errors import SparkselError, suggestion
-from sparksel.files.read_options import ReadOptions, column_list
-from sparksel.local.storage.paths import matching
+from sparksel.tables.local.paths import matching
+from sparksel.tables.read_options import ReadOptions, column_list
 
 
 class _Parser(argparse.ArgumentParser):

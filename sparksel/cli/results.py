@@ -11,10 +11,10 @@ from typing import Any
 
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.messages import in_flags
-from sparksel.files.outputs import write_report
-from sparksel.files.table import Input, Storage
+from sparksel.cli.report_files import write_report
 from sparksel.report import html, text
 from sparksel.report.content import Content
+from sparksel.tables.table import Input, Storage
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from sparksel.core.errors import SparkselError
-from sparksel.files.formats import CATALOG_TABLE, nothing_at
-from sparksel.files.table import Storage
-from sparksel.local.storage.machine import LocalStorage
-from sparksel.local.storage.partitions import list_data
-from sparksel.local.storage.paths import is_remote, matching
+from sparksel.tables.formats import CATALOG_TABLE, nothing_at
+from sparksel.tables.local.partitions import list_data
+from sparksel.tables.local.paths import is_remote, matching
+from sparksel.tables.local.storage import LocalStorage
+from sparksel.tables.table import Storage
 
 _EMBEDDED = {
     "spark.driver.host": "127.0.0.1",
@@ -47,8 +47,8 @@ def storage_for(options: Namespace) -> Iterator[Storage]:
     ):
         raise nothing_at(options.data)
     with _spark_session(options) as spark, tempfile.TemporaryDirectory() as scratch:
-        from sparksel.spark.storage.cluster import SparkStorage
-        from sparksel.spark.storage.inputs import keeping_settings
+        from sparksel.tables.spark.inputs import keeping_settings
+        from sparksel.tables.spark.storage import SparkStorage
 
         with keeping_settings(spark):
             yield SparkStorage(spark, Path(scratch))

@@ -18,8 +18,8 @@ from scipy import sparse
 from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, malformed_vector, plain_rows
 from sparksel.core.arrays import Floats, Labels, Mask, Matrix, side_by_side
 from sparksel.core.data.batch import Batch, text_hashes
-from sparksel.core.data.intake import Intake
-from sparksel.core.data.twins import numbered_in_order
+from sparksel.core.data.duplicates import numbered_in_order
+from sparksel.core.data.validation import Validator
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_NULL_VECTOR_SIZE
 
@@ -44,49 +44,44 @@ class Decoder:
     """Travels to the workers, with all that they need to read the rows."""
 
     parts: Sequence[Part]
-    intake: Intake
-    numbers_twins: bool = False  # for rows that are sorted by their hash and weight
+    validator: Validator
+    numbers_duplicates: bool = False  # for rows that are sorted by their hash and weight
     summary_bytes: int = 0  # of what a batch is reduced to, whose merging it must outweigh
 
     def batches(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
-        """Checked batches, each gathered from as many small Arrow batches as BLAS likes."""
-        batches = self._gathered(records)
-        return numbered_in_order(batches) if self.numbers_twins else batches
+        """Decode and validate a stream of records."""
+        batches = (self.validator.admit(self.raw(by_name(rows))) for rows in self.tables(records))
+        return numbered_in_order(batches) if self.numbers_duplicates else batches
 
     def with_hashes(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """The records with one more column, `hash`. Whatever is wrong is left for `batches`."""
         for record in records:
             hashes: Any = np.zeros(len(record), dtype=np.uint64)
             with suppress(SparkselError):
-                hashes = self.intake.with_hashes(self.raw(by_name(record))).hashes
+                hashes = self.validator.with_hashes(self.raw(by_name(record))).hashes
             yield pa.record_batch(
                 [*record.columns, pa.array(hashes.view(np.int64))],
                 names=[*record.schema.names, "hash"],
             )
 
-    def _gathered(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
-        merging = max(8 * self.summary_bytes, 128 * self.intake.layout.num_columns)
+    def tables(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+        """Gather small records into tables that are large enough for BLAS and worth merging."""
+        merging = max(8 * self.summary_bytes, 128 * self.validator.layout.num_columns)
         batch_bytes = np.clip(merging, *_BATCH_BYTES)
         gathered, rows, size = [], 0, 0
         for record in records:
             gathered.append(record)
             rows, size = rows + record.num_rows, size + record.get_total_buffer_size()
             if rows and rows >= (wanted := int(min(batch_bytes * rows / size + 1, _BATCH_ROWS))):
-                yield from self._admit(gathered, 2 * wanted)
+                yield from _slices(gathered, 2 * wanted)
                 gathered, rows, size = [], 0, 0
         if rows:
-            yield from self._admit(gathered, rows)
-
-    def _admit(self, records: list[pa.RecordBatch], most_rows: int) -> Iterator[Batch]:
-        table = pa.Table.from_batches(records)
-        for top in range(0, len(table), most_rows):
-            yield self.intake.admit(self.raw(by_name(table.slice(top, most_rows))))
+            yield from _slices(gathered, rows)
 
     def raw(self, arrays: Mapping[str, Arrow]) -> Batch:
         """Unchecked rows, with NaN for every null."""
-        values = side_by_side(
-            [matrix_of(arrays, part, self.intake.keeps_gaps) for part in self.parts]
-        )
+        blocks = [matrix_of(arrays, part, self.validator.keeps_gaps) for part in self.parts]
+        values = side_by_side(blocks or [np.empty((len(next(iter(arrays.values()))), 0))])
         labels = _unchunked(arrays.get("label", pa.nulls(values.shape[0], pa.float64())))
         names = whole = None
         if pa.types.is_integer(labels.type) or pa.types.is_decimal(labels.type):
@@ -102,7 +97,9 @@ class Decoder:
             values, floats(labels), weights, names, whole_labels=whole, fold_keys=fold_keys
         )
         if "targets" in arrays:
-            batch = replace(batch, targets=_table(arrays["targets"], len(self.intake.target_names)))
+            batch = replace(
+                batch, targets=_table(arrays["targets"], len(self.validator.target_names))
+            )
         if "member" in arrays:
             encoded = _unchunked(arrays["member"]).dictionary_encode()
             keys = encoded.dictionary.cast(pa.binary()).to_numpy(zero_copy_only=False).astype("S")
@@ -116,6 +113,11 @@ class Decoder:
 
 def by_name(rows: pa.RecordBatch | pa.Table) -> dict[str, Arrow]:
     return dict(zip(rows.schema.names, rows.columns, strict=True))
+
+
+def _slices(records: list[pa.RecordBatch], most_rows: int) -> Iterator[pa.Table]:
+    table = pa.Table.from_batches(records)
+    return (table.slice(top, most_rows) for top in range(0, len(table), most_rows))
 
 
 def _unchunked(array: Arrow) -> pa.Array:

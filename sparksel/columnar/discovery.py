@@ -12,10 +12,12 @@ import numpy as np
 
 from sparksel.columnar.schema import Columns, attributes, nominal_levels
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
-from sparksel.core.data.layout import Layout, is_stray, not_a_category
+from sparksel.core.encoding.encoders import Category, Encoder, Time, Vector, is_stray
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, check_has_rows, listing, warn_of
 
 _JAVA_DOUBLE = re.compile(r"-?\d+\.\d+(E-?\d+)?")
+_FEATURE_TYPES = ("number", "boolean", "string", "time", "vector", "array")
 
 
 class Nominal(NamedTuple):
@@ -33,9 +35,6 @@ class Probe(Protocol):
     def first_size(self, field: Any) -> int | None:
         """Of a column's vectors or arrays; None if it has none."""
 
-    def levels(self, names: Sequence[str]) -> list[list[str] | None]:
-        """The sorted levels of string columns, or None for a column with too many."""
-
     def strays(self, places: Sequence[Nominal]) -> list[float | None]:
         """The greatest number in each that is no index of a level, or None."""
 
@@ -47,53 +46,51 @@ def find_layout(
     exclude: Iterable[str | int] | None,
     least: int = 1,
 ) -> Layout:
-    """Reads rows only for sizes and levels that the schema does not give.
+    """The layout of a table's features, of which there must be `least`, without levels of text.
 
-    `least` is the fewest features that the caller can work with.
+    Rows are read only for sizes that the schema does not give, and for metadata that is in doubt.
     """
     if names.inputCols is None:
-        field = schema.features(names)
-        described = attributes(field)
-        known = {
-            at: attribute["name"] for at, attribute in described.items() if "name" in attribute
-        }
-        layout = Layout(_size(probe, field, least), known, is_array=schema.kind(field) == "array")
-        excluded = set(layout.find_all(exclude))
-        slots = {at: (of, field, at) for at, of in described.items() if at not in excluded}
-        nested = [names.featuresCol] * schema.is_nested(field)
-        return replace(layout, levels=_stated_levels(probe, slots), nested=nested)
-
+        return _layout_of_vector(schema, probe, schema.features(names), exclude, least)
     if len(names.inputCols) < least:
         raise SparkselError("inputCols is empty. List the candidate columns.")
     _check_inputs(schema, names)
     layout = Layout(len(names.inputCols), dict(enumerate(names.inputCols)))
     excluded = set(layout.find_all(exclude))
     fields = {
-        at: schema.typed(
-            name, "inputCols", "number", "boolean", "string", "time", "vector", "array"
-        )
+        at: schema.typed(name, "inputCols", *_FEATURE_TYPES)
         for at, name in enumerate(names.inputCols)
         if at not in excluded
     }
-    texts = {at: field.name for at, field in fields.items() if schema.kind(field) == "string"}
-    own = {at: (f.metadata.get("ml_attr", {}), f, None) for at, f in fields.items()}
-    known_levels = _stated_levels(probe, own)
-    wide = {at: f for at, f in fields.items() if schema.kind(f) in ("vector", "array")}
-    for at, found in zip(texts, probe.levels(list(texts.values())), strict=True):
-        if found is None:
-            raise not_a_category(texts[at])
-        known_levels[at] = found
-    warn_of(_nominal_slot_warnings(probe, wide.values()), stacklevel=2)
-    return replace(
-        layout,
-        levels=known_levels,
-        widths={at: _size(probe, field) for at, field in wide.items()},
-        arrays=[at for at, field in wide.items() if schema.kind(field) == "array"],
-        slot_names={at: of for at, field in fields.items() if (of := _slot_names(field))},
-        texts=list(texts),
-        times=[at for at, field in fields.items() if schema.kind(field) == "time"],
-        nested=[field.name for field in fields.values() if schema.is_nested(field)],
-    )
+    described = {at: (f.metadata.get("ml_attr", {}), f, None) for at, f in fields.items()}
+    encoders: dict[int, Encoder] = {**_categories(probe, described)}
+    for at, field in fields.items():
+        match schema.kind(field):
+            case "string":
+                encoders[at] = Category(is_text=True)
+            case "time":
+                encoders[at] = Time()
+            case "vector" | "array" as kind:
+                encoders[at] = Vector(_size(probe, field), _slot_names(field), kind == "array")
+    nested = [field.name for field in fields.values() if schema.is_struct_field(field)]
+    layout = replace(layout, encoders=encoders, nested=nested)
+    warn_of(_nominal_slot_warnings(probe, map(fields.get, layout.vectors)), stacklevel=2)
+    return layout
+
+
+def _layout_of_vector(
+    schema: Columns[Any], probe: Probe, field: Any, exclude: Iterable[str | int] | None, least: int
+) -> Layout:
+    """The layout of featuresCol, in which each slot is a feature."""
+    described = attributes(field)
+    names = {at: attribute["name"] for at, attribute in described.items() if "name" in attribute}
+    layout = Layout(_size(probe, field, least), names, is_array=schema.kind(field) == "array")
+    excluded = set(layout.find_all(exclude))
+    slots = {
+        at: (attribute, field, at) for at, attribute in described.items() if at not in excluded
+    }
+    nested = [field.name] * schema.is_struct_field(field)
+    return replace(layout, encoders=_categories(probe, slots), nested=nested)
 
 
 def _nominal_slot_warnings(probe: Probe, fields: Iterable[Any]) -> list[str]:
@@ -106,16 +103,16 @@ def _nominal_slot_warnings(probe: Probe, fields: Iterable[Any]) -> list[str]:
     return [
         f"The vector {name!r} in inputCols holds the index of a category, which is read as a "
         "number there. One-hot encode it, list it as a column, or pass the vector as featuresCol."
-        for name in dict.fromkeys(name for name, _ in _stated_levels(probe, slots, False))
+        for name in dict.fromkeys(name for name, _ in _categories(probe, slots, False))
     ]
 
 
-def _stated_levels(
+def _categories(
     probe: Probe,
     features: Mapping[Any, tuple[Mapping[str, Any], Any, int | None]],
     finds_buckets: bool = True,
-) -> dict[Any, list[str]]:
-    """The levels of those features that are categories, from each one's attribute, column and slot.
+) -> dict[Any, Category]:
+    """Find the categories among features, each given by its ML attribute, column and slot.
 
     Two of Spark's stages state what is not so, and only the rows show it. A Bucketizer that keeps
     invalid values gives them one more bucket. TargetEncoder lists its means as levels, and its
@@ -138,7 +135,7 @@ def _stated_levels(
             found[key] = [*nominal.levels, "invalid"]
         elif stray is not None and _could_be_means(nominal.levels):
             del found[key]
-    return found
+    return {key: Category(levels) for key, levels in found.items()}
 
 
 def _could_be_means(levels: Sequence[str]) -> bool:
@@ -177,5 +174,5 @@ def _slot_names(field: Any) -> list[str]:
 
 def slot_metadata(layout: Layout, slot: int) -> dict[str, Any]:
     """For a vector's slot as a column of its own, which must still be a category if it was one."""
-    levels = layout.levels.get(slot)
+    levels = layout.categories[slot].levels if slot in layout.categories else ()
     return {"ml_attr": {"type": "nominal", "vals": list(levels)}} if levels else {}

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparksel.columnar.decoding import Decoder, by_name
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.highlights import LISTED_MEASURES, Highlights, Quota
 from sparksel.core.models.influence import Influence
 
@@ -26,7 +26,7 @@ def highlights_of(
     decoder: Decoder, influence: Influence, quota: Quota, shown: int, record: pa.RecordBatch
 ) -> Highlights:
     arrays = by_name(record)
-    batch, fitted = decoder.intake.usable(decoder.raw(arrays), as_fitted=True)
+    batch, fitted = decoder.validator.usable(decoder.raw(arrays), as_fitted=True)
     places = arrays[PLACE].to_numpy()
     with np.errstate(invalid="ignore"):
         found = Highlights.of(quota, places, fitted, influence.of_rows(batch))

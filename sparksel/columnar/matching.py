@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sparksel.columnar.schema import attributes
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
 
 
@@ -29,14 +29,17 @@ def check_order(field: Any, fitted: Mapping[int, str], used: Iterable[int] | Non
         )
 
 
-def check_levels(name: str, fitted: Sequence[str], attribute: Mapping[str, Any]) -> None:
-    """Of a nominal index against a model's."""
-    given = attribute.get("vals", ())
-    if (at := first_moved(dict(enumerate(fitted)), dict(enumerate(given)))) is not None:
-        raise SparkselError(
-            f"In {name!r} the index {at} stood for {fitted[at]!r} when the model was fitted, and "
-            f"now for {given[at]!r}. Use the indexer that was fitted with the model."
-        )
+def check_levels(layout: Layout, described: Mapping[int, Mapping[str, Any]]) -> None:
+    """Refuse an indexed category whose ML attribute lists the model's levels in another order."""
+    for feature, category in layout.categories.items():
+        given = () if category.is_text else described.get(feature, {}).get("vals", ())
+        at = first_moved(dict(enumerate(category.levels)), dict(enumerate(given)))
+        if at is not None:
+            raise SparkselError(
+                f"In {layout.name(feature)!r} the index {at} stood for {category.levels[at]!r} "
+                f"when the model was fitted, and now for {given[at]!r}. Use the indexer that was "
+                "fitted with the model."
+            )
 
 
 def first_moved(

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparksel.columnar.arrow_types import arrow_kind
 from sparksel.columnar.vectors import floats
-from sparksel.core.arrays import Floats
+from sparksel.core.arrays import Floats, Ints
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6}
 
@@ -24,7 +25,9 @@ def seconds_of(times: pa.Array) -> Floats:
 
 
 def level_codes(texts: pa.Array, levels: Sequence[str]) -> Floats:
-    return floats(pc.index_in(texts, pa.array(levels, pa.string())))
+    """Each text's index among the levels: NaN for a null, and -1 for any other text."""
+    codes = pc.index_in(texts, pa.array(levels, pa.string())).fill_null(-1)
+    return np.where(texts.is_null().to_numpy(zero_copy_only=False), np.nan, floats(codes))
 
 
 def as_lists(rows: Floats) -> pa.Array:
@@ -39,7 +42,7 @@ def numbers_of(columns: Sequence[pa.Array], rows: int) -> Floats:
         by_type.setdefault(column.type, []).append(at)
     for kind, places in by_type.items():
         joined = pa.concat_arrays([columns[at] for at in places])
-        numbers = seconds_of(joined) if pa.types.is_temporal(kind) else floats(joined)
+        numbers = seconds_of(joined) if arrow_kind(kind) == "time" else floats(joined)
         values[places] = numbers.reshape(len(places), rows)
     return values
 
@@ -48,3 +51,8 @@ def without_nan(column: pa.Array) -> pa.Array:
     return (
         pc.if_else(pc.is_nan(column), None, column) if pa.types.is_floating(column.type) else column
     )
+
+
+def count_present(record: pa.RecordBatch) -> Ints:
+    """How many values of each numeric column are neither null nor NaN."""
+    return (~np.isnan(numbers_of(record.columns, len(record)))).sum(axis=1)

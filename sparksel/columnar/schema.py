@@ -17,6 +17,8 @@ from sparksel.core.data.columns import (
 )
 from sparksel.core.errors import SparkselError, suggestion
 
+NOMINAL = {"ml_attr": {"type": "nominal"}}  # the metadata of a column that holds a category
+
 _Field = TypeVar("_Field", bound=Any)
 
 
@@ -46,7 +48,12 @@ class Columns(ABC, Generic[_Field]):
             return self.field(name, "") is not None
         return False
 
-    def is_nested(self, field: _Field) -> bool:
+    @abstractmethod
+    def is_scalar(self, field: _Field) -> bool:
+        """Whether a column holds single values, and not lists, maps, structs or vectors."""
+
+    def is_struct_field(self, field: _Field) -> bool:
+        """Whether the name that was looked up is a path into a struct."""
         return False
 
     def exactly(self, name: str, param: str) -> _Field:
@@ -86,6 +93,11 @@ class Columns(ABC, Generic[_Field]):
             if self.kind(self.field(name, "labelCols")) not in ("number", "boolean"):
                 raise not_a_target(name)
         return several_targets(names.labelCols)
+
+    def fold(self, name: str) -> _Field:
+        if not self.is_scalar(field := self.field(name, "foldCol")):
+            raise SparkselError(f"foldCol {name!r} is nested. Choose a plain column.")
+        return field
 
     def random_group(self, name: str) -> _Field:
         if not self.has(name):

@@ -138,6 +138,9 @@ def plain_rows(column: pa.ChunkedArray, is_vector: bool, size: int) -> Floats | 
 
 
 def floats(array: pa.Array) -> Floats:
+    """An Arrow array as floats, with NaN for null. A time of day is its seconds since midnight."""
+    if pa.types.is_time(array.type):
+        return floats(array.cast(pa.time64("ns")).cast(pa.int64())) / 1e9
     return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 

@@ -1,5 +1,6 @@
 """What users see when something is wrong."""
 
+import logging
 import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -7,7 +8,9 @@ from difflib import get_close_matches
 import numpy as np
 
 from sparksel.core.arrays import Floats
-from sparksel.core.limits import QUIETLY_SKIPPED_SHARE
+from sparksel.core.limits import AUTO_CLASSES, MAX_LEVELS, QUIETLY_SKIPPED_SHARE
+
+log = logging.getLogger("sparksel")
 
 
 class SparkselError(ValueError):
@@ -65,36 +68,47 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def check_has_rows(rows: int, skipped: int, blame: Mapping[str, int] | None = None) -> None:
+def check_has_rows(
+    rows: int, skipped: int, missing_counts: Mapping[str, int] | None = None
+) -> None:
     if rows == 0:
         reason = f" after skipping {skipped:,} with invalid values" if skipped else ""
         raise SparkselError(
-            f"There are no rows to fit{reason}.{_blamed(blame)} Check the input's filters, and "
-            "that some rows are complete and have a weight above zero."
+            f"There are no rows to fit{reason}.{_where_missing(missing_counts)} Check the "
+            "input's filters, and that some rows are complete and have a weight above zero."
         )
 
 
 def skip_warnings(
-    rows: int, skipped: int, blame: Mapping[str, int], is_avoidable: bool = True
+    rows: int, skipped: int, missing_counts: Mapping[str, int], is_avoidable: bool = True
 ) -> list[str]:
-    """`blame` counts the invalid values that cost a row, by column."""
+    """Warn if many rows were skipped. `missing_counts` has the number of gaps in each column."""
     share = skipped / max(rows + skipped, 1)
     if share <= QUIETLY_SKIPPED_SHARE:
         return []
-    remedy = " If features are to blame, leave those out or use handleInvalid='keep'."
+    remedy = " If features are to missing_counts, leave those out or use handleInvalid='keep'."
     return [
         f"{skipped:,} of {rows + skipped:,} rows ({share:.0%}) were skipped for missing or "
-        f"infinite values, so the rest may not stand for them.{_blamed(blame)}"
+        f"infinite values, so the rest may not stand for them.{_where_missing(missing_counts)}"
         + remedy
         * is_avoidable
     ]
 
 
-def _blamed(blame: Mapping[str, int] | None) -> str:
-    worst = sorted((blame or {}).items(), key=lambda item: (-item[1], item[0]))
+def _where_missing(missing_counts: Mapping[str, int] | None) -> str:
+    worst = sorted((missing_counts or {}).items(), key=lambda item: (-item[1], item[0]))
     shown = ", ".join(f"{name!r} ({count:,})" for name, count in worst[:5])
     more = f" and {len(worst) - 5:,} more columns" * (len(worst) > 5)
     return f" The gaps are in {shown}{more}." if worst else ""
+
+
+def not_a_category(name: str) -> SparkselError:
+    return SparkselError(
+        f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS} and, above "
+        f"{AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out or "
+        "name it in exclude; if it holds dates or numbers, convert it; otherwise merge its rare "
+        "levels."
+    )
 
 
 def check_finite(squares: Floats) -> None:

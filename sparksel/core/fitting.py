@@ -1,16 +1,26 @@
-"""A whole fit after its first pass: search, choose the size, exchange, explain."""
+"""The one driver of a selection, for arrays, Spark DataFrames and files alike.
+
+It takes a census, gathers the moments, searches, chooses the size, and explains the result.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.rows import LocalRows, Rows
+from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping, Roles
+from sparksel.core.data.validation import Validator
+from sparksel.core.dataset import Dataset, FirstPass, take_census
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import ChangedInputError, log
+from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.on_demand import MOMENT_BYTES
 from sparksel.core.gram.sources import GramSource, check_gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
@@ -20,12 +30,91 @@ from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, omission_warnings
-from sparksel.core.search.cross_validation import cross_validate
-from sparksel.core.search.label_reading import read_label
+from sparksel.core.search.cross_validation import CrossValidation, cross_validate
+from sparksel.core.search.guessing import guess_columns
+from sparksel.core.search.label_reading import LabelReading, read_label
 from sparksel.core.search.path import Step
 from sparksel.core.search.running import run_search, shrink, whole_path
 from sparksel.core.search.searches import exchange
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.state import SearchState
+
+OnStep = Callable[[Step], None]
+_LABEL_TYPES = ("categorical", "auto", "continuous")  # moments for one also serve those after it
+
+
+def fit(dataset: Dataset, settings: Settings, on_step: OnStep) -> Outcome:
+    """Select features. `on_step` is told of each step of the search as it is taken."""
+    return fit_grid(dataset, [settings], on_step)[0]
+
+
+def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> list[Outcome]:
+    """`fit` for several settings that read the data alike, and so share its passes."""
+    names, label, first = dataset.names, dataset.label(), grid[0]
+    label_type = min((settings.label_type_for(label) for settings in grid), key=_LABEL_TYPES.index)
+    first.folds.check_usable_with(names.foldCol)
+
+    layout = dataset.layout(first.exclude)
+    roles = _checked_roles(layout, grid)  # so that wrong Params cost no pass
+    validator = Validator.of(layout, names, first.handleInvalid, roles[0].excluded)
+    validator, fold_values = take_census(dataset, validator, finds_folds=bool(names.foldCol))
+    if validator.layout is not layout:
+        roles = _checked_roles(validator.layout, grid)
+    folds = first.folds.by_values(names.foldCol, fold_values) if names.foldCol else first.folds
+
+    plan = MomentPlan(label_type, folds, any(settings.robust for settings in grid), sampled=True)
+    searches = list(zip(roles, grid, strict=True))
+    guesser = partial(guess_columns, plan=plan, searches=searches, label=label)
+    request = FirstPass(replace(validator, hashed=folds.by_content), plan, grid, guesser)
+    with _first_pass(dataset, request) as source:
+        try:
+            return _outcomes(dataset, source, searches, on_step)
+        except ChangedInputError:
+            if not isinstance(source, GuessedGram):
+                raise
+    log.warning("The input changed between two passes: starting again, to read it only once")
+    with _first_pass(dataset, replace(request, guesser=None)) as source:
+        return _outcomes(dataset, source, searches, on_step)
+
+
+def _checked_roles(layout: Layout, grid: Sequence[Settings]) -> list[Roles]:
+    """Find the features that the Params name, and refuse a table too wide for what they ask."""
+    roles = [settings.roles(layout) for settings in grid]
+    if grid[0].engine == "gram":
+        check_gram_fits(layout.num_columns, grid[0].folds)
+    elif needing_all := [settings.method for settings in grid if settings.search.starts_full]:
+        remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
+        check_gram_fits(int(roles[0].open_columns.sum()), Folds(), remedy)
+    return roles
+
+
+@contextmanager
+def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
+    """Gather the moments, and do so again if identical rows would have shared a fold."""
+    with dataset.first_pass(request) as source:
+        if not (source.moments.distinct and source.moments.distinct.has_duplicates):
+            yield source
+            return
+    with dataset.first_pass(replace(request, guesser=None, numbers_duplicates=True)) as source:
+        yield source
+
+
+def _outcomes(
+    dataset: Dataset,
+    source: GramSource,
+    searches: Sequence[tuple[Roles, Settings]],
+    on_step: OnStep,
+) -> list[Outcome]:
+    """Run each search. Its summary counts the shared Spark jobs and its own."""
+    shared_jobs, label, outcomes = dataset.num_jobs, dataset.label(), []
+    for roles, settings in searches:
+        before = dataset.num_jobs
+        outcome = fit_source(
+            source, roles, settings, label, on_step, dataset.warnings, dataset.rereads_for_accuracy
+        )
+        summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
+        outcomes.append(replace(outcome, summary=summary))
+    return outcomes
 
 
 def fit_source(
@@ -33,47 +122,79 @@ def fit_source(
     roles: Roles,
     settings: Settings,
     label: Label,
-    on_step: Callable[[Step], None],
-    rereads: bool = False,
+    on_step: OnStep,
+    input_warnings: Sequence[str] = (),
+    rereads_for_accuracy: bool = False,
 ) -> Outcome:
-    """With `rereads`, the accuracy is that of all the rows even if it takes another pass."""
+    """The part of a fit that follows the first pass. Saved `Statistics` start here."""
     if label.targets and settings.robust:
         _add_guard_of_targets(source)
     reading = read_label(source, roles, settings, label)
-    scatter = reading.scatter
-    label_type = "categorical" if scatter.has_classes else "continuous"
     if state := reading.state:
         state.report_to(on_step)
     else:
-        state = run_search(scatter, roles, settings, on_step)
+        state = run_search(reading.scatter, roles, settings, on_step)
     folds = None
     if settings.numFolds:
-        sizes = range(len(roles.included), len(state.selected) + 1)
-        folds = cross_validate(source, label_type, roles, settings, sizes)
+        sizes = range(len(roles.included), state.size + 1)
+        folds = cross_validate(source, reading.label_type, roles, settings, sizes)
         shrink(state, settings, folds.bestSize, "validation")
     if settings.swap:
         exchange(state)
 
+    at_hand, is_all = _rows_at_hand(source)
     explanations = Explanations.of(state, settings.rules.alpha)
-    caveats = Caveats.of(state, settings)
-    warnings = caveats.warnings(state.selected, state.leak, roles, scatter.has_classes)
+    caveats = Caveats.of(state, settings, input_warnings, at_hand)
+    warnings = caveats.warnings(state.path, state.leak, roles, reading.scatter.has_classes)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
-    fit = ModelFit.of(state, label, _trial_rows(source, rereads))
-    candidates_scored = state.candidates_scored
-    path = whole_path(state, settings)
-    classes, noise = scatter.moments.classes, state.criterion.noise
+    model = ModelFit.of(
+        state, label, source.rows if rereads_for_accuracy and not is_all else at_hand
+    )
+    summary = _summary(state, settings, label, reading, folds, model, warnings)
+    path = whole_path(state, settings)  # which may find leaks at smaller sizes
+    return Outcome(
+        Grouping(roles.layout, roles.groups),
+        path,
+        summary,
+        explanations,
+        replace(caveats, leaks=state.leaks),
+        state.explained,
+    )
+
+
+def _rows_at_hand(source: GramSource) -> tuple[LocalRows | None, bool]:
+    """The rows that can be read with no further pass, and whether they are the whole table."""
+    if isinstance(source.rows, LocalRows):
+        return source.rows, True
+    sample = source.moments.sample
+    return (
+        (LocalRows(sample.batches), sample.is_whole) if sample and sample.batches else (None, False)
+    )
+
+
+def _summary(
+    state: SearchState,
+    settings: Settings,
+    label: Label,
+    reading: LabelReading,
+    folds: CrossValidation | None,
+    model: ModelFit,
+    warnings: list[str],
+) -> SelectionSummary:
+    scatter, path, noise = reading.scatter, state.path, state.criterion.noise
+    classes = scatter.moments.classes
     if classes is not None and label.kind == "boolean":
         classes = classes.astype(bool)
     alpha, beta, gamma = settings.thresholds
-    summary = SelectionSummary(
+    return SelectionSummary(
         method=settings.method,
         criterion=settings.criterion,
-        labelType=label_type,
+        labelType=reading.label_type,
         labelTypeReason=reading.reason,
         classes=None if classes is None else classes.tolist(),
         rows=scatter.rows,
         skippedRows=scatter.moments.skipped,
-        numFeatures=roles.layout.size,
+        numFeatures=state.terms.roles.layout.size,
         numCandidates=state.criterion.candidates,
         alpha=alpha,
         beta=beta,
@@ -81,32 +202,14 @@ def fit_source(
         emptyScore=path.empty_score,
         score=path.scores[-1],
         steps=Steps(path.steps),
-        candidatesScored=candidates_scored,
+        candidatesScored=state.candidates_scored,
         noiseVariance=noise.variance if noise else None,
         noiseVarianceSource=noise.source if noise else None,
         crossValidation=folds,
         warnings=warnings,
-        engine=source.engine,
-        fit=fit.validated(folds, len(path.terms)),
+        engine=scatter.source.engine,
+        fit=model.validated(folds, path.size),
     )
-    grouping = Grouping(roles.layout, roles.groups)
-    return Outcome(grouping, path, summary, explanations, caveats, state.explained)
-
-
-def _trial_rows(source: GramSource, rereads: bool) -> Rows | None:
-    sample = source.moments.sample
-    if isinstance(source.rows, LocalRows) or (rereads and not (sample and sample.is_whole)):
-        return source.rows
-    return LocalRows(sample.batches) if sample and sample.batches else None
-
-
-def check_engine(roles: Roles, grid: Sequence[Settings], folds: Folds) -> None:
-    """Refuse what no pass could serve."""
-    if grid[0].engine == "gram":
-        check_gram_fits(roles.layout.num_columns, folds)
-    elif needing_all := [s.method for s in grid if s.search.starts_full]:
-        remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
-        check_gram_fits(int(roles.open_columns.sum()), Folds(), remedy)
 
 
 def _add_guard_of_targets(source: GramSource) -> None:

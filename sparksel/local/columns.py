@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,47 +14,69 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
+from sparksel.columnar.arrow_types import arrow_kind, plain_type
 from sparksel.columnar.packing import seconds_of, without_nan
 from sparksel.columnar.vectors import floats
-from sparksel.core.arrays import Floats, Ints, Labels, Mask
+from sparksel.core.arrays import Floats, Hashes, Ints, Labels, Mask
+from sparksel.core.data.batch import text_hashes
+from sparksel.core.data.census import FoldValues
 from sparksel.core.data.columns import Label, not_a_target, several_targets
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Time
 from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 from sparksel.local.frames import Frame, as_arrow, is_pandas
-from sparksel.local.streams.schema import arrow_kind, plain_type
 
 _SECONDS = np.timedelta64(1, "s")
 
 
 @dataclass(frozen=True)
 class Feature:
-    values: Floats  # NaN where missing; of a category, indices into its levels
-    levels: Labels | None = None
-    is_time: bool = False
+    """One column as numbers, with NaN where it is missing. Text gives positions in `texts`."""
+
+    values: Floats
+    encoder: Encoder = NUMBER
+    texts: Sequence[str] = ()
 
 
 def read_feature(column: Any, what: str) -> Feature:
+    """Read a column of pandas, polars or Arrow by its type. `what` names it in an error."""
     if (array := as_arrow(column)) is not None:
         if pa.types.is_dictionary(array.type) or plain_type(array.type) == pa.string():
-            return Feature(*_encoded_arrow(array))
-        if pa.types.is_date(array.type) or pa.types.is_timestamp(array.type):
-            return Feature(seconds_of(array), is_time=True)
+            return _category(*_arrow_codes(array))
+        if arrow_kind(array.type) == "time":
+            return Feature(seconds_of(array), Time())
         if pa.types.is_duration(array.type):
             return Feature(array.to_numpy(zero_copy_only=False) / _SECONDS)
-        if pa.types.is_time(array.type):
-            return Feature(floats(array.cast(pa.time64("ns")).cast(pa.int64())) / 1e9)
         return Feature(read_numbers(array, what))
     import pandas as pd
 
     kind = pd.api.types.infer_dtype(column)
-    if kind in ("string", "categorical"):
-        return Feature(*_encoded(column))
     if kind in ("datetime64", "datetime", "date"):
         with suppress(pa.ArrowException):  # pandas has no years past 2262; Arrow, no mixed types
-            return Feature(seconds_of(pa.array(column)), is_time=True)
-        return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), is_time=True)
+            return Feature(seconds_of(pa.array(column)), Time())
+        return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), Time())
     if kind in ("timedelta64", "timedelta"):
         return Feature(pd.to_timedelta(column).to_numpy() / _SECONDS)
+    if kind.startswith("mixed") and _holds_only(column, str | Real):
+        with suppress(SparkselError):
+            return Feature(read_numbers(column, what))
+        kind = "string"  # as read_csv leaves a long column of numbers with a word among them
+    if kind in ("string", "categorical"):
+        return _category(*pd.factorize(column))
     return Feature(read_numbers(column, what))
+
+
+def _holds_only(column: Any, types: Any) -> bool:
+    return all(issubclass(kind, types) for kind in set(map(type, column.dropna())))
+
+
+def _category(codes: Ints, values: Iterable[Any]) -> Feature:
+    texts = list(map(str, values))
+    return Feature(np.where(codes < 0, np.nan, codes), Category(is_text=True), texts)
+
+
+def by_code(values: Floats, codes: Floats) -> Floats:
+    """Look up each row's value by its code. A code of NaN gives NaN."""
+    return np.append(values, np.nan)[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
 def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
@@ -94,8 +118,9 @@ def _targets(y: Frame | Labels) -> tuple[dict[str, Any], Label]:
 def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
     is_nominal = pa.types.is_dictionary(array.type)
     if plain_type(array.type) == pa.string():
-        labels, names = _encoded_arrow(array)
-        return {"labels": labels, "label_names": names}, "string", False
+        feature = _category(*_arrow_codes(array))
+        places, names = _encoded(feature.texts)
+        return {"labels": by_code(places, feature.values), "label_names": names}, "string", False
     array = array.dictionary_decode() if is_nominal else array
     whole = None
     if pa.types.is_integer(array.type):
@@ -151,32 +176,34 @@ def read_numbers(values: Any, what: str) -> Floats:
         ) from None
 
 
-def distinct_values(column: Any, counts: Mask) -> tuple[Ints, list[Any]]:
-    """Each row's index among the sorted values of the rows that count, or -1; and those values."""
+def read_folds(column: Any, is_fitted: Mask) -> tuple[Hashes, FoldValues]:
+    """The hash of each row's value in foldCol, and the distinct values of the fitted rows."""
     if (array := as_arrow(column)) is not None:
         if pa.types.is_nested(array.type):
             raise SparkselError("foldCol is nested. Choose a plain column.")
         array = without_nan(array.cast(plain_type(array.type)))
-        found = array.filter(pa.array(counts)).unique().drop_null().sort()
-        return pc.index_in(array, found).fill_null(-1).to_numpy(), found.to_pylist()
-    counted = column.astype(object).where(counts)
-    if sys.modules["pandas"].api.types.infer_dtype(counted) in ("mixed", "mixed-integer"):
-        counted = counted.map(str, na_action="ignore")  # several types have no order
-    codes, found = counted.factorize(sort=True)
-    return codes, list(found)
-
-
-def _encoded_arrow(array: pa.Array) -> tuple[Floats, Labels]:
-    """As `_encoded`. Levels that no row has are left out."""
-    encoded = (
-        array if pa.types.is_dictionary(array.type) else array.cast(pa.string()).dictionary_encode()
+        distinct = array.filter(pa.array(is_fitted)).unique().drop_null()
+        codes, values = pc.index_in(array, distinct).fill_null(-1).to_numpy(), distinct.to_pylist()
+    else:
+        fitted = column.astype(object).where(is_fitted)
+        if sys.modules["pandas"].api.types.infer_dtype(fitted) in ("mixed", "mixed-integer"):
+            fitted = fitted.map(str, na_action="ignore")  # several types have no order
+        codes, values = fitted.factorize()
+    texts = list(map(str, values))
+    by_text: dict[str | None, Any] = dict(zip(texts, values, strict=True))
+    return text_hashes(texts, codes), by_text | (
+        {None: None} if (codes[is_fitted] < 0).any() else {}
     )
-    used = encoded.indices.unique().drop_null()
-    levels = np.array(encoded.dictionary.to_pylist(), dtype=object)
-    codes, names = _encoded(levels[used.to_numpy()])
-    return np.append(codes, np.nan)[
-        pc.index_in(encoded.indices, used).fill_null(-1).to_numpy()
-    ], names
+
+
+def _arrow_codes(array: pa.Array) -> tuple[Ints, list[Any]]:
+    """Each row's position among the values that occur, or -1; and those values."""
+    if not pa.types.is_dictionary(array.type):
+        array = array.cast(pa.string()).dictionary_encode()
+    values, used = array.dictionary.cast(plain_type(array.type)), array.indices.unique().drop_null()
+    used = used.filter(without_nan(values.take(used)).is_valid())
+    codes = pc.index_in(array.indices, used).fill_null(-1).to_numpy()
+    return codes, values.take(used).to_pylist()
 
 
 def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:

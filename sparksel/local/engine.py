@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.duplicates import numbered
 from sparksel.core.data.rows import LocalRows, Rows
-from sparksel.core.data.twins import numbered
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
@@ -20,10 +20,10 @@ def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramS
     rows = LocalRows(numbered(batches) if plan.folds.by_content else batches)
     if plan.guarded and batches[0].targets is not None:
         plan = replace(plan, lengths=TargetLengths.of(batches))
-    return first_pass(rows, replace(plan, sampled=False), engine, _GRAM_COLUMNS)
+    return read_moments(rows, replace(plan, sampled=False), engine, _GRAM_COLUMNS)
 
 
-def first_pass(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:
+def read_moments(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:
     """Under `auto`, for all of W if there are at most `gram_columns`."""
     if engine == "gram" or (
         engine == "auto" and gram_fits(rows.num_columns, plan.folds, gram_columns)

@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from sparksel.columnar.arrow_types import pandas_index
 from sparksel.core.errors import SparkselError, check_not_pandas_on_spark, suggestion
 
 
@@ -52,8 +53,14 @@ class Frame:
         return list(self.table.column_names if self.is_arrow else self.table.columns)
 
     @property
-    def saved_index(self) -> list[Hashable]:
-        """An Arrow table that was made from pandas has columns for its index."""
+    def named_index(self) -> Sequence[Hashable]:
+        """The columns of an Arrow table that were a named index in pandas."""
+        index = pandas_index(self.table.schema) if self.is_arrow else []
+        return [name for name in index if name not in self.unnamed_index]
+
+    @property
+    def unnamed_index(self) -> list[Hashable]:
+        """The columns that Arrow made of a pandas index with no name."""
         return [name for name in self.names if re.fullmatch(r"__index_level_\d+__", str(name))]
 
     def column(self, at: int) -> Any:

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scipy import sparse
-
-from sparksel.core.data.batch import Batch
-from sparksel.core.data.gaps import GapCensus
-from sparksel.core.data.intake import Intake
-from sparksel.core.data.rows import LocalRows, batch_rows
 from sparksel.core.errors import warn_of
-from sparksel.core.fitting import fit_source
-from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.fitting import fit
 from sparksel.core.params import check_known
 from sparksel.core.search.settings import Settings
-from sparksel.local.engine import read_local
-from sparksel.local.rows import Given
+from sparksel.local.arguments import Arguments
+from sparksel.local.dataset import LocalDataset
 from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import takes
@@ -40,7 +33,8 @@ def select(
     Parameters
     ----------
     X : a 2-D array, a SciPy sparse matrix, or a pandas, polars or Arrow table
-        the candidates; a table's text and categories become groups, and its dates seconds
+        the candidates; a table's text and categories become groups, and its dates seconds.
+        Free text is left out with a warning, unless inputCols names it
     y : numbers, booleans or strings
         the label of each row; or, for several targets, a table or a 2-D array of numbers
     weights : numbers
@@ -61,36 +55,19 @@ def select(
     >>> select(X, y, criterion="trace", relativeThresholds=True).selectedFeatures
     [20, 21, 27]
     """
-    given = Given.of(X, y, weights, inputCols, None if weightCol == "" else weightCol, foldCol)
+    weight = None if weightCol == "" else weightCol
+    return select_from(Arguments.of(X, y, weights, inputCols, weight, foldCol), params)
+
+
+def select_from(arguments: Arguments, params: Mapping[str, Any]) -> Selection:
+    """The body of `select`, which the scikit-learn selector shares."""
     check_known([name for name in params if params[name] is not None], Settings.declared())
-    settings = Settings.of(given.with_names_as_text(params))
-    raw, layout, label = given.raw_rows(settings.exclude or [])
-    roles = settings.roles(layout)
-    raw, folds = given.with_folds(raw, settings.folds, foldCol)
-    warn_of([*given.warnings, *given.number_warnings(settings)], stacklevel=2)
-    plan = MomentPlan(settings.label_type_for(label), folds, settings.robust)
-
-    intake = Intake(
-        layout,
-        label.name,
-        "weights" if weightCol in (None, "") else str(weightCol),
-        settings.handleInvalid,
-        roles.excluded,
-        folds.by_content,
-        label.targets,
-    )
-    if intake.keeps_gaps:
-        census = LocalRows(_admitted(raw, intake.for_census())).reduce(GapCensus.of, "gaps")
-        intake = replace(intake, layout=layout.keeping_gaps(census))
-        roles = settings.roles(intake.layout)
+    settings = Settings.of(arguments.with_names_as_text(params))
+    dataset = LocalDataset(arguments, settings)
+    warn_of([*arguments.warnings, *arguments.number_warnings(settings)], stacklevel=3)
+    if dataset.left_out:
+        settings = replace(settings, exclude=[*(settings.exclude or ()), *dataset.left_out])
     with progress_bar(settings.maxFeatures) as progress:
-        source = read_local(_admitted(raw, intake), plan, settings.engine)
-        outcome = fit_source(source, roles, settings, label, progress.step)
-    warn_of(outcome.summary.warnings, stacklevel=2)
+        outcome = fit(dataset, settings, progress.step)
+    warn_of(outcome.summary.warnings, stacklevel=3)
     return Selection(outcome)
-
-
-def _admitted(raw: Batch, intake: Intake) -> list[Batch]:
-    columns = intake.layout.num_columns
-    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else columns
-    return list(map(intake.admit, raw.pieces(batch_rows(stored, columns))))

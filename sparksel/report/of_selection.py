@@ -63,7 +63,7 @@ def selection_report(outcome: Outcome) -> Content:
 
 def why(outcome: Outcome, reference: str | int) -> str:
     """`explain`, without the search's stage, and with what an absent feature could replace."""
-    term, text = outcome.grouping.find(reference), outcome.explain(reference)
+    term, text = outcome.term_of(reference), outcome.explain(reference)
     if term in outcome.path.terms:
         return re.sub(r"(?<=\d) \([a-z-]+\)(?= with a gain)", "", text)
     could_replace = [
@@ -163,7 +163,7 @@ def _features(outcome: Outcome) -> Grid:
             f"; coefficients are on the log odds of class {classes[-1]!r}" * (len(classes) == 2)
             + ". "
         )
-    if outcome.layout.levels.keys() & set(outcome.selected_features):
+    if outcome.layout.categories.keys() & set(outcome.selected_features):
         note += "A level is compared with its category's first, which is not listed. "
     note += "Beside a substitute is how much of the feature's own part it would make up."
     if any((s.share or 0) > 1.005 for of in outcome.explanations.substitutes.values() for s in of):

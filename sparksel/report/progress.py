@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sparksel.core.errors import log
 from sparksel.core.search.path import Step
-
-log = logging.getLogger("sparksel")
 
 _PATIENCE_SECONDS = 2.0
 

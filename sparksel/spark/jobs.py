@@ -17,14 +17,14 @@ from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.utils import is_remote
 
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, log
 from sparksel.core.limits import (
     AUTO_GRAM_COLUMNS,
     LEAN_GRAM_COLUMNS,
     MAX_DRIVER_BYTES,
     MAX_GRAM_COLUMNS,
 )
-from sparksel.report.progress import Progress, log
+from sparksel.report.progress import Progress
 from sparksel.spark.shipping import SETUP_ERROR
 
 _BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"

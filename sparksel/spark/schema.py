@@ -43,7 +43,12 @@ class Schema(Columns[T.StructField]):
     def type_text(self, field: T.StructField) -> str:
         return field.dataType.simpleString()
 
-    def is_nested(self, field: T.StructField) -> bool:
+    def is_scalar(self, field: T.StructField) -> bool:
+        return not isinstance(
+            field.dataType, T.ArrayType | T.MapType | T.StructType | T.UserDefinedType
+        )
+
+    def is_struct_field(self, field: T.StructField) -> bool:
         return isinstance(field, NestedField)
 
     def field(self, name: str, param: str) -> T.StructField:

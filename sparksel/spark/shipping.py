@@ -22,8 +22,8 @@ SHIPPED_FUNCTION = "on_worker"  # the name that a plan shows for whatever `ship`
 # All that functions on workers may refer to. The tests run on workers that have only this.
 SHIPPED = (
     *("core.arrays", "core.errors", "core.limits", "core.params"),
-    *("core.data", "core.moments", "core.gram", "core.algebra", "core.models"),
-    *("columnar", "files.text", "files.closer_look", "files.read_options", "spark.workers"),
+    *("core.encoding", "core.data", "core.moments", "core.gram", "core.algebra", "core.models"),
+    *("columnar", "judging", "tables.text", "tables.read_options", "spark.workers"),
 )
 
 

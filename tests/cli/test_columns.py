@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from sparksel import SparkselError, select
-from sparksel.files.text.dates import DateEvidence
+from sparksel.judging.dates import DateEvidence
 
 DAYS = pd.date_range("2023-12-25 00:30:15", periods=90, freq="77h")
 
@@ -258,14 +258,15 @@ def test_two_digit_years_run_from_1969_to_2068():
 @pytest.fixture
 def small_pieces(monkeypatch):
     """The table then takes several, as any large file does."""
-    monkeypatch.setattr("sparksel.files.text.splitting._PIECE_BYTES", 600)
-    monkeypatch.setattr("sparksel.files.text.splitting._COLUMN_BYTES", 0)
+    monkeypatch.setattr("sparksel.tables.text.splitting._PIECE_BYTES", 600)
+    monkeypatch.setattr("sparksel.tables.text.splitting._COLUMN_BYTES", 0)
 
 
 def test_a_level_that_comes_only_in_a_later_piece_is_found(local, saved, table, small_pieces):
     table = table.assign(town=[*table.town[:80], *["Ulm"] * 10])
     found = local.json("select", saved(table), "--include", "town")
     wanted = select(table.iloc[:, :-1], table.label, include=["town"])
+    assert "town=Ulm" in [effect["name"] for effect in found["fit"]["contributions"][0]["effects"]]
     assert found["score"] == pytest.approx(wanted.summary.score)
 
 

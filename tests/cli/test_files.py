@@ -75,7 +75,7 @@ def test_same_result_as_the_clean_table(command, table, tmp_path, form):
             ["--na-values", "oops", "--handle-invalid", "skip"],
         ),
         (
-            lambda t: csv(t.assign(a=t.a.astype(str) + "%")).encode(),
+            lambda t: csv(t.assign(a=t.a.astype(str) + "-")).encode(),
             "'a' looks numeric.*--exclude",
             ["--exclude", "a"],
         ),

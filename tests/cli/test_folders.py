@@ -15,8 +15,8 @@ from pyspark.sql import functions as F
 
 from sparksel import SparkselError, select
 from sparksel.core.limits import MAX_JSON_DEPTH
-from sparksel.files.read_options import ReadOptions
-from sparksel.local.storage.inputs import open_local
+from sparksel.tables.local.inputs import open_local
+from sparksel.tables.read_options import ReadOptions
 from tests.conftest import setting
 from tests.data import MALFORMED, VECTOR, foreign_vectors, problem
 

@@ -15,8 +15,9 @@ import pytest
 from pyspark.ml.feature import StringIndexer, VectorAssembler
 
 from sparksel import GreedySelectorModel, InfluenceDiagnosticsModel, select
-from sparksel.files import document
-from sparksel.local.storage import columnar, json_rows, workbook, workbook_writer
+from sparksel.saving import document
+from sparksel.tables.local import workbook_writer
+from sparksel.tables.local.readers import columnar, json_rows, workbook
 from tests.data import assert_alike, problem
 from tests.frames import column_of
 
@@ -88,7 +89,8 @@ def test_json_lines_with_late_and_mixed_values(both, table, tmp_path, monkeypatc
     rows[80].update(count=0.5, mixed="x", late=1, nested={"a": [1]})
     (path := tmp_path / "data.jsonl").write_text("\n".join(map(json.dumps, rows)))
     found = both("select", path, "--include", "count", "mixed")
-    assert (found["categories"], found["numFeatures"]) == (["town", "mixed", "none"], 9)
+    assert (found["categories"], found["numFeatures"]) == (["town", "mixed"], 9)
+    assert found["leftOut"]["none"] == "empty"
 
 
 @pytest.mark.parametrize("command", ["on_spark"], indirect=True)
@@ -154,11 +156,11 @@ def test_a_file_too_large_to_hold_gives_the_same_answer(
     table.loc[::9, "x1"] = np.nan
     getattr(pd.concat([table, table[:200]]), f"to_{suffix}")(path := tmp_path / "data", index=False)
     held = local.json("select", path, *flags)
-    monkeypatch.setattr("sparksel.local.streams.reader.MAX_DRIVER_BYTES", 0)
-    monkeypatch.setattr("sparksel.files.text.splitting._PIECE_BYTES", 0)
+    monkeypatch.setattr("sparksel.tables.stream.rows.MAX_DRIVER_BYTES", 0)
+    monkeypatch.setattr("sparksel.tables.text.splitting._PIECE_BYTES", 0)
     monkeypatch.setattr("sparksel.columnar.decoding._BATCH_BYTES", (10**5, 10**5))
-    monkeypatch.setattr("sparksel.local.storage.folders._MOST_VALUES", 2**14)
-    monkeypatch.setattr("sparksel.local.storage.folders._VALUES", 2**14)
+    monkeypatch.setattr("sparksel.tables.local.folders._MOST_VALUES", 2**14)
+    monkeypatch.setattr("sparksel.tables.local.folders._VALUES", 2**14)
     monkeypatch.setattr(columnar, "_SLAB_BYTES", 0)
     assert_alike(local.json("select", path, *flags), held)
 

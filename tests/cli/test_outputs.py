@@ -229,3 +229,10 @@ def test_several_labels_however_they_are_listed(both, local, tmp_path):
     assert "--criterion cp has no meaning" in local.refusal(
         "select", data, "--label", "u,v", "--criterion", "cp"
     )
+
+
+def test_bytes_are_written_to_json_in_base64(command, table, tmp_path):
+    table.assign(raw=b"\xff\x00").to_parquet(data := tmp_path / "data.parquet")
+    command("select", data, "--model", model := tmp_path / "model")
+    command("apply", model, data, "--keep", "raw", "--output", output := tmp_path / "out.jsonl")
+    assert output.read_text().startswith('{"raw":"/wA=",')

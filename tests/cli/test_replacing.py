@@ -7,8 +7,9 @@ import pytest
 
 from sparksel import SparkselError, select
 from sparksel.cli.models import selector_lines
-from sparksel.files.replacing import Place, check_is_save, check_is_table
-from sparksel.local.storage.machine import LocalStorage
+from sparksel.saving.overwriting import check_is_save
+from sparksel.tables.local.storage import LocalStorage
+from sparksel.tables.replacing import Place, check_is_table
 
 
 @pytest.fixture(scope="module")

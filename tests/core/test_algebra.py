@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 from sparksel import select
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan

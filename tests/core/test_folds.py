@@ -9,8 +9,8 @@ from statsmodels.stats.weightstats import DescrStatsW
 
 from sparksel import SparkselError, select
 from sparksel.core.data.batch import Batch, text_hashes
+from sparksel.core.data.duplicates import DistinctSketch, numbered, numbered_in_order
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.twins import DistinctSketch, numbered, numbered_in_order
 from tests.brute_force import BruteForce, held_out_probabilities
 from tests.data import flags, problem
 
@@ -99,12 +99,12 @@ def test_twins_are_numbered_alike_all_at_once_and_as_a_sorted_stream():
     ).all()
 
 
-@pytest.mark.parametrize(("copies", "has_twins"), [(0, False), (20_000, True)])
-def test_a_full_sketch_still_sees_one_common_row(copies, has_twins):
+@pytest.mark.parametrize(("copies", "has_duplicates"), [(0, False), (20_000, True)])
+def test_a_full_sketch_still_sees_one_common_row(copies, has_duplicates):
     hashes = np.random.default_rng(3).integers(2**64, size=300_000, dtype=np.uint64)
     hashes[:copies] = hashes[0]
     first, *rest = map(DistinctSketch.of, np.array_split(hashes, 9))
-    assert sum(rest, first).has_twins == has_twins
+    assert sum(rest, first).has_duplicates == has_duplicates
 
 
 @pytest.mark.parametrize("engine", ["gram", "blocks"])
@@ -161,7 +161,9 @@ def test_a_patients_rows_share_a_fold_and_every_fold_has_patients(patients):
         np.zeros(patients),
         fold_keys=text_hashes(names, np.arange(patients)),
     )
-    sizes = np.bincount(Folds(4).by_values("patient", names, names).of(rows), minlength=4)
+    sizes = np.bincount(
+        Folds(4).by_values("patient", dict(zip(names, names, strict=True))).of(rows), minlength=4
+    )
     assert np.ptp(sizes) <= (1 if patients < 5000 else 150)
 
 

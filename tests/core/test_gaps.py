@@ -7,9 +7,10 @@ from scipy import sparse
 
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.gaps import GapCensus
-from sparksel.core.data.intake import Intake
-from sparksel.core.data.layout import Layout
+from sparksel.core.data.census import GapCensus
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.encoders import Category
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram import on_demand
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.updatable import UpdatableMoments
@@ -60,7 +61,7 @@ def test_fills_are_weighted_means_and_leave_a_constant_constant(form):
     X[:, 0], X[:, 1], X[::2, 3] = X[:, 0] * 0 + 0.1, np.nan, 0
     weights = np.random.default_rng(2).uniform(0.1, 3, 120)
     first, *rest = map(GapCensus.of, Batch(form(X), y, weights).pieces(50))
-    layout = Layout(6).keeping_gaps(sum(rest, first))
+    layout = sum(rest, first).applied_to(Layout(6))
     means = np.ma.average(np.ma.fix_invalid(X, fill_value=0), axis=0, weights=weights).filled(0)
     assert layout.fills == pytest.approx(means) and layout.fills[0] == 0.1
     assert layout.gaps == [0, 1, 2, 5]
@@ -74,7 +75,7 @@ def test_in_a_category_missing_is_one_more_level():
     kept = select(pd.DataFrame(X).assign(kind=kind), y, handleInvalid="keep")
     named = select(pd.DataFrame(X).assign(kind=kind.fillna("none")), y)
     assert 2 in kept.selectedFeatures and kept.summary.score == pytest.approx(named.summary.score)
-    names = Layout(1, levels={0: ["b", "missing"]}, gaps=[0]).column_names(0)
+    names = Layout(1, encoders={0: Category(["b", "missing"])}, gaps=[0]).column_names(0)
     assert names == ["feature_0=b", "feature_0=missing", "feature_0=(missing)"]
 
 
@@ -111,9 +112,9 @@ def test_errors_name_the_column_and_both_ways_out():
 
 def sums(X, y):
     raw = Batch(X, y)
-    layout = Layout(X.shape[1], levels={4: list("abc")}).keeping_gaps(GapCensus.of(raw))
+    layout = GapCensus.of(raw).applied_to(Layout(X.shape[1], encoders={4: Category(list("abc"))}))
     return UpdatableMoments.of(
-        layout, Moments.of(Intake(layout, handle_invalid="keep").admit(raw), "auto", True, True)
+        layout, Moments.of(Validator(layout, handle_invalid="keep").admit(raw), "auto", True, True)
     )
 
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from sparksel import select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit_source
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.moments.by_fold import MomentPlan

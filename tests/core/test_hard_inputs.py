@@ -244,7 +244,11 @@ X, Y = problem(16, rows=50, features=4)
         ((X, Y), {"include": [0, 1], "maxFeatures": 1}, "more than maxFeatures=1"),
         ((X, Y), {"groups": [[0, 1], [1, 2]]}, "'feature_1' is in two groups"),
         ((X, Y), {"numFolds": 45}, "folds is empty"),
-        ((pd.DataFrame({"name": Y.astype(str)}), Y), {}, "'name' has too many levels"),
+        (
+            (pd.DataFrame({"name": Y.astype(str)}), Y),
+            {"inputCols": ["name"]},
+            "'name' has too many levels",
+        ),
     ],
 )
 def test_refusals_name_the_cause(data, params, message):

@@ -8,8 +8,8 @@ import pytest
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 from sparksel import SparkselError
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.models import group_sums
 from sparksel.core.models.regression import fit_regression
 from tests.data import SHARED, fit_mixed, grouped, needs_shared

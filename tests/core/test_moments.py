@@ -10,7 +10,8 @@ from scipy import sparse
 
 from sparksel import SparkselError, SparkselWarning
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.encoders import Category
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.channels import Channels
 from sparksel.core.moments.updatable import UpdatableMoments
@@ -66,10 +67,10 @@ def test_a_sliding_window_stays_exact(classes):
 def test_new_levels_line_up():
     X, y = problem(2, features=2)
     X[:, 0] = np.arange(80) % 2
-    first, second = (Layout(2, levels={0: list(levels)}) for levels in ("bc", "ab"))
+    first, second = (Layout(2, encoders={0: Category(list(levels))}) for levels in ("bc", "ab"))
     total = sums(X[:40], y[:40], first) + sums(X[40:], y[40:], second)
     X[:40, 0] += 1
-    assert total.layout.levels == {0: ["a", "b", "c"]}
+    assert total.layout.categories == {0: Category(["a", "b", "c"])}
     assert total.moments.gram == pytest.approx(sums(X, y, total.layout).moments.gram)
 
 

@@ -9,7 +9,7 @@ from sparksel import select
 from sparksel.core.data.batch import Batch
 from sparksel.core.models.discriminant import Discriminant
 from sparksel.core.models.influence import Influence
-from sparksel.core.models.least_squares import LeastSquares, Triangle
+from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from sparksel.core.moments.by_class import Moments
 
 DIABETES = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
@@ -65,7 +65,7 @@ def test_manova_and_lda():
 def test_influence_of_the_last_stack_loss_row():
     data = sm.datasets.stackloss.load()
     rows, columns = Batch(np.asarray(data.exog), np.asarray(data.endog)), np.arange(3)
-    influence = Influence(LeastSquares.of(Triangle.of(rows), columns), columns)
+    influence = Influence(LeastSquares.of(QRFactor.of(rows), columns), columns)
     assert influence.fit.estimates == pytest.approx(
         [-39.919674420124, 0.715640200485, 1.295286124389, -0.152122519149], rel=1e-10
     )

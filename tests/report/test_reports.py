@@ -9,8 +9,8 @@ from scipy import special
 
 from sparksel import select
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.regression import fit_regression
 from sparksel.report import plots, progress, text

@@ -191,15 +191,15 @@ def test_diagnostics_and_lda_keep_gaps(spark):
 def test_every_stage_says_what_skipping_cost(spark):
     X, y = with_gaps(3, classes=2)
     frame, skip = frame_of(spark, X, y, partitions=3), {"handleInvalid": "skip"}
-    blame = rf"rows \(\d+%\) were skipped.*'feature_5' \({np.isnan(X[:, 5]).sum()}\)"
+    missing_counts = rf"rows \(\d+%\) were skipped.*'feature_5' \({np.isnan(X[:, 5]).sum()}\)"
     for stage in (
         GreedySelector(engine="blocks", **skip),
         InfluenceDiagnostics(**skip),
         LinearDiscriminant(**skip),
     ):
-        with pytest.warns(SparkselWarning, match=blame):
+        with pytest.warns(SparkselWarning, match=missing_counts):
             stage.fit(frame)
-    with pytest.warns(SparkselWarning, match=blame):
+    with pytest.warns(SparkselWarning, match=missing_counts):
         summarize(frame, **skip)
 
 

@@ -12,8 +12,8 @@ from pyspark.sql import functions as F
 
 from sparksel import GreedySelector, InfluenceDiagnostics, LinearDiscriminant, select, summarize
 from sparksel.spark import jobs
-from sparksel.spark.engines.lazy_rdds import NeedsAction
-from sparksel.spark.engines.row_bytes import as_bytes
+from sparksel.spark.reading.lazy_rdds import NeedsAction
+from sparksel.spark.reading.row_bytes import as_bytes
 from tests.conftest import PLATFORM, platform_setting, setting
 from tests.data import problem
 from tests.frames import frame_of
@@ -212,6 +212,6 @@ def test_rows_are_collected_even_if_arrow_is_refused(spark, monkeypatch):
         if "toArrow" in vars(kind):
             monkeypatch.delattr(kind, "toArrow")
     monkeypatch.setattr(jobs, "_collected_privately", lambda frame: frame.no_such_method())
-    monkeypatch.setattr("sparksel.spark.engines.row_bytes._proven", {})
+    monkeypatch.setattr("sparksel.spark.reading.row_bytes._proven", {})
     wanted = select(X * (X > 0), y).summary.score
     assert GreedySelector().fit(frame).summary.score == pytest.approx(wanted)

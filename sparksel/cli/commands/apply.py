@@ -8,10 +8,10 @@ from sparksel.cli.commands.opening import files_read
 from sparksel.cli.models import SavedSelection, load_selection
 from sparksel.cli.options import read_options
 from sparksel.core.errors import SparkselError
-from sparksel.files.formats import output_format
-from sparksel.files.read_options import column_list
-from sparksel.files.table import Storage
 from sparksel.report.content import counted
+from sparksel.tables.formats import output_format
+from sparksel.tables.read_options import column_list
+from sparksel.tables.table import Storage
 
 
 def apply(storage: Storage, options: Namespace) -> None:

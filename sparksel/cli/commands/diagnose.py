@@ -22,18 +22,16 @@ from sparksel.core.data.columns import ColumnNames, check_one_factor
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.regression import check_regression_label
-from sparksel.files.read_options import column_list
-from sparksel.files.table import Input, Storage, Table
 from sparksel.report import plots
 from sparksel.report.of_regression import regression_report
+from sparksel.tables.read_options import column_list
+from sparksel.tables.table import Input, Storage, Table
 
 
 def diagnose(storage: Storage, options: Namespace) -> None:
     saved = load_selection(storage, options.features_from) if options.features_from else None
     data = open_to_fit(storage, options, saved)
-    params = params_of(
-        options, DIAGNOSTICS_PARAMS, data.columns, saved.names if saved else ColumnNames()
-    )
+    params = params_of(options, DIAGNOSTICS_PARAMS, data.columns, saved)
     if labels := params.pop("labelCols"):
         raise SparkselError(
             f"diagnose takes one label. Choose from {listing(labels)} with --label."

@@ -9,11 +9,11 @@ from typing import Any
 
 from sparksel.cli.models import SavedSelection
 from sparksel.cli.options import read_options
+from sparksel.cli.report_files import check_report
 from sparksel.core.data.columns import ColumnNames
-from sparksel.files.outputs import check_report
-from sparksel.files.read_options import column_list
-from sparksel.files.replacing import Place, Sources, check_spares
-from sparksel.files.table import Input, Storage
+from sparksel.tables.read_options import column_list
+from sparksel.tables.replacing import Place, Sources, check_spares
+from sparksel.tables.table import Input, Storage
 
 
 def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
@@ -27,8 +27,13 @@ def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | No
         check_spares(options.report, Place.of_local(options.report), inputs)
         check_report(options.report, options.overwrite)
     size = saved.outcome.layout.size if saved else None
-    label = str((options.labels or (saved.names if saved else ColumnNames()).labels)[0])
+    label = str((options.labels or _usual_names(saved).labels)[0])
     return storage.open(options.data, replace(read_options(options), labelCol=label), size)
+
+
+def _usual_names(saved: SavedSelection | None) -> ColumnNames:
+    """The label and weight to use where no flag names them."""
+    return saved.names if saved else ColumnNames()
 
 
 def files_read(storage: Storage, options: Namespace) -> Sources:
@@ -36,9 +41,13 @@ def files_read(storage: Storage, options: Namespace) -> Sources:
 
 
 def params_of(
-    options: Namespace, declared: Iterable[str], columns: Sequence[str], usual: ColumnNames
+    options: Namespace,
+    declared: Iterable[str],
+    columns: Sequence[str],
+    saved: SavedSelection | None = None,
 ) -> dict[str, Any]:
-    """The Params that the flags set, but for the features. `usual` has the defaults."""
+    """The Params that the flags set, but for the features."""
+    usual = _usual_names(saved)
     given = dict.fromkeys(map(str, column_list(options.labels, columns)))
     labels = list(given) or usual.labels
     return {name: getattr(options, name, None) for name in declared} | {

@@ -15,18 +15,20 @@ from sparksel.cli.models import SELECTOR_PARAMS, selector_lines
 from sparksel.cli.options import groups_of
 from sparksel.cli.results import Result, deliver
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.fitting import fit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import summary_state
 from sparksel.core.search.settings import Settings
-from sparksel.files.read_options import column_list
-from sparksel.files.table import Storage
 from sparksel.report import plots
 from sparksel.report.of_selection import selection_report, why
+from sparksel.report.progress import progress_bar
+from sparksel.tables.read_options import column_list
+from sparksel.tables.table import Storage
 
 
 def select(storage: Storage, options: Namespace) -> None:
     data = open_to_fit(storage, options)
-    params = params_of(options, SELECTOR_PARAMS, data.columns, ColumnNames())
+    params = params_of(options, SELECTOR_PARAMS, data.columns)
     asked, included, excluded = (
         column_list(flag, data.columns, indices=True)
         for flag in (options.explain, options.include, options.exclude)
@@ -43,8 +45,8 @@ def select(storage: Storage, options: Namespace) -> None:
         groups=groups,
     )
     settings, names = Settings.of(params), ColumnNames.of(params)
-    table, read_as, layout = data.rows_to_fit(names, settings.exclude or [])
-    outcome = table.fit(read_as, settings, layout)
+    with progress_bar(settings.maxFeatures) as progress:
+        outcome = fit(data.dataset(names, settings, progress), settings, progress.step)
     answers = {str(name): _explained(outcome, chosen, names, data.columns, name) for name in asked}
     deliver(_result(outcome, answers, params), storage, options, data, chosen)
 

@@ -25,7 +25,7 @@ from sparksel.core.arrays import (
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows with their labels and weights. Until `Intake` has admitted them, they are *raw*."""
+    """Rows with their labels and weights. Until `Validator` has admitted them, they are *raw*."""
 
     values: Matrix
     labels: Floats  # for text labels, indices into label_names
@@ -33,7 +33,9 @@ class Batch:
     label_names: Labels | None = None
     hashes: Hashes | None = None  # of each row's content, when folds or repeated passes need them
     skipped: int = 0
-    blame: Mapping[str, int] = field(default_factory=dict)  # the skipped rows' gaps, by column
+    missing_counts: Mapping[str, int] = field(
+        default_factory=dict
+    )  # the skipped rows' gaps, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     fold_keys: Hashes | None = None  # of each row's value in foldCol
     filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
@@ -55,6 +57,11 @@ class Batch:
         if self.targets is None:
             return np.isfinite(self.labels)
         return np.asarray(np.isfinite(self.targets).all(axis=1))
+
+    @property
+    def is_fitted(self) -> Mask:
+        """Whether each row has a label and a positive weight, as a fit requires."""
+        return self.has_label & (self.row_weights > 0)
 
     @property
     def has_group(self) -> Mask | bool:
@@ -169,7 +176,7 @@ def text_hashes(texts: Iterable[str], codes: Labels) -> Hashes:
     return by_text[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
-def merged_blame(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mapping[str, int]:
+def merged_missing(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mapping[str, int]:
     return dict(Counter(ours) + Counter(theirs)) if theirs else ours
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,14 +27,17 @@ class Folds:
     def by_content(self) -> bool:
         return self.count > 1 and not self.by_column
 
-    def by_values(self, name: str, values: Sequence[Any], texts: Sequence[str]) -> Folds:
-        """For a foldCol with these distinct values, ascending, which rows spell as `texts`.
+    def check_usable_with(self, fold_column: str | None) -> None:
+        if fold_column and self.count == 1:
+            raise SparkselError(
+                f"foldCol={fold_column!r} says which rows share a fold. Set numFolds too."
+            )
 
-        None, if it is the last, stands for a missing one.
-        A hash would leave some fold of a few values empty, so those are dealt out in turn.
+    def by_values(self, name: str, values: Mapping[str | None, Any]) -> Folds:
+        """The folds for a foldCol with these distinct values, each under its text.
+
+        A hash would leave some fold empty if there are few values, so those are dealt out in turn.
         """
-        if self.count == 1:
-            raise SparkselError(f"foldCol={name!r} says which rows share a fold. Set numFolds too.")
         if len(values) > MAX_DEALT_VALUES:
             return replace(self, by_column=True)
         if len(values) < self.count:
@@ -42,9 +45,10 @@ class Folds:
                 f"The column {name!r} (foldCol) has {len(values)} distinct values, too few for "
                 f"numFolds={self.count}. Lower numFolds, or choose another column."
             )
-        places = np.arange(len(values))
+        texts = sorted((text for text in values if text is not None), key=values.__getitem__)
+        places = np.arange(len(values))  # a missing value, if there is one, takes the last
         folds = places % self.count
-        if [value for value in values if value is not None] != list(range(self.count)):
+        if [values[text] for text in texts] != list(range(self.count)):
             folds = np.argsort(np.argsort(self._salted(places.astype(np.uint64)))) % self.count
         dealt = sorted(zip(text_hashes(texts, places).tolist(), folds.tolist(), strict=True))
         return replace(self, by_column=True, dealt=tuple(dealt))
@@ -64,7 +68,7 @@ class Folds:
             return [batch]
         folds = self.of(batch)
         first, *rest = (batch.take(folds == fold) for fold in range(self.count))
-        return [replace(first, skipped=batch.skipped, blame=batch.blame), *rest]
+        return [replace(first, skipped=batch.skipped, missing_counts=batch.missing_counts), *rest]
 
     def _salted(self, keys: Hashes) -> Hashes:
         return scramble(keys + scramble(np.array([self.seed % 2**64], dtype=np.uint64)))

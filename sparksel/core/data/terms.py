@@ -1,4 +1,4 @@
-"""Terms: the things that enter and leave a selection. Each is one feature or one group."""
+"""Terms, which enter and leave a selection: a feature, a part of one, or a group of them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sparksel.core.arrays import Ints, Mask
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.limits import MAX_GROUP_COLUMNS
 
@@ -15,17 +15,27 @@ Features = Sequence[str | int]  # by name or by index
 
 
 class Grouping:
-    """Which features each term holds. A term is numbered by its first feature."""
+    """Maps terms to features. A group has its first feature's number; see also `extra_terms`."""
 
     def __init__(self, layout: Layout, groups: dict[int, tuple[str, list[int]]]) -> None:
         self.layout = layout
         self.groups = groups  # the name and features of each term that is a group
 
     def name(self, term: int) -> str:
+        if extra := self.layout.extra_terms.get(term):
+            return extra.name
         return self.groups[term][0] if term in self.groups else self.layout.name(term)
 
     def features(self, term: int) -> list[int]:
-        return self.groups[term][1] if term in self.groups else [term]
+        return self.groups[term][1] if term in self.groups else [self.main_term(term)]
+
+    def features_of(self, terms: Sequence[int]) -> list[int]:
+        """The features of some terms, in order and each once."""
+        return list(dict.fromkeys(feature for term in terms for feature in self.features(term)))
+
+    def main_term(self, term: int) -> int:
+        """The term that stands for this one's feature or group, when sizes are counted."""
+        return extra.feature if (extra := self.layout.extra_terms.get(term)) else term
 
     def find(self, reference: str | int) -> int:
         """The term of a feature, or of a group given by its name."""
@@ -59,6 +69,11 @@ class Roles(Grouping):
         self.included = list(dict.fromkeys(self.feature_terms[included].tolist()))
         column_features = layout.column_features
         self.column_terms = self.feature_terms[column_features]
+        grouped = {feature for _, members in self.groups.values() for feature in members}
+        for term, extra in layout.extra_terms.items():
+            if extra.feature not in grouped:
+                first = np.searchsorted(column_features, extra.feature)
+                self.column_terms[first + np.array(extra.columns)] = term
         self.open_columns = ~np.isin(column_features, self.excluded)
         sizes = np.bincount(self.column_terms[self.open_columns], minlength=1)
         if sizes.max() > MAX_GROUP_COLUMNS:
@@ -91,7 +106,7 @@ class Terms:
         columns = roles.layout.without_references(np.flatnonzero(varies & roles.open_columns))
         owners = roles.column_terms[columns]
         self.roles = roles
-        self.sizes = np.bincount(owners, minlength=roles.layout.size)
+        self.sizes = np.bincount(owners, minlength=roles.layout.num_terms)
         self.candidates = np.flatnonzero(self.sizes)
         self._columns = columns[np.argsort(owners, kind="stable")]
         self._starts = np.cumsum(self.sizes) - self.sizes

@@ -9,12 +9,13 @@ from scipy import sparse, special
 
 from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.levels import lookalike_classes_warnings
 from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, skip_warnings
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.moments.labels import check_label, lookalike_warnings
+from sparksel.core.moments.labels import check_label
 
 _NEGLIGIBLE = 1e-10
 
@@ -138,5 +139,5 @@ def fit_discriminant(rows: Rows) -> tuple[Discriminant, list[str]]:
     check_label(moments)
     if moments.rows == len(moments.counts):
         raise SparkselError("Every class has one row, so no covariance exists. Add rows.")
-    warnings = skip_warnings(moments.rows, moments.skipped, moments.blame)
-    return Discriminant.of(moments), warnings + lookalike_warnings(moments.classes)
+    warnings = skip_warnings(moments.rows, moments.skipped, moments.missing_counts)
+    return Discriminant.of(moments), warnings + lookalike_classes_warnings(moments.classes)

@@ -10,7 +10,7 @@ from scipy.linalg import qr_delete, solve_triangular
 from scipy.linalg.lapack import dgeqrt
 
 from sparksel.core.arrays import Floats, Ints, dense
-from sparksel.core.data.batch import Batch, merged_blame
+from sparksel.core.data.batch import Batch, merged_missing
 from sparksel.core.errors import check_finite, check_has_rows, constant_label
 
 # A column is aliased when its residual is this small a share of its centred norm, or of its
@@ -28,7 +28,7 @@ def _upper(matrix: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Triangle:
+class QRFactor:
     """R of the weighted, centred [X, y]. As in Moments, a mean is origin + offset."""
 
     rows: int
@@ -37,18 +37,18 @@ class Triangle:
     offset: Floats
     upper: Floats
     skipped: int = 0
-    blame: Mapping[str, int] = field(default_factory=dict)
+    missing_counts: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, batch: Batch) -> Triangle:
+    def of(cls, batch: Batch) -> QRFactor:
         size = batch.values.shape[1] + 1
         total = cls(0, 0.0, np.zeros(size), np.zeros(size), np.zeros((0, size)))
         for piece in batch.pieces(max(_CELLS // size, 4 * size)):
             total += cls._of_piece(piece)
-        return replace(total, skipped=batch.skipped, blame=batch.blame)
+        return replace(total, skipped=batch.skipped, missing_counts=batch.missing_counts)
 
     @classmethod
-    def _of_piece(cls, batch: Batch) -> Triangle:
+    def _of_piece(cls, batch: Batch) -> QRFactor:
         table = np.vstack([dense(batch.values).T, batch.labels])
         weight = batch.row_weights.sum()
         origin = table @ batch.row_weights / weight
@@ -59,16 +59,23 @@ class Triangle:
             table *= np.sqrt(batch.weights)
         return cls(len(batch), float(weight), origin, offset, _upper(table.T))
 
-    def __add__(self, other: Triangle) -> Triangle:
-        skipped, blame = self.skipped + other.skipped, merged_blame(self.blame, other.blame)
+    def __add__(self, other: QRFactor) -> QRFactor:
+        skipped, missing_counts = (
+            self.skipped + other.skipped,
+            merged_missing(self.missing_counts, other.missing_counts),
+        )
         if not self.rows or not other.rows:
-            return replace(self if self.rows else other, skipped=skipped, blame=blame)
+            return replace(
+                self if self.rows else other, skipped=skipped, missing_counts=missing_counts
+            )
         weight = self.weight + other.weight
         shift = other.origin - self.origin + (other.offset - self.offset)
         between = np.sqrt(self.weight * other.weight / weight) * shift
         upper = _upper(np.vstack([self.upper, other.upper, between]))
         offset = self.offset + other.weight / weight * shift
-        return Triangle(self.rows + other.rows, weight, self.origin, offset, upper, skipped, blame)
+        return QRFactor(
+            self.rows + other.rows, weight, self.origin, offset, upper, skipped, missing_counts
+        )
 
 
 @dataclass(frozen=True)
@@ -86,16 +93,16 @@ class LeastSquares:
     rss: float
 
     @classmethod
-    def of(cls, triangle: Triangle, candidates: Ints) -> LeastSquares:
-        check_has_rows(triangle.rows, triangle.skipped, triangle.blame)
-        size = len(triangle.origin)
-        upper = np.vstack([triangle.upper, np.zeros((size - len(triangle.upper), size))])
+    def of(cls, qr: QRFactor, candidates: Ints) -> LeastSquares:
+        check_has_rows(qr.rows, qr.skipped, qr.missing_counts)
+        size = len(qr.origin)
+        upper = np.vstack([qr.upper, np.zeros((size - len(qr.upper), size))])
         norms = np.linalg.norm(upper, axis=0)
-        rounding = _ROUNDING * np.sqrt(triangle.weight) * np.abs(triangle.origin)
+        rounding = _ROUNDING * np.sqrt(qr.weight) * np.abs(qr.origin)
         least = np.maximum(_ALIASED * norms, rounding)
         check_finite(norms)
         if norms[-1] <= least[-1]:
-            raise constant_label(triangle.origin[-1])
+            raise constant_label(qr.origin[-1])
         kept = candidates[norms[candidates] > least[candidates]]
         upper = _upper(upper[:, np.append(kept, -1)])
         while (aliased := np.abs(np.diag(upper)[:-1]) <= least[kept]).any():
@@ -107,7 +114,7 @@ class LeastSquares:
         if len(kept):
             inverse = solve_triangular(square, np.eye(len(kept)))
             slopes = solve_triangular(square, upper[:-1, -1])
-        totals = triangle.rows, triangle.weight, triangle.origin, triangle.offset
+        totals = qr.rows, qr.weight, qr.origin, qr.offset
         return cls(*totals, norms, kept, inverse, slopes, upper[-1, -1] ** 2)
 
     @property

@@ -11,8 +11,8 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Labels, Mask, squared_lengths
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.scatter import EXACT_FIT
 from sparksel.core.models.group_sums import GroupSums, RandomDesign

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import special
 
 from sparksel.core.data.columns import ColumnNames, Label
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.rows import Rows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, skip_warnings
 from sparksel.core.models.influence import Influence
-from sparksel.core.models.least_squares import LeastSquares, Triangle
+from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from sparksel.core.models.mixed import RandomEffects, random_design, slope_columns
 
 
@@ -112,9 +112,9 @@ def fit_regression(
     """
     slopes = (names and names.randomSlopes) or []
     slope_columns(layout, slopes)  # refuses wrong names before any pass
-    triangle = rows.reduce(Triangle.of, "a QR factorisation", 8 * rows.num_columns**2)
+    qr = rows.reduce(QRFactor.of, "a QR factorisation", 8 * rows.num_columns**2)
     columns, terms = layout.independent_columns()
-    influence = Influence(fit := LeastSquares.of(triangle, columns), columns)
+    influence = Influence(fit := LeastSquares.of(qr, columns), columns)
     if names and names.randomGroupCol:
         grouped, size = by_group or (rows, 0)
         influence = replace(
@@ -123,7 +123,7 @@ def fit_regression(
         )
     press, leverage_ones, squares = rows.reduce(influence.press, "PRESS")
     summary = _summary(
-        influence, terms, math.nan if leverage_ones else float(press), int(leverage_ones), triangle
+        influence, terms, math.nan if leverage_ones else float(press), int(leverage_ones), qr
     )
     if not (random := influence.random):
         return influence, summary
@@ -142,7 +142,7 @@ def fit_regression(
 
 
 def _summary(
-    influence: Influence, names: list[str], press: float, leverage_ones: int, triangle: Triangle
+    influence: Influence, names: list[str], press: float, leverage_ones: int, qr: QRFactor
 ) -> RegressionSummary:
     fit = influence.fit
     estimated = influence.spread_out(np.ones(fit.parameters)) == 1
@@ -175,8 +175,8 @@ def _summary(
         varianceInflationFactors=listed(np.append(np.nan, inflation)),
         aliased=[name for name, known in zip(names, estimated, strict=True) if not known],
         rows=fit.rows,
-        skippedRows=triangle.skipped,
-        skippedBy=dict(triangle.blame),
+        skippedRows=qr.skipped,
+        skippedBy=dict(qr.missing_counts),
         degreesOfFreedom=fit.freedom,
         rss=float(influence.rss),
         sigma=float(np.sqrt(influence.variance)),

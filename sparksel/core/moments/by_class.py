@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Labels
-from sparksel.core.data.batch import Batch, merged_blame
+from sparksel.core.data.batch import Batch, merged_missing
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASS_MEANS, MAX_CLASSES
 from sparksel.core.moments import centring
@@ -39,7 +39,7 @@ class Moments:
     cross: Floats  # the scatter of each column with the label
     gram: Floats | None  # the scatter of the features, where it is kept
     skipped: int = 0
-    blame: Mapping[str, int] = field(default_factory=dict)
+    missing_counts: Mapping[str, int] = field(default_factory=dict)
     guard: GuardSums | None = None
     gram_rows: Ints | None = None  # the rows that `gram` has, if it has not all
     targets: TargetMoments | None = None
@@ -53,38 +53,29 @@ class Moments:
         guarded: bool = False,
         gram_rows: Ints | None = None,
     ) -> Moments:
-        classes = None if label_type == "continuous" else batch.classes()
-        if label_type == "auto" and not could_be_classes(classes):
-            classes = None
+        """The moments of one batch. `gram_rows` limits the Gram matrix to some of its rows."""
+        classes = _classes_of(batch, label_type)
         size = min(len(batch), 1) if classes is None else len(classes)
         check_class_count(size, batch.values.shape[1])
-        codes = batch.codes(classes)
+        codes, is_regression = batch.codes(classes), classes is None and size > 0
         channels = Channels(size, batch.row_weights, codes)
         weights, label = channels.totals, centred_label(batch, channels)
-        if classes is None and size:
+
+        # One sweep over the values gives their sums for every channel and every target.
+        if is_regression:
             channels = Channels.of_powers(batch.row_weights, label.values[:, 0], 2 + guarded)
         targets, swept = None, channels
         if batch.targets is not None and size:
             targets, factors = TargetMoments.of(batch.targets, batch.row_weights)
-            swept = channels.with_riders(factors)
+            swept = channels.with_extra(factors)
         with np.errstate(over="ignore", invalid="ignore"):  # `check_finite` reports what matters
             features = Centred.of(batch.values, codes, batch.weights, weights, swept, guarded)
+
         cross = np.zeros(batch.values.shape[1])
-        if classes is None and size:
+        if is_regression:
             cross = features.sums[0][1] - weights[0] * label.offset[0, 0] * features.offset[0]
-        gram = guard = None
-        if with_gram:
-            gram = centring.gram(features.values, batch.weights, gram_rows)
-            _add_scatter(gram, gram_rows, features.offset, -weights)
-        if guarded and size:
-            sums = features.sums[:, : channels.count]
-            if batch.weights is not None:  # the guard's are by the squares of the weights
-                channels = replace(channels, factors=channels.factors * batch.weights)
-                sums = channels.power_sums(features.values)
-            patterns = None if classes is None else Patterns.of(batch, codes, size)
-            guard = GuardSums.of(
-                features.origin, label.origin[0, 0], channels.totals, sums, patterns
-            )
+        gram = _scatter(batch, features, weights, gram_rows) if with_gram else None
+        guard = _guard_sums(batch, features, label, channels) if guarded and size else None
         return cls(
             label_type=label_type,
             classes=classes,
@@ -96,7 +87,7 @@ class Moments:
             cross=np.append(cross, label.squares),
             gram=gram,
             skipped=batch.skipped,
-            blame=batch.blame,
+            missing_counts=batch.missing_counts,
             guard=guard,
             gram_rows=gram_rows,
             targets=targets and replace(targets, cross=features.sums[0, channels.count :]),
@@ -147,9 +138,14 @@ class Moments:
         )._with_spread(deviations, self.weights)
 
     def __add__(self, other: Moments) -> Moments:
-        skipped, blame = self.skipped + other.skipped, merged_blame(self.blame, other.blame)
+        skipped, missing_counts = (
+            self.skipped + other.skipped,
+            merged_missing(self.missing_counts, other.missing_counts),
+        )
         if not len(self.counts) or not len(other.counts):
-            return replace(self if len(self.counts) else other, skipped=skipped, blame=blame)
+            return replace(
+                self if len(self.counts) else other, skipped=skipped, missing_counts=missing_counts
+            )
         if self.classes is None or other.classes is None:
             ours, theirs = self.pooled(), other.pooled()
         else:
@@ -175,7 +171,7 @@ class Moments:
             cross=ours.cross + theirs.cross,
             gram=None if ours.gram is None or theirs.gram is None else ours.gram + theirs.gram,
             skipped=skipped,
-            blame=blame,
+            missing_counts=missing_counts,
             guard=ours.guard + theirs.guard if ours.guard and theirs.guard else None,
         )._with_spread(shifts, ours.weights * share)
         too_many = self.label_type == "auto" and not could_be_classes(merged.classes)
@@ -255,6 +251,30 @@ class Moments:
 
 _BAND_VALUES = 2**16
 COLUMN_FIELDS = ("origin", "offset", "squares", "cross")
+
+
+def _classes_of(batch: Batch, label_type: str) -> Labels | None:
+    """The classes in a batch, or None if its label is taken as a number."""
+    if label_type == "continuous":
+        return None
+    classes = batch.classes()
+    return classes if label_type == "categorical" or could_be_classes(classes) else None
+
+
+def _scatter(batch: Batch, features: Centred, weights: Floats, gram_rows: Ints | None) -> Floats:
+    """The scatter of the features within classes, given each class's total weight."""
+    gram = centring.gram(features.values, batch.weights, gram_rows)
+    _add_scatter(gram, gram_rows, features.offset, -weights)
+    return gram
+
+
+def _guard_sums(batch: Batch, features: Centred, label: Centred, channels: Channels) -> GuardSums:
+    sums, codes = features.sums[:, : channels.count], channels.codes
+    if batch.weights is not None:  # the guard weighs rows by the squares of their weights
+        channels = replace(channels, factors=channels.factors * batch.weights)
+        sums = channels.power_sums(features.values)
+    patterns = None if codes is None else Patterns.of(batch, codes, channels.count)
+    return GuardSums.of(features.origin, label.origin[0, 0], channels.totals, sums, patterns)
 
 
 def _add_scatter(gram: Floats, gram_rows: Ints | None, points: Floats, weights: Floats) -> None:

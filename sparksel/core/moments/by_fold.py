@@ -8,9 +8,9 @@ from functools import reduce
 
 from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.duplicates import DistinctSketch
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.sample import RowSample
-from sparksel.core.data.twins import DistinctSketch
 from sparksel.core.moments.by_class import Moments, check_class_count
 from sparksel.core.moments.targets import TargetLengths
 
@@ -22,7 +22,7 @@ class MomentPlan:
     label_type: str
     folds: Folds = Folds()
     guarded: bool = False
-    sampled: bool = False  # whether some rows go with the whole Gram matrix of classes
+    sampled: bool = False  # whether a sample of rows comes with the whole Gram matrix
     lengths: TargetLengths | None = None  # without them, several targets get no guard's sums
 
     def gather(self, batch: Batch, with_gram: bool, gram_rows: Ints | None = None) -> FoldMoments:
@@ -32,7 +32,7 @@ class MomentPlan:
         distinct = sample = None
         if batch.hashes is not None and self.folds.by_content:
             distinct = DistinctSketch.of(batch.hashes)
-        if self.sampled and with_gram and gram_rows is None and folds[0].classes is not None:
+        if self.sampled and with_gram and gram_rows is None:
             sample = RowSample.of(batch)
         return FoldMoments(folds, distinct, sample)
 

@@ -22,16 +22,16 @@ class Channels:
     count: int
     factors: Floats
     codes: Ints | None = None
-    riders: int = 0  # so many last channels only ride along, and get no sums of squares
+    num_extra: int = 0  # so many last channels only ride along, and get no sums of squares
 
     @classmethod
     def of_powers(cls, weights: Floats, labels: Floats, count: int) -> Channels:
         return cls(count, weights * powers(labels)[:count])
 
-    def with_riders(self, factors: Floats) -> Channels:
+    def with_extra(self, factors: Floats) -> Channels:
         """One product with more rows costs far less than another sweep."""
         count = len(factors)
-        return Channels(self.count + count, np.vstack([self.factors, factors]), riders=count)
+        return Channels(self.count + count, np.vstack([self.factors, factors]), num_extra=count)
 
     @property
     def totals(self) -> Floats:
@@ -50,7 +50,7 @@ class Channels:
         if not values.size:
             return totals
         # A stretch of memory at a time, so that it and its squares stay in cache.
-        (height, width), own = values.shape, slice(self.count - self.riders)
+        (height, width), own = values.shape, slice(self.count - self.num_extra)
         if with_squares and values.flags.c_contiguous:
             height = max(CACHED_VALUES // width, 2 * self.count)
         elif with_squares:
@@ -61,7 +61,7 @@ class Channels:
                 part = values[top : top + height, left : left + width]
                 totals[0, :, left : left + width] += mixing @ part
                 if with_squares:
-                    squaring = mixing[own] if self.riders else mixing
+                    squaring = mixing[own] if self.num_extra else mixing
                     totals[1, own, left : left + width] += squaring @ np.square(part)
         return totals
 

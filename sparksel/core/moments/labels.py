@@ -10,7 +10,6 @@ from sparksel.core.errors import (
     check_finite,
     check_has_rows,
     constant_label,
-    listing,
 )
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, looks_like_identifier
 from sparksel.core.moments.by_class import Moments, could_be_classes
@@ -24,7 +23,7 @@ def possible_classes(moments: FoldMoments) -> Labels | None:
 
 
 def check_label(moments: Moments) -> None:
-    check_has_rows(moments.rows, moments.skipped, moments.blame)
+    check_has_rows(moments.rows, moments.skipped, moments.missing_counts)
     check_finite(moments.squares)
     _check_products(moments)
     if moments.targets:
@@ -60,17 +59,3 @@ def _check_products(moments: Moments) -> None:
         raise SparkselError(
             "A feature and the label are too large to multiply (about 1e75 each). Rescale them."
         )
-
-
-def lookalike_warnings(classes: Labels | None) -> list[str]:
-    """Of classes that are probably one, typed in several ways."""
-    alike: dict[str, list[str]] = {}
-    for name in classes.tolist() if classes is not None and classes.dtype.kind == "U" else ():
-        alike.setdefault(" ".join(name.split()).casefold(), []).append(name)
-    found = [listing(names) for names in alike.values() if len(names) > 1]
-    if not found:
-        return []
-    return [
-        f"Classes that differ only in case or padding were kept apart: {'; '.join(found[:5])}. If "
-        "they are the same, spell them alike."
-    ]

@@ -13,7 +13,7 @@ from scipy import sparse, special
 
 from sparksel.core.arrays import Floats, Ints, dense, with_data
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.moments.channels import Channels
 
 _FIRST_ROWS = 8  # enough to rule out nearly every column that has more than two values

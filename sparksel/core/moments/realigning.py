@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.moments.by_class import COLUMN_FIELDS, Moments
 from sparksel.core.moments.guard_sums import GuardSums
 

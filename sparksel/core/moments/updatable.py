@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.arrays import Floats, Mask
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, SparkselWarning, listing
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.guard_sums import GuardSums
@@ -105,13 +105,16 @@ class UpdatableMoments:
     def to_state(self) -> dict[str, Any]:
         guard = self.moments.guard
         moments = {**self.moments.__getstate__(), "guard": guard and guard.to_state()}
+        moments["blame"] = moments.pop("missing_counts")  # its name in the saved format
         return {"layout": self.layout.to_state(), "moments": moments, "peak": self.peak}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> UpdatableMoments:
         moments = object.__new__(Moments)
-        guard = state["moments"]["guard"]
-        moments.__setstate__({**state["moments"], "guard": guard and GuardSums.from_state(guard)})
+        fields = dict(state["moments"])
+        fields["missing_counts"] = fields.pop("blame")
+        fields["guard"] = fields["guard"] and GuardSums.from_state(fields["guard"])
+        moments.__setstate__(fields)
         return cls(Layout.from_state(state["layout"]), moments, state["peak"])
 
 
@@ -120,9 +123,7 @@ def _aligned(
 ) -> tuple[UpdatableMoments, UpdatableMoments]:
     """Both under the layout of their sum or, with a `sign` of -1, of their difference."""
     a, b = ours.layout, theirs.layout
-    described = [(of.size, of.names, of.widths, set(of.levels), set(of.times)) for of in (a, b)]
-    named = a.slot_names.keys() & b.slot_names.keys()
-    if described[0] != described[1] or any(a.slot_names[at] != b.slot_names[at] for at in named):
+    if not _have_same_features(a, b):
         raise SparkselError(
             f"These statistics describe different features ({a.size:,} and {b.size:,}, by number, "
             "name or kind). Summarize both sets of rows from the same columns."
@@ -136,8 +137,11 @@ def _aligned(
             "These statistics have different kinds of label. Summarize both sets of rows with "
             "the same labelCol and labelType."
         )
-    levels = {feature: _united(own, b.levels[feature]) for feature, own in a.levels.items()}
-    layout = replace(a, levels=levels, gaps=sorted({*a.gaps, *b.gaps}))
+    categories = {
+        feature: replace(category, levels=_united(category.levels, b.categories[feature].levels))
+        for feature, category in a.categories.items()
+    }
+    layout = replace(a.with_encoders(categories), gaps=sorted({*a.gaps, *b.gaps}))
     if a.fills is not None or b.fills is not None:
         (fills, weight), (other, added) = (
             present_means(of.moments, of.layout) for of in (ours, theirs)
@@ -150,12 +154,30 @@ def _aligned(
     return ours._under(layout), theirs._under(layout)
 
 
+def _have_same_features(a: Layout, b: Layout) -> bool:
+    """Whether two layouts differ only in levels and gaps, and in names that one of them lacks."""
+
+    def described(layout: Layout) -> Any:
+        kinds = {at: (type(own), own.num_slots) for at, own in layout.encoders.items()}
+        return layout.size, layout.names, kinds
+
+    if described(a) != described(b):
+        return False
+    names = ((vector.slot_names, b.vectors[at].slot_names) for at, vector in a.vectors.items())
+    return all(ours == theirs for ours, theirs in names if ours and theirs)
+
+
 def _negated(moments: Moments) -> Moments:
     """Merging with these moments takes the rows away."""
     names = ("counts", "weights", "squares", "cross", "gram", "skipped")
     sums = {name: -getattr(moments, name) for name in names}
-    blame = {name: -count for name, count in moments.blame.items()}
-    return replace(moments, **sums, blame=blame, guard=moments.guard and moments.guard.negated())
+    missing_counts = {name: -count for name, count in moments.missing_counts.items()}
+    return replace(
+        moments,
+        **sums,
+        missing_counts=missing_counts,
+        guard=moments.guard and moments.guard.negated(),
+    )
 
 
 def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: Floats) -> None:

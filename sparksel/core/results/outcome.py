@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.algebra.ftest import p_value_text
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Grouping
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.results.explanations import Explanations, Status, Substitute
 from sparksel.core.results.summary import SelectionSummary, Steps, summary_state
@@ -42,7 +42,7 @@ class Outcome:
 
     @property
     def ranked_features(self) -> list[int]:
-        return [feature for term in self.path.terms for feature in self.grouping.features(term)]
+        return self.grouping.features_of(self.path.terms)
 
     @property
     def selected_features(self) -> list[int]:
@@ -68,7 +68,7 @@ class Outcome:
         if (path := self.path.at_size(size)) is self.path:
             return self
         leak, has_classes = self.caveats.leaks.get(size), self.summary.classes is not None
-        warnings = self.caveats.warnings(path.terms, leak, self.grouping, has_classes)
+        warnings = self.caveats.warnings(path, leak, self.grouping, has_classes)
         if fit := self.summary.fit:
             fit = fit.of_other_set(self.explained[size])
             fit = fit.validated(self.summary.crossValidation, size)
@@ -77,19 +77,24 @@ class Outcome:
         )
         return replace(self, path=path, summary=summary, is_final=False)
 
+    def term_of(self, reference: str | int) -> int:
+        """A feature's first selected term or, if it has none, its main one."""
+        main = self.grouping.find(reference)
+        return next((t for t in self.path.terms if self.grouping.main_term(t) == main), main)
+
     def explain(self, reference: str | int) -> str:
-        term = self.grouping.find(reference)
+        term = self.term_of(reference)
         name = self.grouping.name(term)
         if term in self.grouping.groups and reference != name:
             name = f"{self.layout.name(self.layout.find(reference))} (in the group {name})"
         return f"{name}: {self._reason(term)}"
 
     def substitutes(self, reference: str | int) -> list[Substitute]:
-        term = self.grouping.find(reference)
+        term = self.term_of(reference)
         if not self.is_final:
             raise SparkselError(
                 "Substitutes are known for the fitted size only. Ask the fitted model, or fit "
-                f"again with maxFeatures={len(self.path.terms)}."
+                f"again with maxFeatures={self.path.size}."
             )
         if term not in self.path.terms:
             raise SparkselError(
@@ -103,7 +108,7 @@ class Outcome:
         if term in self.path.terms:
             if status == Status.INCLUDED:
                 return "selected, because include names it"
-            leak = self.caveats.leaks.get(len(self.path.terms), ())
+            leak = self.caveats.leaks.get(self.path.size, ())
             if status == Status.SEPARATING and (self.is_final or term in leak):
                 return "selected; it separates classes perfectly and may leak the label"
             entries = enumerate(self.path.steps, start=1)
@@ -116,7 +121,7 @@ class Outcome:
         if status == Status.FLUKE:
             return "vetoed by the guard; it marks a class of too few rows to show anything"
         if not self.is_final:
-            return f"left out of the model of size {len(self.path.terms)}"
+            return f"left out of the model of size {self.path.size}"
         last = next((step for step in reversed(self.path.steps) if step.feature == term), None)
         if last and last.action == "remove" and last.stage in _CUTS:
             return f"left out; the search selected it, but {_CUTS[last.stage]}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,42 +11,43 @@ import numpy as np
 from sparksel.core.algebra.factor import full_model
 from sparksel.core.algebra.ftest import p_value_text
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.arrays import Labels
-from sparksel.core.data.terms import Grouping, Roles
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
-from sparksel.core.limits import AUTO_CLASSES
-from sparksel.core.moments.labels import lookalike_warnings
 from sparksel.core.results.explanations import Explanations, Status
+from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
+from sparksel.core.search.path import Path
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
 
 _MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
 _DECISIVE = 10  # a difference in BIC
-_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d*)?")  # with a leading zero it is a code
-_ABSENT = {"", "na", "n/a", "nan", "null", "none", "?", "-", "."}
 
 
 @dataclass(frozen=True)
 class Caveats:
     """The causes of warnings, so that a model of any size gets those that are true of it."""
 
-    lasting: Sequence[str]  # true of every size
-    at_limit: Mapping[int, str]  # true from this size up
+    lasting: Sequence[str]  # warnings that hold at every size
+    from_size: Sequence[tuple[int, str]]  # warnings that hold from some size up
     leaks: Mapping[int, list[int]]  # by size; see `SearchState.leak`
     doubted: Sequence[int]  # terms on the path that the guard would have vetoed
 
     @classmethod
-    def of(cls, state: SearchState, settings: Settings) -> Caveats:
-        """From the final state. Its `leaks` are shared, and so grow with the onward path."""
-        return cls(
-            _lasting(state, settings), _at_limit(state, settings), state.leaks, _doubted(state)
-        )
+    def of(
+        cls, state: SearchState, settings: Settings, given: Sequence[str], rows: LocalRows | None
+    ) -> Caveats:
+        """Collect them from a finished search, the warnings `given`, and any `rows` at hand."""
+        from_size = [*_at_limit(state, settings).items(), *_row_numbers(state, rows)]
+        lasting = [*given, *_lasting(state, settings)]
+        return cls(lasting, from_size, dict(state.leaks), _doubted(state))
 
     def warnings(
-        self, terms: Sequence[int], leak: list[int] | None, grouping: Grouping, has_classes: bool
+        self, path: Path, leak: list[int] | None, grouping: Grouping, has_classes: bool
     ) -> list[str]:
-        found = [text for size, text in self.at_limit.items() if len(terms) >= size]
+        """The warnings that are true of the selection at the end of `path`."""
+        terms, found = path.terms, [text for size, text in self.from_size if path.size >= size]
         if leak is not None:
             exact = "A target, or a combination of them," if leak else "The label"
             what = (
@@ -66,12 +66,12 @@ class Caveats:
         return [*found, *self.lasting]
 
     def to_state(self) -> dict[str, Any]:
-        pairs = {"atLimit": list(self.at_limit.items()), "leaks": list(self.leaks.items())}
+        pairs = {"atLimit": self.from_size, "leaks": list(self.leaks.items())}
         return {"lasting": self.lasting, **pairs, "doubted": self.doubted}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Caveats:
-        return cls(state["lasting"], dict(state["atLimit"]), dict(state["leaks"]), state["doubted"])
+        return cls(state["lasting"], state["atLimit"], dict(state["leaks"]), state["doubted"])
 
 
 def _lasting(state: SearchState, settings: Settings) -> list[str]:
@@ -92,29 +92,25 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             f"Of the {len(moments.targets.gram)} targets only {rank} count: the rest are constant, "
             "or combinations of the others."
         )
-    warnings += lookalike_warnings(moments.classes) + _numbers_as_text(roles, moments.classes)
+    warnings += level_warnings(roles.layout, moments.classes)
     return warnings + skip_warnings(
-        moments.rows, moments.skipped, moments.blame, settings.handleInvalid != "keep"
+        moments.rows, moments.skipped, moments.missing_counts, settings.handleInvalid != "keep"
     )
 
 
-def _numbers_as_text(roles: Roles, classes: Labels | None) -> list[str]:
-    """Spark's reader makes a whole column text for one NA."""
-
-    def seems_so(texts: Sequence[str]) -> bool:
-        words = {text.strip().lower() for text in texts if not _NUMBER.fullmatch(text)}
-        return len(texts) > AUTO_CLASSES and bool(words) and words <= _ABSENT
-
-    layout = roles.layout
-    found = [repr(layout.name(at)) for at, levels in layout.levels.items() if seems_so(levels)]
-    if classes is not None and classes.dtype.kind == "U" and seems_so(classes.tolist()):
-        found.insert(0, "the label")
-    if not found:
+def _row_numbers(state: SearchState, rows: LocalRows | None) -> list[tuple[int, str]]:
+    """Warn of each selected row number, from the size at which it entered."""
+    roles, moments = state.terms.roles, state.active.scatter.moments
+    entered = {step.feature: step.size for step in state.path.route if step.action != "remove"}
+    sizes = {
+        feature: min(entered.get(term, state.size), state.size)
+        for term in state.removable().tolist()
+        for feature in roles.features(term)
+    }
+    if not rows:
         return []
-    return [
-        f"Numbers are stored as text in {', '.join(found)}, beside a word such as 'NA', and so "
-        "were read as categories. Cast them to numbers, with null for a missing one."
-    ]
+    found = row_number_warnings(roles.layout, list(sizes), rows, moments.rows + moments.skipped)
+    return [(sizes[feature], warning) for feature, warning in found.items()]
 
 
 def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
@@ -154,7 +150,7 @@ def omission_warnings(
         return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
     halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
     strong = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error).tolist()
-    if len(state.selected) >= settings.rules.max_features:
+    if state.size >= settings.rules.max_features:
         return []
     if not strong:
         return [] if explanations.vetoed else _overlooked(state, settings)
@@ -170,7 +166,7 @@ def _overlooked(state: SearchState, settings: Settings) -> list[str]:
     scatter, terms = state.active.scatter, state.terms
     is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
     is_cut = is_strict or settings.retain is not None or settings.numFolds
-    if settings.criterion not in ("bic", "ebic") or is_cut or settings.search.starts_full:
+    if not state.criterion.is_consistent or is_cut or settings.search.starts_full:
         return []
     if terms.sizes.sum() > min(_MOST_TRIED, scatter.rows // 4) or state.leak is not None:
         return []

@@ -44,6 +44,7 @@ class Criterion(ABC):
     needs_noise: ClassVar[bool] = False
     needs_rows: ClassVar[bool] = False  # reads `FitStats.press`, which takes a pass
     is_guarded: ClassVar[bool] = False  # the guard vetoes under it; under the others it only warns
+    is_consistent: ClassVar[bool] = False  # with enough rows, the true model has its best score
 
     @abstractmethod
     def score(self, fit: FitStats) -> Any:
@@ -104,6 +105,8 @@ class Aic(Criterion):
 
 
 class Bic(Aic):
+    is_consistent = True
+
     @property
     def charge(self) -> float:
         return math.log(self.scatter.rows)

@@ -71,9 +71,7 @@ def cross_validate(
         losses, slack = np.array(brier[0]), EXACT_FIT
 
     best = int((losses <= losses.min() * (1 + TIE) + slack).argmax())
-    votes = Counter(
-        feature for sets in terms for term in sets[best] for feature in roles.features(term)
-    )
+    votes = Counter(feature for sets in terms for feature in roles.features_of(sets[best]))
     frequencies = {
         roles.layout.name(f): votes[f] / count for f in sorted(votes, key=lambda f: (-votes[f], f))
     }
@@ -105,5 +103,5 @@ def _sets_by_size(
     state = run_search(scatter, roles, settings)
     path = whole_path(state, settings)
     # A search that stopped short of a size offers its final set there.
-    sets = [path.at_size(min(size, len(path.terms))).terms for size in sizes]
+    sets = [path.at_size(min(size, path.size)).terms for size in sizes]
     return sets, list(map(state.terms.columns, sets))

@@ -15,8 +15,8 @@ import numpy as np
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Roles
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.patterns import Patterns
@@ -47,22 +47,22 @@ class Guard:
         # A category's reference level counts here too: it may be the rare one.
         columns = np.flatnonzero(scatter.varies & roles.open_columns)
         inflation, owners = _inflation(scatter, sums)[columns], roles.column_terms[columns]
-        self._highest = np.ones(roles.layout.size)
+        self._highest = np.ones(roles.layout.num_terms)
         np.maximum.at(self._highest, owners, inflation)
         doubted = self._highest[owners] > self._limit
         self._columns, self._owners = columns[doubted], owners[doubted]
         self._inflation = inflation[doubted]
-        self._is_group = np.bincount(self._owners, minlength=roles.layout.size) > 1
+        self._is_group = np.bincount(self._owners, minlength=roles.layout.num_terms) > 1
 
         by_column = by_table = np.zeros(len(self._columns))
         if sums.patterns:
             by_column, by_table = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
         elif not is_unequal:
             by_column = _coincidence(scatter, self._columns, self._inflation)
-        self._evidence = np.zeros(roles.layout.size)
+        self._evidence = np.zeros(roles.layout.num_terms)
         np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_table))
         marked = roles.column_terms[roles.layout.filled_columns[2]]
-        self._marks = np.bincount(marked, minlength=roles.layout.size)  # of gaps, in each term
+        self._marks = np.bincount(marked, minlength=roles.layout.num_terms)  # of gaps, in each term
         is_fluke = (scatter.diagonal[self._columns] == 0) & (by_column <= ebic.whole_charge(1))
         is_fluke &= self._is_weak(self._rows, self._inflation, 1)
         # Columns that separate a class by too few rows to show anything. They are left out.
@@ -144,7 +144,7 @@ def _g_tests(
         columns, patterns.present(columns, scatter.moments.counts, layout)
     )
     features = layout.column_features[columns]
-    by_table: Any = np.bincount(features, by_level * np.isin(features, list(layout.levels)))
+    by_table: Any = np.bincount(features, by_level * np.isin(features, list(layout.categories)))
     return by_column, by_table[features]
 
 
@@ -156,5 +156,5 @@ def _coincidence(scatter: Scatter, columns: Ints, inflation: Floats) -> Floats:
     """
     explained = squared_lengths(scatter.between[:, columns]) / scatter.diagonal[columns]
     explained /= scatter.label_rank if scatter.targets else scatter.label_squares
-    meetings = scatter.rows * explained / inflation
-    return 2 * meetings * (np.log(inflation) - 1 + 1 / inflation)
+    coincident_rows = scatter.rows * explained / inflation
+    return 2 * coincident_rows * (np.log(inflation) - 1 + 1 / inflation)

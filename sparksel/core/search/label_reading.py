@@ -27,6 +27,10 @@ class LabelReading:
     state: SearchState | None = None  # a trial search, if it was the very search that is wanted
     hint: str = ""  # for the warning on an empty selection
 
+    @property
+    def label_type(self) -> str:
+        return "categorical" if self.scatter.has_classes else "continuous"
+
 
 def read_label(source: GramSource, roles: Roles, settings: Settings, label: Label) -> LabelReading:
     label_type = settings.label_type_for(label)

@@ -52,6 +52,11 @@ class Path:
         return list(held.values())
 
     @property
+    def size(self) -> int:
+        """How many features and groups are selected."""
+        return self.steps[-1].size if self.steps else 0
+
+    @property
     def scores(self) -> list[float]:
         """Of the empty set, and after each step."""
         return [self.empty_score, *(step.score for step in self.steps)]
@@ -65,7 +70,7 @@ class Path:
 
     def at_size(self, size: int) -> Path:
         """The path up to where it last held this many terms, which must be one of `sizes`."""
-        if size == len(self.terms):
+        if size == self.size:
             return self
         steps = self.route
         taken = max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)

@@ -70,7 +70,7 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
     if settings.search.starts_full:
         backward_steps(state, replace(settings.rules, beta=-math.inf, max_features=size), stage)
         return
-    if size == len(state.selected):
+    if size == state.size:
         return
     wanted = state.path.at_size(size).terms
     state.leave_route()

@@ -106,7 +106,7 @@ SEARCHES = {
 
 
 def _is_full(state: SearchState, rules: Rules) -> bool:
-    return len(state.selected) >= rules.max_features or state.is_saturated()
+    return state.size >= rules.max_features or state.is_saturated()
 
 
 def _forward_step(state: SearchState, rules: Rules, pool: Ints, stage: str) -> Floats | None:
@@ -130,7 +130,7 @@ def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") ->
     while len(terms := state.removable()):
         losses = state.losses(terms)
         worst = state.ties.worst(losses)
-        if losses[worst] >= rules.beta and len(state.selected) <= rules.max_features:
+        if losses[worst] >= rules.beta and state.size <= rules.max_features:
             break
         state.remove(terms[worst], stage)
 

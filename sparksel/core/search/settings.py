@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.layout import Layout
 from sparksel.core.data.terms import Roles
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.params import (
     FEATURES,

@@ -91,6 +91,11 @@ class SearchState:
     def path(self) -> Path:
         return Path(self._empty_score, tuple(self._steps), fork=self._fork)
 
+    @property
+    def size(self) -> int:
+        """How many features are selected. A group counts once, and so do a feature's terms."""
+        return len(set(map(self.terms.roles.main_term, self.selected)))
+
     def report_to(self, on_step: Callable[[Step], None]) -> None:
         """The steps so far, and those to come."""
         self.on_step = on_step
@@ -210,7 +215,7 @@ class SearchState:
         gram, needed = self.active.scatter.gram, self.terms.columns(terms)
         if gram.missing(needed):
             likely, gains = self.likely_entrants()
-            places_left = max(self._max_terms - len(self.selected), 0)
+            places_left = max(self._max_terms - self.size, 0)
             expected = min(float((gains > self._alpha).sum()), _RIVALS * places_left)
             columns = int(self.terms.sizes[likely[: int(expected)]].sum())
             gram.prefetch(needed, self.terms.columns(likely), columns)
@@ -285,7 +290,7 @@ class SearchState:
         score = float(self.criterion.score(replace(self.active.stats, press=now.press)))
         (statistic,), (log_p,) = partial_f(self.active.scatter, smaller, change)
         test = (None, None) if np.isnan(log_p) else (float(statistic), float(np.exp(log_p)))
-        name, size = self.terms.roles.name(term), len(self.selected)
+        name, size = self.terms.roles.name(term), self.size
         return Step(stage, action, term, name, float(self.reported(gain)), score, size, *test)
 
     def _record(self, step: Step) -> None:

@@ -15,18 +15,17 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksel.core.arrays import Floats, dense
-from sparksel.core.errors import SparkselError, changed_input
+from sparksel.core.errors import SparkselError, changed_input, log
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.requests import ColumnRequest
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
-from sparksel.report.progress import log
-from sparksel.spark.engines.lazy_rdds import making_rdd
-from sparksel.spark.engines.passes import SparkRows
-from sparksel.spark.engines.reader import Shape
 from sparksel.spark.jobs import Jobs, arrow_batches, unless_refused
 from sparksel.spark.partitioning import keys_of_partitions
+from sparksel.spark.reading.lazy_rdds import making_rdd
+from sparksel.spark.reading.passes import SparkRows
+from sparksel.spark.reading.reader import Shape
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import tiles, wire
 from sparksel.spark.workers.tallies import Tally

@@ -1,97 +1,107 @@
-"""Picks the cheapest way to serve a set of selections, and makes the first pass."""
+"""Chooses the cheapest engine for the first pass over a DataFrame, and runs it.
+
+docs/scale.md describes the engines: `columns`, `gram`, `driver` and `blocks`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.folds import Folds
+from sparksel.core.dataset import FirstPass
 from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.search.settings import Settings
 from sparksel.local.engine import read_local
 from sparksel.spark.engines.blocks import read_blocks
-from sparksel.spark.engines.passes import SparkRows
-from sparksel.spark.engines.plans import cached_input
-from sparksel.spark.engines.reader import FrameReader
-from sparksel.spark.engines.sampling import GUESSED_COLUMNS, Guesser, could_guess, read_on_guess
+from sparksel.spark.engines.sampling import GUESSED_COLUMNS, could_guess, read_on_guess
 from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.passes import SparkRows
+from sparksel.spark.reading.plans import cached_input
+from sparksel.spark.reading.reader import FrameReader, Shape
 from sparksel.spark.workers.holding import RowsOrMoments
 
 _ALWAYS_GRAM_COLUMNS = 1536  # so narrow that the driver would be no faster
 
 
-@contextmanager
-def open_source(
-    reader: FrameReader,
-    plan: MomentPlan,
-    grid: Sequence[Settings],
-    guesser: Guesser | None,
-    jobs: Jobs,
-) -> Iterator[GramSource]:
-    """The first pass; and the same again, if it finds twins that would share a fold."""
-    with _first_pass(reader, plan, grid, guesser, jobs) as source:
-        if not (source.moments.distinct and source.moments.distinct.has_twins):
-            yield source
-            return
-    with _first_pass(reader.with_twins_numbered(), plan, grid, None, jobs) as source:
-        yield source
+@dataclass(frozen=True)
+class _Choice:
+    """What the Params and the width allow, before the size of the table is known."""
+
+    is_auto: bool
+    has_gram: bool  # whether all of W fits in memory
+    is_one_pass: bool  # whether a single pass serves, with no survey before it
+    is_hashed: bool  # whether rows will be read again, or dealt into folds
+    driver_bytes: float  # the most bytes of rows to bring to the driver
+
+    @classmethod
+    def of(cls, request: FirstPass, jobs: Jobs) -> _Choice:
+        columns, folds = request.validator.layout.num_columns, request.plan.folds
+        needs_rows = any(settings.criterion_class.needs_rows for settings in request.grid)
+        needs_all = any(settings.search.starts_full for settings in request.grid)
+        is_auto = request.engine == "auto"
+        has_gram = gram_fits(columns, folds, jobs.gram_columns(needs_all))
+        is_one_pass = request.engine == "gram" or (is_auto and has_gram and not needs_rows)
+        if not is_auto or (is_one_pass and columns <= _ALWAYS_GRAM_COLUMNS):
+            driver_bytes = 0.0
+        elif is_one_pass:  # the rows are then worth having only if they are not much more than W
+            driver_bytes = min(jobs.driver_room, 4 * gram_bytes(columns, folds))
+        else:
+            driver_bytes = jobs.driver_room
+        return cls(is_auto, has_gram, is_one_pass, folds.count > 1 or needs_rows, driver_bytes)
+
+    def engine_for(self, shape: Shape) -> str:
+        """The engine for a table that has been surveyed."""
+        if shape.size_bytes <= self.driver_bytes:
+            return "driver"
+        return "gram" if self.is_auto and self.has_gram else "blocks"
 
 
-def _first_pass(
-    reader: FrameReader,
-    plan: MomentPlan,
-    grid: Sequence[Settings],
-    guesser: Guesser | None,
-    jobs: Jobs,
+def first_pass(
+    reader: FrameReader, request: FirstPass, jobs: Jobs
 ) -> AbstractContextManager[GramSource]:
-    engine, columns, folds = grid[0].engine, reader.layout.num_columns, plan.folds
-    rereads = any(s.criterion_class.needs_rows for s in grid)
-    gram_limit = jobs.gram_columns(needs_all=any(s.search.starts_full for s in grid))
-    has_gram, hashed = gram_fits(columns, folds, gram_limit), folds.count > 1 or rereads
-    takes_one_pass = engine == "gram" or (engine == "auto" and has_gram and not rereads)
-    room = _room_beside_gram(columns, folds, jobs) if takes_one_pass else jobs.driver_room
-
-    guesser = guesser if engine == "auto" and could_guess(columns, plan, grid) else None
+    choice, plan, columns = _Choice.of(request, jobs), request.plan, reader.layout.num_columns
+    guesser = request.guesser if could_guess(request) else None
     cached = None
-    if columns in GUESSED_COLUMNS and (guesser or takes_one_pass):
+    if columns in GUESSED_COLUMNS and (guesser or choice.is_one_pass):
         cached = cached_input(reader.narrowed, jobs, fill=bool(guesser))
-    if cached and guesser and (source := read_on_guess(reader, cached, plan, guesser, room, jobs)):
-        return nullcontext(source)
-    if takes_one_pass:
+    if cached and guesser:
+        source = read_on_guess(reader, cached, plan, guesser, choice.driver_bytes, jobs)
+        if source:
+            return nullcontext(source)
+    if choice.is_one_pass:
         stored = cached.stored_per_row(reader.decoder.parts) if cached else None
-        rows = reader.rows(jobs, hashed, stored)
-        return nullcontext(_in_one_pass(rows, plan, room if engine == "auto" else 0))
-
-    shape = reader.survey(jobs)
-    read = partial(reader.rows, jobs, stored_per_row=shape.stored / shape.rows)
-    if engine == "auto" and shape.size_bytes <= room:
-        batches = read(hashed=folds.by_content).collect("a copy of the rows on the driver")
-        return nullcontext(_on_driver(batches, plan))
-    if engine == "auto" and has_gram:
-        return nullcontext(WholeGram.read(read(hashed), plan))
-    return read_blocks(read(hashed=True), shape, plan)
+        rows = reader.rows(jobs, choice.is_hashed, stored)
+        return nullcontext(_in_one_pass(rows, plan, choice.driver_bytes))
+    return _after_survey(reader, plan, choice, jobs)
 
 
-def _room_beside_gram(columns: int, folds: Folds, jobs: Jobs) -> float:
-    """Where all of W could be had, the driver takes only rows that are not much more than it."""
-    if columns <= _ALWAYS_GRAM_COLUMNS:
-        return 0
-    return min(jobs.driver_room, 4 * gram_bytes(columns, folds))
-
-
-def _in_one_pass(rows: SparkRows, plan: MomentPlan, room: float) -> GramSource:
-    """All of W or, if they fit in `room`, the rows themselves."""
-    if room == 0:
+def _in_one_pass(rows: SparkRows, plan: MomentPlan, driver_bytes: float) -> GramSource:
+    """Gather all of W or, if they turn out to fit in `driver_bytes`, the rows themselves."""
+    if driver_bytes == 0:
         return WholeGram.read(rows, plan)
     purpose = "moments and Gram matrix, or the rows if they are few"
     size = gram_bytes(rows.num_columns, plan.folds)
-    found = rows.reduce(partial(RowsOrMoments.of, plan, room), purpose, size)
+    found = rows.reduce(partial(RowsOrMoments.of, plan, driver_bytes), purpose, size)
     if found.moments:
         return WholeGram(found.moments, rows, plan.folds)
     return _on_driver(found.batches, plan)
+
+
+def _after_survey(
+    reader: FrameReader, plan: MomentPlan, choice: _Choice, jobs: Jobs
+) -> AbstractContextManager[GramSource]:
+    shape = reader.survey(jobs)
+    read = partial(reader.rows, jobs, stored_per_row=shape.stored / shape.rows)
+    match choice.engine_for(shape):
+        case "driver":
+            batches = read(plan.folds.by_content).collect("a copy of the rows on the driver")
+            return nullcontext(_on_driver(batches, plan))
+        case "gram":
+            return nullcontext(WholeGram.read(read(choice.is_hashed), plan))
+    return read_blocks(read(hashed=True), shape, plan)
 
 
 def _on_driver(batches: Sequence[Batch], plan: MomentPlan) -> GramSource:

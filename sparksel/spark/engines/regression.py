@@ -15,8 +15,8 @@ from sparksel.core.models.group_sums import check_group_count
 from sparksel.core.models.influence import Influence
 from sparksel.core.models.mixed import slope_columns
 from sparksel.core.models.regression import RegressionSummary, fit_regression
-from sparksel.spark.engines.reader import FrameReader
 from sparksel.spark.jobs import Jobs, context_of
+from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.schema import Schema
 
 _SHUFFLED_BYTES = 2**25  # of the groups' sums, from which no two tasks should share a group

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import RowSample
+from sparksel.core.dataset import FirstPass, Guesser
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.search.guessing import Guess
-from sparksel.core.search.settings import Settings
-from sparksel.spark.engines.plans import Cached
-from sparksel.spark.engines.reader import FrameReader
-from sparksel.spark.engines.row_bytes import bytes_work
 from sparksel.spark.jobs import Jobs
-
-Guesser = Callable[[Sequence[Batch]], Guess]
+from sparksel.spark.reading.plans import Cached
+from sparksel.spark.reading.reader import FrameReader
+from sparksel.spark.reading.row_bytes import bytes_work
 
 GUESSED_COLUMNS = range(512, 2**15 + 1)  # the widths of table at which a guess can pay
 _LEAST_WORK = 2**36  # bytes x columns, below which all of W takes no longer than a sample
@@ -34,14 +30,13 @@ _ROW, _VALUE, _HASHED_VALUE, _LISTS_OVER_BYTES = 600, 13, 2, 3
 _DENSE_PRODUCT, _SPARSE_PRODUCT, _MERGED_ENTRY = 0.025, 8, 100
 
 
-def could_guess(columns: int, plan: MomentPlan, grid: Sequence[Settings]) -> bool:
-    """Not if the searches need all of W or the rows, or if each fold has a search of its own."""
+def could_guess(request: FirstPass) -> bool:
+    """A guess is useless if a search needs all of W or the rows, or runs once for each fold."""
     return (
-        columns in GUESSED_COLUMNS
-        and plan.folds.count == 1
-        and not any(
-            settings.needs_all_columns or settings.criterion_class.needs_rows for settings in grid
-        )
+        request.engine == "auto"
+        and request.validator.layout.num_columns in GUESSED_COLUMNS
+        and request.plan.folds.count == 1
+        and not any(s.needs_all_columns or s.criterion_class.needs_rows for s in request.grid)
     )
 
 

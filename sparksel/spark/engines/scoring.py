@@ -17,8 +17,8 @@ from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.influence import Influence
-from sparksel.spark.engines.passes import reduce_records
-from sparksel.spark.engines.reader import FrameReader
+from sparksel.spark.reading.passes import reduce_records
+from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.schema import Schema, by_bytes, column, is_collated, kind_of
 from sparksel.spark.shipping import ship
 from sparksel.spark.workers import groupwise
@@ -57,7 +57,7 @@ def per_row(
 
 
 def group_influence(reader: FrameReader, influence: Influence, key: T.StructField) -> DataFrame:
-    if isinstance(key.dataType, T.ArrayType | T.StructType | T.MapType | T.UserDefinedType):
+    if not Schema(reader.frame).is_scalar(key):
         raise SparkselError(f"groupCol {key.name!r} is nested. Group by a plain column.")
     if key.name.casefold() in map(str.casefold, groupwise.OUTPUTS):
         raise SparkselError(f"The result has its own column {key.name!r}. Rename groupCol.")

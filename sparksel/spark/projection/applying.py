@@ -18,11 +18,11 @@ from pyspark.sql.types import StructField
 from sparksel.columnar.matching import check_inputs, check_order
 from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.layout import Layout
-from sparksel.spark.engines.discovery import check_first_size, of_size
-from sparksel.spark.engines.parts import input_field
+from sparksel.core.encoding.layout import Layout
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
+from sparksel.spark.reading.discovery import check_first_size, of_size
+from sparksel.spark.reading.parts import input_field
 from sparksel.spark.schema import Schema, column, is_mllib, kind_of, vector_metadata
 from sparksel.spark.vectors import checked_struct
 
@@ -84,10 +84,15 @@ class Projection:
     def _from_columns(
         self, frame: DataFrame, fields: Mapping[int, StructField], helper: str
     ) -> tuple[DataFrame, Column]:
-        arrays = [at for at, field in fields.items() if kind_of(field) == "array"]
-        layout, aliases, parts = replace(self.layout, arrays=arrays), [], []
+        # A column that was fitted as a vector may now be an array, or the reverse.
+        vectors = {
+            at: replace(vector, is_array=kind_of(fields[at]) == "array")
+            for at, vector in self.layout.vectors.items()
+            if at in fields
+        }
+        layout, aliases, parts = self.layout.with_encoders(vectors), [], []
         for at, field in fields.items():
-            name, width = f"{helper}{at}", layout.widths.get(at)
+            name, width = f"{helper}{at}", vectors[at].size if at in vectors else None
             is_stock_vector = kind_of(field) == "vector" and not is_mllib(field)
             if width and is_stock_vector and layout.fills is None and has_stock_stages():
                 metadata = {"ml_attr": {"num_attrs": width}}
@@ -100,10 +105,10 @@ class Projection:
         return _assembled(frame.select("*", *aliases), parts, helper)
 
     def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
-        if at not in self.layout.widths:
+        if at not in self.layout.vectors:
             return [field.metadata.get("ml_attr", {})]
         given = attributes(field)
-        return [given.get(slot, {}) for slot in range(self.layout.widths[at])]
+        return [given.get(slot, {}) for slot in range(self.layout.vectors[at].size)]
 
 
 def _readable(frame: DataFrame, field: StructField, size: int) -> Column:

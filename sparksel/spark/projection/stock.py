@@ -8,6 +8,7 @@ from collections.abc import Collection
 from pyspark.ml import Transformer
 from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
 
+from sparksel.core.encoding.encoders import Category, Time, Vector
 from sparksel.core.errors import SparkselError
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
@@ -37,23 +38,24 @@ def stock_stages(projection: Projection) -> list[Transformer]:
     parts, hints = list[str](), list[Transformer]()
     for at in projection.selected:
         name = names.featuresCol if names.inputCols is None else names.inputCols[at]
-        if names.inputCols is None:
-            sql = (
-                f"{helpers.sql(name)}[{at}]"
-                if layout.is_array
-                else vector_slot(helpers.struct(name), at)
-            )
-        elif at in layout.texts or at in layout.times or at in layout.arrays:
-            sql = helpers.sql(name)
-        elif fills:
-            sql = helpers.struct(name) if at in layout.widths else helpers.sql(name)
-        else:
-            parts.append(helpers.plain(name))
-            if width := layout.widths.get(at):
-                hints.append(
-                    VectorSizeHint(inputCol=parts[-1], size=width, handleInvalid="optimistic")
-                )
-            continue
+        match None if names.inputCols is None else layout.encoder(at):
+            case None if layout.is_array:
+                sql = f"{helpers.sql(name)}[{at}]"
+            case None:
+                sql = vector_slot(helpers.struct(name), at)
+            case Vector(size, is_array=False) if not fills:  # the assembler takes it whole
+                parts.append(vector := helpers.plain(name))
+                hints.append(VectorSizeHint(inputCol=vector, size=size, handleInvalid="optimistic"))
+                continue
+            case Vector(is_array=False):
+                sql = helpers.struct(name)
+            case Vector() | Time() | Category(is_text=True):
+                sql = helpers.sql(name)
+            case _ if fills:
+                sql = helpers.sql(name)
+            case _:
+                parts.append(helpers.plain(name))
+                continue
         parts += map(helpers.add, feature_sql(layout, at, sql))
     assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
     return [*helpers.stages(), *hints, assembler]

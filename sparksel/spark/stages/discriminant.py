@@ -16,16 +16,18 @@ from pyspark.sql import types as T
 
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs, VectorOrder
-from sparksel.core.data.layout import Layout
+from sparksel.core.dataset import prepare_model
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, warn_of
 from sparksel.core.limits import MAX_LABEL_INDEX
 from sparksel.core.models.discriminant import Discriminant, fit_discriminant, posteriors
 from sparksel.signatures import documents, takes
-from sparksel.spark.engines.reader import label_to_fit
+from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.engines.scoring import as_rows, per_row
 from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.reader import label_columns
 from sparksel.spark.schema import Schema, is_collated, text_literal
-from sparksel.spark.stages.narrow import NarrowModel, NarrowStage
+from sparksel.spark.stages.narrow import NarrowModel
 from sparksel.spark.stages.params import DiscriminantParams
 from sparksel.spark.stages.persistence import Persistent
 
@@ -34,7 +36,6 @@ from sparksel.spark.stages.persistence import Persistent
 class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give None
     DiscriminantParams,
     Estimator["LinearDiscriminantModel"],
-    NarrowStage,
     Persistent,
     HasWeightCol,  # by which OneVsRest knows that it may pass its weights on
 ):
@@ -55,12 +56,13 @@ class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give Non
     """
 
     def _fit(self, dataset: DataFrame) -> LinearDiscriminantModel:
-        label = label_to_fit(dataset, self._names())
+        data = SparkDataset(dataset, self._names())
+        label = data.label()
         _free_outputs(self, dataset)
-        reader = self._reader_to_fit(dataset, jobs := Jobs(dataset.sparkSession))
-        rule, warnings = fit_discriminant(reader.rows(jobs))
+        validator = prepare_model(data, self._settings().handleInvalid, type(self).__name__)
+        rule, warnings = fit_discriminant(data.reader(validator).rows(data.jobs))
         warn_of(warnings, stacklevel=3)
-        model = LinearDiscriminantModel(reader.layout, rule, label.kind)
+        model = LinearDiscriminantModel(validator.layout, rule, label.kind)
         _places(self, rule)  # refuses classes that cannot be indices
         return self._copyValues(model._resetUid(self.uid))
 
@@ -144,7 +146,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowModel, Persistent
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         outputs, rule = _free_outputs(self, dataset), self._rule
-        reader = self._reader(dataset, label_as=None)
+        reader = self._reader(dataset, {})
         if self._layout.fills is not None:  # fitted with handleInvalid='keep'
             reader = reader.scoring_unseen_levels()
         compute = partial(
@@ -179,7 +181,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowModel, Persistent
         """
         Schema(dataset).typed(self._names().labelCol, "labelCol", self._label_kind)
         rule = self._rule
-        reader = self._reader(dataset, label_as="exact")
+        reader = self._reader(dataset, label_columns(dataset, self._names(), is_exact=True))
         totals = reader.rows(Jobs(dataset.sparkSession)).reduce(
             rule.left_out_errors, "leave-one-out LDA"
         )

@@ -12,7 +12,8 @@ from pyspark.sql import functions as F
 
 from sparksel.columnar.schema import key_type_of
 from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, InfluenceOutput
-from sparksel.core.data.layout import Layout
+from sparksel.core.dataset import prepare_model
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, warn_of
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.influence import ARRAY_MEASURES, SCALAR_MEASURES, Influence
@@ -25,8 +26,7 @@ from sparksel.core.models.regression import (
 from sparksel.report import html, plots, text
 from sparksel.report.of_regression import regression_report
 from sparksel.signatures import documents, takes
-from sparksel.spark.engines.group_keys import key_as_fitted, key_from_text
-from sparksel.spark.engines.reader import FrameReader, label_to_fit
+from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.engines.regression import group_table, regress, with_group_terms
 from sparksel.spark.engines.scoring import (
     as_rows,
@@ -35,9 +35,10 @@ from sparksel.spark.engines.scoring import (
     highlights,
     per_row,
 )
-from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.group_keys import key_as_fitted, key_from_text
+from sparksel.spark.reading.reader import FrameReader, label_columns
 from sparksel.spark.schema import Schema
-from sparksel.spark.stages.narrow import NarrowModel, NarrowStage
+from sparksel.spark.stages.narrow import NarrowModel
 from sparksel.spark.stages.params import InfluenceParams
 from sparksel.spark.stages.persistence import Persistent
 
@@ -46,9 +47,7 @@ if TYPE_CHECKING:
 
 
 @takes(InfluenceParams._declared)
-class InfluenceDiagnostics(
-    InfluenceParams, Estimator["InfluenceDiagnosticsModel"], NarrowStage, Persistent
-):
+class InfluenceDiagnostics(InfluenceParams, Estimator["InfluenceDiagnosticsModel"], Persistent):
     """Fits a linear regression whose model tells what each row does to it.
 
     With `randomGroupCol` it is a mixed model, fitted by REML.
@@ -67,14 +66,14 @@ class InfluenceDiagnostics(
     """
 
     def _fit(self, dataset: DataFrame) -> InfluenceDiagnosticsModel:
-        check_regression_label(label_to_fit(dataset, self._names()))
+        data = SparkDataset(dataset, self._names())
+        check_regression_label(data.label())
         _free_output(self, dataset)
-        names, jobs = self._names(), Jobs(dataset.sparkSession)
-        key_type = key_type_of(Schema(dataset), names)
-        reader = self._reader_to_fit(dataset, jobs)
-        influence, summary = regress(reader, names, jobs)
+        key_type = key_type_of(data.schema, data.names)
+        validator = prepare_model(data, self._settings().handleInvalid, type(self).__name__)
+        influence, summary = regress(data.reader(validator), data.names, data.jobs)
         warn_of(summary.warnings, stacklevel=3)
-        model = InfluenceDiagnosticsModel(reader.layout, influence, summary, key_type)
+        model = InfluenceDiagnosticsModel(validator.layout, influence, summary, key_type)
         return self._copyValues(model._resetUid(self.uid))
 
 
@@ -156,12 +155,13 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowModel, Persistent)
             raise SparkselError(
                 "This is a mixed model, and needs each row's group. Set randomGroupCol."
             )
-        reader = self._reader(dataset, label_as="double" if has_label else None)
+        others = label_columns(dataset, names, is_exact=False) if has_label else {}
         if random and names.randomGroupCol:
             field = Schema(dataset).random_group(names.randomGroupCol)
-            member = key_as_fitted(dataset, field, self._key_type or "string", random.keys)
-            reader = reader.with_members(member)
-        return with_group_terms(reader, self._influence)
+            others["member"] = key_as_fitted(
+                dataset, field, self._key_type or "string", random.keys
+            )
+        return with_group_terms(self._reader(dataset, others), self._influence)
 
     def groupInfluence(self, dataset: DataFrame, groupCol: str | None = None) -> DataFrame:
         """For each group of the fitted rows: its Cook's distance and the estimates without it.

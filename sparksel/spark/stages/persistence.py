@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 
-from sparksel.files import document
+from sparksel.saving import document
+from sparksel.spark import saves
 from sparksel.spark.stages.keywords import KeywordParams
-from sparksel.spark.storage import saves
 
 _Self = TypeVar("_Self", bound="Persistent")
 

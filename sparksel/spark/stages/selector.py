@@ -10,10 +10,12 @@ from pyspark.sql import DataFrame
 
 from sparksel.core.data.columns import ColumnNames, SelectorOutput
 from sparksel.core.errors import warn_of
+from sparksel.core.fitting import fit_grid
 from sparksel.core.results.outcome import Outcome
+from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import documents, takes
-from sparksel.spark.engines.fitting import fit_frame
+from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.stock import stock_stages
 from sparksel.spark.schema import Schema
@@ -87,7 +89,10 @@ def _fit_together(
     grid, names = [selector._settings() for selector in selectors], selectors[0]._names()
     for selector in selectors:
         Schema(frame).check_free(SelectorOutput.of(selector._values()).outputCol, "outputCol")
-    return list(map(GreedySelector._model, selectors, fit_frame(frame, names, grid)))
+    with progress_bar(grid[0].maxFeatures) as progress:
+        dataset = SparkDataset(frame, names, progress)
+        outcomes = fit_grid(dataset, list(map(dataset.with_input_spellings, grid)), progress.step)
+    return list(map(GreedySelector._model, selectors, outcomes))
 
 
 @documents({**ColumnNames.declared("featuresCol", "inputCols"), **SelectorOutput.declared()})

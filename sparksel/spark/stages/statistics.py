@@ -12,7 +12,8 @@ from pyspark.sql import DataFrame, SparkSession
 from sparksel.columnar.matching import check_inputs
 from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.layout import Layout
+from sparksel.core.dataset import prepare
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, skip_warnings, warn_of
 from sparksel.core.fitting import fit_source
 from sparksel.core.gram.sources import WholeGram, check_gram_fits
@@ -21,14 +22,12 @@ from sparksel.core.moments.updatable import UpdatableMoments
 from sparksel.core.params import check_known
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.settings import Settings
-from sparksel.files import document
 from sparksel.report.progress import Progress
+from sparksel.saving import document
 from sparksel.signatures import takes
-from sparksel.spark.engines.discovery import discover
-from sparksel.spark.engines.reader import FrameReader, label_to_fit
-from sparksel.spark.jobs import Jobs
+from sparksel.spark import saves
+from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.stages.persistence import recorded_name
-from sparksel.spark.storage import saves
 
 _PARAMS = {**DATA_COLUMNS, **Settings.declared("labelType", "handleInvalid")}
 
@@ -54,22 +53,17 @@ def summarize(df: DataFrame, **params: Any) -> Statistics:
     """
     check_known(params, _PARAMS)
     names, settings = ColumnNames.of(params), Settings.of(params)
-    label = label_to_fit(df, names)
-    plan, jobs = MomentPlan(settings.label_type_for(label), guarded=True), Jobs(df.sparkSession)
-    layout = _checked(discover(df, names, None, jobs))
-    reader = FrameReader.of(
-        df, names, layout, handle_invalid=settings.handleInvalid
-    ).with_gaps_found(jobs)
-    layout = _checked(reader.layout)
-    moments = WholeGram.read(reader.rows(jobs), plan).moments.total()
-    warn_of(skip_warnings(moments.rows, moments.skipped, moments.blame), stacklevel=2)
+    dataset = SparkDataset(df, names)
+    plan = MomentPlan(settings.label_type_for(label := dataset.label()), guarded=True)
+    reader = dataset.reader(prepare(dataset, settings.handleInvalid, _check_width))
+    moments = WholeGram.read(reader.rows(dataset.jobs), plan).moments.total()
+    warn_of(skip_warnings(moments.rows, moments.skipped, moments.missing_counts), stacklevel=2)
     given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
-    return Statistics(UpdatableMoments.of(layout, moments), label, given)
+    return Statistics(UpdatableMoments.of(reader.layout, moments), label, given)
 
 
-def _checked(layout: Layout) -> Layout:
+def _check_width(layout: Layout) -> None:
     check_gram_fits(layout.num_columns, Folds(), "Statistics hold one: fit on the rows instead.")
-    return layout
 
 
 class Statistics:

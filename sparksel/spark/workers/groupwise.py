@@ -35,7 +35,7 @@ def of_partition(
         groups, count = (np.cumsum(starts) - 1)[len(keys) - len(record) :], int(starts.sum())
 
         raw = decoder.raw(by_name(record))
-        batch, used = decoder.intake.usable(raw, as_fitted=True)
+        batch, used = decoder.validator.usable(raw, as_fitted=True)
         sums = influence.group_sums(batch, groups[used], count)
         rows = np.bincount(groups[used], minlength=count).astype(np.float64)
         if held:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from sparksel.columnar.decoding import Decoder
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.data.batch import Batch
-from sparksel.files.text.dates import DateForm
+from sparksel.judging.dates import DateForm
 
 _TYPES = {
     "size": pa.int32(),
@@ -36,7 +36,7 @@ class RowFunction:
 
     def __call__(self, *arrays: pa.Array) -> pa.StructArray:
         raw = self.decoder.raw(dict(zip(self.inputs, arrays, strict=True)))
-        batch, valid = self.decoder.intake.usable(raw)
+        batch, valid = self.decoder.validator.usable(raw)
         with np.errstate(invalid="ignore"):
             results = self.compute(batch)
         columns = [nullable(results[name], valid) for name in self.outputs]

@@ -14,10 +14,12 @@ from sparksel import GreedySelector, InfluenceDiagnostics, LinearDiscriminant, S
 from sparksel.columnar.vectors import UnreadableBytesError, VectorCells, holds_bytes, plain_rows
 from sparksel.core.arrays import dense
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.layout import Layout
-from sparksel.spark.engines import passes, row_bytes
-from sparksel.spark.engines.reader import FrameReader
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.encoders import Vector
+from sparksel.core.encoding.layout import Layout
+from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.jobs import Jobs, arrow_batches
+from sparksel.spark.reading import passes, row_bytes
 from tests.conftest import PLATFORM
 from tests.data import problem
 from tests.frames import frame_of
@@ -77,7 +79,7 @@ def cells(spark):
 
 def raw_rows(frame, names, layout):
     """By way of bytes, in order of the label."""
-    reader = FrameReader.of(frame, names, layout, handle_invalid="keep")
+    reader = SparkDataset(frame, names).reader(Validator.of(layout, names, "keep"))
     records = reader.rows(Jobs(frame.sparkSession)).read(arrow_batches, "a test")
     table = pa.Table.from_batches(records)
     assert holds_bytes(table["part0"])
@@ -92,7 +94,7 @@ def test_every_kind_of_cell_arrives_bit_for_bit(cells, plan, tmp_path):
         found = raw_rows(frame, ColumnNames(featuresCol=name), Layout(SIZE))
         np.testing.assert_array_equal(found, expected[name])
     inputs = ["dense", "number", "whole", "sparse", "mixed", "nulls"]
-    layout = Layout(len(inputs), widths=dict.fromkeys([0, 3, 4, 5], SIZE))
+    layout = Layout(len(inputs), encoders=dict.fromkeys([0, 3, 4, 5], Vector(SIZE)))
     found = raw_rows(frame, ColumnNames(inputCols=inputs), layout)
     np.testing.assert_array_equal(found, np.hstack([expected[name] for name in inputs]))
     frame.unpersist()

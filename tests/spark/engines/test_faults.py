@@ -100,7 +100,7 @@ def test_an_executor_dies_with_its_blocks(spark, caplog):
 
 def run_on_bare_worker(tmp_path, libraries):
     """Call a shipped function in a Python that has Spark's pickler and these libraries only."""
-    from sparksel.core.data.layout import Layout
+    from sparksel.core.encoding.layout import Layout
 
     for module in libraries:
         home = Path(module.__file__).parent

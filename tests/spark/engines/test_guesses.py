@@ -8,11 +8,12 @@ from pyspark.sql import functions as F
 from benchmarks import synthetic
 from sparksel import GreedySelector, select
 from sparksel.columnar.decoding import Part
+from sparksel.core import fitting
 from sparksel.core.search.guessing import Guess
 from sparksel.spark import jobs
-from sparksel.spark.engines import choosing, fitting, sampling
-from sparksel.spark.engines.plans import Cached, cache_in_plan, cached_input
+from sparksel.spark.engines import choosing, sampling
 from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.plans import Cached, cache_in_plan, cached_input
 from tests.conftest import PLATFORM
 from tests.data import problem
 from tests.frames import frame_of

@@ -12,11 +12,12 @@ from pyspark.sql import functions as F
 from scipy import sparse
 
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError, select
-from sparksel.files import document
-from sparksel.spark.engines import blocks, passes
+from sparksel.saving import document
+from sparksel.spark import saves
+from sparksel.spark.engines import blocks
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.partitioning import keys_of_partitions
-from sparksel.spark.storage import saves
+from sparksel.spark.reading import passes
 from sparksel.spark.workers.pickling import portable
 from tests.conftest import PLATFORM, setting
 from tests.data import problem

@@ -10,8 +10,8 @@ import pytest
 from sparksel import GreedySelector, SparkselError
 from sparksel.columnar.decoding import Decoder, Part
 from sparksel.core.arrays import dense
-from sparksel.core.data.intake import Intake
-from sparksel.core.data.layout import Layout
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.layout import Layout
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.workers import wire
 from tests.data import problem
@@ -40,7 +40,7 @@ def test_dense_sparse_empty_and_null_rows_decode_together():
         (None, [], None),
         (3, [], []),
     ]
-    decoder = Decoder([Part("x", "x", 3)], Intake(Layout(3), handle_invalid="skip"))
+    decoder = Decoder([Part("x", "x", 3)], Validator(Layout(3), handle_invalid="skip"))
     (batch,) = decoder.batches([vectors(*rows).slice(1, 2), vectors(*rows).slice(3)])
     assert dense(batch.values).tolist() == [[1, 2, 3], [4, 0, 5], [0, 0, 0]]
     assert (batch.classes()[batch.codes(batch.classes())].tolist(), batch.skipped) == (
@@ -51,7 +51,7 @@ def test_dense_sparse_empty_and_null_rows_decode_together():
 
 @pytest.mark.parametrize("odd", [(None, [], [1, 2]), (2, [0], [1])])
 def test_unequal_sizes_are_refused(odd):
-    decoder = Decoder([Part("x", "The column 'x'", 3)], Intake(Layout(3)))
+    decoder = Decoder([Part("x", "The column 'x'", 3)], Validator(Layout(3)))
     with pytest.raises(SparkselError, match="unequal size: 2 where 3"):
         list(decoder.batches([vectors((None, [], [1, 2, 3]), odd)]))
 

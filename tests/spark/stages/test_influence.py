@@ -11,7 +11,7 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from sparksel import InfluenceDiagnostics, SparkselError, SparkselWarning
 from sparksel.core.data.batch import Batch
-from sparksel.core.models.least_squares import LeastSquares, Triangle
+from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from tests.data import dataset, expected, needs_shared, problem
 from tests.frames import frame_of, table_of
 
@@ -62,7 +62,7 @@ def test_nist_through_spark(spark):
 def test_nist_however_the_rows_are_dealt(parts):
     def fit(X, y, seed):
         dealt = np.array_split(np.random.default_rng(seed).permutation(len(y)), parts)
-        first, *rest = (Triangle.of(Batch(X[rows], y[rows])) for rows in dealt)
+        first, *rest = (QRFactor.of(Batch(X[rows], y[rows])) for rows in dealt)
         return LeastSquares.of(sum(rest, first), np.arange(X.shape[1]))
 
     for seed in range(20):

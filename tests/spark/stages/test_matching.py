@@ -128,3 +128,5 @@ def test_blocks_of_no_column(frame):
     selector = GreedySelector(inputCols=["c"], engine="blocks", handleInvalid="skip")
     with pytest.raises(SparkselError, match="no rows"):
         selector.fit(empty)
+    with pytest.warns(SparkselWarning, match="constant or excluded"):
+        assert selector.setHandleInvalid("keep").fit(empty).selectedFeatures == []

@@ -12,8 +12,8 @@ from pyspark.ml import Pipeline
 
 import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError
-from sparksel.files.document import FORMAT_VERSION
-from sparksel.spark.storage import saves
+from sparksel.saving.document import FORMAT_VERSION
+from sparksel.spark import saves
 from tests.conftest import platform_setting, python_without_sparksel
 from tests.data import ROOT
 from tests.frames import column_of, frame_of

@@ -13,7 +13,7 @@ from pyspark.ml.linalg import SparseVector, Vectors
 from pyspark.sql import functions as F
 
 from sparksel import GreedySelector, SparkselError, SparkselWarning, select
-from sparksel.core.data.layout import Layout
+from sparksel.core.encoding.layout import Layout
 from tests.data import dataset, expected, needs_shared, problem
 from tests.frames import column_of, frame_of, output_names, table_of
 

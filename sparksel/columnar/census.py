@@ -1,0 +1,59 @@
+"""The census of Arrow records, for Spark's workers and for streamed files alike.
+
+Besides what `decoding` reads, a record has a column for each text feature, and maybe `fold_value`.
+"""
+
+from __future__ import annotations
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.columnar.decoding import Decoder, by_name
+from sparksel.core.data.census import Census, CensusPlan, FoldValues, Levels
+from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS
+
+FOLD_VALUE = "fold_value"  # foldCol in its own type, by which its values are sorted
+
+
+def text_name(feature: int) -> str:
+    """The name, in a record, of the column that holds a feature's text."""
+    return f"text{feature}"
+
+
+def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
+    arrays, texts = by_name(rows), {}
+    for feature in plan.text_features:
+        try:
+            texts[feature] = _distinct(arrays[text_name(feature)]).to_pylist()
+        except UnicodeDecodeError:
+            raise SparkselError(
+                f"The column {plan.validator.layout.name(feature)!r} holds text that is not UTF-8. "
+                "Convert it, or leave it out."
+            ) from None
+    raw, fold_values = decoder.raw(arrays), {}
+    if plan.finds_folds:
+        fitted = rows.select(["fold", FOLD_VALUE]).filter(pa.array(raw.is_fitted))
+        fold_values = dict(_fold_values(*fitted.columns))
+    return plan.gather(raw, texts, fold_values)
+
+
+def levels_of(record: pa.RecordBatch) -> Census:
+    """The levels of each column of a record, which may not be valid UTF-8 yet."""
+    distinct = (_distinct(column).cast(pa.binary()).to_pylist() for column in record.columns)
+    decoded = ((text.decode(errors="replace") for text in texts) for texts in distinct)
+    return Census({at: Levels.of(texts, len(record)) for at, texts in enumerate(decoded)})
+
+
+def _distinct(texts: pa.Array | pa.ChunkedArray) -> pa.Array:
+    return texts.unique().drop_null()[: MAX_LEVELS + 1]
+
+
+def _fold_values(texts: pa.ChunkedArray, values: pa.ChunkedArray) -> FoldValues:
+    if not len(texts):
+        return {}
+    distinct = texts.unique()[: MAX_DEALT_VALUES + 1]
+    first = values.take(pc.index_in(distinct, texts))
+    if pa.types.is_temporal(first.type):  # which sort as their counts, even past Python's years
+        first = first.cast(pa.int32() if first.type.bit_width == 32 else pa.int64())
+    return dict(zip(distinct.to_pylist(), first.to_pylist(), strict=True))

@@ -1,0 +1,93 @@
+"""Spreads identical rows over the folds, whatever the order or partitioning of the rows.
+
+Twins hash alike, and so would share a fold. Numbering the copies of each row gives each copy a hash
+of its own, and which of them gets which number makes no difference. On Spark that takes a shuffle,
+so a sketch of the hashes first tells whether there are enough twins to matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Hashes, Ints, Mask
+from sparksel.core.data.batch import Batch, scramble
+
+_SKETCH_SIZE = 2**16
+_FEW_DUPLICATES = 0.02  # five standard errors of a full sketch's estimate
+
+
+@dataclass(frozen=True)
+class DistinctSketch:
+    """The smallest distinct hashes, whose density tells how many distinct rows there are."""
+
+    rows: int
+    smallest: Hashes
+
+    @classmethod
+    def of(cls, hashes: Hashes, rows: int | None = None) -> DistinctSketch:
+        # A stable sort is a merge when it is given two sorted runs.
+        hashes = np.sort(hashes, kind="stable")
+        return cls(
+            len(hashes) if rows is None else rows, hashes[_run_starts(hashes)][:_SKETCH_SIZE]
+        )
+
+    def __add__(self, other: DistinctSketch) -> DistinctSketch:
+        return self.of(np.concatenate([self.smallest, other.smallest]), self.rows + other.rows)
+
+    @property
+    def has_duplicates(self) -> bool:
+        if len(self.smallest) < _SKETCH_SIZE:
+            return len(self.smallest) < self.rows
+        return _SKETCH_SIZE * 2.0**64 / float(self.smallest[-1]) < (1 - _FEW_DUPLICATES) * self.rows
+
+
+def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
+    """All of a table's rows, in any order, with their twins told apart if they matter."""
+    hashes = np.concatenate([_hashes(batch) for batch in batches])
+    if not DistinctSketch.of(hashes).has_duplicates:
+        return batches
+    hashes = numbered_hashes(hashes, np.concatenate([batch.row_weights for batch in batches]))
+    parts = np.split(hashes, np.cumsum(list(map(len, batches)))[:-1])
+    return [replace(batch, hashes=part) for batch, part in zip(batches, parts, strict=True)]
+
+
+def numbered_hashes(hashes: Hashes, weights: Floats) -> Hashes:
+    """In place. Copies may differ in weight: its order counts, and not its unit."""
+    order = np.lexsort((weights, hashes))
+    hashes[order] = _told_apart(hashes[order], _copy_numbers(hashes[order]))
+    return hashes
+
+
+def numbered_in_order(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """As `numbered`, for a stream in which twins follow one another, by rising weight."""
+    last, copies = None, 0
+    for batch in batches:
+        hashes = _hashes(batch)
+        numbers = _copy_numbers(hashes)
+        if len(batch):
+            numbers[hashes == hashes[0]] += copies if hashes[0] == last else 0
+            last, copies = hashes[-1], int(numbers[-1]) + 1
+        yield replace(batch, hashes=_told_apart(hashes, numbers))
+
+
+def _hashes(batch: Batch) -> Hashes:
+    assert batch.hashes is not None
+    return batch.hashes
+
+
+def _run_starts(hashes: Hashes) -> Mask:
+    starts = np.ones(len(hashes), dtype=bool)
+    starts[1:] = hashes[1:] != hashes[:-1]
+    return starts
+
+
+def _copy_numbers(hashes: Hashes) -> Ints:
+    places = np.arange(len(hashes))
+    return places - np.maximum.accumulate(places * _run_starts(hashes))
+
+
+def _told_apart(hashes: Hashes, numbers: Ints) -> Hashes:
+    return hashes + scramble(numbers.astype(np.uint64))  # the first copy keeps its hash

@@ -1,0 +1,154 @@
+"""Turns raw rows into a checked batch, or says what is wrong with them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from sparksel.core.arrays import Mask, Matrix, with_data
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.encoding.gaps import gaps_by_slot, rows_with_gaps
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import SparkselError
+
+_HARMLESS = 1e50  # in a column that is never used, larger values could still overflow its sums
+
+
+@dataclass(frozen=True)
+class Validator:
+    """The rules for one table's rows."""
+
+    layout: Layout
+    label_name: str = "label"
+    weight_name: str = "weight"
+    handle_invalid: str = "error"
+    ignored: Sequence[int] = ()  # excluded features: what they hold does not matter
+    hashed: bool = False
+    target_names: Sequence[str] = ()  # if there are several
+    group_name: str = ""
+    scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        names: ColumnNames,
+        handle_invalid: str,
+        ignored: Sequence[int] = (),
+    ) -> Validator:
+        return cls(
+            layout,
+            label_name=names.labelCol,
+            weight_name=names.weightCol or "",
+            handle_invalid=handle_invalid,
+            ignored=ignored,
+            target_names=names.labelCols or (),
+            group_name=names.randomGroupCol or "",
+        )
+
+    @property
+    def keeps_gaps(self) -> bool:
+        return self.handle_invalid == "keep"
+
+    def admit(self, raw: Batch) -> Batch:
+        """Turn raw rows into the valid rows and the columns that a fit works on."""
+        raw = self.valid_rows(raw)
+        raw = self.with_hashes(raw) if self.hashed else raw
+        filled = self.layout.filled_places(raw.values)
+        return replace(raw, values=self.layout.expand(raw.values), filled=filled)
+
+    def valid_rows(self, raw: Batch) -> Batch:
+        """Drop rows of weight zero, and skip or refuse invalid ones as handleInvalid says."""
+        if raw.weights is not None and not (raw.weights > 0).all():
+            if (raw.weights < 0).any():
+                raise SparkselError(
+                    f"The weight column {self.weight_name!r} holds the negative weight "
+                    f"{np.nanmin(raw.weights):g}. Correct or filter out such rows."
+                )
+            raw = raw.take(raw.weights != 0)
+        if self.ignored:
+            raw = replace(raw, values=self._blank_ignored(raw.values))
+        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group)
+        if not self.keeps_gaps:
+            invalid |= rows_with_gaps(raw.values)
+        if invalid.any():
+            if self.handle_invalid == "error":
+                raise self._refusal(raw.take(invalid))
+            missing_counts = self._missing_counts(raw.take(invalid))
+            raw = replace(
+                raw.take(~invalid), skipped=int(invalid.sum()), missing_counts=missing_counts
+            )
+        return raw
+
+    def with_hashes(self, raw: Batch) -> Batch:
+        return raw.with_hashes(~self._ignored_slots if self.ignored else None, self.keeps_gaps)
+
+    def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
+        """The rows that a model can score, expanded, and which they are. Nothing is refused.
+
+        With `as_fitted`, only those that a fit counts: with a label and a positive weight.
+        """
+        if self.scores_unseen:
+            raw = replace(raw, values=self.layout.with_first_for_unknown(raw.values))
+        weights = raw.row_weights
+        usable = np.isfinite(weights) & (weights >= 0)
+        usable &= ~self.layout.unknown_levels(raw.values)[1].any(axis=1)
+        if not self.keeps_gaps:
+            usable &= ~rows_with_gaps(raw.values)
+        if as_fitted:
+            usable &= raw.is_fitted & raw.has_group
+        raw = raw if usable.all() else raw.take(usable)
+        return replace(raw, values=self.layout.expand(raw.values)), usable
+
+    @property
+    def _ignored_slots(self) -> Mask:
+        return np.isin(self.layout.slot_features, self.ignored)
+
+    def _blank_ignored(self, values: Matrix) -> Matrix:
+        """Only where they could do harm, since it takes a copy."""
+        ignored = self._ignored_slots
+        if sparse.issparse(values):
+            ignored = ignored[values.indices]
+        stored = values.data if sparse.issparse(values) else values
+        if float(np.abs(stored[..., ignored]).max(initial=0)) < _HARMLESS:
+            return values
+        stored = np.where(ignored, 0, stored)
+        return with_data(values, stored) if sparse.issparse(values) else stored
+
+    def _missing_counts(self, invalid: Batch) -> dict[str, int]:
+        by_feature = np.zeros(self.layout.size, dtype=np.intp)
+        if not self.keeps_gaps:
+            np.maximum.at(by_feature, self.layout.slot_features, gaps_by_slot(invalid.values))
+        missing_counts = Counter(
+            {self.layout.name(f): int(by_feature[f]) for f in by_feature.nonzero()[0].tolist()}
+        )
+        for (_, name), count in self._other_gaps(invalid).items():
+            missing_counts[name] += count
+        return dict(+missing_counts)
+
+    def _other_gaps(self, rows: Batch) -> dict[tuple[str, str], int]:
+        """How many there are in each column that is no feature, by its role and name."""
+        labels = {self.label_name: rows.labels}
+        if rows.targets is not None:
+            labels = dict(zip(self.target_names, rows.targets.T, strict=True))
+        present = {("label", name): np.isfinite(of) for name, of in labels.items()}
+        present["weight", self.weight_name] = np.isfinite(rows.row_weights)
+        present["group", self.group_name] = np.asarray(rows.has_group)
+        return {column: int((~of).sum()) for column, of in present.items()}
+
+    def _refusal(self, invalid: Batch) -> SparkselError:
+        remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"
+        if found := [column for column, count in self._other_gaps(invalid).items() if count]:
+            culprit = "The {} column {!r}".format(*found[0])
+        else:
+            slot = gaps_by_slot(invalid.values[:1]).argmax()
+            culprit = f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"
+            remedy = "set handleInvalid='keep' to use such rows or handleInvalid='skip' not to"
+        return SparkselError(
+            f"{culprit} holds null, NaN or infinity. Fill in those values, or {remedy}."
+        )

@@ -1,0 +1,108 @@
+"""What a fit asks of its data, wherever the rows are.
+
+There are three kinds of `Dataset`: `local.dataset` for arrays and data frames in memory,
+`spark.dataset` for a Spark DataFrame, and `tables.stream.dataset` for the files of the command.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.census import Census, CensusPlan, FoldValues
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.terms import Features
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import SparkselError
+from sparksel.core.gram.sources import GramSource
+from sparksel.core.limits import MAX_MODEL_COLUMNS
+from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.search.guessing import Guess
+from sparksel.core.search.settings import Settings
+
+Guesser = Callable[[Sequence[Batch]], Guess]
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    """What the pass that gathers the moments must deliver. The dataset chooses how."""
+
+    validator: Validator
+    plan: MomentPlan
+    grid: Sequence[Settings]  # the searches that will use it
+    guesser: Guesser | None  # given a sample, says which columns of W those will probably want
+    numbers_duplicates: bool = False  # whether identical rows must be told apart, for the folds
+
+    @property
+    def engine(self) -> str:
+        return self.grid[0].engine
+
+
+class Dataset(ABC):
+    """A table of features and labels."""
+
+    names: ColumnNames
+    warnings: Sequence[str] = ()  # about how the table was read, for the summary
+    rereads_for_accuracy: bool = False  # whether an exact accuracy is worth another pass
+
+    @abstractmethod
+    def label(self) -> Label:
+        """What the label's type says of it. This reads no rows."""
+
+    @abstractmethod
+    def layout(self, exclude: Features | None, least: int = 1) -> Layout:
+        """The features, of which there must be `least`. Levels of text are left to the census."""
+
+    @abstractmethod
+    def census(self, plan: CensusPlan) -> Census:
+        """Make one pass, over only the columns that the plan needs."""
+
+    @abstractmethod
+    def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
+        """Gather the moments. Whatever is cached for the search is released on exit."""
+
+    @property
+    def num_jobs(self) -> int:
+        """How many Spark jobs have been run on it."""
+        return 0
+
+
+def take_census(
+    dataset: Dataset, validator: Validator, finds_folds: bool = False
+) -> tuple[Validator, FoldValues]:
+    """Complete the validator's layout with levels and gaps, and find the values of foldCol."""
+    plan = CensusPlan(validator, finds_folds)
+    if not plan.purpose:
+        return validator, {}
+    census = dataset.census(plan)
+    return replace(validator, layout=census.applied_to(validator.layout)), census.fold_values
+
+
+def prepare(
+    dataset: Dataset, handle_invalid: str, check_width: Callable[[Layout], None], least: int = 1
+) -> Validator:
+    """Get ready to read all the features, for work that selects none of them.
+
+    `check_width` may refuse the layout, first before the census and again after it.
+    """
+    check_width(layout := dataset.layout(None, least))
+    validator, _ = take_census(dataset, Validator.of(layout, dataset.names, handle_invalid))
+    check_width(validator.layout)
+    return validator
+
+
+def prepare_model(dataset: Dataset, handle_invalid: str, model_name: str) -> Validator:
+    """`prepare` for a regression or a classifier, which takes only a few features."""
+
+    def check_width(layout: Layout) -> None:
+        if layout.num_columns > MAX_MODEL_COLUMNS:
+            raise SparkselError(
+                f"There are {layout.num_columns:,} features, and {model_name} takes at most "
+                f"{MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector or 'sparksel select'."
+            )
+
+    return prepare(dataset, handle_invalid, check_width, least=0)

@@ -1,0 +1,287 @@
+"""Where each of a table's features stands, in a raw row and among the columns of the search.
+
+A *feature* is what users name and number. In a raw row it takes up one *slot*, or several if it is
+a vector. Its encoder turns the slots into *columns*: a category gives one for each level. If gaps
+are kept, each slot that had some gives one more column, after the feature's others. Columns enter
+and leave a selection in *terms*, and most features are one term.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side
+from sparksel.core.encoding.encoders import ENCODERS, NUMBER, Category, Encoder, Vector, is_stray
+from sparksel.core.encoding.gaps import filled, gap_indicators
+from sparksel.core.errors import SparkselError, not_a_category, suggestion
+from sparksel.core.limits import MAX_COLUMNS, MAX_LEVELS
+
+
+class ExtraTerm(NamedTuple):
+    """A term that a feature offers besides its main one."""
+
+    feature: int
+    name: str
+    columns: range  # among the feature's own
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's features. Plain numbers need no entry, so millions of them are one small object."""
+
+    size: int
+    names: Mapping[int, str] = field(default_factory=dict)
+    encoders: Mapping[int, Encoder] = field(default_factory=dict)  # of all but the plain numbers
+    fills: Floats | None = None  # if gaps are kept, the value that replaces one in each slot
+    gaps: Sequence[int] = ()  # the slots that had gaps, and so have an indicator column
+    is_array: bool = False  # whether featuresCol is an array, and not a vector
+    nested: Sequence[str] = ()  # the input columns whose names are paths into structs
+
+    def __post_init__(self) -> None:
+        if self.size > MAX_COLUMNS:
+            raise SparkselError(
+                f"There are {self.size:,} features and the limit is {MAX_COLUMNS:,}. Hash them "
+                "into fewer, or select from slices of the vector."
+            )
+        for feature, category in self.categories.items():
+            if len(category.levels) > MAX_LEVELS:
+                raise not_a_category(self.name(feature))
+
+    # Features
+
+    def name(self, feature: int) -> str:
+        return self.names.get(feature, f"feature_{feature}")
+
+    def encoder(self, feature: int) -> Encoder:
+        return self.encoders.get(feature, NUMBER)
+
+    @cached_property
+    def categories(self) -> dict[int, Category]:
+        return self.encoders_of(Category)
+
+    @cached_property
+    def vectors(self) -> dict[int, Vector]:
+        return self.encoders_of(Vector)
+
+    def encoders_of(self, kind: type[Encoder]) -> dict[int, Any]:
+        """The encoders of one kind, by feature in ascending order."""
+        return {at: own for at, own in sorted(self.encoders.items()) if isinstance(own, kind)}
+
+    def with_encoders(self, encoders: Mapping[int, Encoder]) -> Layout:
+        return replace(self, encoders={**self.encoders, **encoders})
+
+    def find(self, reference: str | int) -> int:
+        """The index of a feature given by name or by index."""
+        if not isinstance(reference, str | Real) and str(reference) in self._features_by_name:
+            reference = str(reference)  # pandas names columns by tuples and dates too
+        if not isinstance(reference, str):
+            if not isinstance(reference, Real) or reference % 1:
+                raise SparkselError(f"Give one feature's name or index, not {reference!r}.")
+            if 0 <= reference < self.size:
+                return int(reference)
+            raise SparkselError(
+                f"There is no feature {reference}: use an index from 0 to {self.size - 1}."
+            )
+        matches = self._features_by_name.get(reference, [])
+        if len(matches) > 1:
+            raise SparkselError(f"Features {matches} are all named {reference!r}. Give an index.")
+        if not matches:
+            hint = suggestion(reference, self._features_by_name)
+            raise SparkselError(f"There is no feature named {reference!r}. {hint}")
+        return matches[0]
+
+    def find_all(self, references: Iterable[str | int] | None) -> list[int]:
+        return list(dict.fromkeys(map(self.find, references or ())))
+
+    @cached_property
+    def _features_by_name(self) -> dict[str, list[int]]:
+        features: dict[str, list[int]] = {}
+        for feature in range(self.size):
+            features.setdefault(self.name(feature), []).append(feature)
+        return features
+
+    # Slots
+
+    @property
+    def slot_features(self) -> Ints:
+        """The feature that each slot belongs to."""
+        return self._repeated({at: own.num_slots for at, own in self.vectors.items()})
+
+    @property
+    def number_slots(self) -> Ints:
+        """The slots that hold a quantity, and not the index of a level."""
+        return np.flatnonzero(~np.isin(self.slot_features, list(self.categories)))
+
+    def first_slot(self, feature: int) -> int:
+        return feature + sum(own.num_slots - 1 for at, own in self.vectors.items() if at < feature)
+
+    def gaps_of(self, feature: int) -> list[int]:
+        """The positions, within a feature, of its slots that had gaps."""
+        first = self.first_slot(feature) if self.gaps else 0
+        start, stop = (
+            bisect_left(self.gaps, first + n) for n in (0, self.encoder(feature).num_slots)
+        )
+        return [slot - first for slot in self.gaps[start:stop]]
+
+    def _repeated(self, counts: Mapping[int, int]) -> Ints:
+        repeats = np.ones(self.size, dtype=np.intp)
+        repeats[list(counts)] = list(counts.values())
+        return np.repeat(np.arange(self.size), repeats)
+
+    # Columns and terms
+
+    @property
+    def num_columns(self) -> int:
+        added = sum(encoder.num_columns - 1 for encoder in self.encoders.values())
+        return self.size + added + len(self.gaps)
+
+    @property
+    def column_features(self) -> Ints:
+        """The feature that each column belongs to."""
+        counts = {at: encoder.num_columns for at, encoder in self.encoders.items()}
+        return np.sort(np.append(self._repeated(counts), self.gap_features), kind="stable")
+
+    def column_names(self, feature: int) -> list[str]:
+        name, encoder = self.name(feature), self.encoder(feature)
+        indicators = [encoder.gap_name(name, slot) for slot in self.gaps_of(feature)]
+        return encoder.column_names(name) + indicators
+
+    def columns_of(self, number_slots: Ints) -> Ints:
+        """The column that holds the value of each of some `number_slots`."""
+        features = self.slot_features[number_slots]
+        within = number_slots - np.searchsorted(self.slot_features, features)
+        return np.searchsorted(self.column_features, features) + within
+
+    @property
+    def gap_features(self) -> Ints:
+        """The feature of each slot in `gaps`."""
+        return self.slot_features[list(self.gaps)]
+
+    @property
+    def gap_columns(self) -> Ints:
+        """The indicator column of each slot in `gaps`."""
+        features = self.gap_features
+        later = np.searchsorted(features, features, side="right") - np.arange(len(features))
+        return np.searchsorted(self.column_features, features, side="right") - later
+
+    @property
+    def filled_columns(self) -> tuple[Ints, Ints, Ints]:
+        """The `number_slots` that had gaps, their value columns, and their indicator columns."""
+        is_number = ~np.isin(self.gap_features, list(self.categories))
+        slots = np.array(self.gaps, dtype=np.intp)[is_number]
+        return slots, self.columns_of(slots), self.gap_columns[is_number]
+
+    def independent_columns(self) -> tuple[Ints, list[str]]:
+        """All columns but each category's reference level, and their names."""
+        names = [name for feature in range(self.size) for name in self.column_names(feature)]
+        columns = self.without_references(np.arange(len(names)))
+        return columns, [names[column] for column in columns]
+
+    def without_references(self, columns: Ints) -> Ints:
+        """Drop each category's first column, since its indicators add up to the intercept."""
+        features = self.column_features[columns]
+        is_first = np.diff(features, prepend=-1) != 0
+        return columns[~(is_first & np.isin(features, list(self.categories)))]
+
+    @cached_property
+    def extra_terms(self) -> dict[int, ExtraTerm]:
+        """The features' further terms, by number. Main terms have their feature's number."""
+        terms = (
+            ExtraTerm(feature, f"{self.name(feature)}.{name}", columns)
+            for feature, encoder in sorted(self.encoders.items())
+            for name, columns in encoder.extra_terms.items()
+        )
+        return dict(enumerate(terms, start=self.size))
+
+    @property
+    def num_terms(self) -> int:
+        return self.size + len(self.extra_terms)
+
+    # From slots to columns
+
+    def expand(self, slots: Matrix) -> Matrix:
+        """Turn raw rows into columns: fill in gaps, apply the encoders, and add the indicators."""
+        values = slots if self.fills is None else filled(slots, self.fills)
+        kinds = dict.fromkeys(type(own) for own in self.encoders.values() if own.is_expanded)
+        if not kinds and not self.gaps:
+            return values
+        self._check_levels(slots)
+        features = self.slot_features
+        is_plain = ~np.isin(features, [at for at, own in self.encoders.items() if own.is_expanded])
+        blocks, owners = [values[:, is_plain] if kinds else values], [features[is_plain]]
+        for kind in kinds:
+            encoders = {at: own for at, own in self.encoders_of(kind).items() if own.num_columns}
+            own_slots = np.flatnonzero(np.isin(features, list(encoders)))
+            is_marked_gap = ~np.isfinite(dense(slots[:, own_slots])) & np.isin(own_slots, self.gaps)
+            blocks.append(
+                kind.expand([*encoders.values()], dense(values[:, own_slots]), is_marked_gap)
+            )
+            widths = [encoder.num_columns for encoder in encoders.values()]
+            owners.append(np.repeat(np.array([*encoders], np.intp), np.array(widths, np.intp)))
+        if self.gaps:
+            blocks.append(gap_indicators(slots[:, self.gaps]).astype(np.float64))
+            owners.append(self.gap_features)
+        return side_by_side(blocks)[:, np.argsort(np.concatenate(owners), kind="stable")]
+
+    def filled_places(self, slots: Matrix) -> Matrix | None:
+        """A sparse matrix shaped like `expand`'s result, with NaN where that fills in a number."""
+        if not self.gaps:
+            return None
+        gap_slots, columns, _ = self.filled_columns
+        rows, at = gap_indicators(slots[:, gap_slots]).nonzero()
+        entries = np.full(len(rows), np.nan), (rows, columns[at])
+        return sparse.csr_array(entries, shape=(slots.shape[0], self.num_columns))
+
+    def unknown_levels(self, slots: Matrix) -> tuple[Ints, Mask]:
+        """The categories' slots, and for each row whether they hold a number that is no level's."""
+        counts = {at: len(own.levels) for at, own in self.categories.items() if own.levels}
+        own_slots = np.searchsorted(self.slot_features, np.array([*counts], dtype=np.intp))
+        return own_slots, is_stray(dense(slots[:, own_slots]), np.array([*counts.values()]))
+
+    def with_first_for_unknown(self, slots: Matrix) -> Matrix:
+        """The raw rows, with each category's first level in place of any that it does not know."""
+        own_slots, is_unknown = self.unknown_levels(slots)
+        if not is_unknown.any():
+            return slots
+        slots = dense(slots).copy()
+        slots[:, own_slots] = np.where(is_unknown, 0, slots[:, own_slots])
+        return slots
+
+    def _check_levels(self, slots: Matrix) -> None:
+        own_slots, is_unknown = self.unknown_levels(slots)
+        for feature in self.slot_features[own_slots[is_unknown.any(axis=0)]].tolist():
+            raise SparkselError(
+                f"{self.name(feature)!r} holds a value that is not among its levels. Correct its "
+                "nominal metadata or, if the input changes between passes, save it first."
+            )
+
+    # Saving
+
+    def to_state(self) -> dict[str, Any]:
+        lists: dict[str, list[Any]] = {key: [] for kind in ENCODERS for key in kind.saved_keys}
+        for feature, encoder in sorted(self.encoders.items()):
+            for key, entry in encoder.saved_entries(feature).items():
+                lists[key].append(entry)
+        return {
+            "size": self.size,
+            "names": list(self.names.items()),
+            **lists,
+            "fills": self.fills,
+            "gaps": list(self.gaps),
+            "isArray": self.is_array,
+            "nested": list(self.nested),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Layout:
+        encoders = {at: own for kind in ENCODERS for at, own in kind.from_state(state).items()}
+        rest = (state[key] for key in ("fills", "gaps", "isArray", "nested"))
+        return cls(state["size"], dict(state["names"]), encoders, *rest)

@@ -1,0 +1,183 @@
+"""Dates and times as people write them. One with no zone is taken to be in UTC."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.columnar.masks import mask
+from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.data.levels import MISSING, MISSING_AMONG_NUMBERS
+from sparksel.core.errors import listing
+from sparksel.judging.doubts import Doubt
+
+ORDERS = ("dmy", "mdy", "ymd")  # of dates that neither name the month nor begin with four digits
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+]
+_MONTH_NUMBERS = {name[:n]: at for at, name in enumerate(_MONTHS, 1) for n in (3, 4, None)}
+_TIME = (
+    r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?)?"
+)
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_SPELLINGS = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    rf"(?P<first>\d\d?)[-/](?P<next>\d\d?)[-/]{_YEAR}",
+    r"(?P<first>\d\d?)\. ?(?P<next>\d\d?)\. ?(?P<year>\d{4})",
+    r"(?P<first>\d\d)\.(?P<next>\d\d)\.(?P<year>\d\d)",  # with fewer digits it is a version
+    rf"(?:[a-z]+,? )?(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<name>[a-z]+)[-/., ]*{_YEAR}",
+    r"(?:[a-z]+,? )?(?P<name>[a-z]+)\.? +(?P<day>\d\d?)(?:st|nd|rd|th)?,? +(?P<year>\d{4})",
+)
+_CENTURY_TURN = 69  # as POSIX has it: 68 is 2068, and 69 is 1969
+_DAY = 86_400 * 10**6
+
+
+@dataclass(frozen=True)
+class DateForm:
+    order: str
+    has_time: bool
+    is_guessed: bool = False  # the dates could also begin with the year
+
+    @property
+    def type(self) -> pa.DataType:
+        return pa.timestamp("us", "UTC") if self.has_time else pa.date32()
+
+    def parse(self, cells: pa.Array) -> pa.Array:
+        """Null where a cell is not a date."""
+        encoded = cells.dictionary_encode()
+        micros, is_date = _read(encoded.dictionary, self.order)
+        values = micros if self.has_time else (micros // _DAY).astype(np.int32)
+        return pa.array(values, mask=~is_date).cast(self.type).take(encoded.indices)
+
+
+@dataclass(frozen=True)
+class DateEvidence:
+    """What a column's cells show of how they are to be read."""
+
+    misfits: Mapping[str, str]  # for each order that some cell does not fit, the least such cell
+    ranges: Mapping[str, tuple[float, float]]  # of the dates under each order
+    two_way: str  # the least cell that the orders read differently, if any
+    has_time: bool
+
+    @classmethod
+    def of(cls, cells: pa.Array) -> DateEvidence:
+        cells, absent = cells.drop_null().unique(), pa.array(["", *MISSING, *MISSING_AMONG_NUMBERS])
+        cells = cells.filter(pc.invert(pc.is_in(cells, absent)))
+        readings = {order: np.where(*_read(cells, order)[::-1], np.nan) for order in ORDERS}
+
+        def least(where: Mask) -> str:
+            return pc.min(cells.filter(pa.array(where))).as_py() or ""
+
+        misfits = {
+            order: least(np.isnan(of)) for order, of in readings.items() if np.isnan(of).any()
+        }
+        ranges = {
+            order: (of.min(initial=np.inf), of.max(initial=-np.inf))
+            for order, of in readings.items()
+        }
+        table = np.array(list(readings.values()))
+        two_way = least(np.fmin.reduce(table) < np.fmax.reduce(table))
+        return cls(misfits, ranges, two_way, bool(mask(pc.match_substring(cells, ":")).any()))
+
+    def __add__(self, other: DateEvidence) -> DateEvidence:
+        def least(*texts: str | None) -> str:
+            return min(filter(None, texts), default="")
+
+        orders = {*self.misfits, *other.misfits}
+        return DateEvidence(
+            {order: least(self.misfits.get(order), other.misfits.get(order)) for order in orders},
+            {
+                o: (min(low, other.ranges[o][0]), max(high, other.ranges[o][1]))
+                for o, (low, high) in self.ranges.items()
+            },
+            least(self.two_way, other.two_way),
+            self.has_time or other.has_time,
+        )
+
+    def form(self, name: str, given: str | None) -> DateForm:
+        """Or an error that says why the column cannot be read as dates."""
+        orders = [order for order in ([given] if given else ORDERS) if order not in self.misfits]
+        if not orders:
+            misfits = dict.fromkeys(
+                self.misfits[order] for order in ([given] if given else ORDERS[:2])
+            )
+            raise Doubt(
+                f"The column {name!r} looks like dates but holds {listing(misfits)}.",
+                "Write all its dates alike, check --date-order, or pass --na-values if that means "
+                "missing.",
+            )
+        # Most short dates could begin with the year. That is likely only if days would be years.
+        spans = [self.ranges[order][1] - self.ranges[order][0] for order in orders]
+        is_guessed = bool(orders[1:]) and orders[-1] == "ymd" and 2 * spans[-1] >= spans[0]
+        if is_guessed:
+            orders.pop()
+        if len(orders) > 1 and self.two_way:
+            raise Doubt(
+                f"The dates in {name!r}, such as {self.two_way!r}, are ambiguous.",
+                f"Say where the day and the month stand: --date-order {' or '.join(orders)}.",
+            )
+        return DateForm(
+            orders[0], self.has_time, is_guessed and self.ranges["ymd"] != self.ranges[orders[0]]
+        )
+
+
+def look_like_dates(texts: Sequence[str]) -> bool:
+    """Whether most of them are."""
+    likely = [text.strip() for text in texts if re.search(r"\d\D+\d", text)]
+    if 2 * len(likely) <= len(texts):
+        return False
+    fits = [_read(pa.array(likely, pa.string()), order)[1] for order in ORDERS]
+    return bool(2 * np.any(fits, axis=0).sum() > len(texts))
+
+
+def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
+    """Microseconds since 1970, and which cells are dates."""
+    micros, is_date = np.zeros(len(cells), np.int64), np.zeros(len(cells), dtype=bool)
+    cells, left = pc.ascii_lower(pc.utf8_trim_whitespace(cells)), np.arange(len(cells))
+    for spelling in _SPELLINGS:
+        found = pc.extract_regex(cells.take(left), f"^{spelling}{_TIME}$")
+        if (fits := mask(found.is_valid())).any():
+            micros[left[fits]], is_date[left[fits]] = _instants(found.filter(pa.array(fits)), order)
+        if not len(left := left[~fits]):
+            break
+    return micros, is_date
+
+
+def _instants(found: pa.StructArray, order: str) -> tuple[Ints, Mask]:
+    parts = {field.name: found.field(at) for at, field in enumerate(found.type)}
+
+    def number(name: str) -> Floats:
+        return pc.utf8_lpad(parts[name], 1, "0").cast(pa.float64()).to_numpy()
+
+    def holds(name: str, text: str) -> Mask:
+        return mask(pc.equal(parts[name], text))
+
+    year, is_short = number("year"), pc.binary_length(parts["year"]).to_numpy() == 2
+    if "first" in parts and order == "ymd":
+        day, month, year = year, number("next"), number("first")
+    elif "first" in parts:
+        day, month = map(number, ("first", "next") if order == "dmy" else ("next", "first"))
+    elif "name" in parts:
+        known = pc.index_in(parts["name"], pa.array(list(_MONTH_NUMBERS))).fill_null(-1).to_numpy()
+        day, month = number("day"), np.array([*_MONTH_NUMBERS.values(), 0])[known]
+    else:
+        day, month = number("day"), number("month")
+    year = year + is_short * np.where(year < _CENTURY_TURN, 2000, 1900)
+    months = (12 * (year - 1970) + month - 1).astype(np.int64)
+    start, end = (
+        of.astype("M8[M]").astype("M8[D]").astype(np.int64) for of in (months, months + 1)
+    )
+    hour, minute, second = map(number, ("hour", "minute", "second"))
+    is_date = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
+    is_date &= (hour <= 24) & (minute < 60) & (second < 61)
+    hour = np.where(holds("half", ""), hour, hour % 12 + 12 * holds("half", "pm"))
+    zone = (60 * number("zone") + number("zone_minute")) * np.where(holds("sign", "-"), -1, 1)
+    within = np.rint(1e6 * (60 * (60 * hour + minute - zone) + second)).astype(np.int64)
+    return (start + day.astype(np.int64) - 1) * _DAY + within, is_date

@@ -1,0 +1,244 @@
+"""The one judge of what a table's columns are, for every file format and for `select`.
+
+It goes by a column's type and name, then by its first rows, and settles any suspicion of dates or
+row numbers in one pass over all the rows. docs/files.md has the rules.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import partial
+from itertools import compress
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from sparksel.columnar.masks import matches
+from sparksel.core.data.census import Levels
+from sparksel.core.data.identifiers import (
+    FIRST_ROWS,
+    is_identifier,
+    is_measure,
+    is_named_key,
+    is_named_like_id,
+)
+from sparksel.core.data.levels import words_among_numbers
+from sparksel.core.errors import listing, not_a_category
+from sparksel.core.limits import AUTO_CLASSES
+from sparksel.judging.dates import DateForm, look_like_dates
+from sparksel.judging.doubts import Doubt
+from sparksel.judging.evidence import Evidence
+from sparksel.judging.patterns import amount_pattern
+
+TOO_MANY_LEVELS = "text with too many distinct values"
+SAVED_INDEX = "the index that pandas saved"
+_IDENTIFIER_ROWS = 1000
+
+
+class Numbering(IntEnum):
+    """Where the command numbers a column among the features.
+
+    Scripts name features by number, so a kind that was once left out comes after the older ones.
+    """
+
+    IN_PLACE = 0
+    WITH_DATES = 1
+    LAST = 2
+    LAST_UNLESS_EXCLUDED = 3  # `--exclude 3` may point to its place in the file, which it keeps
+    NONE = 4
+
+
+@dataclass(frozen=True)
+class ColumnFacts:
+    """What a table's format says of a column."""
+
+    name: str
+    kind: str  # as `Columns.kind` has it; or "mixed", for numbers with stray text
+    type_text: str = ""
+    is_empty: bool = False
+    is_category: bool = False  # whether the file or the user has declared it one
+    is_row_names: bool = False
+    is_saved_index: bool = False
+    is_at_edge: bool = False  # among the first or last few, where a counter would stand
+    numbering: Numbering = Numbering.IN_PLACE
+
+
+class Examined(Protocol):
+    """What the judge asks of a table."""
+
+    def describe(self, names: Sequence[str]) -> list[ColumnFacts]: ...
+
+    def first_values(self, names: Sequence[str], rows: int) -> list[list[Any]]:
+        """The values of each column in the first rows."""
+
+    def levels(self, names: Sequence[str]) -> dict[str, Levels]:
+        """The distinct texts of text columns and of declared categories."""
+
+    def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
+        """Add up summaries of all the rows of these columns."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a column is read if it is used, and whether it is."""
+
+    reading: str  # number, category or date
+    numbering: Numbering
+    left_out: str = ""  # the reason, if it is no feature
+    date_form: DateForm | None = None  # for dates that are written as text
+    doubt: Doubt | None = None  # why text that looks like numbers or dates was not read so
+
+
+def judge(
+    table: Examined, names: Sequence[str], wanted: Collection[str], date_order: str | None
+) -> dict[str, Verdict]:
+    """A verdict on each column. Those `wanted` by the user are never left out, only refused."""
+    columns = table.describe(names)
+    keys = _identifying(table, [column for column in columns if column.name not in wanted])
+    levels = table.levels(
+        [c.name for c in columns if (c.kind == "string" or c.is_category) and c.name not in keys]
+    )
+    verdicts = {
+        c.name: _by_type(c, keys.get(c.name), levels.get(c.name), c.name in wanted) for c in columns
+    }
+    _look_at_all_rows(table, columns, levels, verdicts, wanted, date_order)
+    for column in columns:
+        verdict = verdicts[column.name]
+        if column.name in wanted and verdict.left_out:
+            raise verdict.doubt or not_a_category(column.name)
+        if column.is_saved_index and column.name not in wanted:
+            numbering = Numbering.NONE if verdict.numbering else Numbering.IN_PLACE
+            verdicts[column.name] = replace(
+                verdict, left_out=SAVED_INDEX, numbering=numbering, doubt=None
+            )
+    return verdicts
+
+
+def _identifying(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, str]:
+    """Find the row names and the identifiers. Gives the reason for leaving each out."""
+    reasons = {column.name: "row names" for column in columns if column.is_row_names}
+    suspects = [
+        column.name
+        for column in columns
+        if column.kind in ("number", "string", "mixed") and is_named_like_id(column.name)
+    ]
+    for name, values in zip(suspects, table.first_values(suspects, _IDENTIFIER_ROWS), strict=True):
+        if is_identifier(name, values):
+            reasons.setdefault(name, "identifier")
+    return reasons
+
+
+def _by_type(
+    column: ColumnFacts, identifies: str | None, levels: Levels | None, is_wanted: bool
+) -> Verdict:
+    """The verdict as far as the type and the levels decide it."""
+    plain = Verdict("number", column.numbering)
+    if column.kind == "time":
+        plain = Verdict("date", Numbering.WITH_DATES)
+    if not is_wanted:  # the fit refuses a wanted column by its type
+        if column.is_empty or (levels is not None and not levels.texts):
+            return replace(
+                plain,
+                left_out="empty",
+                numbering=plain.numbering if column.kind else Numbering.NONE,
+            )
+        if identifies:
+            return Verdict("number", Numbering.NONE, identifies)
+        if column.kind in ("", "array"):
+            return Verdict(
+                "number", Numbering.NONE, "type " + re.split("[<(]", column.type_text)[0]
+            )
+    if levels is None:
+        return plain
+    if not levels.are_too_many:
+        return replace(plain, reading="category", doubt=_numbers_as_text(column, levels))
+    if column.kind == "string":
+        doubt = _numbers_as_text(column, levels)
+        return Verdict("category", Numbering.NONE, TOO_MANY_LEVELS, doubt=doubt)
+    is_quantity = is_wanted or column.kind == "time"
+    return plain if is_quantity else replace(plain, left_out="a category with too many levels")
+
+
+def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
+    """Doubt text that is mostly numbers. The fit itself warns of a category with a stray word."""
+    texts = sorted(levels.texts)
+    if column.is_category or not texts:
+        return None
+    words, what = words_among_numbers(texts), "numbers"
+    if words and not levels.are_too_many:
+        return None
+    if words is None:
+        is_amount = matches(pa.array(texts), f"{amount_pattern('.')}|{amount_pattern(',')}")
+        if not levels.are_too_many or 2 * is_amount.sum() <= len(texts):
+            return None
+        words, what = list(compress(texts, ~is_amount)), "percentages or amounts of money"
+    beside = f", beside {listing(words, 3)}" * bool(words)
+    return Doubt(
+        f"The column {column.name!r} holds {what} as text{beside}.",
+        "Store them as numbers, with null for a missing one.",
+    )
+
+
+def _look_at_all_rows(
+    table: Examined,
+    columns: Sequence[ColumnFacts],
+    levels: Mapping[str, Levels],
+    verdicts: dict[str, Verdict],
+    wanted: Collection[str],
+    date_order: str | None,
+) -> None:
+    """Revise the verdicts on text that turns out to be dates, and on row numbers."""
+    usable = [c for c in columns if verdicts[c.name].left_out in ("", TOO_MANY_LEVELS)]
+    texts = {
+        c.name: levels[c.name].texts for c in usable if c.kind == "string" and not c.is_category
+    }
+    # A few distinct dates, as of some batches, stay a category.
+    dates = [
+        n for n, seen in texts.items() if len(seen) > AUTO_CLASSES and look_like_dates(list(seen))
+    ]
+    numbers = [c for c in usable if c.kind == "number" and not (c.is_category or c.name in wanted)]
+    has_others = sum(not column.is_saved_index for column in usable) > 1
+    counters = _possible_counters(table, numbers if has_others else [])
+    if not dates and not counters:
+        return
+    evidence = table.reduce([*dates, *counters], partial(Evidence.of, dates, list(counters)))
+    for name, found in evidence.dates.items():
+        numbering = min(verdicts[name].numbering, Numbering.WITH_DATES)
+        try:
+            verdicts[name] = Verdict("date", numbering, date_form=found.form(name, date_order))
+        except Doubt as doubt:
+            verdicts[name] = replace(verdicts[name], doubt=doubt)
+    for name, rises in counters.items():
+        if evidence.keys[name].numbers_the_rows(name, rises):
+            verdicts[name] = replace(verdicts[name], left_out="numbers the rows")
+
+
+def _possible_counters(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, bool]:
+    """The columns whose first rows look like a key or a count, and whether those rise."""
+    columns = [
+        c
+        for c in columns
+        if (c.is_at_edge or is_named_key(c.name, True)) and not is_measure(c.name)
+    ]
+    names, found = [column.name for column in columns], {}
+    for name, values in zip(names, table.first_values(names, FIRST_ROWS), strict=True):
+        whole = (re.fullmatch(r"(\d+)([.,]0*)?", str(value)) for value in values)
+        first = [int(number[1]) for number in whole if number]
+        if len(set(first)) == FIRST_ROWS:
+            rises = first == sorted(first)
+            if is_named_key(name, rises) or (rises and first[-1] - first[0] < FIRST_ROWS):
+                found[name] = rises
+    return found
+
+
+def date_forms(
+    table: Examined, names: Sequence[str], date_order: str | None
+) -> dict[str, DateForm]:
+    """How to read text columns that must be dates, since a model was fitted on them as such."""
+    if not names:
+        return {}
+    evidence = table.reduce(names, partial(Evidence.of, names, []))
+    return {name: found.form(name, date_order) for name, found in evidence.dates.items()}

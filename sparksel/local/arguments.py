@@ -1,0 +1,131 @@
+"""The arguments of `select`, checked, and with the columns that they name looked up."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.errors import SparkselError
+from sparksel.core.params import is_collection
+from sparksel.core.search.settings import Settings
+from sparksel.local.frames import Frame, is_pandas
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """The arguments of `select`, once the columns that they name have been found."""
+
+    X: Any  # a Frame, or an array
+    y: Any
+    weights: Any
+    fold_column: Any = None
+    warnings: Sequence[str] = ()
+    weight_name: str = "weights"
+    fold_name: str | None = None
+    names_inputs: bool = False  # whether inputCols chose the columns, which are then not judged
+
+    @classmethod
+    def of(
+        cls,
+        X: Any,
+        y: Any,
+        weights: Any,
+        inputs: Collection[Hashable] | None,
+        weight: Hashable,
+        fold: Hashable,
+        keeps_positions: bool = False,
+    ) -> Arguments:
+        """With `keeps_positions`, a saved index is left out in place, and not dropped."""
+        if y is None or isinstance(y, str):
+            raise SparkselError(
+                f"y must hold a label for each row, such as table[name], not {y!r}."
+            )
+        if isinstance(inputs, str):
+            raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
+        others = [name for name in (weight, fold) if name is not None]
+        if not (frame := Frame.of(X)):
+            if others or inputs is not None:
+                raise SparkselError(
+                    "inputCols, weightCol and foldCol name columns of a pandas, polars or Arrow "
+                    "table. Make X one or, for the first two, pass only the candidates as X and "
+                    "the weights as weights."
+                )
+            return cls(X, y, weights)
+        warnings = [
+            f"The index of {what} is that of X in another order, and rows are matched by "
+            f"position. To match them by the index, pass {what}.loc[X.index]."
+            for what, column in (("y", y), ("weights", weights))
+            if _is_reordered(X, column)
+        ]
+        if weight is not None and weights is not None:
+            warnings.append(
+                f"Both weights and weightCol are given, and the column {weight!r} is used. "
+                "Give one."
+            )
+        index = [] if keeps_positions else frame.unnamed_index
+        taken, features = set(frame.positions([*others, *index])), frame
+        if inputs is not None:
+            features = frame.only(frame.positions(inputs))
+        elif taken:
+            features = frame.only([at for at in range(len(frame.names)) if at not in taken])
+        found = cls(features, y, weights, warnings=warnings, names_inputs=inputs is not None)
+        if weight is not None:
+            found = replace(found, weights=frame.named(weight), weight_name=str(weight))
+        if fold is not None:
+            found = replace(found, fold_column=frame.named(fold), fold_name=str(fold))
+        return found
+
+    def with_names_as_text(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Features are named by text, but a pivot table's columns by tuples or dates."""
+        names = self.X.names if isinstance(self.X, Frame) else []
+        texts = {name: str(name) for name in names if not isinstance(name, str | int | np.integer)}
+
+        def is_name(feature: Any) -> bool:
+            """A whole number is a position, although 1 equals the name 1.0."""
+            is_position = isinstance(feature, int | np.integer)
+            return not is_position and isinstance(feature, Hashable) and feature in texts
+
+        def spelled(features: Any) -> Any:
+            if not is_collection(features):
+                return features
+            features = [features] if is_name(features) else features
+            return [texts[feature] if is_name(feature) else feature for feature in features]
+
+        if not texts:
+            return dict(params)
+        groups = params.get("groups")
+        if isinstance(groups, Mapping):
+            groups = {name: spelled(members) for name, members in groups.items()}
+        elif groups is not None and is_collection(groups):
+            groups = list(map(spelled, groups))
+        roles = {role: spelled(params.get(role)) for role in ("include", "exclude")}
+        return {**params, **roles, "groups": groups}
+
+    def number_warnings(self, settings: Settings) -> list[str]:
+        """Of numbers that mean a position, where another column has that number as its name."""
+        groups = settings.groups.values() if isinstance(settings.groups, dict) else settings.groups
+        references = chain(settings.include or (), settings.exclude or (), *(groups or ()))
+        names = self.X.names if isinstance(self.X, Frame) else []
+        numbers = {
+            name
+            for at, name in enumerate(names)
+            if isinstance(name, int | np.integer) and name != at
+        }
+        return [
+            f"The number {number} is taken as a position, that of the column named "
+            f"{names[number]!r}. For the column that has it as its name, write '{number}'."
+            for number in sorted(numbers.intersection(references))
+            if 0 <= number < len(names)
+        ]
+
+
+def _is_reordered(X: Any, column: Any) -> bool:
+    if not (is_pandas(X, "DataFrame") and is_pandas(column, "Series", "DataFrame")):
+        return False
+    ours, theirs = X.index, column.index
+    is_comparable = (len(ours), ours.nlevels) == (len(theirs), theirs.nlevels)
+    return is_comparable and not ours.equals(theirs) and bool(theirs.isin(ours).all())

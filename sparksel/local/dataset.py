@@ -1,0 +1,78 @@
+"""Arrays and data frames in memory, as a `Dataset`."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+
+from scipy import sparse
+
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.census import Census, CensusPlan, FoldValues
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.rows import LocalRows, batch_rows
+from sparksel.core.data.terms import Features
+from sparksel.core.dataset import Dataset, FirstPass
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import SparkselError, check_has_rows
+from sparksel.core.gram.sources import GramSource
+from sparksel.core.search.settings import Settings
+from sparksel.local.arguments import Arguments
+from sparksel.local.columns import read_folds, read_labels, read_numbers
+from sparksel.local.engine import read_local
+from sparksel.local.features import read_features
+
+
+class LocalDataset(Dataset):
+    """`left_out` are the features that the judge found to be none. The fit must exclude them."""
+
+    def __init__(self, arguments: Arguments, settings: Settings) -> None:
+        self._features = read_features(arguments.X, settings, not arguments.names_inputs)
+        self.left_out, self.warnings = self._features.left_out, self._features.warnings
+        labels, self._label = read_labels(arguments.y)
+        weights = None if arguments.weights is None else read_numbers(arguments.weights, "weights")
+        self._raw = _checked(Batch(self._features.values, weights=weights, **labels))
+        self._fold_values: FoldValues = {}
+        if arguments.fold_column is not None:
+            keys, self._fold_values = read_folds(arguments.fold_column, self._raw.is_fitted)
+            self._raw = replace(self._raw, fold_keys=keys)
+        self.names = ColumnNames(
+            labelCol=self._label.name,
+            labelCols=list(self._label.targets) or None,
+            weightCol=arguments.weight_name,
+            foldCol=arguments.fold_name,
+        )
+
+    def label(self) -> Label:
+        return self._label
+
+    def layout(self, exclude: Features | None, least: int = 1) -> Layout:
+        return self._features.layout
+
+    def census(self, plan: CensusPlan) -> Census:
+        raw = self._raw if plan.finds_gaps else self._raw.narrow(slice(0))
+        gather = partial(plan.gather, texts=self._features.texts, fold_values=self._fold_values)
+        return LocalRows(_pieces(raw, raw.values.shape[1])).reduce(gather, plan.purpose)
+
+    def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
+        validator = request.validator
+        self._features.sort_levels(validator.layout)
+        batches = list(map(validator.admit, _pieces(self._raw, validator.layout.num_columns)))
+        return nullcontext(read_local(batches, request.plan, request.engine))
+
+
+def _checked(raw: Batch) -> Batch:
+    for what, column in (("y", raw.labels), ("weights", raw.row_weights)):
+        if column.shape != (rows := raw.values.shape[0],):
+            raise SparkselError(
+                f"X has {rows:,} rows but {what} has shape {column.shape}. Give one value for each "
+                "row."
+            )
+    check_has_rows(len(raw), 0)
+    return raw
+
+
+def _pieces(raw: Batch, columns: int) -> list[Batch]:
+    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else columns
+    return raw.pieces(batch_rows(stored, columns))

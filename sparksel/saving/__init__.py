@@ -1,0 +1,1 @@
+"""The saved format of models and statistics, and its migrations."""

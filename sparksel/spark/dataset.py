@@ -1,0 +1,115 @@
+"""A Spark DataFrame as a `Dataset`."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+
+from sparksel.columnar.census import FOLD_VALUE, census_of, text_name
+from sparksel.columnar.decoding import Decoder, Part
+from sparksel.core.data.census import Census, CensusPlan
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.terms import Features
+from sparksel.core.data.validation import Validator
+from sparksel.core.dataset import Dataset, FirstPass
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import SparkselError
+from sparksel.core.gram.sources import GramSource
+from sparksel.core.search.settings import Settings
+from sparksel.report.progress import Progress
+from sparksel.spark.engines import choosing
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.discovery import discover
+from sparksel.spark.reading.group_keys import key_text
+from sparksel.spark.reading.parts import pack_features
+from sparksel.spark.reading.passes import SparkRows
+from sparksel.spark.reading.reader import FrameReader, label_columns
+from sparksel.spark.reading.spellings import spelled_alike
+from sparksel.spark.schema import Schema
+
+_VALUES_IN_A_TEXT = 4  # about as many doubles take the room of one string
+
+
+class SparkDataset(Dataset):
+    """A caller that already knows the `layout` spares the jobs that would find it."""
+
+    def __init__(
+        self,
+        frame: DataFrame,
+        names: ColumnNames,
+        progress: Progress | None = None,
+        layout: Layout | None = None,
+    ) -> None:
+        self.schema = Schema(frame)
+        if frame.isStreaming:
+            raise SparkselError("A stream cannot be fitted. Fit on a batch, then transform it.")
+        self.frame, self.names, self._layout = frame, names, layout
+        self.jobs = Jobs(frame.sparkSession, progress)
+
+    def label(self) -> Label:
+        return self.schema.label(self.names)
+
+    def layout(self, exclude: Features | None, least: int = 1) -> Layout:
+        return self._layout or discover(self.frame, self.names, exclude, self.jobs, least)
+
+    def census(self, plan: CensusPlan) -> Census:
+        parts, columns = list[Part](), dict[str, Column]()
+        if plan.finds_gaps:
+            parts, columns = pack_features(self.frame, self.names, plan.validator)
+        if plan.reads_label:
+            columns |= self._other_columns
+        if plan.finds_folds:
+            columns[FOLD_VALUE] = self._fold_value
+        for feature in plan.text_features:
+            field = self.schema.field(plan.validator.layout.name(feature), "inputCols")
+            columns[text_name(feature)] = spelled_alike(self.frame, field)
+        decoder, slots = Decoder(parts, plan.validator), sum(part.size for part in parts)
+        stored = slots + _VALUES_IN_A_TEXT * len(plan.text_features)
+        rows = SparkRows(self.frame, columns, decoder, self.jobs, stored)
+        return rows.reduce_tables(partial(census_of, plan, decoder), plan.purpose, 40 * slots)
+
+    def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
+        reader = self.reader(request.validator)
+        if request.numbers_duplicates:
+            reader = reader.with_duplicates_numbered()
+        return choosing.first_pass(reader, request, self.jobs)
+
+    @property
+    def num_jobs(self) -> int:
+        return self.jobs.count
+
+    def reader(self, validator: Validator) -> FrameReader:
+        return FrameReader.of(self.frame, self.names, validator, self._other_columns)
+
+    @cached_property
+    def _other_columns(self) -> dict[str, Column]:
+        """All that a pass reads besides the features. Kept, since collated text takes a job."""
+        columns = label_columns(self.frame, self.names, is_exact=True)
+        if self.names.foldCol:
+            columns["fold"] = self._fold_value.cast("string")
+        if group := self.names.randomGroupCol:
+            columns["member"] = key_text(self.frame, self.schema.random_group(group))
+        return columns
+
+    @cached_property
+    def _fold_value(self) -> Column:
+        return spelled_alike(self.frame, self.schema.fold(str(self.names.foldCol)))
+
+    def with_input_spellings(self, settings: Settings) -> Settings:
+        """Where the session ignores the case of names, so do the Params that name features."""
+        inputs = {name.casefold(): name for name in self.names.inputCols or ()}
+
+        def respelled(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: respelled(group) for name, group in value.items()}
+            if isinstance(value, list):
+                return list(map(respelled, value))
+            own = inputs.get(value.casefold(), value) if isinstance(value, str) else value
+            return own if own != value and not self.schema.is_case_sensitive else value
+
+        params = ("include", "exclude", "groups")
+        return replace(settings, **{name: respelled(getattr(settings, name)) for name in params})

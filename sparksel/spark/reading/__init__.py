@@ -1,0 +1,1 @@
+"""Gets a DataFrame's rows to Python workers, as checked batches."""

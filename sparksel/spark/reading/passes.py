@@ -1,0 +1,177 @@
+"""One distributed pass: each task summarises its rows, and the summaries merge on the executors."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import pyspark
+from pyspark.sql import Column, DataFrame
+
+from sparksel.columnar.decoding import Decoder
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.rows import Summary
+from sparksel.core.errors import changed_input, check_has_rows, log
+from sparksel.spark.jobs import Jobs, arrow_batches
+from sparksel.spark.reading.parts import in_lists, selected
+from sparksel.spark.reading.plans import Upstream
+from sparksel.spark.reading.row_bytes import as_bytes, bytes_work, is_fault_of_bytes, or_lists
+from sparksel.spark.shipping import ship
+from sparksel.spark.workers import wire
+from sparksel.spark.workers.tallies import Tally, merge_partition, summarise_partition
+
+_ARROW_VALUES = 2**17
+_SPARKS_ROWS, _ARROW_BYTES = 10_000, 2**28  # in a batch by default, and the most to let it hold
+_ATTEMPTS = 3
+_PART_BYTES = 2**24
+_Result = TypeVar("_Result")
+_Decode = Callable[[Iterable[pa.RecordBatch]], Iterable[Any]]
+
+
+class SparkRows:
+    """The rows of a FrameReader. With hashing on, every pass must see the same rows."""
+
+    def __init__(
+        self,
+        frame: DataFrame,
+        columns: Mapping[str, Column],
+        decoder: Decoder,
+        jobs: Jobs,
+        stored_per_row: float | None = None,
+    ) -> None:
+        self.decoder = decoder
+        self.jobs = jobs
+        self._frame, self._columns = frame, columns
+        self._checksum: int | None = None
+        self._stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
+
+    @property
+    def num_columns(self) -> int:
+        return self.decoder.validator.layout.num_columns
+
+    def read(self, action: Callable[[DataFrame], _Result], purpose: str) -> _Result:
+        """Run an action on the rows: as bytes if that works, and as Arrow lists if not."""
+        jobs, parts = self.jobs, self.decoder.parts
+        with jobs.run(purpose):
+            if self._as_bytes is not None:
+                try:
+                    with self._tuned():
+                        return action(self._as_bytes)
+                except Exception as error:
+                    if not is_fault_of_bytes(error):
+                        raise
+                    log.info("Reading the rows again, as Arrow lists: %s", error)
+                    self._as_bytes = None
+            with self._tuned():
+                return action(selected(self._frame, in_lists(parts, self._columns)))
+
+    def _tuned(self) -> AbstractContextManager[None]:
+        """The batch size is the session's, so the user's own Python functions would get it too."""
+        # Spark 4 limits the bytes of a batch by itself.
+        would_overflow = (
+            pyspark.__version__ < "4" and _SPARKS_ROWS * 8 * self._stored > _ARROW_BYTES
+        )
+        if Upstream.of(self._frame, self.jobs).runs_python and not would_overflow:
+            return nullcontext()
+        rows = int(min(max(_ARROW_VALUES / self._stored, 8), 8192))
+        return self.jobs.tuned(rows, 12 * sum(part.size for part in self.decoder.parts))
+
+    @cached_property
+    def _as_bytes(self) -> DataFrame | None:
+        # Numbered duplicates have been through Python once, and are in lists already.
+        would_gain = self.decoder.parts and not self.decoder.numbers_duplicates
+        if not would_gain or not bytes_work(self.jobs.session):
+            return None
+        packed = selected(self._frame, self._columns)
+        with or_lists():
+            return as_bytes(packed, [part.name for part in self.decoder.parts])
+        return None
+
+    def reduce(
+        self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
+    ) -> Summary:
+        decode = replace(self.decoder, summary_bytes=size_bytes).batches
+        return self.read(partial(self._reduced, decode, summarise, size_bytes), purpose)
+
+    def reduce_tables(
+        self, summarise: Callable[[pa.Table], Summary], purpose: str, size_bytes: int
+    ) -> Summary:
+        """As `reduce`, for a summary of the rows as they arrive, before they are decoded."""
+        gather = replace(self.decoder, summary_bytes=size_bytes).tables
+        return self.read(partial(self._reduced, gather, summarise, size_bytes), purpose)
+
+    def collect(self, purpose: str) -> list[Batch]:
+        """All the rows, on the driver."""
+        batches = self.read(self._collected, purpose)
+        pa.default_memory_pool().release_unused()  # or the search's arrays come on top of it
+        return batches
+
+    def _collected(self, frame: DataFrame) -> list[Batch]:
+        records = deque(arrow_batches(frame))  # each is let go once it is decoded
+        return list(self.decoder.batches(records.popleft() for _ in range(len(records))))
+
+    def _reduced(
+        self,
+        decode: _Decode,
+        summarise: Callable[[Any], Summary],
+        size_bytes: int,
+        frame: DataFrame,
+    ) -> Summary:
+        task, slots = ship(partial(summarise_partition, decode, summarise)), self.jobs.local_slots
+        may_coalesce = slots and Upstream.of(self._frame, self.jobs).only_streams
+        if slots and may_coalesce and self._fits_driver(slots * size_bytes):
+            # With a task for each core, the tasks themselves do all the merging that is needed.
+            # They would also do all of a join or a sort upstream, and run out of memory.
+            pieces = frame.coalesce(slots).mapInArrow(task, wire.SCHEMA)
+        else:
+            pieces = frame.mapInArrow(task, wire.SCHEMA)
+            merge = ship(wire.over_arrow(merge_partition))
+            for by_key in (("key",), (1,)):
+                pieces = pieces.repartition(*by_key).mapInArrow(merge, wire.SCHEMA)
+        if self._fits_driver(size_bytes):
+            return self.accept(Tally.merged(wire.unpack(wire.from_arrow(arrow_batches(pieces)))))
+        # A part at a time. If an executor is lost meanwhile, the rest are of another attempt.
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return self._in_parts(pieces, size_bytes)
+            except wire.LostPiecesError:
+                log.warning("An executor was lost while a result was fetched: computing it again")
+        return self._in_parts(pieces, size_bytes)
+
+    def _in_parts(self, pieces: DataFrame, size_bytes: int) -> Any:
+        parts: Any = pieces.repartition(size_bytes // _PART_BYTES).toLocalIterator()
+        return self.accept(Tally.merged(wire.unpack(parts)))
+
+    def _fits_driver(self, size: int) -> bool:
+        """Whether the driver's JVM can take a result whole."""
+        heap = self.jobs.driver_heap or 0
+        return size <= max(3 * _PART_BYTES, min(heap / 20, self.jobs.result_limit / 2))
+
+    def accept(self, tally: Tally) -> Any:
+        """The tally's summary, if it is sound and of the same rows as the earlier ones."""
+        if tally.error:
+            raise tally.error
+        if self._checksum not in (None, tally.checksum):
+            raise changed_input()
+        self._checksum = tally.checksum
+        check_has_rows(int(tally.summary is not None), 0)
+        return tally.summary
+
+
+def reduce_records(
+    frame: DataFrame,
+    summarise: Callable[[Any], Any],
+    decode: _Decode = iter,
+) -> Any:
+    """The sum of small summaries of a frame's own Arrow records; None if it has no rows."""
+    task = ship(partial(summarise_partition, decode, summarise))
+    pieces = wire.from_arrow(arrow_batches(frame.mapInArrow(task, wire.SCHEMA)))
+    total = Tally.merged(wire.unpack(pieces))
+    if total.error:
+        raise total.error
+    return total.summary

@@ -1,0 +1,134 @@
+"""A user's DataFrame, checked and narrowed to what a pass reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparksel.columnar.decoding import Decoder
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.encoders import DENSE_INDICATORS
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import check_has_rows
+from sparksel.spark.jobs import Jobs
+from sparksel.spark.reading.parts import in_lists, pack_features, selected
+from sparksel.spark.reading.passes import SparkRows
+from sparksel.spark.reading.spellings import spelled_alike
+from sparksel.spark.schema import Schema, column, exact_type, is_collated
+from sparksel.spark.shipping import ship
+
+
+def label_columns(frame: DataFrame, names: ColumnNames, is_exact: bool) -> dict[str, Column]:
+    """The label, targets and weight, as the decoder reads them. An exact label keeps all digits."""
+    schema = Schema(frame)
+    schema.label(names)  # which checks their types
+
+    def doubles(name: str) -> Column:
+        return column(schema.field(name, "labelCol")).cast("double")
+
+    label = schema.field(names.labelCol, "labelCol")
+    kind = exact_type(label) if is_exact and not names.labelCols else T.DoubleType()
+    value = spelled_alike(frame, label) if is_collated(label) else column(label).cast(kind)
+    columns = {"label": value}
+    if names.weightCol:
+        columns["weight"] = doubles(names.weightCol)
+    if names.labelCols:
+        columns["targets"] = F.array(*map(doubles, names.labelCols))
+    return columns
+
+
+@dataclass(frozen=True)
+class Shape:
+    rows: int
+    stored: int  # values, not counting the zeros of sparse vectors
+    size_bytes: int
+
+
+@dataclass(frozen=True)
+class FrameReader:
+    """The expressions that pack a frame's rows in the JVM, and the decoder that unpacks them."""
+
+    frame: DataFrame
+    columns: dict[str, Column]
+    decoder: Decoder
+
+    @classmethod
+    def of(
+        cls,
+        frame: DataFrame,
+        names: ColumnNames,
+        validator: Validator,
+        other_columns: Mapping[str, Column],
+        is_fitted: bool = False,
+    ) -> FrameReader:
+        """If the layout `is_fitted`, the frame's features are first checked against it."""
+        parts, columns = pack_features(frame, names, validator, is_fitted)
+        return cls(frame, {**columns, **other_columns}, Decoder(parts, validator))
+
+    def scoring_unseen_levels(self) -> FrameReader:
+        return self._with(replace(self.decoder.validator, scores_unseen=True))
+
+    @property
+    def listed_columns(self) -> dict[str, Column]:
+        return in_lists(self.decoder.parts, self.columns)
+
+    def packed(self, **extra: Column) -> DataFrame:
+        """In Arrow lists, for a plan that must stay lazy."""
+        return selected(self.frame, {**self.listed_columns, **extra})
+
+    @property
+    def narrowed(self) -> DataFrame:
+        """A frame whose plan shows how the features are made, and if possible nothing else."""
+        has_others = len(self.frame.columns) > len(self.columns)
+        all_vectors = all(part.is_vector for part in self.decoder.parts)
+        return selected(self.frame, self.columns) if has_others and all_vectors else self.frame
+
+    @property
+    def layout(self) -> Layout:
+        return self.decoder.validator.layout
+
+    def with_duplicates_numbered(self) -> FrameReader:
+        """The same rows after a shuffle that puts identical ones side by side."""
+        packed = self.packed()
+        schema = T.StructType([*packed.schema.fields, T.StructField("hash", T.LongType())])
+        hashed = packed.mapInArrow(ship(self.decoder.with_hashes), schema).repartition("hash")
+        ordered = hashed.sortWithinPartitions("hash", *["weight"] * ("weight" in self.columns))
+        columns = {name: F.col(name) for name in packed.columns}
+        parts = [replace(part, is_vector=False) for part in self.decoder.parts]
+        return FrameReader(
+            ordered, columns, replace(self.decoder, parts=parts, numbers_duplicates=True)
+        )
+
+    def _with(self, validator: Validator) -> FrameReader:
+        return replace(self, decoder=replace(self.decoder, validator=validator))
+
+    def rows(
+        self, jobs: Jobs, hashed: bool = False, stored_per_row: float | None = None
+    ) -> SparkRows:
+        decoder = self._with(replace(self.decoder.validator, hashed=hashed)).decoder
+        return SparkRows(self.frame, self.columns, decoder, jobs, stored_per_row)
+
+    def survey(self, jobs: Jobs) -> Shape:
+        """Count rows and stored values, in the JVM. Only parts that may be sparse are read."""
+        listed, parts = self.listed_columns, self.decoder.parts
+        varying = [part.name for part in parts if f"{part.name}_indices" in listed]
+
+        def stored(names: Iterable[str]) -> Column:
+            return F.sum(sum((F.greatest(F.size(listed[n]), F.lit(0)) for n in names), F.lit(0)))
+
+        totals = F.count("*"), stored(varying), stored(f"{name}_indices" for name in varying)
+        with jobs.run("the shape of the data"):
+            rows, values, positions = self.frame.agg(*totals).collect()[0]
+        check_has_rows(rows, 0)
+        values += rows * sum(part.size for part in parts if part.name not in varying)
+        # Besides its values a row has a label, a weight, a hash and its indicators.
+        indicators = sum(category.num_columns for category in self.layout.categories.values())
+        extras = rows * (
+            3 + min(indicators, DENSE_INDICATORS) + min(len(self.layout.gaps), values // rows)
+        )
+        return Shape(rows, values, 8 * (values + extras) + 4 * positions)

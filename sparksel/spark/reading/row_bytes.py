@@ -1,0 +1,102 @@
+"""Hands Python each vector or array as the bytes that the JVM already holds.
+
+Spark's Arrow writer copies a list value by value, and text in one piece. An unsafe row stores both
+as an offset and a length, so declaring such a field to be text changes nothing but the copying.
+Text, since binary is copied twice more. This takes private API, which only classic Spark has.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from contextlib import AbstractContextManager
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyarrow as pa
+from pyspark.ml.linalg import Vectors, VectorUDT
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
+
+from sparksel.columnar.decoding import Decoder, Part, by_name
+from sparksel.columnar.vectors import UnreadableBytesError
+from sparksel.core.arrays import dense
+from sparksel.core.data.validation import Validator
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import SparkselError
+from sparksel.spark.jobs import Jobs, arrow_batches, context_of, unless_refused
+from sparksel.spark.reading.lazy_rdds import making_rdd
+
+BYTES_SETTING = "spark.sparksel.rowsAsBytes"
+
+_proven: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()  # by SparkContext
+
+
+def bytes_work(session: SparkSession) -> bool:
+    """Whether rows may travel so. The first call on a JVM tries it on known values."""
+    context = context_of(session)
+    if context is None:
+        return False
+    switch = str(session.conf.get(BYTES_SETTING, "true")).strip().lower()
+    if switch not in ("true", "false"):
+        raise SparkselError(f"The setting {BYTES_SETTING} is {switch!r}. Set it to true or false.")
+    if switch == "true" and context not in _proven:
+        is_proven = False
+        with or_lists():
+            _prove(session)
+            is_proven = True
+        _proven[context] = is_proven
+    return switch == "true" and _proven[context]
+
+
+def or_lists() -> AbstractContextManager[None]:
+    return unless_refused("Rows will travel as Arrow lists, since bytes cannot be used here")
+
+
+def is_fault_of_bytes(error: Exception) -> bool:
+    """A row of another class than unsafe fails the cast to text."""
+    casts = "ClassCastException" in str(error) and "UTF8String" in str(error)
+    return casts or isinstance(error, UnreadableBytesError)
+
+
+def as_bytes(frame: DataFrame, names: Collection[str]) -> DataFrame:
+    """The same rows, with these columns as bytes. Only a later action computes them."""
+    session: Any = frame.sparkSession
+    schema = T.StructType()
+    for field in frame.schema:
+        schema.add(field.name, T.StringType() if field.name in names else field.dataType)
+    with making_rdd(session, frame._jdf):
+        rows = frame._jdf.queryExecution().toRdd()
+    jvm_session = session._jsparkSession
+    jvm_schema = jvm_session.parseDataType(schema.json())
+    return DataFrame(jvm_session.internalCreateDataFrame(rows, jvm_schema, False), session)
+
+
+def _prove(session: SparkSession) -> None:
+    """Raises unless cells of every kind come through bit for bit."""
+    size = 70  # more than one word of null bits
+    values = np.random.default_rng(0).standard_normal(size) * 10.0 ** np.arange(-35, 35)
+    array, places = [*values[:-1].tolist(), None], [0, 33, 69]
+    rows = [
+        (Vectors.dense(values), values.tolist(), 0.5),
+        (Vectors.sparse(size, places, values[places]), array, -1.5),
+        (None, None, None),
+    ]
+    expected = np.zeros((len(rows), 2 * size))
+    expected[0], expected[2] = np.tile(values, 2), np.nan
+    expected[1, places], expected[1, size:] = values[places], np.array(array, dtype=np.float64)
+
+    schema = T.StructType().add("v", VectorUDT()).add("a", T.ArrayType(T.DoubleType()))
+    frame = session.createDataFrame(
+        session.sparkContext.parallelize(rows, 1), schema.add("label", T.DoubleType())
+    )
+    parts = [Part("v", "", size, is_vector=True), Part("a", "", size)]
+    decoder = Decoder(parts, Validator(Layout(2 * size), handle_invalid="keep"))
+    with Jobs(session).run("a trial of rows as bytes"):
+        cells = as_bytes(frame, ["v", "a"])
+        # Through a worker and on to the driver, since passes take either way.
+        table = pa.Table.from_batches(arrow_batches(cells.mapInArrow(lambda of: of, cells.schema)))
+    (record,) = table.combine_chunks().to_batches()
+    found = decoder.raw(by_name(record))
+    np.testing.assert_array_equal(dense(found.values), expected)
+    np.testing.assert_array_equal(found.labels, [0.5, -1.5, np.nan])

@@ -1,0 +1,26 @@
+"""The rules for CSV and workbook outputs, which the local and the Spark writers share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from sparksel.columnar.schema import Columns
+from sparksel.core.errors import SparkselError
+
+# What a spreadsheet would take for a formula: all that starts like one, except plain numbers.
+FORMULA_START = r"\s*[=+\-@]|[\t\r]"
+PLAIN_NUMBER = r" *[+-]?[$€£¥]? ?[.,]?\d[\d.,]*([eE][+-]?\d+)?([ \xa0]?[%$€£¥])? *"
+
+
+def delimiter_for(path: str) -> str:
+    return "\t" if ".tsv" in Path(path.lower()).suffixes else ","
+
+
+def check_flat(schema: Columns[Any], kind: str) -> None:
+    for column in schema.fields:
+        if not schema.is_scalar(column) or schema.type_text(column) == "binary":
+            raise SparkselError(
+                f"The column {column.name!r} is nested or binary, which the format {kind} cannot "
+                "hold. Leave it out, or write Parquet."
+            )

@@ -1,0 +1,44 @@
+"""Writes a local file or folder whole or not at all."""
+
+from __future__ import annotations
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def staged_at(path: str) -> Iterator[Path]:
+    """A free name to write a file or a folder to, which takes the path's place once it is whole."""
+    target = Path(path).resolve()
+    staged, retired = (Path(staging_path(str(target))) for _ in range(2))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield staged
+        if target.is_dir() or (target.exists() and staged.is_dir()):
+            target.rename(retired)
+        try:
+            staged.replace(target)
+        except BaseException:
+            if retired.exists():
+                retired.rename(target)
+            raise
+        _remove(retired)
+        # Hadoop would hold the new file to the checksum of the old.
+        target.with_name(f".{target.name}.crc").unlink(missing_ok=True)
+    finally:
+        _remove(staged)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def staging_path(path: str) -> str:
+    """A free name beside `path`, to write to and then rename."""
+    return f"{path.rstrip('/')}.partial-{uuid.uuid4().hex[:8]}"

@@ -1,0 +1,152 @@
+"""A file whose records stream through this process, as a `Dataset`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from sparksel.columnar.census import FOLD_VALUE, census_of, text_name
+from sparksel.columnar.decoding import Decoder, by_name
+from sparksel.columnar.discovery import Probe, find_layout
+from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
+from sparksel.columnar.packing import without_nan
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.census import Census, CensusPlan
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.terms import Features
+from sparksel.core.data.validation import Validator
+from sparksel.core.dataset import Dataset, FirstPass, prepare_model
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.errors import check_has_rows
+from sparksel.core.gram.sources import GramSource
+from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DRIVER_BYTES
+from sparksel.core.models.highlights import Quota
+from sparksel.core.models.regression import fit_regression
+from sparksel.local.engine import read_local, read_moments
+from sparksel.report.progress import Progress
+from sparksel.tables.stream.packing import FeaturePacker, pack_others
+from sparksel.tables.stream.rows import HeldRecords, Read, StreamRows, sum_of
+from sparksel.tables.stream.schema import ArrowSchema
+from sparksel.tables.table import Diagnosis
+
+
+class StreamDataset(Dataset):
+    """A table of up to `MAX_DRIVER_BYTES` is fitted in memory, and a larger one pass by pass."""
+
+    rereads_for_accuracy = True
+
+    def __init__(
+        self,
+        schema: ArrowSchema,
+        read: Read,
+        probe: Probe,
+        names: ColumnNames,
+        progress: Progress,
+        layout: Layout | None = None,
+    ) -> None:
+        self.names = names
+        self._schema, self._read, self._probe = schema, read, probe
+        self._progress, self._layout = progress, layout
+        self._held: HeldRecords | None = None
+
+    def label(self) -> Label:
+        return self._schema.label(self.names)
+
+    def layout(self, exclude: Features | None, least: int = 1) -> Layout:
+        if self.names.foldCol:
+            self._schema.fold(self.names.foldCol)
+        if self.names.randomGroupCol:
+            self._schema.random_group(self.names.randomGroupCol)
+        return self._layout or find_layout(self._schema, self._probe, self.names, exclude, least)
+
+    def census(self, plan: CensusPlan) -> Census:
+        names, packer = self.names, FeaturePacker(self.names, plan.validator)
+        texts = {text_name(at): plan.validator.layout.name(at) for at in plan.text_features}
+
+        def pack(record: pa.RecordBatch) -> pa.RecordBatch:
+            columns = by_name(record)
+            packed = {packed_name: columns[name] for packed_name, name in texts.items()}
+            if plan.finds_gaps:
+                packed |= packer.pack(columns, len(record))
+            if plan.reads_label:
+                packed |= pack_others(columns, names)
+            if plan.finds_folds:
+                packed[FOLD_VALUE] = without_nan(columns[str(names.foldCol)])
+            return pa.RecordBatch.from_pydict(packed)
+
+        few_columns = list(dict.fromkeys([*texts.values(), *names.others * plan.reads_label]))
+        records = self._records(packer)() if plan.finds_gaps else self._read(few_columns)
+        decoder = Decoder(packer.parts if plan.finds_gaps else [], plan.validator)
+        self._progress.working(plan.purpose)
+        census = sum_of(
+            census_of(plan, decoder, rows) for rows in decoder.tables(map(pack, records))
+        )
+        check_has_rows(int(census is not None), 0)
+        return census
+
+    def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
+        if batches := self._in_memory(request.validator):
+            return nullcontext(read_local(batches, request.plan, request.engine))
+        rows = self._rows(request.validator)
+        rows = rows.with_duplicates_numbered() if request.numbers_duplicates else rows
+        return nullcontext(read_moments(rows, request.plan, request.engine, LEAN_GRAM_COLUMNS))
+
+    def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:
+        """Fit a regression, and find its notable rows, each with its `shown` columns."""
+        validator = prepare_model(self, handle_invalid, "diagnose")
+        rows, layout = self._rows(validator), validator.layout
+        influence, summary = fit_regression(rows, layout, self.names)
+        summarise = partial(highlights_of, rows.decoder, influence, quota, len(shown))
+        step = max(2**20 // (layout.num_columns + 1), 1)
+        pieces = (
+            record.slice(at, step)
+            for record in self._with_row_numbers(validator, shown)
+            for at in range(0, len(record), step)
+        )
+        return Diagnosis(layout, influence, summary, sum_of(map(summarise, pieces)))
+
+    def _with_row_numbers(
+        self, validator: Validator, shown: Sequence[str]
+    ) -> Iterator[pa.RecordBatch]:
+        packer, start = FeaturePacker(self.names, validator), 0
+        for record in self._read(list(dict.fromkeys([*self._columns(packer), *shown]))):
+            extra = {shown_name(at): record[name] for at, name in enumerate(shown)}
+            extra[PLACE] = pa.array(np.arange(start, start := start + len(record)))
+            yield self._packed(packer, record, **extra)
+
+    def _in_memory(self, validator: Validator) -> list[Batch]:
+        """All the rows, or none if they are too many."""
+        held = self._records(FeaturePacker(self.names, validator))
+        batches, size = list[Batch](), 0
+        for batch in (
+            () if held.is_too_large else self._rows(validator, is_last_pass=True).batches()
+        ):
+            batches.append(batch)
+            size += batch.size_bytes  # which categories and gaps add to
+            if held.is_too_large or size > 1.5 * MAX_DRIVER_BYTES:
+                return []
+        return batches
+
+    def _rows(self, validator: Validator, is_last_pass: bool = False) -> StreamRows:
+        packer = FeaturePacker(self.names, validator)
+        held, pack = self._records(packer), partial(self._packed, packer)
+        decoder = Decoder(packer.parts, validator)
+        return StreamRows(lambda: map(pack, held(is_last_pass)), decoder, self._progress)
+
+    def _records(self, packer: FeaturePacker) -> HeldRecords:
+        self._held = self._held or HeldRecords(partial(self._read, self._columns(packer)))
+        return self._held
+
+    def _columns(self, packer: FeaturePacker) -> list[str]:
+        return list(dict.fromkeys([*packer.columns_read, *self.names.others]))
+
+    def _packed(
+        self, packer: FeaturePacker, record: pa.RecordBatch, **extra: pa.Array
+    ) -> pa.RecordBatch:
+        columns = by_name(record)
+        packed = {**packer.pack(columns, len(record)), **pack_others(columns, self.names), **extra}
+        return pa.RecordBatch.from_pydict(packed)

@@ -1,0 +1,94 @@
+"""A stream of Arrow records as `Rows`."""
+
+from __future__ import annotations
+
+import operator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sparksel.columnar.decoding import Decoder
+from sparksel.core.arrays import Hashes
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.duplicates import numbered_hashes
+from sparksel.core.data.rows import Summary
+from sparksel.core.errors import check_has_rows
+from sparksel.core.limits import MAX_DRIVER_BYTES
+from sparksel.report.progress import Progress
+
+Read = Callable[[Sequence[str]], Iterator[pa.RecordBatch]]  # gives these columns, in this order
+
+
+class HeldRecords:
+    """Keeps the records of one pass in memory for the next, if they are few."""
+
+    def __init__(self, read: Callable[[], Iterator[pa.RecordBatch]]) -> None:
+        self.is_too_large = False
+        self._read = read
+        self._held: deque[pa.RecordBatch] = deque()
+
+    def __call__(self, is_last_pass: bool = False) -> Iterator[pa.RecordBatch]:
+        """All the records. The last pass lets go of each as it is used."""
+        if held := self._held:
+            self._held = deque() if is_last_pass else held
+            yield from (held.popleft() for _ in range(len(held))) if is_last_pass else held
+            return
+        records, size = deque[pa.RecordBatch](), 0
+        for record in self._read():
+            self.is_too_large = (
+                self.is_too_large or (size := size + record.nbytes) > MAX_DRIVER_BYTES
+            )
+            records.append(record)
+            if self.is_too_large or is_last_pass:
+                records.clear()
+            yield record
+        self._held = records
+
+
+@dataclass(frozen=True)
+class StreamRows:
+    """Each pass decodes the records again, so memory does not grow with the rows."""
+
+    records: Callable[[], Iterator[pa.RecordBatch]]  # packed, as the decoder reads them
+    decoder: Decoder
+    progress: Progress
+    hashes: Hashes | None = None  # of all the rows, if duplicates had to be told apart
+
+    @property
+    def num_columns(self) -> int:
+        return self.decoder.validator.layout.num_columns
+
+    def with_duplicates_numbered(self) -> StreamRows:
+        """Give identical rows different hashes. That takes a pass, and memory for each row."""
+        self.progress.working("the identical rows")
+        hashes, weights = zip(*((b.hashes, b.row_weights) for b in self.batches()), strict=True)
+        return replace(
+            self, hashes=numbered_hashes(np.concatenate(hashes), np.concatenate(weights))
+        )
+
+    def batches(self, summary_bytes: int = 0) -> Iterator[Batch]:
+        decoder, start = replace(self.decoder, summary_bytes=summary_bytes), 0
+        for batch in decoder.batches(self.records()):
+            if self.hashes is not None:
+                batch = replace(batch, hashes=self.hashes[start : (start := start + len(batch))])
+            yield batch
+
+    def reduce(
+        self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
+    ) -> Summary:
+        self.progress.working(purpose)
+        total = sum_of(map(summarise, self.batches(size_bytes)))
+        check_has_rows(int(total is not None), 0)
+        return total
+
+
+def sum_of(summaries: Iterable[Any]) -> Any:
+    """Add up some summaries. The sum of none is None."""
+    summaries = iter(summaries)
+    first = next(summaries, None)
+    return reduce(operator.iadd, summaries, first)

@@ -1,0 +1,154 @@
+"""What the commands ask of their data, whether this process reads it or Spark does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import pyarrow as pa
+
+from sparksel.columnar.schema import Columns
+from sparksel.core.data.columns import ColumnNames
+from sparksel.core.dataset import Dataset
+from sparksel.core.encoding.layout import Layout
+from sparksel.core.models.highlights import Highlights, Quota
+from sparksel.core.models.influence import Influence
+from sparksel.core.models.regression import RegressionSummary
+from sparksel.core.search.settings import Settings
+from sparksel.judging.dates import DateForm
+from sparksel.judging.judge import Examined, Verdict
+from sparksel.report.progress import Progress
+from sparksel.tables.read_options import ReadOptions
+from sparksel.tables.replacing import Place, Sources
+
+_EDGE_COLUMNS = 3
+
+
+def edge_columns(names: Sequence[str]) -> set[str]:
+    """The first and last few columns of a table, where a count of its rows would stand."""
+    return {*names[:_EDGE_COLUMNS], *names[-_EDGE_COLUMNS:]}
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    layout: Layout
+    influence: Influence
+    summary: RegressionSummary
+    highlights: Highlights
+
+
+class Table(Protocol):
+    """Named and typed columns. Nothing is read until it is needed."""
+
+    @property
+    def schema(self) -> Columns[Any]: ...
+
+    @property
+    def arrow_schema(self) -> pa.Schema: ...
+
+    def select(self, names: Sequence[str]) -> Table: ...
+
+    def without(self, name: str, texts: Sequence[str]) -> Table:
+        """Without the rows that hold one of the texts in this column."""
+
+    def as_texts(self, names: Sequence[str]) -> Table:
+        """With these columns spelled as Spark's cast to string does."""
+
+    def as_nominal(self, name: str) -> Table:
+        """With a column's metadata saying that its numbers are classes."""
+
+    def as_dates(self, forms: Mapping[str, DateForm]) -> Table: ...
+
+    def unpacked(
+        self, kept: Sequence[str], vector: str, layout: Layout, slots: Sequence[int]
+    ) -> Table:
+        """The `kept` columns, then one for each of these slots of a vector, under its name."""
+
+    def head(self, names: Sequence[str], rows: int) -> list[list[Any]]:
+        """The first values of each column."""
+
+    def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
+        """The sum of summaries of these columns, in this order; None if there are no rows."""
+
+    def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
+        """In this process. They may end after `most_rows`."""
+
+    def dataset(
+        self, names: ColumnNames, progress: Progress, layout: Layout | None = None
+    ) -> Dataset:
+        """The table as a fit reads it. A known `layout` spares the passes that would find it."""
+
+    def diagnose(
+        self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
+    ) -> Diagnosis: ...
+
+
+class Input(Examined, Protocol):
+    """A user's data, with what has been settled of how to read it."""
+
+    columns: list[str]
+    dates: dict[str, DateForm]  # the columns of text that are read as dates
+
+    @property
+    def notes(self) -> list[str]: ...
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+    @property
+    def has_decimal_commas(self) -> bool: ...
+
+    def check_has(self, names: Sequence[str]) -> None:
+        """Quickly, before any pass."""
+
+    def leave_out_totals(self, used: Sequence[str]) -> None:
+        """Before a fit that reads these columns."""
+
+    def holds_numbers(self, name: str) -> bool: ...
+
+    def check_numbers(self, names: Sequence[str]) -> None: ...
+
+    def holds_text(self, name: str) -> bool:
+        """Whether a column is text that may yet be dates, and not a declared category."""
+
+    def read_as(self, verdicts: Mapping[str, Verdict]) -> None:
+        """From now on, read the columns as the judge has decided."""
+
+    def table(
+        self,
+        names: Sequence[str],
+        kept: Sequence[str] = (),
+        texts: Sequence[str] = (),
+        as_text: bool = False,
+    ) -> Table:
+        """The `kept` columns lose nothing, and the `texts` are categories, even of digits.
+
+        `as_text` says that they are to be written as text, and so need no type.
+        """
+
+    def dataset(self, names: ColumnNames, settings: Settings, progress: Progress) -> Dataset:
+        """The columns that a selection reads, as a fit takes them."""
+
+
+class Storage(Protocol):
+    """Where a command's inputs and outputs are."""
+
+    spark_version: str | None
+
+    def open(self, path: str, options: ReadOptions, vector_size: int | None = None) -> Input:
+        """`vector_size` is for LibSVM files, which do not state theirs."""
+
+    def files_of(self, path: str, kind: str | None = None) -> Sequence[Place]:
+        """Of an input, be it a path, a pattern or a catalog table."""
+
+    def check_free(self, path: str, kind: str | None, inputs: Sources, overwrite: bool) -> None:
+        """Refuse to write a table in the format `kind`, or else a save, where it would harm."""
+
+    def write(
+        self, table: Table, path: str, kind: str, overwrite: bool, sheet: str | None
+    ) -> None: ...
+
+    def load(self, path: str, class_name: str) -> dict[str, Any]: ...
+
+    def save(self, path: str, lines: list[str], overwrite: bool) -> None: ...

@@ -1,0 +1,103 @@
+"""Percentages and amounts of money in text files: recognising a column of them, and reading it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparksel.columnar.masks import mask
+from sparksel.columnar.vectors import floats
+from sparksel.core.arrays import Floats
+from sparksel.core.errors import SparkselError
+from sparksel.judging.patterns import UNIT, amount_pattern
+from sparksel.tables.text.cells import Shapes
+from sparksel.tables.text.numbers import numbers_in
+
+_WRITTEN_WITH_POINT = ("$", "US$", "£", "¥", "₹", "USD", "GBP")
+
+
+@dataclass(frozen=True)
+class AmountForm:
+    """How a column's amounts are written. Each column has its own decimal mark."""
+
+    decimal: str
+    unit: str  # empty if there are only negative numbers in brackets
+
+    @property
+    def type(self) -> pa.DataType:
+        return pa.float64()
+
+    @property
+    def description(self) -> str:
+        """How the column is read, for a note."""
+        if self.unit == "%":
+            return "percentages, with 5% as 0.05"
+        what = f"amounts in {self.unit}" if self.unit else "numbers"
+        example = "(1,200.50)" if self.decimal == "." else "(1.200,50)"
+        return f"{what}, with {example} as -1200.5"
+
+    def parse(self, cells: pa.Array) -> pa.Array:
+        """The numbers, with null where a cell holds none."""
+        return pa.array(amounts_in(cells, self.decimal), from_pandas=True)
+
+
+@dataclass(frozen=True)
+class AmountEvidence:
+    """A mergeable summary of those cells of a column that are not plain numbers."""
+
+    decimals: frozenset[str] = frozenset()  # the marks under which all of them are amounts
+    units: frozenset[str] = frozenset()
+    separators: frozenset[str] = frozenset()  # which of the point and the comma occur
+
+    @classmethod
+    def of(cls, shapes: pa.Array, decimals: Collection[str]) -> AmountEvidence:
+        """Summarise cells by their distinct `Shapes`, which are amounts under these marks."""
+        units = pc.extract_regex(shapes, f"(?P<unit>{UNIT})").drop_null().field("unit")
+        separators = (mark for mark in ".," if mask(pc.match_substring(shapes, mark)).any())
+        return cls(frozenset(decimals), frozenset(units.to_pylist()), frozenset(separators))
+
+    def __add__(self, other: AmountEvidence) -> AmountEvidence:
+        return AmountEvidence(
+            self.decimals & other.decimals,
+            self.units | other.units,
+            self.separators | other.separators,
+        )
+
+    def form(self, name: str, given: str | None, shown: str | None, delimiter: str) -> AmountForm:
+        """Settle the decimal mark, which `$1,200` leaves open.
+
+        `given` is the user's, and `shown` that of the file's plain numbers.
+        """
+        unit = min(self.units, default="")
+        if len(self.decimals) == 1 or not self.separators:
+            return AmountForm(max(self.decimals), unit)
+        usual = "." if unit in _WRITTEN_WITH_POINT else shown or (None if delimiter == ";" else ".")
+        # Money seldom has three decimals, so only its own custom makes `1.200` a fraction.
+        is_fraction = self.separators == {usual} and unit in ("", "%", *_WRITTEN_WITH_POINT)
+        is_grouped = usual not in self.separators and (shown or unit in _WRITTEN_WITH_POINT)
+        if decimal := given or (usual if is_fraction or is_grouped else None):
+            return AmountForm(decimal, unit)
+        raise SparkselError(
+            f"The column {name!r} has amounts like 1{min(self.separators)}200, which could have a "
+            "decimal mark or a thousands separator. Say which mark is decimal: --decimal . or "
+            "--decimal ,"
+        )
+
+
+def amounts_in(cells: pa.Array, decimal: str) -> Floats:
+    """Read plain numbers and amounts alike, with NaN for any other cell."""
+    shapes = Shapes.of(cells)
+    values = numbers_in(cells, decimal)
+    if not (is_amount := shapes.matching(amount_pattern(decimal))).any():
+        return values
+    digits = pc.replace_substring_regex(cells.filter(pa.array(is_amount)), f"[^0-9{decimal}]", "")
+    digits = pc.binary_join_element_wise("0", pc.replace_substring(digits, decimal, "."), "")
+    signs = np.where(shapes.matching(".*[-−(].*")[is_amount], -1.0, 1.0)
+    scales = np.where(shapes.matching(".*%.*")[is_amount], 100.0, 1.0)
+    values = values.copy()
+    values[is_amount] = signs * floats(digits) / scales + 0.0
+    return values
