@@ -40,17 +40,17 @@ class Selection:
 
     @property
     def selectedFeatures(self) -> list[int]:
-        """Indices, ascending."""
+        """The indices of the selected features, ascending."""
         return self._outcome.selected_features
 
     @property
     def selectedFeatureNames(self) -> list[str]:
-        """Names, in the order of `selectedFeatures`."""
+        """The names of the selected features, in the order of `selectedFeatures`."""
         return self._outcome.selected_names
 
     @property
     def rankedFeatures(self) -> list[int]:
-        """Indices, in order of entry."""
+        """The indices of the selected features, in order of entry."""
         return self._outcome.ranked_features
 
     @property

@@ -37,7 +37,7 @@ def documents(declared: Declared) -> Callable[[_Target], _Target]:
 
 
 def keyword(param: Field[Any]) -> inspect.Parameter:
-    """Any collection will do for a list, and None unsets a Param."""
+    """A Param as a keyword parameter, for which any collection will do as a list, or None."""
     accepted = str(param.type).replace("list[", "Collection[").replace("dict[", "Mapping[")
     annotation = accepted.removesuffix(" | None") + " | None"
     return inspect.Parameter(

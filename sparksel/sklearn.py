@@ -113,7 +113,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.engine = engine
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
-        """A pandas, polars or Arrow table may hold categories and dates."""
+        """Select features. A pandas, polars or Arrow table may hold categories and dates."""
         if y is None:
             raise SparkselError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -148,7 +148,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         positions = self.get_support(indices=True).tolist()
         validate_data(self, X, reset=False, skip_check_array=True)
         fitted = list(getattr(self, "feature_names_in_", ()))
-        if fitted and frame.names != fitted and all(isinstance(of, str) for of in frame.names):
+        if fitted and frame.names != fitted and all(isinstance(name, str) for name in frame.names):
             raise SparkselError("X has other columns than at fit. Give those, in the same order.")
         kept, chosen = frame.only(positions), getattr(self, "_sklearn_output_config", {})
         output = chosen.get("transform") or get_config()["transform_output"]
@@ -177,13 +177,13 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
 
 
 def _in_snake_case(message: str) -> str:
-    """Quoted names are the user's, and stay."""
+    """Respell the Params in a message in snake_case. Quoted names are left alone."""
     pattern = rf"(?<!\w)'[^']*'|\b({'|'.join(_SNAKE_CASE)})\b"
     return re.sub(pattern, lambda found: _SNAKE_CASE[found[1]] if found[1] else found[0], message)
 
 
 def _as_numpy(column: Any) -> Any:
-    """With NaN for pandas' NA and for a null among booleans, as an imputer expects."""
+    """A column as a NumPy array, with NaN for pandas' NA and null booleans, as imputers expect."""
     if (values := np.asarray(column)).dtype != object:
         return values
     if not is_pandas(column, "Series"):
@@ -195,7 +195,7 @@ def _as_numpy(column: Any) -> Any:
 
 
 def _as_objects(column: Any) -> Any:
-    """NumPy would turn nanoseconds into bare integers."""
+    """An array of Python objects, in which nanosecond times stay times and not bare integers."""
     if column.dtype.kind in "mM" and np.datetime_data(column.dtype)[0] == "ns":
         column = column.astype(f"{column.dtype.kind}8[us]")
     return column.astype(object)

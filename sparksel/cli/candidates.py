@@ -16,7 +16,7 @@ from sparksel.tables.typed import TypedInput
 
 @dataclass
 class Candidates:
-    """Either one vector column or a list of plain ones."""
+    """The columns that a command fits on, with notes on how each is read or why it is not."""
 
     vector: str | None = None
     names: list[str] = field(default_factory=list)  # some may be left out, and only hold a number
@@ -42,7 +42,7 @@ class Candidates:
 
 
 def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
-    """Have the columns judged, as far as the flags leave that open, and number the features."""
+    """Decide which columns are features, by the flags and the judge, and number them."""
     given = column_list(options.inputCols, data.columns)
     excluded, included = (
         column_list(getattr(options, role, None), data.columns, indices=True)
@@ -95,6 +95,7 @@ def _at_positions(names: Sequence[str], references: Sequence[str | int]) -> list
 def _candidates(
     names: list[str], verdicts: Mapping[str, Verdict], remarks: list[str]
 ) -> Candidates:
+    """Sum up the verdicts, with a warning for each doubt."""
     used = {name: verdict for name, verdict in verdicts.items() if not verdict.left_out}
     if year_last := [name for name, v in used.items() if v.date_form and v.date_form.is_guessed]:
         remarks.append(

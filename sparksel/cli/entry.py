@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _check_flags(options: Namespace) -> None:
-    """All that can be refused before Spark starts or a file is opened."""
+    """Refuse the bad flags that can be noticed before Spark starts or a file is opened."""
     if options.command == "apply":
         output_format(options.output, options.output_format)
         return

@@ -58,7 +58,8 @@ def _select(groups: _Groups) -> None:
         else:
             how = {"type": domain.kind, "metavar": {int: "N", float: "X", str: "NAME"}[domain.kind]}
         title = next(
-            (title for title, of in _SETTINGS_GROUPS.items() if field.name in of), "the search"
+            (title for title, names in _SETTINGS_GROUPS.items() if field.name in names),
+            "the search",
         )
         groups[title](
             flag(field.name),

@@ -78,13 +78,13 @@ def _suits(action: argparse.Action, value: Any) -> bool:
     if action.dest == "groups":
         return isinstance(value, list | dict)
     if action.nargs == "+":
-        return isinstance(value, list) and not any(isinstance(of, list | dict) for of in value)
+        return isinstance(value, list) and not any(isinstance(item, list | dict) for item in value)
     kinds = {int: (int,), float: (int, float), None: (str,), str: (str,)}[action.type]  # type: ignore[index]
     return type(value) in kinds and (not action.choices or value in action.choices)
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    """TOML reads the dots of an unquoted key as nested tables."""
+    """Join nested keys with dots, since TOML reads an unquoted `a.b` as a table in a table."""
     settings = {}
     for key, value in table.items():
         if isinstance(value, dict):

@@ -13,7 +13,7 @@ _PARAMS = [*Settings.declared(), *ColumnNames.declared()]
 
 
 def message_for(error: Exception) -> str | None:
-    """What to tell the user; None for a fault of our own, which deserves its traceback."""
+    """The message to show for an error, or None for a bug, which should keep its traceback."""
     if isinstance(error, SparkselError):
         return in_flags(str(error))
     if isinstance(error, RecursionError):  # from a schema or a job file, in a library's parser
@@ -31,7 +31,7 @@ def message_for(error: Exception) -> str | None:
 
 
 def in_flags(message: str) -> str:
-    """Speak of Params as the flags that set them. Quoted names are the user's and stay."""
+    """Replace the names of Params in a message by their flags. Quoted names are left alone."""
 
     def reword(found: re.Match[str]) -> str:
         name, value = found["name"], found["value"]

@@ -63,7 +63,9 @@ def _header(
     class_name: str, declared: Declared, params: Mapping[str, Any], spark_version: str | None
 ) -> dict[str, Any]:
     given = {name: value for name, value in params.items() if value is not None}
-    defaults = {name: of.default for name, of in declared.items() if of.default is not None}
+    defaults = {
+        name: param.default for name, param in declared.items() if param.default is not None
+    }
     uid = f"{class_name.rpartition('.')[2]}_{uuid.uuid4().hex[-12:]}"
     return document.stage_header(class_name, uid, spark_version, given, defaults)
 
@@ -81,11 +83,11 @@ class SavedSelection:
     names: ColumnNames
 
     def reading(self, options: ReadOptions) -> ReadOptions:
-        """A first row that holds a selected feature's name is a header."""
+        """The options for reading a file, with a selected feature's name to find its header by."""
         return replace(options, labelCol=options.labelCol or next(iter(self._numbers()), None))
 
     def candidates(self, excluded: Sequence[str], others: Sequence[str]) -> Candidates:
-        """`others` are the columns that have another role now, such as the label."""
+        """The selected features, less those `excluded` and the `others`, such as the label."""
         self.outcome.layout.find_all(excluded)  # refuses names that the model lacks
         names = [name for name in self.outcome.selected_names if name not in excluded]
         taken = {name: "the label or the groups" for name in names if name in others}
@@ -104,7 +106,7 @@ class SavedSelection:
         keys: Sequence[str],
         date_order: str | None,
     ) -> Table:
-        """To fit again: with categories as text, whatever they look like."""
+        """A table to fit the features again, with categories read as text even if numeric."""
         rest = [name for name in dict.fromkeys([*others, *shown]) if name not in features]
         kept = [name for name in rest if name not in others]
         if self._has_vector(data):
@@ -119,7 +121,7 @@ class SavedSelection:
     def output(
         self, data: Input, kept: Sequence[str], as_text: bool, date_order: str | None
     ) -> Table:
-        """The `kept` columns as they are, and then the selected ones."""
+        """The table that `apply` writes: the `kept` columns unchanged, then the selected ones."""
         selected = self.outcome.selected_names
         first = [name for name in kept if name not in selected]
         # What the model read as numbers stays so, unless its text will do for the output as it is.

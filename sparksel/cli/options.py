@@ -32,7 +32,7 @@ def _opening(purpose: str, examples: Iterable[str]) -> str:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    """The options; those not given are None."""
+    """Parse the command line. Options that are not given are None."""
     examples = (command.examples[-1] for command in COMMANDS.values())
     top = _Parser(prog="sparksel", description=_opening("greedy feature selection", examples))
     top.add_argument("--version", action="version", version=f"sparksel {sparksel.__version__}")
@@ -76,7 +76,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _take_data_from_labels(options: argparse.Namespace) -> None:
-    """In --label y data.csv, the list of labels has swallowed DATA."""
+    """Recover DATA from `--label y data.csv`, where the list of labels has swallowed it."""
     later = (labels := getattr(options, "labels", None) or [])[:0:-1]
     if found := list(filter(matching, later)) or ([] if options.config else later):
         options.data = found[0]
@@ -84,7 +84,7 @@ def _take_data_from_labels(options: argparse.Namespace) -> None:
 
 
 def groups_of(given: Any, known: Sequence[str]) -> Any:
-    """Groups from flags; those of a job file may already be lists or a table of lists."""
+    """Parse --groups. Groups from a job file may already be lists, or a table of lists."""
     if not isinstance(given, list) or not all(isinstance(token, str) for token in given):
         return given
     groups = {}

@@ -28,7 +28,7 @@ class Result:
 def deliver(
     result: Result, storage: Storage, options: Namespace, data: Input, chosen: Candidates
 ) -> None:
-    """Nothing is written until the page has been made."""
+    """Save the model, write the page and print the result. The page is made before any write."""
     report, notes = result.report, [*data.notes, *chosen.notes]
     report = replace(
         report,
@@ -56,7 +56,7 @@ def deliver(
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity or NaN, so they become null."""
+    """Replace infinity and NaN by None at any depth, since JSON cannot hold them."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

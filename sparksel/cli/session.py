@@ -131,7 +131,7 @@ def _check_java() -> None:
 
 
 def _quietly(builder: Any) -> Any:
-    """Start Spark with a scratch file as its standard error, which the JVM then keeps."""
+    """Start Spark with the JVM's log sent to a scratch file, in place of the terminal."""
     logging.disable(logging.ERROR)  # PySpark logs the errors that it then raises
     with tempfile.TemporaryFile() as scratch:
         original = os.dup(2)

@@ -31,7 +31,7 @@ def arrow_kind(kind: pa.DataType) -> str:
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
-    """Without what only says how Arrow stores the values."""
+    """The type of the values themselves, without dictionaries or other forms of storage."""
     if types.is_dictionary(kind):
         return plain_type(kind.value_type)
     if isinstance(kind, pa.BaseExtensionType):

@@ -22,6 +22,7 @@ def text_name(feature: int) -> str:
 
 
 def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
+    """The census of some packed rows."""
     arrays, texts = by_name(rows), {}
     for feature in plan.text_features:
         try:
@@ -39,7 +40,7 @@ def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
 
 
 def levels_of(record: pa.RecordBatch) -> Census:
-    """The levels of each column of a record, which may not be valid UTF-8 yet."""
+    """Find the levels of each column of a record. Invalid UTF-8 is tolerated here."""
     distinct = (_distinct(column).cast(pa.binary()).to_pylist() for column in record.columns)
     decoded = ((text.decode(errors="replace") for text in texts) for texts in distinct)
     return Census({at: Levels.of(texts, len(record)) for at, texts in enumerate(decoded)})
@@ -50,6 +51,7 @@ def _distinct(texts: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 
 def _fold_values(texts: pa.ChunkedArray, values: pa.ChunkedArray) -> FoldValues:
+    """The distinct values of foldCol by their text, up to just past the limit."""
     if not len(texts):
         return {}
     distinct = texts.unique()[: MAX_DEALT_VALUES + 1]

@@ -31,7 +31,7 @@ _DENSE_ENOUGH = 0.3
 
 @dataclass(frozen=True)
 class Part:
-    """Features in the column `name`. A vector in lists also has `name_size` and `name_indices`."""
+    """One packed column of features. A vector in lists also has `name_size` and `name_indices`."""
 
     name: str
     description: str
@@ -41,7 +41,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Decoder:
-    """Travels to the workers, with all that they need to read the rows."""
+    """Turns packed Arrow records into batches. It is pickled and sent to Spark's workers."""
 
     parts: Sequence[Part]
     validator: Validator
@@ -54,7 +54,7 @@ class Decoder:
         return numbered_in_order(batches) if self.numbers_duplicates else batches
 
     def with_hashes(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        """The records with one more column, `hash`. Whatever is wrong is left for `batches`."""
+        """Add a column `hash` to each record. Bad rows are refused later, by `batches`."""
         for record in records:
             hashes: Any = np.zeros(len(record), dtype=np.uint64)
             with suppress(SparkselError):
@@ -79,7 +79,7 @@ class Decoder:
             yield from _slices(gathered, rows)
 
     def raw(self, arrays: Mapping[str, Arrow]) -> Batch:
-        """Unchecked rows, with NaN for every null."""
+        """Decode some rows without validating them. Every null becomes NaN."""
         blocks = [matrix_of(arrays, part, self.validator.keeps_gaps) for part in self.parts]
         values = side_by_side(blocks or [np.empty((len(next(iter(arrays.values()))), 0))])
         labels = _unchunked(arrays.get("label", pa.nulls(values.shape[0], pa.float64())))
@@ -127,7 +127,7 @@ def _unchunked(array: Arrow) -> pa.Array:
 
 
 def _table(lists: Arrow, width: int) -> Floats:
-    """Of lists that are all of one length."""
+    """A matrix from an Arrow column of lists that all have the same length."""
     return floats(_unchunked(lists).flatten()).reshape(
         len(lists), width if len(lists) else max(width, 0)
     )
@@ -146,6 +146,7 @@ def _whole(labels: pa.Array) -> Labels | None:
 
 
 def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matrix:
+    """Decode one part as a dense or sparse matrix, and refuse malformed or unequal vectors."""
     column = arrays[part.name]
     if not holds_bytes(column):
         fields = (part.name, f"{part.name}_size", f"{part.name}_indices")
@@ -182,7 +183,7 @@ def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matr
 
 
 def _null_rows(is_null: Mask, part: Part, keeps_gaps: bool) -> Matrix:
-    """A gap in every slot. Where such a row is only refused or skipped, one slot will do."""
+    """A sparse matrix with NaN across each null row, or in one slot if it will be dropped."""
     if keeps_gaps and part.size > MAX_NULL_VECTOR_SIZE:
         raise SparkselError(
             f"{part.description} holds a null, which would be a gap in each of {part.size:,} "

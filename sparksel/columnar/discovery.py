@@ -30,13 +30,13 @@ class Nominal(NamedTuple):
 
 
 class Probe(Protocol):
-    """Asks the rows what a schema does not say."""
+    """Looks at a table's rows for what its schema does not say."""
 
     def first_size(self, field: Any) -> int | None:
-        """Of a column's vectors or arrays; None if it has none."""
+        """The size of the first vector or array in a column, or None if all are null."""
 
     def strays(self, places: Sequence[Nominal]) -> list[float | None]:
-        """The greatest number in each that is no index of a level, or None."""
+        """For each nominal column, its greatest value that is not a level's index, or None."""
 
 
 def find_layout(
@@ -124,11 +124,11 @@ def _categories(
         if (levels := nominal_levels(attribute))
     }
     doubted = {
-        key: of
-        for key, of in stated.items()
-        if (of.is_ordinal and finds_buckets) or _could_be_means(of.levels)
+        key: nominal
+        for key, nominal in stated.items()
+        if (nominal.is_ordinal and finds_buckets) or _could_be_means(nominal.levels)
     }
-    found = {key: of.levels for key, of in stated.items()}
+    found = {key: nominal.levels for key, nominal in stated.items()}
     strays = probe.strays(list(doubted.values())) if doubted else []
     for (key, nominal), stray in zip(doubted.items(), strays, strict=True):
         if nominal.is_ordinal and stray == len(nominal.levels):
@@ -139,7 +139,7 @@ def _categories(
 
 
 def _could_be_means(levels: Sequence[str]) -> bool:
-    """Whether they are doubles as Java spells them, and not all indices as well."""
+    """Whether some levels could be TargetEncoder's means: doubles that are not all indices."""
     if not all(map(_JAVA_DOUBLE.fullmatch, levels)):
         return False
     return bool(is_stray(np.array(levels, dtype=np.float64), len(levels)).any())
@@ -167,12 +167,12 @@ def _size(probe: Probe, field: Any, least: int = 1) -> int:
 
 
 def _slot_names(field: Any) -> list[str]:
-    """Empty for a slot with no name."""
+    """The name of each slot of a vector column, with an empty string where there is none."""
     given = attributes(field)
     return [given.get(at, {}).get("name", "") for at in range(max(given, default=-1) + 1)]
 
 
 def slot_metadata(layout: Layout, slot: int) -> dict[str, Any]:
-    """For a vector's slot as a column of its own, which must still be a category if it was one."""
+    """Spark's metadata for one slot taken out of a vector, so that a category stays one."""
     levels = layout.categories[slot].levels if slot in layout.categories else ()
     return {"ml_attr": {"type": "nominal", "vals": list(levels)}} if levels else {}

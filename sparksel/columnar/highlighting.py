@@ -18,13 +18,14 @@ PLACE = "place"
 
 
 def shown_name(position: int) -> str:
-    """In a packed record, of a column that is shown beside the listed rows."""
+    """The name, in a packed record, of a user's column that is shown beside the listed rows."""
     return f"shown{position}"
 
 
 def highlights_of(
     decoder: Decoder, influence: Influence, quota: Quota, shown: int, record: pa.RecordBatch
 ) -> Highlights:
+    """Find the notable rows of one record, with the values of its `shown` columns."""
     arrays = by_name(record)
     batch, fitted = decoder.validator.usable(decoder.raw(arrays), as_fitted=True)
     places = arrays[PLACE].to_numpy()
@@ -42,7 +43,7 @@ def highlights_of(
 
 
 def _plain(values: pa.Array) -> list[Any]:
-    """Instants in UTC, and not in a session's own zone."""
+    """An Arrow array as Python values, with instants in UTC whatever the session's zone."""
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp("us", values.type.tz and "UTC"), safe=False)
     return values.to_pylist()

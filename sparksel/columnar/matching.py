@@ -11,7 +11,7 @@ from sparksel.core.errors import SparkselError
 
 
 def check_size(name: str, found: int | None, size: int) -> str:
-    """Of a column's first vector against a model's. Gives the message for any later one."""
+    """Refuse a first vector whose size is not the model's. Returns the message for later ones."""
     problem = f"The model was fitted on {size:,} features, and {name!r} has another size"
     remedy = "Assemble the same features in the same order."
     if found not in (None, size):
@@ -20,8 +20,10 @@ def check_size(name: str, found: int | None, size: int) -> str:
 
 
 def check_order(field: Any, fitted: Mapping[int, str], used: Iterable[int] | None = None) -> None:
-    """Of a named vector against a model's."""
-    given = {at: of["name"] for at, of in attributes(field).items() if "name" in of}
+    """Refuse a vector whose named slots have moved since the model was fitted."""
+    given = {
+        at: attribute["name"] for at, attribute in attributes(field).items() if "name" in attribute
+    }
     if (at := first_moved(fitted, given, used)) is not None:
         raise SparkselError(
             f"The model was fitted with {fitted[at]!r} at position {at} of the vector, and "
@@ -45,7 +47,7 @@ def check_levels(layout: Layout, described: Mapping[int, Mapping[str, Any]]) -> 
 def first_moved(
     fitted: Mapping[int, str], given: Mapping[int, str], used: Iterable[int] | None = None
 ) -> int | None:
-    """A position with another name that has moved. Names that are new are taken as a renaming."""
+    """The first position whose name has moved elsewhere. A wholly new name is only a renaming."""
     ours, theirs = set(fitted.values()), set(given.values())
     for at in fitted if used is None else used:
         wanted, found = fitted.get(at), given.get(at)
@@ -55,7 +57,7 @@ def first_moved(
 
 
 def check_inputs(inputs: Sequence[str], layout: Layout, used: Iterable[int] | None = None) -> None:
-    """Of inputCols against a model's."""
+    """Refuse inputCols that differ in number or order from those that the model was fitted on."""
     remedy = "List the same columns in the same order."
     if len(inputs) != layout.size:
         raise SparkselError(

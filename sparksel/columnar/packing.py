@@ -16,7 +16,7 @@ _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6}
 
 
 def seconds_of(times: pa.Array) -> Floats:
-    """Since 1970, and to the microsecond, as Spark has them."""
+    """Dates or timestamps as seconds since 1970, cut to the microsecond as in Spark."""
     if not pa.types.is_timestamp(times.type):
         times = times.cast(pa.timestamp("s"))
     elif times.type.unit == "ns":
@@ -36,7 +36,7 @@ def as_lists(rows: Floats) -> pa.Array:
 
 
 def numbers_of(columns: Sequence[pa.Array], rows: int) -> Floats:
-    """A row for each column. Those of one type are converted together, since each call costs."""
+    """Arrow columns as a matrix with a row for each. Those of one type are converted together."""
     values, by_type = np.empty((len(columns), rows)), dict[pa.DataType, list[int]]()
     for at, column in enumerate(columns):
         by_type.setdefault(column.type, []).append(at)

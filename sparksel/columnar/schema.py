@@ -23,7 +23,7 @@ _Field = TypeVar("_Field", bound=Any)
 
 
 class Columns(ABC, Generic[_Field]):
-    """Looks columns up for a Param, and says what is wrong in that Param's name."""
+    """A table's schema. It finds the column that a Param names, or says what is wrong."""
 
     def __init__(self, fields: Iterable[_Field]) -> None:
         self.fields = list(fields)
@@ -33,14 +33,14 @@ class Columns(ABC, Generic[_Field]):
 
     @abstractmethod
     def kind(self, field: _Field) -> str:
-        """vector, array, number, boolean, string or time; empty for a type that cannot be used."""
+        """A column's kind: vector, array, number, boolean, string or time; empty if unusable."""
 
     @abstractmethod
     def type_text(self, field: _Field) -> str:
-        """As Spark spells it."""
+        """The name of a column's type, as Spark spells it."""
 
     def field(self, name: str, param: str) -> _Field:
-        """By whatever rules the table's library has for names."""
+        """Find the column that a Param names, by the table's own rules for names."""
         return self.exactly(name, param)
 
     def has(self, name: str) -> bool:
@@ -76,7 +76,7 @@ class Columns(ABC, Generic[_Field]):
         return field
 
     def label(self, names: ColumnNames) -> Label:
-        """Checks the weight column too."""
+        """Describe the label by its type, and check the types of the targets and the weight."""
         field = self.typed(
             names.labelCol,
             "labelCols" if names.labelCols else "labelCol",
@@ -126,7 +126,7 @@ def nominal_levels(attribute: Mapping[str, Any]) -> list[str] | None:
 
 
 def key_type_of(schema: Columns[Any], names: ColumnNames) -> str | None:
-    """Of randomGroupCol, in SQL."""
+    """The SQL type of randomGroupCol, which a mixed model saves; None if there is none."""
     if not names.randomGroupCol:
         return None
     text = schema.type_text(schema.random_group(names.randomGroupCol))

@@ -27,7 +27,7 @@ _LOW_HALF = 2**32 - 1
 
 
 class UnreadableBytesError(SparkselError):
-    """The pass must be made again, with Arrow lists."""
+    """The bytes are not in the format expected, so the pass must be redone with Arrow lists."""
 
 
 def malformed_vector(holder: str) -> SparkselError:
@@ -40,7 +40,7 @@ def malformed_vector(holder: str) -> SparkselError:
 
 @dataclass(frozen=True)
 class VectorCells:
-    """Each row's values, end to end, with NaN for a null one."""
+    """A column of vectors or arrays: all its values end to end, with NaN for a null value."""
 
     stored: Ints  # how many values a row has; -1 for a null row
     values: Floats
@@ -92,7 +92,7 @@ class VectorCells:
         return cls(stored, values, sizes, indices)
 
     def are_sound(self) -> bool:
-        """Whether each sparse row's indices rise from 0 to below its size. SciPy trusts them."""
+        """Whether each sparse row's indices rise from 0 to below its size, as SciPy assumes."""
         if (self.sizes == MALFORMED_SIZE).any():
             return False
         if not len(self.indices):
@@ -106,7 +106,7 @@ class VectorCells:
 
 
 def size_of(cell: Any, column: str) -> int:
-    """Of an array, or of a vector's struct, as a Python value."""
+    """The size of one array or vector, given as a Python list or as a dict of its fields."""
     if isinstance(cell, list):
         return len(cell)
     if cell["type"] == SPARSE and cell["size"] is not None and cell["size"] >= 0:
@@ -121,7 +121,7 @@ def holds_bytes(column: pa.Array) -> bool:
 
 
 def plain_rows(column: pa.ChunkedArray, is_vector: bool, size: int) -> Floats | None:
-    """The short way, if every cell is dense, of this size and free of nulls."""
+    """Decode bytes quickly if every row is dense, of this size and free of nulls; else None."""
     header = [size, *[0] * _bitmap_words(size)]
     if is_vector:
         place = 8 * _VECTOR_WORDS << 32 | 8 * (len(header) + size)
@@ -149,7 +149,7 @@ def _integers(array: pa.Array) -> Ints:
 
 
 def _words(column: pa.Array) -> tuple[Ints, Ints]:
-    """All the cells' words, and where each cell starts, followed by where the last ends."""
+    """A column's bytes as 8-byte words, and the offsets at which its cells start and end."""
     _, offsets, data = column.buffers()
     if not len(column):
         return np.empty(0, np.int64), np.zeros(1, np.int64)
@@ -170,7 +170,7 @@ def _bitmap_words(counts: Any) -> Any:
 
 
 def _arrays(words: Ints, starts: Ints, ends: Ints, kind: type) -> tuple[Ints, Labels]:
-    """The arrays' lengths and their elements."""
+    """Decode arrays in Spark's unsafe format, as their lengths and their joined elements."""
     _require(starts < ends)
     counts, item = words[starts], np.dtype(kind).itemsize
     _require((counts >= 0) & (counts <= 2 * (ends - starts)))
@@ -192,7 +192,7 @@ def _arrays(words: Ints, starts: Ints, ends: Ints, kind: type) -> tuple[Ints, La
 
 
 def _joined(words: Ints, starts: Ints, lengths: Ints) -> Labels:
-    """Stretches of bytes, end to end. Arrow copies a stretch at a time, and NumPy could not."""
+    """Join stretches of a buffer end to end. Arrow copies them in bulk, which NumPy cannot."""
     if not lengths.any():
         return np.empty(0, np.uint8)
     bounds = np.column_stack([8 * starts, 8 * starts + lengths]).ravel()

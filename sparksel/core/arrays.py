@@ -31,17 +31,17 @@ def side_by_side(parts: Sequence[Matrix]) -> Matrix:
 
 
 def squared_lengths(matrix: Floats) -> Floats:
-    """Of each column."""
+    """The squared norm of each column."""
     return np.einsum("ij,ij->j", matrix, matrix)
 
 
 def with_data(matrix: Matrix, data: NDArray[Any]) -> Matrix:
-    """A sparse matrix with other values in the same places."""
+    """A sparse matrix with the same structure as `matrix`, and `data` as its values."""
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def whitening(scatter: Floats, varies: Mask) -> Floats:
-    """A such that A' scatter A = I, with no column for a constant or aliased direction."""
+    """The matrix A with A' scatter A = I, leaving out constant and aliased directions."""
     scale = 1 / np.sqrt(np.where(varies, np.diag(scatter), np.inf))
     eigenvalues, axes = np.linalg.eigh(scatter * np.outer(scale, scale))
     kept = eigenvalues > _ALIASED

@@ -51,11 +51,11 @@ class Dataset(ABC):
 
     @abstractmethod
     def label(self) -> Label:
-        """What the label's type says of it. This reads no rows."""
+        """The label's name and type. This reads no rows."""
 
     @abstractmethod
     def layout(self, exclude: Features | None, least: int = 1) -> Layout:
-        """The features, of which there must be `least`. Levels of text are left to the census."""
+        """Describe the features, of which there must be `least`. Text has no levels yet."""
 
     @abstractmethod
     def census(self, plan: CensusPlan) -> Census:

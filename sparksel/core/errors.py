@@ -86,7 +86,7 @@ def skip_warnings(
     share = skipped / max(rows + skipped, 1)
     if share <= QUIETLY_SKIPPED_SHARE:
         return []
-    remedy = " If features are to missing_counts, leave those out or use handleInvalid='keep'."
+    remedy = " If features are to blame, leave those out or use handleInvalid='keep'."
     return [
         f"{skipped:,} of {rows + skipped:,} rows ({share:.0%}) were skipped for missing or "
         f"infinite values, so the rest may not stand for them.{_where_missing(missing_counts)}"
@@ -129,7 +129,7 @@ def warn_of(messages: Iterable[str], stacklevel: int) -> None:
 
 
 def check_not_pandas_on_spark(value: object) -> None:
-    """Such a frame or series looks like pandas', but its rows are on a cluster."""
+    """Refuse a pandas-on-Spark frame or series, which looks local but is on a cluster."""
     if type(value).__module__.startswith("pyspark.pandas"):
         raise SparkselError(
             "pandas-on-Spark data is not taken. Call to_spark() on the frame and use "

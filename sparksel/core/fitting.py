@@ -213,7 +213,10 @@ def _summary(
 
 
 def _add_guard_of_targets(source: GramSource) -> None:
-    """Its sums rest on the targets' whitening: a pass of their own, unless that was known."""
+    """Add the guard's sums for several targets, in a pass of their own if they are missing.
+
+    They depend on the whitening of the targets, which is known only after the first pass.
+    """
     whole = source.moments.narrow(np.empty(0, np.intp)).total()
     if not whole.targets or whole.guard or source.rows is None:
         return
@@ -228,5 +231,5 @@ def _add_guard_of_targets(source: GramSource) -> None:
     )
     pairs = zip(source.moments.folds, found.folds, strict=True)
     source.moments = replace(
-        source.moments, folds=[replace(own, guard=of.guard) for own, of in pairs]
+        source.moments, folds=[replace(own, guard=gathered.guard) for own, gathered in pairs]
     )

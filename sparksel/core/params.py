@@ -50,7 +50,9 @@ NUMBER = real("a number", lambda x: not math.isnan(x))
 SWITCH = Domain(bool, "True or False", lambda value: isinstance(value, bool))
 COLUMN = Domain(str, "a column name", lambda value: isinstance(value, str))
 COLUMNS = Domain(list, "a list of column names", lambda value: _is_list(value, str))
-FEATURES = Domain(list, "a list of feature names or indices", lambda of: _is_list(of, str, int))
+FEATURES = Domain(
+    list, "a list of feature names or indices", lambda value: _is_list(value, str, int)
+)
 GROUPS = Domain(dict, "a list of lists of features, or a dict of named lists", _is_grouping)
 
 

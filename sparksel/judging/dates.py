@@ -41,6 +41,8 @@ _DAY = 86_400 * 10**6
 
 @dataclass(frozen=True)
 class DateForm:
+    """How a column's dates are written: the order of day, month and year, and any times."""
+
     order: str
     has_time: bool
     is_guessed: bool = False  # the dates could also begin with the year
@@ -50,7 +52,7 @@ class DateForm:
         return pa.timestamp("us", "UTC") if self.has_time else pa.date32()
 
     def parse(self, cells: pa.Array) -> pa.Array:
-        """Null where a cell is not a date."""
+        """Parse text as dates or timestamps, with null for a cell that is not one."""
         encoded = cells.dictionary_encode()
         micros, is_date = _read(encoded.dictionary, self.order)
         values = micros if self.has_time else (micros // _DAY).astype(np.int32)
@@ -59,7 +61,7 @@ class DateForm:
 
 @dataclass(frozen=True)
 class DateEvidence:
-    """What a column's cells show of how they are to be read."""
+    """A mergeable summary of which orders of day, month and year a column's cells allow."""
 
     misfits: Mapping[str, str]  # for each order that some cell does not fit, the least such cell
     ranges: Mapping[str, tuple[float, float]]  # of the dates under each order
@@ -76,11 +78,13 @@ class DateEvidence:
             return pc.min(cells.filter(pa.array(where))).as_py() or ""
 
         misfits = {
-            order: least(np.isnan(of)) for order, of in readings.items() if np.isnan(of).any()
+            order: least(np.isnan(micros))
+            for order, micros in readings.items()
+            if np.isnan(micros).any()
         }
         ranges = {
-            order: (of.min(initial=np.inf), of.max(initial=-np.inf))
-            for order, of in readings.items()
+            order: (micros.min(initial=np.inf), micros.max(initial=-np.inf))
+            for order, micros in readings.items()
         }
         table = np.array(list(readings.values()))
         two_way = least(np.fmin.reduce(table) < np.fmax.reduce(table))
@@ -102,7 +106,7 @@ class DateEvidence:
         )
 
     def form(self, name: str, given: str | None) -> DateForm:
-        """Or an error that says why the column cannot be read as dates."""
+        """Settle how the dates are written, or raise a `Doubt` that says why not."""
         orders = [order for order in ([given] if given else ORDERS) if order not in self.misfits]
         if not orders:
             misfits = dict.fromkeys(
@@ -129,7 +133,7 @@ class DateEvidence:
 
 
 def look_like_dates(texts: Sequence[str]) -> bool:
-    """Whether most of them are."""
+    """Whether most of these texts are dates, in any order of day, month and year."""
     likely = [text.strip() for text in texts if re.search(r"\d\D+\d", text)]
     if 2 * len(likely) <= len(texts):
         return False
@@ -138,7 +142,7 @@ def look_like_dates(texts: Sequence[str]) -> bool:
 
 
 def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
-    """Microseconds since 1970, and which cells are dates."""
+    """Parse cells under one order. Returns microseconds since 1970, and which cells are dates."""
     micros, is_date = np.zeros(len(cells), np.int64), np.zeros(len(cells), dtype=bool)
     cells, left = pc.ascii_lower(pc.utf8_trim_whitespace(cells)), np.arange(len(cells))
     for spelling in _SPELLINGS:
@@ -172,7 +176,7 @@ def _instants(found: pa.StructArray, order: str) -> tuple[Ints, Mask]:
     year = year + is_short * np.where(year < _CENTURY_TURN, 2000, 1900)
     months = (12 * (year - 1970) + month - 1).astype(np.int64)
     start, end = (
-        of.astype("M8[M]").astype("M8[D]").astype(np.int64) for of in (months, months + 1)
+        month.astype("M8[M]").astype("M8[D]").astype(np.int64) for month in (months, months + 1)
     )
     hour, minute, second = map(number, ("hour", "minute", "second"))
     is_date = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)

@@ -6,7 +6,7 @@ from sparksel.core.errors import SparkselError
 
 
 class Doubt(SparkselError):
-    """The `remedy` is for the command. `select` has no flags, and offers its own."""
+    """Why text was not read as numbers or dates: a finding, and a remedy in the command's flags."""
 
     def __init__(self, finding: str, remedy: str) -> None:
         super().__init__(finding, remedy)

@@ -83,7 +83,7 @@ class Examined(Protocol):
 
 @dataclass(frozen=True)
 class Verdict:
-    """How a column is read if it is used, and whether it is."""
+    """The judge's decision on a column: how it is read, and whether it is left out."""
 
     reading: str  # number, category or date
     numbering: Numbering
@@ -134,7 +134,7 @@ def _identifying(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, s
 def _by_type(
     column: ColumnFacts, identifies: str | None, levels: Levels | None, is_wanted: bool
 ) -> Verdict:
-    """The verdict as far as the type and the levels decide it."""
+    """The verdict on a column from its type and levels, before any look at all its rows."""
     plain = Verdict("number", column.numbering)
     if column.kind == "time":
         plain = Verdict("date", Numbering.WITH_DATES)
@@ -163,7 +163,10 @@ def _by_type(
 
 
 def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
-    """Doubt text that is mostly numbers. The fit itself warns of a category with a stray word."""
+    """A doubt about a text column that is mostly numbers or amounts, if it is one.
+
+    There is none for a category with a stray word, since the fit itself warns of that.
+    """
     texts = sorted(levels.texts)
     if column.is_category or not texts:
         return None

@@ -39,7 +39,10 @@ class Arguments:
         fold: Hashable,
         keeps_positions: bool = False,
     ) -> Arguments:
-        """With `keeps_positions`, a saved index is left out in place, and not dropped."""
+        """Check the arguments of `select`, and split a table into features, weights and folds.
+
+        With `keeps_positions`, a saved index stays among the features, to be excluded later.
+        """
         if y is None or isinstance(y, str):
             raise SparkselError(
                 f"y must hold a label for each row, such as table[name], not {y!r}."
@@ -80,7 +83,7 @@ class Arguments:
         return found
 
     def with_names_as_text(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Features are named by text, but a pivot table's columns by tuples or dates."""
+        """The Params with any tuple or date that names a column replaced by its text."""
         names = self.X.names if isinstance(self.X, Frame) else []
         texts = {name: str(name) for name in names if not isinstance(name, str | int | np.integer)}
 
@@ -106,7 +109,7 @@ class Arguments:
         return {**params, **roles, "groups": groups}
 
     def number_warnings(self, settings: Settings) -> list[str]:
-        """Of numbers that mean a position, where another column has that number as its name."""
+        """Warn of a number that is taken as a position, but is also another column's name."""
         groups = settings.groups.values() if isinstance(settings.groups, dict) else settings.groups
         references = chain(settings.include or (), settings.exclude or (), *(groups or ()))
         names = self.X.names if isinstance(self.X, Frame) else []

@@ -80,7 +80,7 @@ def by_code(values: Floats, codes: Floats) -> Floats:
 
 
 def read_labels(y: Any) -> tuple[dict[str, Any], Label]:
-    """The fields of a batch that hold the labels."""
+    """Read y. Returns the label fields of a `Batch`, and a description of the label."""
     name, frame = getattr(y, "name", None), Frame.of(y)
     y = y.toarray() if sparse.issparse(y) else y
     if (len(frame.names) if frame else _width(y)) > 1:
@@ -207,7 +207,7 @@ def _arrow_codes(array: pa.Array) -> tuple[Ints, list[Any]]:
 
 
 def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:
-    """Integer labels as they are, even if gaps among them have made NumPy take them for floats."""
+    """Integer labels with all their digits, even if gaps have made NumPy turn them into floats."""
     if array.dtype.kind in "iu":
         return array if array.dtype == np.uint64 else array.astype(np.int64, copy=False)
     present = np.isfinite(labels)
@@ -220,7 +220,7 @@ def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:
 
 
 def _encoded(column: Any) -> tuple[Floats, Labels]:
-    """Each value's index among the sorted distinct texts, or NaN where it is missing."""
+    """Each value's index among the sorted distinct texts, or NaN if missing; and those texts."""
     values = np.asarray(column, dtype=object)
     if "pandas" in sys.modules:
         missing = sys.modules["pandas"].isna(values)

@@ -25,7 +25,7 @@ from sparksel.local.features import read_features
 
 
 class LocalDataset(Dataset):
-    """`left_out` are the features that the judge found to be none. The fit must exclude them."""
+    """The X and y of `select`. The fit must exclude `left_out`, which are no usable features."""
 
     def __init__(self, arguments: Arguments, settings: Settings) -> None:
         self._features = read_features(arguments.X, settings, not arguments.names_inputs)

@@ -17,6 +17,7 @@ _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single 
 
 
 def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramSource:
+    """Gather the moments of rows in memory, after telling duplicates apart for the folds."""
     rows = LocalRows(numbered(batches) if plan.folds.by_content else batches)
     if plan.guarded and batches[0].targets is not None:
         plan = replace(plan, lengths=TargetLengths.of(batches))
@@ -24,7 +25,7 @@ def read_local(batches: Sequence[Batch], plan: MomentPlan, engine: str) -> GramS
 
 
 def read_moments(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:
-    """Under `auto`, for all of W if there are at most `gram_columns`."""
+    """Gather the moments, with all of W if the engine asks or it has at most `gram_columns`."""
     if engine == "gram" or (
         engine == "auto" and gram_fits(rows.num_columns, plan.folds, gram_columns)
     ):

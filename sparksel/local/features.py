@@ -24,7 +24,7 @@ from sparksel.local.frames import Frame, is_pandas
 
 @dataclass
 class FeatureTable:
-    """A text feature's slot holds positions in its `texts`, which are in no particular order."""
+    """The features of `select` as a matrix. A text's slot holds its position in `texts`."""
 
     values: Matrix
     layout: Layout
@@ -41,7 +41,11 @@ class FeatureTable:
 
 
 def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
-    """Excluded columns are not read. If `is_judged`, text that is no category is dealt with."""
+    """Read an array or a table, except for its excluded columns.
+
+    If `is_judged`, text with too many levels is read as dates or else left out, and so is a saved
+    index.
+    """
     if not isinstance(X, Frame):
         return FeatureTable(values := _array_values(X), Layout(values.shape[1]))
     layout = Layout(len(X.names), dict(enumerate(map(str, X.names))))
@@ -145,7 +149,7 @@ def _array_values(X: Any) -> Matrix:
 
 
 def check_sparse_indices(matrix: Any) -> None:
-    """SciPy builds a compressed matrix from any indices, and then reads past its memory."""
+    """Refuse a sparse matrix with an index out of range, on which SciPy could crash."""
     is_compressed = sparse.issparse(matrix) and matrix.format in ("csr", "csc")
     if is_compressed and len(indices := matrix.indices[: matrix.nnz]):
         size = matrix.shape[matrix.format == "csr"]

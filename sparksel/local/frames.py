@@ -16,13 +16,13 @@ from sparksel.core.errors import SparkselError, check_not_pandas_on_spark, sugge
 
 @dataclass(frozen=True)
 class Frame:
-    """Some columns of a user's table. One that is not of pandas or polars is held in Arrow."""
+    """A user's table with named columns: pandas, polars, or anything that converts to Arrow."""
 
     table: Any
 
     @classmethod
     def of(cls, X: Any) -> Frame | None:
-        """None for what has no named columns."""
+        """Wrap X if it is a table with named columns, and return None if it is not."""
         check_not_pandas_on_spark(X)
         if is_pandas(X, "DataFrame") or hasattr(X, "get_column_index") or isinstance(X, pa.Table):
             return cls(X)
@@ -103,7 +103,7 @@ def is_pandas(value: Any, *classes: str) -> bool:
 
 
 def as_arrow(column: Any) -> pa.Array | None:
-    """A column that Arrow holds, be it Arrow's own, polars' or pandas'."""
+    """The column as an Arrow array if Arrow, polars or Arrow-backed pandas holds it; else None."""
     if is_pandas(column, "Series"):
         column = pa.array(column) if hasattr(column.dtype, "pyarrow_dtype") else None
     elif hasattr(column, "to_arrow") and not hasattr(column, "columns"):

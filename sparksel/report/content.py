@@ -11,11 +11,11 @@ from sparksel.core.algebra.ftest import p_value_text
 
 
 class Significance(float):
-    """Marks a cell that must not be rounded to 0."""
+    """A p-value in a table, which must not be rounded to 0."""
 
 
 class Share(float):
-    """Marks a cell that is shown as a percentage."""
+    """A fraction in a table, which is shown as a percentage."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def cell(value: Any) -> str:
 
 
 def percentage(share: float) -> str:
-    """With as many digits as it takes not to round to all or nothing."""
+    """Format a share with enough digits that it does not round to 0% or 100%."""
     digits = next((n for n in (1, 2, 3) if 0 < round(share, n + 2) != 1), 1)
     return f"{share:.{digits}%}"
 

@@ -35,7 +35,7 @@ _STYLE = """<style>
 
 
 def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
-    """For a notebook cell, or the body of a `page`."""
+    """A report as HTML, for a notebook cell or the body of a `page`."""
     facts = (f"<dt>{escape(topic)}</dt><dd>{escape(fact)}</dd>" for topic, fact in content.facts)
     parts = [f"<h3>{escape(content.headline)}</h3><dl>{''.join(facts)}</dl>"]
     for style, texts in (

@@ -98,7 +98,7 @@ def _random_effects(summary: RegressionSummary) -> Grid:
     return Grid(
         "Between groups, by REML",
         header,
-        [[name, *of] for name, of in zip(names, figures, strict=True)],
+        [[name, *row] for name, row in zip(names, figures, strict=True)],
     )
 
 

@@ -62,14 +62,14 @@ def selection_report(outcome: Outcome) -> Content:
 
 
 def why(outcome: Outcome, reference: str | int) -> str:
-    """`explain`, without the search's stage, and with what an absent feature could replace."""
+    """The answer to --explain: why a feature is in or out, and what it could stand in for."""
     term, text = outcome.term_of(reference), outcome.explain(reference)
     if term in outcome.path.terms:
         return re.sub(r"(?<=\d) \([a-z-]+\)(?= with a gain)", "", text)
     could_replace = [
         f"{outcome.grouping.name(selected)!r} ({found.share:.0%})"
-        for selected, of in outcome.explanations.substitutes.items()
-        for found in of
+        for selected, substitutes in outcome.explanations.substitutes.items()
+        for found in substitutes
         if found.feature == term and (found.share or 0) >= _FAIR_SUBSTITUTE
     ]
     return text + f". It could stand in for {', '.join(could_replace)}" * bool(could_replace) + "."
@@ -166,7 +166,11 @@ def _features(outcome: Outcome) -> Grid:
     if outcome.layout.categories.keys() & set(outcome.selected_features):
         note += "A level is compared with its category's first, which is not listed. "
     note += "Beside a substitute is how much of the feature's own part it would make up."
-    if any((s.share or 0) > 1.005 for of in outcome.explanations.substitutes.values() for s in of):
+    if any(
+        (s.share or 0) > 1.005
+        for substitutes in outcome.explanations.substitutes.values()
+        for s in substitutes
+    ):
         note += " A category can make up more than all of it, at a charge for each level."
     return Grid(title, ("#", "feature", "share", *measures, "nearest substitutes"), rows, note)
 

@@ -36,7 +36,7 @@ def _figure(panels: int) -> Figure:
 
 
 def path(outcome: Outcome) -> Figure:
-    """The score after each step and, with folds, the held-out error by size."""
+    """Plot the score after each step and, with folds, the held-out error by size."""
     folds, criterion = outcome.summary.crossValidation, outcome.summary.criterion
     figure = _figure(2 if folds else 1)
     axes, steps = figure.axes[0], outcome.path.steps
@@ -71,12 +71,12 @@ def path(outcome: Outcome) -> Figure:
 
 
 def _can_draw(text: str) -> bool:
-    """Whether the fonts that matplotlib is set to use have all its letters."""
+    """Whether matplotlib's fonts have all the letters of a text."""
     from matplotlib import font_manager, rcParams
 
     paths = (
-        font_manager.findfont(font_manager.FontProperties(family=[of]))
-        for of in rcParams["font.family"]
+        font_manager.findfont(font_manager.FontProperties(family=[family]))
+        for family in rcParams["font.family"]
     )
     known = {code for path in paths for code in font_manager.get_font(path).get_charmap()}
     return known.issuperset(map(ord, text.replace("\n", "")))
@@ -141,7 +141,7 @@ def _bands(axes: Any, width: float, label: str) -> None:
 
 
 def _normal_quantiles(rows: Highlights) -> Floats:
-    """The ranks in the tails are known. The sample between them stands for all the other rows."""
+    """The points of a normal Q-Q plot, from exact ranks in the tails and a sample between."""
     residuals, (low, high) = rows.measures["standardizedResidual"], rows.tails
     high = high[~np.isin(high, low)]
     middle = np.setdiff1d(rows.sample, np.append(low, high))

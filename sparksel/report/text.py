@@ -33,7 +33,7 @@ def _paragraphs(texts: Sequence[str]) -> list[str]:
 
 
 def _grid(grid: Grid) -> list[str]:
-    """Text wraps to fit. Columns that still do not fit go below, beside the first one again."""
+    """Lay a table out in lines. Text wraps, and columns that do not fit go in a table below."""
     columns = [list(map(cell, values)) for values in zip(grid.header, *grid.rows, strict=True)]
     is_numeric = list(map(grid.is_numeric, range(len(columns))))
     full = [min(max(_width(_printable(text)) for text in texts), _WIDTH) for texts in columns]
@@ -94,7 +94,7 @@ def _width(text: str) -> int:
 
 
 def _printable(text: str) -> str:
-    """Names come from users' files: show control characters, and do not send them."""
+    """Escape the control characters in a user's text, so that a terminal does not obey them."""
     return (
         text
         if text.isprintable()

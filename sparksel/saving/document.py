@@ -30,7 +30,7 @@ def stage_header(
     given: Mapping[str, Any],
     defaults: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """The fields that Spark's own readers look at."""
+    """The fields of a save's first line that Spark's own readers look at."""
     return {
         "class": class_name,
         "timestamp": int(time.time() * 1000),
@@ -42,6 +42,7 @@ def stage_header(
 
 
 def encode(header: dict[str, Any], state: dict[str, Any]) -> list[str]:
+    """The lines of a save: its JSON, and then the bytes of its arrays."""
     data = bytearray()
 
     def describe(value: Any) -> Any:
@@ -65,7 +66,7 @@ def encode(header: dict[str, Any], state: dict[str, Any]) -> list[str]:
 
 
 def in_files(lines: Sequence[str], file_bytes: int) -> list[list[str]]:
-    """Spark looks for the class in the first line of any one file, so each opens with it."""
+    """Split a save's lines into files. Each opens with the class, where Spark looks for it."""
     header, files, size = _header_if_sound(lines), [list(lines[:1])], 0
     opening = json.dumps({"continued": True, **{key: header.get(key) for key in ("class", "uid")}})
     for line in lines[1:]:
@@ -82,13 +83,13 @@ def _header_if_sound(lines: Sequence[str]) -> dict[str, Any]:
 
 
 def in_order(lines: Iterable[str]) -> list[str]:
-    """As `encode` gave them, from those of all the files."""
+    """Put the lines read from all of a save's files back in the order that `encode` gave them."""
     own = (line for line in lines if not line.startswith(_CONTINUED))
     return sorted(own, key=lambda line: (not line.startswith("{"), line[:8]))
 
 
 def decode(lines: Sequence[str], path: str, class_name: str) -> dict[str, Any]:
-    """The header and `state` of a sound save of the class with this recorded name."""
+    """Check a save's class, version and checksum, and return its header and `state`."""
     try:
         lines = in_order(lines)
         (first,) = (line for line in lines if line.startswith("{"))
@@ -141,7 +142,7 @@ def damaged(path: str, evidence: str) -> SparkselError:
 
 
 def read_save(path: str, class_name: str, lines_in: Callable[[str], list[str]]) -> dict[str, Any]:
-    """`lines_in` gives the lines of one of its folders, or none."""
+    """Read a save, or the copy that an overwrite left. `lines_in` reads one of its folders."""
     if not (lines := lines_in(CURRENT) or lines_in(PREVIOUS)):
         raise damaged(path, "it has no metadata")
     return decode(lines, path, class_name)

@@ -23,7 +23,9 @@ SAVE_FILE_NAMES = (
 
 
 def check_is_save(path: str, files: Iterable[str]) -> None:
-    """`files` are what the path holds, relative to it; a file holds itself, as the empty name.
+    """Refuse to overwrite a path unless it holds only a save, or nothing.
+
+    `files` are relative to the path. If the path is itself a file, they are one empty name.
 
     Spark's own saves count too: they have other folders of parts beside their metadata.
     """

@@ -35,7 +35,7 @@ _VALUES_IN_A_TEXT = 4  # about as many doubles take the room of one string
 
 
 class SparkDataset(Dataset):
-    """A caller that already knows the `layout` spares the jobs that would find it."""
+    """A DataFrame and the names of its columns. A known `layout` spares the jobs that find it."""
 
     def __init__(
         self,
@@ -83,11 +83,12 @@ class SparkDataset(Dataset):
         return self.jobs.count
 
     def reader(self, validator: Validator) -> FrameReader:
+        """A reader of the frame's rows, checked and expanded by this validator."""
         return FrameReader.of(self.frame, self.names, validator, self._other_columns)
 
     @cached_property
     def _other_columns(self) -> dict[str, Column]:
-        """All that a pass reads besides the features. Kept, since collated text takes a job."""
+        """The columns besides the features. They are cached, since a collation takes a job."""
         columns = label_columns(self.frame, self.names, is_exact=True)
         if self.names.foldCol:
             columns["fold"] = self._fold_value.cast("string")
@@ -100,7 +101,7 @@ class SparkDataset(Dataset):
         return spelled_alike(self.frame, self.schema.fold(str(self.names.foldCol)))
 
     def with_input_spellings(self, settings: Settings) -> Settings:
-        """Where the session ignores the case of names, so do the Params that name features."""
+        """Spell include, exclude and groups as inputCols does, if the session ignores case."""
         inputs = {name.casefold(): name for name in self.names.inputCols or ()}
 
         def respelled(value: Any) -> Any:

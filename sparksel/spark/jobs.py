@@ -45,13 +45,13 @@ def context_of(session: SparkSession) -> Any:
 
 
 def has_stock_stages() -> bool:
-    """Spark Connect runs the JVM's ML stages from 4.0 on."""
+    """Whether Spark's own ML stages can run, which under Connect they can only from 4.0 on."""
     return not (pyspark.__version__.startswith("3.") and is_remote())
 
 
 @contextmanager
 def unless_refused(instead: str) -> Iterator[None]:
-    """Surrounds calls that a platform may refuse, each in its own way. Logs what happens `instead`.
+    """Swallow the error of a call that a platform may refuse, and log what happens `instead`.
 
     They must not compute the user's plan, whose own errors would be swallowed too.
     """
@@ -64,7 +64,7 @@ def unless_refused(instead: str) -> Iterator[None]:
 
 
 def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
-    """Collect a DataFrame. Spark 3.5 has no public way to do so in Arrow, but by Python rows."""
+    """Collect a DataFrame as Arrow records. On Spark 3.5 that takes private API, or Python rows."""
     if hasattr(type(frame), "toArrow"):
         return frame.toArrow().to_batches()
     try:
@@ -77,7 +77,7 @@ def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
 
 
 def _collected_privately(frame: Any) -> list[pa.RecordBatch]:
-    """As `toPandas` begins. Either call is an ordinary action."""
+    """Collect Arrow records by the private calls behind `toPandas`, which are ordinary actions."""
     if context_of(frame.sparkSession):
         return frame._collect_as_arrow()
     client = frame.sparkSession.client
@@ -92,7 +92,7 @@ def _can_collect_privately(session: SparkSession) -> bool:
 
 
 class Jobs:
-    """Counts one fit's actions. `context` is None under Spark Connect."""
+    """Names and counts one fit's Spark actions. `context` is None under Spark Connect."""
 
     def __init__(self, session: SparkSession, progress: Progress | None = None) -> None:
         self.session = session
@@ -103,13 +103,13 @@ class Jobs:
 
     @property
     def local_slots(self) -> int | None:
-        """How many tasks run at once, where that is fixed because Spark is in one process."""
+        """How many tasks run at once on a local master; None on a cluster."""
         is_local = self.context and re.fullmatch(r"local(\[.*\])?", self.context.master)
         return self.context.defaultParallelism if is_local else None
 
     @cached_property
     def driver_heap(self) -> int | None:
-        """In bytes, where it can be known."""
+        """The size in bytes of the driver's JVM heap, or None if it cannot be known."""
         with unless_refused("Taking the driver's heap to be unknown"):
             return self.context and self.context._jvm.java.lang.Runtime.getRuntime().maxMemory()
         return None
@@ -126,7 +126,7 @@ class Jobs:
 
     @property
     def driver_room(self) -> float:
-        """For rows. On their way to Python the driver's JVM holds about three copies."""
+        """The most bytes of rows to bring to the driver, whose JVM holds about three copies."""
         return min(MAX_DRIVER_BYTES, (self.driver_heap or math.inf) / 6, self.result_limit / 2)
 
     def gram_columns(self, needs_all: bool = False) -> int:
@@ -137,7 +137,7 @@ class Jobs:
 
     @contextmanager
     def run(self, purpose: str) -> Iterator[None]:
-        """Surrounds one action."""
+        """Count and describe the action that runs within this context."""
         self.count += 1
         self.progress.working(purpose)
         try:
@@ -149,7 +149,7 @@ class Jobs:
             raise
 
     def tuned(self, batch_rows: int, row_bytes: float = math.inf) -> AbstractContextManager[None]:
-        """`row_bytes` is the most that a row can take."""
+        """Set the size of Arrow batches within this context. A row takes at most `row_bytes`."""
         return _arrow_batches(self.session, batch_rows, row_bytes)
 
     @contextmanager
@@ -167,7 +167,7 @@ class Jobs:
 
 @contextmanager
 def _arrow_batches(session: SparkSession, rows: int, row_bytes: float) -> Iterator[None]:
-    """Small Arrow batches stay in cache, which makes the transport several times as fast."""
+    """Set a small Arrow batch size for a while. Batches that stay in cache move much faster."""
     key = id(session)
     with _lock:
         changed = _changed_to.setdefault(key, {})

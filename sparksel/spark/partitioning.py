@@ -9,7 +9,7 @@ _WORD = 2**32 - 1
 
 
 def keys_of_partitions(count: int) -> list[int]:
-    """For each of so many partitions, a long that `repartition` sends there."""
+    """For each of `count` partitions, an integer key that `repartition` sends there."""
     keys: dict[int, int] = {}
     for key in itertools.count():
         keys.setdefault(_hash(key) % count, key)

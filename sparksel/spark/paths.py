@@ -14,7 +14,7 @@ from sparksel.spark.jobs import context_of, unless_refused
 
 
 def literal_path(path: str) -> str:
-    """Spark's readers take a path as a pattern; its writers do not."""
+    """Escape a path for Spark's readers, which would otherwise take it as a pattern."""
     return re.sub(r"([\[\]{}*?])", r"\\\1", path)
 
 
@@ -26,7 +26,7 @@ def exists(session: SparkSession, path: str) -> bool:
 
 
 def has_file_systems(session: Any) -> bool:
-    """Whether Hadoop's can be called. They take the JVM's gateway, which Connect lacks."""
+    """Whether Hadoop's file systems can be called, which takes the JVM's gateway."""
     if context_of(session):
         with unless_refused("Reaching files only by Spark's readers and writers"):
             return bool(located(session, "file:/")[0].getScheme())
@@ -34,14 +34,14 @@ def has_file_systems(session: Any) -> bool:
 
 
 def located(session: Any, path: str) -> tuple[Any, Any]:
-    """Hadoop's file system, with the session's settings, and its full form of the path."""
+    """Hadoop's file system for a path, with the session's settings, and the path in full."""
     given = session._jvm.org.apache.hadoop.fs.Path(path)
     files = given.getFileSystem(session._jsparkSession.sessionState().newHadoopConf())
     return files, files.makeQualified(given)
 
 
 def files_at(session: SparkSession, pattern: str) -> list[str] | None:
-    """The URIs of the files at any depth, but for those that Spark skips; None for no such path."""
+    """The URIs of the files that Spark would read at any depth; None if nothing matches."""
     try:
         return session.read.option("recursiveFileLookup", True).text(pattern).inputFiles()
     except AnalysisException as error:
@@ -51,7 +51,7 @@ def files_at(session: SparkSession, pattern: str) -> list[str] | None:
 
 
 def contents(session: SparkSession, path: str) -> Iterator[str]:
-    """The files at a path that exists, relative to it. Without a file system, no hidden ones."""
+    """The files under an existing path, relative to it. Connect cannot list hidden ones."""
     if not has_file_systems(session):
         yield from _visible_contents(session, path)
         return

@@ -56,7 +56,7 @@ def save(session: SparkSession, path: str, lines: list[str], overwrite: bool) ->
 
 
 def _check_is_save(session: SparkSession, path: str) -> None:
-    """Spark's writer deletes all that its folder holds, hidden files too."""
+    """Refuse a path that holds anything but a save, as Spark's writer deletes hidden files too."""
     check_is_save(path, contents(session, path))
     if not has_file_systems(session):
         for folder in (CURRENT, PREVIOUS):

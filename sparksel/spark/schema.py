@@ -25,7 +25,7 @@ class NestedField(T.StructField):
 
 
 class Schema(Columns[T.StructField]):
-    """Names resolve as in Spark, but a column whose own name has dots needs no backticks."""
+    """A DataFrame's schema. Names resolve as in Spark, but one with dots needs no backticks."""
 
     def __init__(self, frame: DataFrame) -> None:
         check_not_pandas_on_spark(frame)
@@ -81,7 +81,7 @@ class Schema(Columns[T.StructField]):
         return self._setting("spark.sql.caseSensitive") == "true"
 
     def sql(self, column: str | T.StructField) -> str:
-        """SQL for a column, to be used in this session at once."""
+        """SQL that refers to a column, under this session's present settings."""
         return name_sql(path_of(column), self._may_take_names_for_patterns)
 
     @cached_property
@@ -121,11 +121,14 @@ def kind_of(field: T.StructField) -> str:
 
 
 def name_parts(name: str) -> list[str]:
-    """Of a path such as s.`a.b`; none if it is not one."""
+    """Split a path such as s.`a.b` into its names. Empty if the text is no such path."""
     part = r"`(?:[^`]|``)*`|[^.`]+"
     if not re.fullmatch(rf"(?:{part})(?:\.(?:{part}))*", name):
         return []
-    return [of[1:-1].replace("``", "`") if of[0] == "`" else of for of in re.findall(part, name)]
+    return [
+        piece[1:-1].replace("``", "`") if piece[0] == "`" else piece
+        for piece in re.findall(part, name)
+    ]
 
 
 def path_of(name: str | T.StructField) -> Sequence[str]:
@@ -153,7 +156,7 @@ def name_sql(path: Sequence[str], may_be_pattern: bool = True) -> str:
 
 
 def seconds_sql(sql: str) -> str:
-    """Since 1970, of a date or either kind of timestamp, whatever the session's time zone."""
+    """SQL for a date or timestamp as seconds since 1970, whatever the session's time zone."""
     instant = f"unix_micros(CAST({sql} AS TIMESTAMP_LTZ))"
     # By its fields, since any arithmetic on a clock's reading goes by way of the session's zone.
     time = f"CAST({sql} AS TIMESTAMP_NTZ)"
@@ -176,7 +179,7 @@ def vector_metadata(listed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def exact_type(field: T.StructField) -> T.DataType:
-    """The type in which a label travels: text, a whole number with all its digits, or a double."""
+    """The type in which a label is sent: text, a whole number with all its digits, or a double."""
     kind = field.dataType
     if isinstance(kind, T.IntegralType):
         return T.LongType()
@@ -186,7 +189,7 @@ def exact_type(field: T.StructField) -> T.DataType:
 
 
 def nan_as_null(field: T.StructField) -> Column:
-    """And with one zero, since -0.0 is spelled otherwise."""
+    """A column with NaN as null and -0.0 as 0.0, so that equal values have the same text."""
     value = column(field)
     if not isinstance(field.dataType, T.FloatType | T.DoubleType):
         return value
@@ -194,12 +197,12 @@ def nan_as_null(field: T.StructField) -> Column:
 
 
 def is_mllib(field: T.StructField) -> bool:
-    """Whether it holds the older vectors, which Spark's own stages refuse."""
+    """Whether a column holds the older mllib vectors, which Spark's own stages refuse."""
     return type(field.dataType).__module__.startswith("pyspark.mllib")
 
 
 def is_collated(field: T.StructField) -> bool:
-    """Whether equal strings may differ in their bytes."""
+    """Whether a string column has a collation, under which equal values may differ in bytes."""
     return getattr(field.dataType, "collation", "UTF8_BINARY") != "UTF8_BINARY"
 
 

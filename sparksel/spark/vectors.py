@@ -9,19 +9,19 @@ from sparksel.columnar.vectors import DENSE, MALFORMED_SIZE, SPARSE, malformed_v
 
 
 def sparse_size(struct: Column) -> Column:
-    """As `VectorCells.sizes`, with null for a dense or null vector."""
+    """Each sparse vector's size, with null for a dense or null one, and a mark if malformed."""
     is_sized = (struct["type"] == SPARSE) & (struct["size"] >= 0)
     is_dense = struct.isNull() | (struct["type"] == DENSE)
     return F.when(is_dense, None).when(is_sized, struct["size"]).otherwise(MALFORMED_SIZE)
 
 
 def vector_size(struct: Column) -> Column:
-    """Only the type says whether a vector is dense; its size field may hold anything."""
+    """Each vector's size. The type field says whether to trust its size field or its values."""
     return F.when(struct["type"] == SPARSE, struct["size"]).otherwise(F.size(struct["values"]))
 
 
 def is_sound(struct: Column) -> Column:
-    """The checks that Spark makes when it builds a vector, which `unwrap_udt` goes around."""
+    """Whether each vector passes the checks of Spark's constructor, which `unwrap_udt` skips."""
     indices = struct["indices"]
     has_sound_indices = (
         (F.size(indices) == F.size(struct["values"]))

@@ -1,1 +1,1 @@
-"""The saved format and users' files, without Spark."""
+"""Users' files, read and written, locally and on Spark. Only the command imports this package."""

@@ -41,8 +41,10 @@ _JUDGED_AS = {Kind.EMPTY: "", Kind.TEXT: "string", Kind.MIXED: "mixed"}  # the r
 
 
 class TextSource(Protocol):
+    """Where a delimited file's cells come from: this machine, or Spark."""
+
     def scan(self, dialect: Dialect, measure: Callable[[Cells], Any]) -> Any:
-        """One pass: the sum of `measure` over tables of cells, or None if there are none."""
+        """Add up `measure` over all the file's cells in one pass; None if there are none."""
 
     def parsed(self, dialect: Dialect, parser: Parser, names: Sequence[str]) -> Table: ...
 
@@ -135,9 +137,9 @@ class DelimitedInput:
         for spelling in sorted(profile.spellings):
             padded.setdefault(spelling.strip(), []).append(spelling)
         merged = [
-            listing(of)
-            for name, of in padded.items()
-            if len(of) > 1 and name not in self.dialect.missing
+            listing(spellings)
+            for name, spellings in padded.items()
+            if len(spellings) > 1 and name not in self.dialect.missing
         ]
         warning = f"Classes that differ only in padding were taken as one: {'; '.join(merged[:5])}."
         warnings = [warning] * bool(merged)
@@ -154,7 +156,10 @@ class DelimitedInput:
         return warnings + profile.totals.warnings * (self._options.totals is not False)
 
     def _may_have_points(self) -> list[str]:
-        """With semicolons, decimal commas are the rule. Elsewhere "1,2" may be a list."""
+        """The columns whose points were read as thousands separators, perhaps wrongly.
+
+        With semicolons, decimal commas are the rule. Elsewhere a cell like "1,2" may be a list.
+        """
         if self._options.decimal or not self.has_decimal_commas or self.dialect.delimiter == ";":
             return []
         counts = self._findings.profile.counts
@@ -183,7 +188,7 @@ class DelimitedInput:
             self.position(name)
 
     def leave_out_totals(self, used: Sequence[str]) -> None:
-        """The pass that finds the columns' types does."""
+        """Do nothing, since the pass that finds the columns' types also finds the totals."""
 
     def holds_numbers(self, name: str) -> bool:
         return self.kind(name) in (Kind.WHOLE, Kind.DIGITS, Kind.NUMBER)
@@ -275,7 +280,7 @@ class DelimitedInput:
         return self._source.parsed(self.dialect, parser, names)
 
     def dataset(self, names: ColumnNames, settings: Settings, progress: Progress) -> Dataset:
-        """The parser makes one array of the features, since their levels are known by now."""
+        """The file as a fit takes it, with all the features parsed into one array column."""
         features = names.inputCols or []
         layout = Layout(len(features), dict(enumerate(features)))
         excluded, encoders = set(layout.find_all(settings.exclude)), dict[int, Encoder]()
@@ -297,7 +302,7 @@ class DelimitedInput:
         return table.dataset(packed_names, progress, layout.with_encoders(encoders))
 
     def _exact_reading(self, name: str) -> Reading | Form:
-        """For a label or a fold, whose whole numbers may be codes and must keep every digit."""
+        """How to read a label or fold column, whose whole numbers must keep every digit."""
         reading, counts, at = (
             self._reading(name),
             self._findings.profile.counts,
@@ -322,7 +327,7 @@ class DelimitedInput:
         return self.dates.get(name) or readings.get(kind, Reading.NUMBER)
 
     def _lossless(self, names: Sequence[str]) -> dict[str, Any]:
-        """Numbers where they would give the same text again, and otherwise the text itself."""
+        """How to read kept columns: as numbers if no cell would change, else as written."""
         readings: dict[str, Any] = dict.fromkeys(names, Reading.WRITTEN)
         numeric = [
             name for name in names if self.kind(name) in (Kind.WHOLE, Kind.NUMBER, Kind.EMPTY)
@@ -351,7 +356,7 @@ class DelimitedInput:
 
 @dataclass(frozen=True)
 class _Findings:
-    """What passes over the whole file have shown."""
+    """The types of a file's columns, as found by a pass over all its cells."""
 
     profile: Profile
     decimal: str

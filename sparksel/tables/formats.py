@@ -55,7 +55,7 @@ def format_by_suffix(path: str) -> str | None:
 
 
 def input_format(path: str, asked: str | None, head: Callable[[], bytes]) -> str:
-    """Programs often give a workbook, or a JSON array, the suffix of its relatives."""
+    """A file's format, by --format, suffix or content. Workbooks and JSON are often misnamed."""
     kind = asked or format_by_suffix(path)
     if kind and not FORMATS[kind].is_text:
         return kind
@@ -73,7 +73,7 @@ def output_format(path: str, asked: str | None) -> str:
         and path.lower().endswith((".gz", ".bz2"))
     )
     if is_packed or (not asked and names_format(path) and not (kind and FORMATS[kind].is_writable)):
-        written = [f".{of.suffixes[0]}" for of in FORMATS.values() if of.is_writable]
+        written = [f".{known.suffixes[0]}" for known in FORMATS.values() if known.is_writable]
         raise SparkselError(
             f"The name {path} promises a format that is not written. End it in one of "
             f"{', '.join(written)}, or set --output-format."
@@ -125,7 +125,7 @@ def no_files(path: str) -> SparkselError:
 
 
 def unread_partitions(keys: Iterable[str]) -> list[str]:
-    """A note for a folder of delimited text."""
+    """The note that the partition keys of a folder of delimited text do not become columns."""
     if not (keys := list(dict.fromkeys(keys))):
         return []
     return [

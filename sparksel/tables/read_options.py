@@ -28,7 +28,10 @@ class ReadOptions:
 def column_list(
     tokens: Sequence[Any] | None, known: Sequence[str], indices: bool = False
 ) -> list[Any]:
-    """Split at commas, and read numbers as indices, except where that would break a known name."""
+    """Parse a flag's list of columns: split at commas, with numbers as `indices` if allowed.
+
+    A known column name is never split or taken for an index.
+    """
     names = set(known)
     parts = [
         part.strip() if isinstance(part, str) and part not in names else part

@@ -34,7 +34,7 @@ class Place:
         return cls("", PurePosixPath(os.path.abspath(path)))
 
     def holds(self, other: Place) -> bool:
-        """Whether it is the other, or a folder above it."""
+        """Whether this is the same file as `other`, or a folder above it."""
         if self.host or other.host:
             return self.host == other.host and other.path.is_relative_to(self.path)
         ours, theirs = Path(self.path), Path(other.path)
@@ -68,7 +68,7 @@ def check_replaceable(
     inputs: Sources,
     overwrite: bool,
 ) -> None:
-    """Of a path that exists, by a table in the format `kind` or else by a save."""
+    """Refuse to replace an existing path unless it holds a table of this `kind`, or else a save."""
     check_spares(path, place, inputs)
     if not overwrite:
         raise already_exists(path)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 @contextmanager
 def staged_at(path: str) -> Iterator[Path]:
-    """A free name to write a file or a folder to, which takes the path's place once it is whole."""
+    """Yield a temporary path for a file or folder, which replaces `path` once it is written."""
     target = Path(path).resolve()
     staged, retired = (Path(staging_path(str(target))) for _ in range(2))
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -32,6 +32,8 @@ def edge_columns(names: Sequence[str]) -> set[str]:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What `sparksel diagnose` found: the regression, its summary and its notable rows."""
+
     layout: Layout
     influence: Influence
     summary: RegressionSummary
@@ -39,7 +41,7 @@ class Diagnosis:
 
 
 class Table(Protocol):
-    """Named and typed columns. Nothing is read until it is needed."""
+    """A table of named, typed columns, local or on Spark. Nothing is read until it is needed."""
 
     @property
     def schema(self) -> Columns[Any]: ...
@@ -50,13 +52,13 @@ class Table(Protocol):
     def select(self, names: Sequence[str]) -> Table: ...
 
     def without(self, name: str, texts: Sequence[str]) -> Table:
-        """Without the rows that hold one of the texts in this column."""
+        """The table without the rows that hold one of the `texts` in the column `name`."""
 
     def as_texts(self, names: Sequence[str]) -> Table:
-        """With these columns spelled as Spark's cast to string does."""
+        """The table with these columns as text, spelled as Spark's cast to string would."""
 
     def as_nominal(self, name: str) -> Table:
-        """With a column's metadata saying that its numbers are classes."""
+        """The table with a column's metadata saying that its numbers are classes."""
 
     def as_dates(self, forms: Mapping[str, DateForm]) -> Table: ...
 
@@ -69,10 +71,10 @@ class Table(Protocol):
         """The first values of each column."""
 
     def reduce(self, names: Sequence[str], summarise: Callable[[pa.RecordBatch], Any]) -> Any:
-        """The sum of summaries of these columns, in this order; None if there are no rows."""
+        """Add up a summary of each record of these columns; None if there are no rows."""
 
     def records(self, most_rows: int | None = None) -> Iterator[pa.RecordBatch]:
-        """In this process. They may end after `most_rows`."""
+        """Bring the rows to this process as Arrow records. It may stop after `most_rows`."""
 
     def dataset(
         self, names: ColumnNames, progress: Progress, layout: Layout | None = None
@@ -85,7 +87,7 @@ class Table(Protocol):
 
 
 class Input(Examined, Protocol):
-    """A user's data, with what has been settled of how to read it."""
+    """A user's file or folder, with what has been decided so far about how to read it."""
 
     columns: list[str]
     dates: dict[str, DateForm]  # the columns of text that are read as dates
@@ -100,10 +102,10 @@ class Input(Examined, Protocol):
     def has_decimal_commas(self) -> bool: ...
 
     def check_has(self, names: Sequence[str]) -> None:
-        """Quickly, before any pass."""
+        """Refuse names that are not columns, without reading the rows."""
 
     def leave_out_totals(self, used: Sequence[str]) -> None:
-        """Before a fit that reads these columns."""
+        """Drop any rows of totals, before a fit that reads the `used` columns."""
 
     def holds_numbers(self, name: str) -> bool: ...
 
@@ -122,7 +124,7 @@ class Input(Examined, Protocol):
         texts: Sequence[str] = (),
         as_text: bool = False,
     ) -> Table:
-        """The `kept` columns lose nothing, and the `texts` are categories, even of digits.
+        """A table of some columns. The `kept` lose nothing, and the `texts` are read as text.
 
         `as_text` says that they are to be written as text, and so need no type.
         """
@@ -137,13 +139,16 @@ class Storage(Protocol):
     spark_version: str | None
 
     def open(self, path: str, options: ReadOptions, vector_size: int | None = None) -> Input:
-        """`vector_size` is for LibSVM files, which do not state theirs."""
+        """Open an input. `vector_size` is for LibSVM files, which do not state theirs."""
 
     def files_of(self, path: str, kind: str | None = None) -> Sequence[Place]:
-        """Of an input, be it a path, a pattern or a catalog table."""
+        """The files of an input, whether it is a path, a pattern or a catalog table."""
 
     def check_free(self, path: str, kind: str | None, inputs: Sources, overwrite: bool) -> None:
-        """Refuse to write a table in the format `kind`, or else a save, where it would harm."""
+        """Refuse an output path that would destroy something.
+
+        `kind` is a format, or None for a save.
+        """
 
     def write(
         self, table: Table, path: str, kind: str, overwrite: bool, sheet: str | None

@@ -34,6 +34,8 @@ _FOR_TEXT = ("na_values", "delimiter", "decimal", "header", "skip_rows")
 
 
 class TypedInput:
+    """An `Input` whose format states the types of its columns, as Parquet does."""
+
     has_decimal_commas = False
 
     def __init__(
@@ -100,7 +102,7 @@ class TypedInput:
         ]
 
     def _empty(self, names: Sequence[str]) -> set[str]:
-        """The numeric columns that hold no value. Only those that start so take a pass."""
+        """The numeric columns with no value at all. Only those that start empty take a pass."""
         first = next(self.whole.select(names).records(_SAMPLE_ROWS), None) if names else None
         if first is None:
             return set()
@@ -132,11 +134,11 @@ class TypedInput:
         self._spelled = [name for name in self._footer.categories if name in categories]
 
     def leave_out_totals(self, used: Sequence[str]) -> None:
-        """Their caption is a level of a text column that is used, or of one of the first."""
+        """Drop rows of totals, found by a caption such as 'Total' among a text column's levels."""
         if not self._finds_totals:
             return
         schema, uses = self.whole.schema, Counter(self.columns)
-        kinds = {of.name: schema.kind(of) for of in schema.fields if uses[of.name] == 1}
+        kinds = {field.name: schema.kind(field) for field in schema.fields if uses[field.name] == 1}
         texts, wanted = [name for name, kind in kinds.items() if kind == "string"], set(used)
         found = self.levels([n for at, n in enumerate(texts) if n in wanted or at < _CAPTIONED])
         captioned = [

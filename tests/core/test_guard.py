@@ -250,7 +250,10 @@ def test_with_unequal_weights_a_doubted_feature_must_earn_its_whole_charge():
 
 def test_a_category_is_spared_by_all_its_levels_together():
     """Each of twenty levels has three of the rare class in seven rows: no one of them is enough."""
-    kind, y = np.full(20_000, "usual", dtype=object), np.arange(20_000) >= 19_700
+    kind, y = (
+        np.resize(np.array(list("abcdefgh"), dtype=object), 20_000),
+        np.arange(20_000) >= 19_700,
+    )
     kind[:140], y[:140] = np.repeat([f"k{n}" for n in range(20)], 7), np.arange(140) % 7 < 3
     assert select(pd.DataFrame({"kind": kind}), y).selectedFeatures == [0]
 

@@ -70,7 +70,7 @@ def _features(
     saved: SavedSelection | None,
     options: Namespace,
 ) -> tuple[Candidates, Table]:
-    """Those of a saved selection or else all that suit, and a table of all the columns used."""
+    """Choose the features, from a saved selection if there is one, and read their table."""
     excluded = column_list(options.exclude, data.columns)
     keys = list(filter(None, [roles.randomGroupCol]))  # as text: 007 and 7 may be two patients
     for name in set(keys).difference(data.columns):

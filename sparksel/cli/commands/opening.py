@@ -17,7 +17,7 @@ from sparksel.tables.table import Input, Storage
 
 
 def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
-    """The input, once it is clear that the results can be written."""
+    """Check that the results can be written, and then open the input."""
     inputs = dict(files_read(storage, options)) if options.model or options.report else {}
     if saved:
         inputs[options.features_from] = storage.files_of(options.features_from)
@@ -46,7 +46,7 @@ def params_of(
     columns: Sequence[str],
     saved: SavedSelection | None = None,
 ) -> dict[str, Any]:
-    """The Params that the flags set, but for the features."""
+    """The Params that the flags set, apart from those that name the features."""
     usual = _usual_names(saved)
     given = dict.fromkeys(map(str, column_list(options.labels, columns)))
     labels = list(given) or usual.labels

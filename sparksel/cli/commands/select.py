@@ -52,7 +52,7 @@ def select(storage: Storage, options: Namespace) -> None:
 
 
 def _columns_among(asked: Sequence[str | int], groups: Any) -> list[str]:
-    """The rest are positions and groups."""
+    """The references in --explain that name columns, and not positions or groups."""
     named = groups if isinstance(groups, dict) else {}
     return [
         name for name in asked if isinstance(name, str) and name not in named and "+" not in name

@@ -17,7 +17,11 @@ _SMALLEST_SHARE = 1e-6  # standardised coefficients below this are rounding
 
 
 class ActiveSet:
-    """Each selected column is a member of the factorisation, a separator or dormant."""
+    """The selected columns.
+
+    Most are members of the factorisation. A *separator* splits classes perfectly and is kept out of
+    it, and a *dormant* column is aliased with others for as long as those stay selected.
+    """
 
     def __init__(self, scatter: Scatter, terms: Terms, tolerance: float) -> None:
         self.scatter = scatter
@@ -42,7 +46,7 @@ class ActiveSet:
         return replace(self.span.stats, terms=min(len(self._scattered_terms), self.factor.rank))
 
     def without(self, term: int | None) -> Span:
-        """The span as it would be without a selected term, or as it is."""
+        """The span of the selected columns, leaving out those of `term` if it is given."""
         return self.span if term is None else Span(self.factor, self.own_axes(np.array([term]))[0])
 
     def add(self, term: int) -> None:
@@ -59,7 +63,7 @@ class ActiveSet:
         self._settle()
 
     def _replace(self, leaving: set[int], waiting: list[int]) -> None:
-        """Take members out, and then place afresh all the columns that are not members."""
+        """Remove the `leaving` members, and then try each `waiting` column again."""
         for column in leaving.intersection(self.factor.members):
             self.factor.remove(column)
         self.span = Span(self.factor)
@@ -67,7 +71,7 @@ class ActiveSet:
         self._place(np.array(waiting, dtype=np.intp))
 
     def _settle(self) -> None:
-        """Of columns that separate only together, keep the highest out of the factorisation.
+        """Where columns separate classes only together, make the highest one the separator.
 
         Which one stays out changes the score, so their order of entry must not decide it.
         """
@@ -93,7 +97,7 @@ class ActiveSet:
                 self.dormant.append(column)
 
     def separates(self, span: Span, columns: Ints, cross: Floats) -> Mask:
-        """Whether columns with no residual within classes have one between them.
+        """Whether each column, with no residual within classes, still has one between them.
 
         What the present separators already tell apart does not count.
         """
@@ -106,7 +110,10 @@ class ActiveSet:
         return squared_lengths(between) > self.tolerance * self.scatter.total_diagonal[columns]
 
     def own_axes(self, terms: Ints) -> tuple[Floats, Ints]:
-        """The axes that would leave with each selected term, and the term's position for each.
+        """The axes that each selected term alone contributes, and which term each axis belongs to.
+
+        Dormant columns of other terms would become members if the term left, so the directions that
+        they could supply are not counted.
 
         Other terms' dormant columns would wake, and keep what they can of those axes.
         """
@@ -128,11 +135,11 @@ class ActiveSet:
         return np.hstack(axes), np.concatenate(owners)
 
     def working_terms(self) -> set[int]:
-        """The selected terms that are not wholly constant or dormant."""
+        """The selected terms that have at least one column that is neither constant nor aliased."""
         return set(self._column_terms[self.factor.members + self.separators].tolist())
 
     def separating_terms(self) -> set[int]:
-        """The terms that hold a separator, or that one needs in order to separate."""
+        """The selected terms that split classes perfectly, alone or together."""
         if not self.separators:
             return set()
         columns = np.array(self.separators, dtype=np.intp)

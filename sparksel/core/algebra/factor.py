@@ -24,7 +24,7 @@ _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh
 
 
 class Factor:
-    """The basis of the selected columns, and what is left of every column outside it."""
+    """An orthonormal basis of the selected columns, with every column's residual outside it."""
 
     def __init__(self, scatter: Scatter) -> None:
         self.scatter = scatter
@@ -45,7 +45,7 @@ class Factor:
 
     @property
     def basis(self) -> Floats:
-        """G: a row for each axis, a column for each member."""
+        """The matrix G that maps the selected columns to the axes, with a row for each axis."""
         return self._basis[: self.rank, : self.rank]
 
     def add(self, column: int, scatter_column: Floats) -> None:
@@ -97,7 +97,7 @@ class Factor:
         self.cross = between - self.coordinates.T @ self.loadings
 
     def regression_of(self, columns: Ints) -> Floats:
-        """Standardised coefficients of columns on the members, a row for each member."""
+        """Regress columns on the selected ones. Gives standardised coefficients, a column each."""
         coefficients = self.basis.T @ self.loadings[:, columns]
         spread = np.sqrt(self.scatter.total_diagonal)
         return coefficients * spread[self.members, None] / spread[columns]
@@ -140,7 +140,7 @@ class Span:
 
     @cached_property
     def residuals(self) -> tuple[Floats, Floats]:
-        """d and e for every column."""
+        """Each column's residual scatter d, and its residual cross-products e with the label."""
         return self.residuals_of(slice(None))
 
     def residuals_of(self, columns: Ints | slice) -> tuple[Floats, Floats]:
@@ -193,7 +193,7 @@ class Span:
 
     @cached_property
     def whitener(self) -> Floats:
-        """K such that |Ke|^2 is what a column's total residual has over its within-class one."""
+        """The matrix K for which |Ke|^2 is a column's total residual less its within-class one."""
         eigenvalues, axes = self._spectrum
         left = 1 + self.factor.scatter.sign * eigenvalues
         # Along a target that is fitted exactly, nothing is left to gain.

@@ -11,7 +11,7 @@ from sparksel.core.arrays import Ints, Mask
 
 @dataclass(frozen=True)
 class FitStats:
-    """Describes a set of columns, or the difference between two sets.
+    """The rank and fit of a set of columns, or the change in those between two sets.
 
     Each field is a number, or an array with an entry for each candidate.
     """
@@ -37,7 +37,7 @@ class FitStats:
 
 @dataclass(frozen=True)
 class Comparison:
-    """For each of some terms, a model without it and what the term changes."""
+    """For each of some terms, the fit of a model without it and the change from adding it."""
 
     terms: Ints
     smaller: FitStats

@@ -12,10 +12,10 @@ _FRACTION_DEPTH = 16
 
 
 def partial_f(scatter: Scatter, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
-    """The statistic and the logarithm of its p-value; NaN where there is nothing to test.
+    """The partial F statistic and the logarithm of its p-value; NaN if there is no test.
 
-    This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one
-    or two, and a close approximation otherwise.
+    This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one or
+    two, and a close approximation otherwise.
     """
     rank = np.atleast_1d(change.rank).astype(np.float64)
     label_rank = scatter.label_rank
@@ -36,7 +36,7 @@ def partial_f(scatter: Scatter, smaller: FitStats, change: FitStats) -> tuple[Fl
 
 
 def _log_beta_tail(a: Floats, b: Floats, minus_log_x: Floats) -> Floats:
-    """ln I_x(a, b) where it would underflow, by its continued fraction (DLMF 8.17.22)."""
+    """The log of the incomplete beta function far in its tail (DLMF 8.17.22)."""
     x = np.exp(-minus_log_x)
     fraction = np.ones_like(x)
     for index in range(_FRACTION_DEPTH, 0, -1):
@@ -48,5 +48,5 @@ def _log_beta_tail(a: Floats, b: Floats, minus_log_x: Floats) -> Floats:
 
 
 def p_value_text(p_value: float, digits: int = 3) -> str:
-    """Never 0, which only says that a float could hold no less."""
+    """Format a p-value. One that has underflowed is shown as a bound, and never as 0."""
     return "<1e-99" if p_value < 1e-99 else f"{p_value:.{digits}g}"

@@ -26,7 +26,7 @@ _UNPREDICTABLE = 1e3
 
 @dataclass(frozen=True)
 class NewAxes:
-    """The orthonormal axes that terms of one size would add."""
+    """The orthonormal axes that candidate terms, all with equally many columns, would add."""
 
     positions: Ints  # of the terms, among those scored
     columns: Ints  # terms x size
@@ -35,7 +35,10 @@ class NewAxes:
 
 @dataclass(frozen=True)
 class _Neighbours:
-    """Axis j is (centred columns) @ own[:, j] + (current axes) @ shared[:, j]."""
+    """The models one step away, as the axes that each adds or removes.
+
+    Axis j is (centred columns) @ own[:, j] + (current axes) @ shared[:, j].
+    """
 
     count: int
     owners: Ints
@@ -47,7 +50,7 @@ class _Neighbours:
 
 
 def press_after_adding(span: Span, count: int, parts: Sequence[NewAxes]) -> tuple[float, Floats]:
-    """PRESS now, and with each of `count` terms."""
+    """The PRESS of the current model, and of the model with each of `count` more terms."""
     if not parts:
         return (now := press_of(span)), np.full(count, now)
     columns = np.concatenate([part.columns.ravel() for part in parts])
@@ -61,7 +64,7 @@ def press_after_adding(span: Span, count: int, parts: Sequence[NewAxes]) -> tupl
 def press_after_removing(
     span: Span, count: int, axes: Floats, owners: Ints
 ) -> tuple[float, Floats]:
-    """PRESS now, and without each of `count` terms."""
+    """The PRESS of the current model, and of the model without each of `count` terms."""
     coordinates = span.coordinates[:, 0] @ axes
     return _measure(span, _Neighbours(count, owners, owners[:0], None, axes, coordinates, -1))
 
@@ -99,7 +102,7 @@ def _measure(span: Span, neighbours: _Neighbours) -> tuple[float, Floats]:
 
 @dataclass(frozen=True)
 class _Pass:
-    """Gives a batch's share of PRESS for each neighbour and, last, for the current model."""
+    """Computes a batch's part of PRESS for each neighbouring model and, last, the current one."""
 
     neighbours: _Neighbours
     members: Ints

@@ -16,7 +16,7 @@ from sparksel.core.gram.scatter import EXACT_FIT
 
 
 class TermScorer:
-    """Compares an active set with its neighbours. Only PRESS reads rows to do so."""
+    """Works out how adding or removing terms would change the fit. Only PRESS reads rows."""
 
     def __init__(self, active: ActiveSet, with_press: bool) -> None:
         self.active = active
@@ -29,7 +29,7 @@ class TermScorer:
         return replace(span.stats, press=press.press_of(span)) if self._with_press else span.stats
 
     def adding(self, terms: Ints, without: int | None = None) -> Comparison:
-        """The active set, or the set without one term, against itself with each of `terms`."""
+        """The change in fit from adding each of `terms`, after first removing any `without`."""
         span = self.active.without(without)
         change = FitStats(np.zeros(len(terms), np.intp), np.zeros(len(terms)), np.zeros(len(terms)))
         comparison = Comparison(terms, span.stats, change, np.zeros(len(terms), dtype=bool))
@@ -52,7 +52,7 @@ class TermScorer:
         return replace(comparison, smaller=smaller, change=change)
 
     def removing(self, terms: Ints) -> Comparison:
-        """The active set without each of `terms`, against itself."""
+        """The change in fit that each of the selected `terms` is responsible for."""
         span, (axes, owners) = self.active.span, self.active.own_axes(terms)
         coordinates = span.coordinates.T @ axes
         rank = np.bincount(owners, minlength=len(terms))
@@ -79,7 +79,7 @@ class TermScorer:
         return Comparison(terms, larger - change, change, separating)
 
     def information_alone(self, columns: Ints, without: int | None) -> Floats:
-        """What each column would add by itself. One that separates classes counts as 1."""
+        """How much -ln lambda each column would add by itself; 1 if it separates classes."""
         span = self.active.without(without)
         residual, cross = span.residuals_of(columns)
         free = residual > self.active.least_residual[columns]
@@ -95,7 +95,7 @@ class TermScorer:
     def _fill_in_singles(
         self, into: Comparison, span: Span, positions: Ints, block: Ints
     ) -> Floats:
-        """A column raises the trace by |e|^2 / d. Returns the `mixing` of the new axes."""
+        """Score terms of one column, each of which adds |e|^2 / d. Returns `NewAxes.mixing`."""
         columns = block[:, 0]
         residual, cross = (values.take(columns, axis=-1) for values in span.residuals)
         free = residual > self.active.least_residual[columns]
@@ -111,7 +111,7 @@ class TermScorer:
         return np.sqrt(inverse)[:, None, None]
 
     def _fill_in_groups(self, into: Comparison, span: Span, positions: Ints, block: Ints) -> Floats:
-        """The same by Cholesky steps within all groups at once, which skip each aliased member."""
+        """Score terms of several columns all at once, by Cholesky steps that skip aliased ones."""
         count, size = block.shape
         own = span.loadings(block.ravel()).T.reshape(count, size, span.factor.rank)
         groups, scatters = self._group_scatters[size]
@@ -137,7 +137,7 @@ class TermScorer:
 
     @cached_property
     def _group_scatters(self) -> dict[int, tuple[Ints, Floats]]:
-        """By size: the groups, and each one's own block of W. One request serves them all."""
+        """The terms of each size above one, and their diagonal blocks of W, fetched together."""
         sizes = self.terms.sizes
         groups = {
             size: np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 1]).tolist()

@@ -25,7 +25,7 @@ from sparksel.core.arrays import (
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows with their labels and weights. Until `Validator` has admitted them, they are *raw*."""
+    """Some rows with their labels and weights. They are *raw* until a `Validator` admits them."""
 
     values: Matrix
     labels: Floats  # for text labels, indices into label_names
@@ -53,7 +53,7 @@ class Batch:
 
     @property
     def has_label(self) -> Mask:
-        """With every target, if there are several."""
+        """Whether each row has a label or, with several targets, all of them."""
         if self.targets is None:
             return np.isfinite(self.labels)
         return np.asarray(np.isfinite(self.targets).all(axis=1))
@@ -69,12 +69,12 @@ class Batch:
 
     @property
     def size_bytes(self) -> int:
-        """About: besides its values a row has a label, a weight and a hash."""
+        """Roughly the memory that the rows take, with their labels, weights and hashes."""
         return (12 if sparse.issparse(self.values) else 8) * self.values.size + 24 * len(self)
 
     @property
     def checksum(self) -> int:
-        """Adds up, modulo 2**64, to a total that no order or partitioning of the rows changes."""
+        """A sum of row hashes, whose total modulo 2**64 no order or partitioning changes."""
         if self.hashes is None:
             return 0
         return int(scramble(self.hashes + _bits(self.row_weights)).sum())
@@ -93,14 +93,14 @@ class Batch:
 
     @property
     def unfilled(self) -> Matrix:
-        """The values with their gaps again, as NaN."""
+        """The values with NaN put back wherever a gap was filled in."""
         return self.values if self.filled is None else self.values + self.filled
 
     def pieces(self, rows: int) -> list[Batch]:
         return [self.take(slice(start, start + rows)) for start in range(0, len(self), rows)]
 
     def labels_from(self, origin: Floats | float) -> Floats:
-        """Labels minus `origin`, exact where both are too large for a float to hold every digit."""
+        """The labels minus `origin`, exact even for whole numbers too long for a float."""
         if self.whole_labels is None:
             return self.labels - origin
         low = self.whole_labels % 2048  # what is left has at most 53 bits
@@ -117,7 +117,7 @@ class Batch:
         return self.labels if self.whole_labels is None else self.whole_labels
 
     def codes(self, classes: Labels | None) -> Ints:
-        """Each row's position in the sorted `classes`, or -1; without classes, all zero."""
+        """Each row's index in the sorted `classes`, or -1 if absent. With no classes, all zero."""
         if classes is None or not len(self):
             return np.zeros(len(self), dtype=np.intp)
         labels = self._exact_labels if self.label_names is None else self.label_names
@@ -171,7 +171,7 @@ _ROW_FIELDS = (
 
 
 def text_hashes(texts: Iterable[str], codes: Labels) -> Hashes:
-    """The hash of each row's text, from its index; zero where that is NaN or -1."""
+    """Hash the text that each code points to. A code of NaN or -1 gives zero."""
     by_text = np.array([*(zlib.crc32(text.encode()) for text in texts), 0], dtype=np.uint64)
     return by_text[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
@@ -181,7 +181,7 @@ def merged_missing(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mappin
 
 
 def _rows_of(values: Matrix, rows: Mask | slice) -> Matrix:
-    """A slice shares its memory with the whole, which SciPy's own slicing would not."""
+    """Some rows of a matrix. A slice of a sparse one shares its memory, unlike SciPy's own."""
     if not (sparse.issparse(values) and isinstance(rows, slice)):
         return values[rows]
     start, stop, _ = rows.indices(values.shape[0])
@@ -203,7 +203,7 @@ def _bits(values: Matrix) -> Hashes:
 
 
 def scramble(bits: Hashes) -> Hashes:
-    """The SplitMix64 finaliser."""
+    """Mix the bits of 64-bit integers, by the finaliser of SplitMix64."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

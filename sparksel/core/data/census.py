@@ -93,7 +93,7 @@ class GapCensus:
 
 @dataclass(frozen=True)
 class Census:
-    """The findings on some rows. Whatever the `CensusPlan` did not ask for is empty."""
+    """The levels, gaps and fold values of some rows. What the plan did not ask for is empty."""
 
     levels: Mapping[int, Levels]  # by feature
     gaps: GapCensus | None = None
@@ -133,12 +133,12 @@ class CensusPlan:
 
     @property
     def finds_gaps(self) -> bool:
-        """Whether the census reads all the features."""
+        """Whether gaps are looked for, which means reading all the features."""
         return self.validator.keeps_gaps
 
     @property
     def reads_label(self) -> bool:
-        """Whether it reads the label and the weight, which say what rows count."""
+        """Whether the label and the weight are read, to tell which rows will be fitted."""
         return self.finds_gaps or self.finds_folds
 
     @property

@@ -14,13 +14,17 @@ from sparksel.core.params import COLUMN, COLUMNS, SWITCH, Domain, ParamSet, para
 _ONE_FACTOR = Domain(
     str,
     "one column's name, as crossed and nested factors are not fitted",
-    lambda of: isinstance(of, str),
+    lambda value: isinstance(value, str),
 )
 
 
 @dataclass(frozen=True)
 class ColumnNames(ParamSet):
-    """Once checked, `labelCols` is set only for several targets, and `labelCol` is their first."""
+    """The Params that name input columns.
+
+    Once they are checked, `labelCols` is set only for several targets, and `labelCol` is then the
+    first of those.
+    """
 
     featuresCol: str = param("features", COLUMN, "a vector or array column of features")
     inputCols: list[str] | None = param(
@@ -92,7 +96,7 @@ class InfluenceOutput(ParamSet):
 
 @dataclass(frozen=True)
 class DiscriminantOutputs(ParamSet):
-    """As in Spark, an empty name leaves a column out."""
+    """The classifier's output columns. As in Spark, an empty name leaves one out."""
 
     rawPredictionCol: str = param(
         "rawPrediction", COLUMN, "a vector of each class's log posterior probability"
@@ -117,7 +121,7 @@ class VectorOrder(ParamSet):
 
 @dataclass(frozen=True)
 class Label:
-    """What the label's type says of it, before any row is read."""
+    """The label's name and type, as known before any row is read."""
 
     name: str
     kind: str  # number, boolean or string
@@ -150,7 +154,7 @@ def not_a_target(name: str) -> SparkselError:
 
 
 def check_one_factor(missing: str) -> None:
-    """Of a randomGroupCol that is no column: it may be a formula."""
+    """Refuse a randomGroupCol that is no column and looks like a formula, such as `a/b`."""
     if re.search("[/:+*,|]", missing):
         raise SparkselError(
             f"The input has no column {missing!r}. Crossed and nested factors are not fitted: "

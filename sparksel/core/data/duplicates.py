@@ -1,8 +1,8 @@
 """Spreads identical rows over the folds, whatever the order or partitioning of the rows.
 
-Twins hash alike, and so would share a fold. Numbering the copies of each row gives each copy a hash
-of its own, and which of them gets which number makes no difference. On Spark that takes a shuffle,
-so a sketch of the hashes first tells whether there are enough twins to matter.
+Duplicates hash alike, and so would share a fold. Numbering the copies of each row gives each a hash
+of its own, and which copy gets which number makes no difference. On Spark that takes a shuffle, so
+a sketch of the hashes first tells whether there are enough duplicates to matter.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _FEW_DUPLICATES = 0.02  # five standard errors of a full sketch's estimate
 
 @dataclass(frozen=True)
 class DistinctSketch:
-    """The smallest distinct hashes, whose density tells how many distinct rows there are."""
+    """Estimates the number of distinct rows from the density of their smallest hashes."""
 
     rows: int
     smallest: Hashes
@@ -45,7 +45,7 @@ class DistinctSketch:
 
 
 def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
-    """All of a table's rows, in any order, with their twins told apart if they matter."""
+    """Give each copy of a row its own hash, in a whole table that has enough duplicates."""
     hashes = np.concatenate([_hashes(batch) for batch in batches])
     if not DistinctSketch.of(hashes).has_duplicates:
         return batches
@@ -55,14 +55,14 @@ def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
 
 
 def numbered_hashes(hashes: Hashes, weights: Floats) -> Hashes:
-    """In place. Copies may differ in weight: its order counts, and not its unit."""
+    """Make equal hashes distinct, in place. Copies are numbered in order of their weight."""
     order = np.lexsort((weights, hashes))
     hashes[order] = _told_apart(hashes[order], _copy_numbers(hashes[order]))
     return hashes
 
 
 def numbered_in_order(batches: Iterable[Batch]) -> Iterator[Batch]:
-    """As `numbered`, for a stream in which twins follow one another, by rising weight."""
+    """Give each copy of a row its own hash, in a stream sorted by hash and then by weight."""
     last, copies = None, 0
     for batch in batches:
         hashes = _hashes(batch)

@@ -38,7 +38,7 @@ def is_named_like_id(name: str) -> bool:
 
 
 def is_identifier(name: str, values: Sequence[object]) -> bool:
-    """Whether a column is named like `customer_id`, and nearly all of some values are distinct."""
+    """Whether a column is named like `customer_id`, and nearly all these values are distinct."""
     has_fraction = any(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", str(value)) for value in values)
     return is_named_like_id(name) and len(set(values)) >= _MOST * len(values) and not has_fraction
 

@@ -16,13 +16,15 @@ Summary = TypeVar("Summary", bound=Any)
 
 
 class Rows(Protocol):
+    """A table's validated rows, which can be read any number of times."""
+
     @property
     def num_columns(self) -> int: ...
 
     def reduce(
         self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
     ) -> Summary:
-        """One pass. Summaries merge with `+=`, in any order.
+        """Summarise each batch in one pass, and merge the summaries with `+=` in any order.
 
         `purpose` names the work. `size_bytes` is about what a summary takes, if that may be much.
         """
@@ -30,7 +32,7 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class LocalRows:
-    """Rows in this process."""
+    """Batches that are in this process's memory."""
 
     batches: Sequence[Batch]
 
@@ -50,7 +52,7 @@ class LocalRows:
 
 
 def batch_rows(stored_per_row: float, columns: int) -> int:
-    """Rows to a batch: few enough for the shared cache, enough to outweigh the cost of merging."""
+    """How many rows to put in a batch: few enough for the cache, yet worth the cost of merging."""
     worth_merging = min(4 * columns, 4096)
     cached, most = (values / max(stored_per_row, 16) for values in (2**21, 2**23))
     return max(1, int(min(max(cached, worth_merging, 16 * columns / max(stored_per_row, 1)), most)))

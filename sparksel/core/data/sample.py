@@ -1,4 +1,4 @@
-"""A few rows that ride along with a pass, so that a model can be tried on them afterwards."""
+"""A random sample of rows, collected during a pass, on which a model can be tried afterwards."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _ROWS = 500, 20_000  # the least and the most
 
 @dataclass(frozen=True)
 class RowSample:
-    """At least `size` of `total` rows, each as likely as any other; or all, if they are few."""
+    """A uniform sample of at least `size` rows out of `total`, or all of them if they are few."""
 
     total: int
     size: int
@@ -24,7 +24,7 @@ class RowSample:
 
     @classmethod
     def of(cls, batch: Batch) -> RowSample:
-        """It copies nothing until it is added to another, or sent."""
+        """The sample of one batch. Rows are drawn only when it is added to another, or pickled."""
         size = np.clip(_VALUES * (len(batch) + 1) // (batch.values.size + 1), *_ROWS)
         return cls(len(batch), int(size), [batch] if len(batch) else [])
 

@@ -43,11 +43,13 @@ class Grouping:
         if isinstance(reference, str) and reference in by_name:
             return by_name[reference]
         feature = self.layout.find(reference)
-        return next((term for term, (_, of) in self.groups.items() if feature in of), feature)
+        return next(
+            (term for term, (_, members) in self.groups.items() if feature in members), feature
+        )
 
 
 class Roles(Grouping):
-    """What the Params say of each feature, known before any row is read."""
+    """Which features are included, excluded or grouped, and so the term of each column."""
 
     def __init__(
         self,
@@ -84,7 +86,9 @@ class Roles(Grouping):
             )
 
     def _add_groups(self, groups: Mapping[str, Features] | Sequence[Features]) -> None:
-        named = groups.items() if isinstance(groups, Mapping) else [("", of) for of in groups]
+        named = (
+            groups.items() if isinstance(groups, Mapping) else [("", members) for members in groups]
+        )
         taken: set[int] = set()
         for name, references in named:
             members = sorted(set(self.layout.find_all(references)) - set(self.excluded))
@@ -100,7 +104,7 @@ class Roles(Grouping):
 
 
 class Terms:
-    """The columns that each term brings to the algebra, once it is known which of them vary."""
+    """The columns of each term, without those that are constant, excluded or a reference level."""
 
     def __init__(self, roles: Roles, varies: Mask) -> None:
         columns = roles.layout.without_references(np.flatnonzero(varies & roles.open_columns))

@@ -1,4 +1,4 @@
-"""Turns raw rows into a checked batch, or says what is wrong with them."""
+"""Turns raw rows into a validated batch, or says what is wrong with them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _HARMLESS = 1e50  # in a column that is never used, larger values could still ov
 
 @dataclass(frozen=True)
 class Validator:
-    """The rules for one table's rows."""
+    """Checks rows for gaps and bad weights, and expands their features by the layout."""
 
     layout: Layout
     label_name: str = "label"
@@ -89,7 +89,7 @@ class Validator:
         return raw.with_hashes(~self._ignored_slots if self.ignored else None, self.keeps_gaps)
 
     def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
-        """The rows that a model can score, expanded, and which they are. Nothing is refused.
+        """Expand the rows that a model can score, and say which those are. Nothing is refused.
 
         With `as_fitted`, only those that a fit counts: with a label and a positive weight.
         """
@@ -110,7 +110,7 @@ class Validator:
         return np.isin(self.layout.slot_features, self.ignored)
 
     def _blank_ignored(self, values: Matrix) -> Matrix:
-        """Only where they could do harm, since it takes a copy."""
+        """Zero the excluded features if they hold gaps or huge values. That takes a copy."""
         ignored = self._ignored_slots
         if sparse.issparse(values):
             ignored = ignored[values.indices]
@@ -121,6 +121,7 @@ class Validator:
         return with_data(values, stored) if sparse.issparse(values) else stored
 
     def _missing_counts(self, invalid: Batch) -> dict[str, int]:
+        """How many of the skipped rows have a gap in each column, by its name."""
         by_feature = np.zeros(self.layout.size, dtype=np.intp)
         if not self.keeps_gaps:
             np.maximum.at(by_feature, self.layout.slot_features, gaps_by_slot(invalid.values))
@@ -132,14 +133,14 @@ class Validator:
         return dict(+missing_counts)
 
     def _other_gaps(self, rows: Batch) -> dict[tuple[str, str], int]:
-        """How many there are in each column that is no feature, by its role and name."""
+        """Count the gaps in the label, the weight and the group, by role and column name."""
         labels = {self.label_name: rows.labels}
         if rows.targets is not None:
             labels = dict(zip(self.target_names, rows.targets.T, strict=True))
-        present = {("label", name): np.isfinite(of) for name, of in labels.items()}
+        present = {("label", name): np.isfinite(values) for name, values in labels.items()}
         present["weight", self.weight_name] = np.isfinite(rows.row_weights)
         present["group", self.group_name] = np.asarray(rows.has_group)
-        return {column: int((~of).sum()) for column, of in present.items()}
+        return {column: int((~is_present).sum()) for column, is_present in present.items()}
 
     def _refusal(self, invalid: Batch) -> SparkselError:
         remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"

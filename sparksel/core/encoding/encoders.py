@@ -19,7 +19,7 @@ DENSE_INDICATORS = 64  # with more indicator columns than this, a batch is kept 
 
 @dataclass(frozen=True)
 class Encoder:
-    """The rules for one feature. As it stands, this class treats the feature as a plain number."""
+    """How one feature becomes columns. The base class is for a plain number, which is one."""
 
     saved_keys: ClassVar[Sequence[str]] = ()  # the lists that this kind has in a saved layout
     is_expanded: ClassVar[bool] = False  # whether `expand` computes its columns from its slots

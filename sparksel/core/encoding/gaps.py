@@ -9,7 +9,7 @@ from sparksel.core.arrays import Floats, Ints, Mask, Matrix, with_data
 
 
 def rows_with_gaps(values: Matrix) -> Mask:
-    """NaN and infinity both survive into a row's mean."""
+    """Whether each row holds NaN or infinity, found through its mean, which keeps either."""
     if values.dtype.kind != "f":
         return np.zeros(values.shape[0], dtype=bool)
     shares = np.full(values.shape[1], 0.5 / max(values.shape[1], 1), dtype=values.dtype)

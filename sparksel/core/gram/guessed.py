@@ -16,7 +16,10 @@ _GROWTH = 4  # from one request to the next, so that a bad guess costs few passe
 
 @dataclass
 class GuessedGram(OnDemandGram):
-    """A column that the guess lacks takes another pass, which brings many more, or all of W."""
+    """Starts with the columns of W that a sample suggested, and takes a pass for any other.
+
+    Each such pass fetches many more columns than the last, and in the end all of W.
+    """
 
     whole_cost: float  # in units of one column; infinite where W may not be taken whole
     _last_size: int = field(default=LOOKAHEAD, init=False)

@@ -25,7 +25,7 @@ _FEW_PARTNERS = 4
 
 @dataclass
 class OnDemandGram(GramSource):
-    """Only the diagonal of W is kept; columns take a pass over the rows."""
+    """Holds only the diagonal of the Gram matrix W, and takes a pass to fetch any columns."""
 
     moments: FoldMoments
     rows: Rows
@@ -49,11 +49,11 @@ class OnDemandGram(GramSource):
         return max(1, MAX_FETCH_VALUES // self.rows.num_columns)
 
     def request_size(self, expected: int) -> int:
-        """How many columns to fetch now, when so many are expected to be wanted."""
+        """How many columns of W to fetch now, if the search is `expected` to want so many."""
         return LOOKAHEAD
 
     def whole_instead(self, size: int) -> Floats | None:
-        """All of W, if that is a better use of a pass than so many columns."""
+        """Compute all of W if that is a better use of a pass than `size` columns; else None."""
         return None
 
     def products(self, request: ColumnRequest) -> Floats:
@@ -77,7 +77,7 @@ class OnDemandGram(GramSource):
 
 
 class FetchedColumns(GramColumns):
-    """Fetches columns in batches and keeps the latest of them."""
+    """A cache of columns of W, which fetches them several at a time and keeps the latest."""
 
     def __init__(
         self, source: OnDemandGram, moments: Moments, held_out: int | None, kept: dict[int, Floats]
@@ -128,7 +128,7 @@ class FetchedColumns(GramColumns):
         )
 
     def entries(self, left: Ints, right: Ints) -> Floats:
-        """From whole columns, except that many small groups share one pass for just their pairs."""
+        """W at pairs of columns. Many small groups share one pass for just their pairs."""
         found, partners, step = np.empty(len(left)), np.bincount(left), self._source.fetch_limit
         paired = (partners[left] <= _FEW_PARTNERS) & (np.count_nonzero(partners) > step)
         if paired.any():

@@ -15,7 +15,7 @@ from sparksel.core.moments import centring
 
 @dataclass(frozen=True)
 class ColumnRequest:
-    """Asks for the products of some shifted columns with all the others."""
+    """A request for some columns of W: their products with all columns, less any `shift`."""
 
     columns: Ints
     classes: Labels | None
@@ -24,21 +24,21 @@ class ColumnRequest:
     held_out: int | None
 
     def probes(self, batch: Batch, columns: Ints, positions: Ints) -> Matrix:
-        """The weighted `columns` of the table, which this batch holds at `positions`."""
+        """The requested `columns`, shifted and weighted. The batch holds them at `positions`."""
         weights = batch.weights
         if self.held_out is not None:
             weights = batch.row_weights * (self.folds.of(batch) != self.held_out)
         return centring.scaled_rows(self._shifted(batch.narrow(positions), columns), weights)
 
     def products(self, batch: Batch, columns: Ints | slice, probes: Matrix) -> Floats:
-        """The block function: probes against a batch that holds `columns` of the table."""
+        """Multiply the `probes` by a batch that holds these `columns` of the table."""
         return centring.products(probes, self._shifted(batch, columns))
 
     def of_whole_rows(self, batch: Batch) -> Floats:
         return self.products(batch, slice(None), self.probes(batch, self.columns, self.columns))
 
     def of_pairs(self, partners: Ints, batch: Batch) -> Floats:
-        """Only the product of each column with its partner."""
+        """The product of each requested column with its one partner column, over a batch."""
         probes = self.probes(batch, self.columns, self.columns)
         others = self._shifted(batch.narrow(partners), partners)
         if sparse.issparse(probes):

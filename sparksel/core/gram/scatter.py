@@ -15,10 +15,13 @@ EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
 
 
 class Scatter:
-    """W is the within-class scatter and BB' the between-class one; in regression, X'X and X'y.
+    """The matrices W and B on which a search works.
 
-    Several targets are whitened, and B is then X'Y.
-    Weights are scaled to a mean of one, so that their unit plays no part.
+    For classes, W is the within-class scatter and BB' the between-class one. In regression they are
+    the centred X'X and X'y.
+
+    Several targets are whitened, and B is then X'Y. Weights are scaled to a mean of one, so that
+    their unit plays no part.
     """
 
     def __init__(self, source: GramSource, label_type: str, held_out: int | None = None) -> None:
@@ -68,16 +71,16 @@ class Scatter:
         return max(self.label_squares - trace, self.least_rss)
 
     def information(self, ratios: Any) -> Floats:
-        """-ln lambda along each of some directions, from its share of the trace."""
+        """Convert each direction's share of the trace into its part of -ln of Wilks' lambda."""
         return self.sign * np.log1p(np.maximum(self.sign * ratios, EXACT_FIT - 1))
 
     @property
     def max_rank(self) -> int:
-        """The most columns that leave the error a degree of freedom to spare."""
+        """The most columns that a model may have, with a residual degree of freedom to spare."""
         return max(self.rows - self.label_rank - 2, 0)
 
     def columns(self, columns: Ints) -> Floats:
-        """Columns of W, one to a row."""
+        """Some columns of W, as the rows of a matrix."""
         found = self.gram.get(columns)
         if len(self._pooling):
             found = found + self._pooling[:, columns].T @ self._pooling

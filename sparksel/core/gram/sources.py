@@ -16,7 +16,7 @@ from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
 
 class GramSource(ABC):
-    """Data after its first pass: its moments, and the means to get any column of W."""
+    """The result of a first pass: the moments, and a way to get any column of the Gram matrix W."""
 
     engine: str
     moments: FoldMoments
@@ -37,18 +37,18 @@ class GramColumns(ABC):
 
     @abstractmethod
     def get(self, columns: Ints) -> Floats:
-        """The columns of W, one to a row."""
+        """Some columns of W, as the rows of a matrix."""
 
     @abstractmethod
     def entries(self, left: Ints, right: Ints) -> Floats:
         """W at these pairs of columns."""
 
     def missing(self, columns: Ints) -> bool:
-        """Whether getting them would take a pass over the data."""
+        """Whether getting these columns would take another pass over the data."""
         return False
 
     def prefetch(self, needed: Ints, likely: Ints, expected: int) -> None:  # noqa: B027 - optional
-        """Get `needed` ready, with as many of `likely` as are worth having in the same pass.
+        """Fetch the `needed` columns, and as many `likely` ones as are worth it in the same pass.
 
         The first `expected` of those would enter as things stand.
         """
@@ -82,7 +82,7 @@ def gram_fits(columns: int, folds: Folds, limit: int = MAX_GRAM_COLUMNS) -> bool
 
 
 def gram_bytes(columns: int, folds: Folds) -> int:
-    """Of the folds' Gram matrices as they travel, which is by halves."""
+    """The size in bytes of all the folds' Gram matrices, of which only one triangle is sent."""
     return 4 * folds.count * columns**2
 
 

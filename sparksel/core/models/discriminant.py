@@ -21,14 +21,14 @@ _NEGLIGIBLE = 1e-10
 
 
 def whitening_of(moments: Moments) -> Floats:
-    """Of the scatter within classes."""
+    """The matrix that turns the within-class scatter into the identity."""
     assert moments.gram is not None
     return whitening(moments.gram, moments.squares[:-1] > moments.rounding_noise[:-1])
 
 
 @dataclass(frozen=True)
 class Discriminant:
-    """Normal classes that share a covariance, with priors in proportion to their weight."""
+    """An LDA classifier: normal classes with one covariance, and priors by their weight."""
 
     classes: Labels
     counts: Ints
@@ -64,7 +64,7 @@ class Discriminant:
 
     @property
     def coefficients(self) -> Floats:
-        """Columns x classes, for centred rows."""
+        """The coefficients on centred features, with a column for each class."""
         return self._precision * self.whitening @ self.centroids.T
 
     @property
@@ -96,7 +96,11 @@ class Discriminant:
         return scores.argmax(axis=1)
 
     def left_out_errors(self, batch: Batch) -> Floats:
-        """Rows, misclassified weight, rows of unknown classes, and the batch's part of `spread`."""
+        """A batch's totals for leave-one-out LDA.
+
+        They are its rows, the weight misclassified, the rows of unknown classes, and its part of
+        `spread`, by which the caller checks that these are the fitted rows.
+        """
         totals = np.zeros(4)
         for piece in batch.pieces(2048):
             codes, weights = piece.codes(self.classes), piece.row_weights
@@ -110,7 +114,7 @@ class Discriminant:
 def posteriors(
     centre: Floats, coefficients: Floats, intercepts: Floats, places: Ints | None, batch: Batch
 ) -> dict[str, Floats]:
-    """For each row: the likeliest class's position, and every class's probability at its place."""
+    """Each row's likeliest class and all the classes' probabilities, at `places` if given."""
     if sparse.issparse(batch.values):
         scores = batch.values @ coefficients - centre @ coefficients + intercepts
     else:
@@ -124,7 +128,7 @@ def posteriors(
 
 
 def hits(rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) -> Floats:
-    """Rows, their weight, and the weight of those that a rule on some columns gets right."""
+    """Count a batch's rows, their weight, and the weight that the classifier gets right."""
     totals = np.zeros(3)
     for piece in batch.narrow(columns).pieces(2048):
         best = ((dense(piece.values) - rule.centre) @ coefficients + rule.intercepts).argmax(axis=1)
@@ -134,7 +138,7 @@ def hits(rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) 
 
 
 def fit_discriminant(rows: Rows) -> tuple[Discriminant, list[str]]:
-    """With any warnings."""
+    """Fit LDA in one pass. Returns the classifier and any warnings."""
     moments = WholeGram.read(rows, MomentPlan("categorical")).moments.total()
     check_label(moments)
     if moments.rows == len(moments.counts):

@@ -17,7 +17,7 @@ from sparksel.core.models.least_squares import LeastSquares
 
 @dataclass(frozen=True)
 class RandomDesign:
-    """Z, a row's random terms: 1, and some columns in units of their own spread."""
+    """The design Z of the random effects: an intercept, and some standardised columns."""
 
     columns: Ints
     means: Floats
@@ -33,7 +33,7 @@ class RandomDesign:
 
     @property
     def to_effects(self) -> Floats:
-        """From effects on these terms to an intercept and slopes in the columns' own units."""
+        """The matrix from effects on Z to an intercept and slopes in the columns' own units."""
         matrix = np.diag(np.append(1, 1 / self.spreads))
         matrix[0, 1:] = -self.means / self.spreads
         return matrix
@@ -64,7 +64,7 @@ class GroupSums:
         return both.united() if sum(map(len, both.keys)) > 2 * len(both.keys[0]) else both
 
     def united(self) -> GroupSums:
-        """In one part, in the order of the keys."""
+        """The same sums with each group once, in the order of the keys."""
         keys, groups = np.unique(np.concatenate(self.keys), return_inverse=True)
         shape = self.sums[0].shape[1:]
         check_group_count(len(keys), shape[0] * shape[1])
@@ -75,7 +75,7 @@ class GroupSums:
 
 
 def sums_by_group(left: Floats, right: Floats, groups: Ints, count: int) -> Floats:
-    """left'right over the rows of each group."""
+    """The product left' right, taken separately over the rows of each group."""
     rows, size = left.shape
     places = (groups[:, None] * size + np.arange(size)).ravel()
     spread = sparse.csr_array(

@@ -25,7 +25,7 @@ ColumnSets = Sequence[Ints]
 
 
 def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Floats:
-    """Of least squares. The moments tell them, with no pass over the rows."""
+    """The held-out squared errors of least squares, from the moments and with no pass."""
     errors = _target_errors if moments.folds[0].targets else _squared_errors
     return np.array([errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
 
@@ -33,7 +33,7 @@ def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Float
 def class_errors(
     rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: Sequence[ColumnSets]
 ) -> Floats:
-    """LDA's misclassified rows, and its Brier scores.
+    """The held-out misclassifications and Brier scores of LDA, from one pass.
 
     `moments` and the sets speak only of the rows' `columns`.
     """
@@ -61,7 +61,7 @@ def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[f
 
 
 def _target_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
-    """The mean over the targets that vary, each in units of its variance on all rows."""
+    """The held-out error of several targets: the mean of each one's over its variance."""
     whole, training, held_out = moments.total(), moments.total(fold), moments.folds[fold]
     assert whole.targets and training.targets and held_out.targets
     varies, weight = whole.targets.varies(whole.weights[0]), held_out.weights[0]

@@ -19,7 +19,7 @@ _PARTITION_SHIFT = 33  # as in Spark's monotonically_increasing_id
 
 @dataclass(frozen=True)
 class Quota:
-    """How many rows to keep."""
+    """How many rows of each sort `Highlights` keeps."""
 
     listed: int = 10  # by Cook's distance, and again of those with leverage 1
     extremes: int = 20  # by Cook's distance, by leverage, and at each end of the residuals
@@ -28,7 +28,11 @@ class Quota:
 
 @dataclass(frozen=True)
 class Highlights:
-    """A row's *place* is its partition in the high bits, and its position there in the low ones."""
+    """The most influential and extreme rows of a regression, and a sample of the others.
+
+    A row is known by its *place*: its partition in the high bits, and its position there in the low
+    ones.
+    """
 
     quota: Quota
     partition_rows: Counter[int]
@@ -41,7 +45,7 @@ class Highlights:
     def of(
         cls, quota: Quota, places: Ints, fitted: Mask, measures: Mapping[str, Floats]
     ) -> Highlights:
-        """`measures` are of the `fitted` rows, and all rows are of one partition."""
+        """The highlights of some rows of one partition. `measures` cover only the `fitted` ones."""
         rows = Counter({int(place) >> _PARTITION_SHIFT: len(places) for place in places[:1]})
         judged = int(np.isfinite(measures["standardizedResidual"]).sum())
         own = {name: measures[name] for name in _MEASURES}
@@ -53,25 +57,28 @@ class Highlights:
             self.partition_rows + other.partition_rows,
             self.judged + other.judged,
             np.append(self.places, other.places),
-            {name: np.append(of, other.measures[name]) for name, of in self.measures.items()},
+            {
+                name: np.append(values, other.measures[name])
+                for name, values in self.measures.items()
+            },
             {**self.details, **other.details},
         )._thinned()
 
     @property
     def row_numbers(self) -> Ints:
-        """From 1, in the order of reading."""
+        """The number of each kept row, counting from 1 in the order of reading."""
         sizes = [self.partition_rows[at] for at in range(max(self.partition_rows, default=0) + 1)]
         partitions, within = np.divmod(self.places, 2**_PARTITION_SHIFT)
         return 1 + within + np.cumsum([0, *sizes])[partitions]
 
     @property
     def influential(self) -> Ints:
-        """Like the other choices of rows, as positions in `places`, the most notable first."""
+        """The rows of highest Cook's distance, highest first, as positions in `places`."""
         return self.highest(self.measures["cooksDistance"], self.quota.listed)
 
     @property
     def alone(self) -> Ints:
-        """Those of leverage 1."""
+        """The rows of leverage 1, as positions in `places`."""
         return self.highest(np.where(self.measures["leverage"] == 1, 0, np.nan), self.quota.listed)
 
     @property
@@ -81,7 +88,7 @@ class Highlights:
 
     @property
     def tails(self) -> tuple[Ints, Ints]:
-        """Those with the lowest standardised residuals, and those with the highest."""
+        """The rows with the lowest standardised residuals, and those with the highest."""
         residuals, count = self.measures["standardizedResidual"], self.quota.extremes
         return self.highest(-residuals, count), self.highest(residuals, count)
 
@@ -92,7 +99,7 @@ class Highlights:
         return np.unique(np.concatenate([*chosen, *self.tails]))
 
     def highest(self, values: Floats, count: int) -> Ints:
-        """NaN never counts. Of rows that tie but for rounding, the earlier comes first."""
+        """The positions of the `count` highest values, but for NaN. Ties go to the earlier row."""
         found = np.flatnonzero(~np.isnan(values))
         rounded = -values[found].astype(np.float32)
         if 0 < count < len(found):

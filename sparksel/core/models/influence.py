@@ -30,7 +30,7 @@ _LEVERAGE_ONE = 1e-10
 
 
 class _Placed(NamedTuple):
-    """Some rows, unweighted."""
+    """Some rows projected on the fit's orthonormal axes, before weighting."""
 
     ordinary_axes: Floats
     axes: Floats  # less what each row's group accounts for
@@ -40,7 +40,11 @@ class _Placed(NamedTuple):
 
 @dataclass(frozen=True)
 class Influence:
-    """Arrays of coefficients have the intercept first, then `columns`; aliased ones hold zero."""
+    """A fitted regression that computes deletion measures.
+
+    Its arrays of coefficients have the intercept first and then `columns`, with zero for an aliased
+    one.
+    """
 
     fit: LeastSquares
     columns: Ints
@@ -61,7 +65,7 @@ class Influence:
 
     @property
     def to_estimates(self) -> Floats:
-        """From the orthonormal axes."""
+        """The matrix that maps the fit's orthonormal axes to its coefficients."""
         return (
             self.fit.to_estimates @ self.random.rotation if self.random else self.fit.to_estimates
         )
@@ -76,7 +80,7 @@ class Influence:
         return _Placed(axes, within, centred, np.where(is_seen, own[:, 0], np.nan))
 
     def spread_out(self, estimates: Floats) -> Floats:
-        """From the intercept and kept columns to the intercept and all `columns`."""
+        """Widen estimates of the kept columns to all `columns`, with zero for the aliased ones."""
         if len(self.columns) == len(self.fit.kept):
             return estimates
         full = np.zeros((*estimates.shape[:-1], len(self.columns) + 1))
@@ -84,7 +88,7 @@ class Influence:
         return full
 
     def press(self, batch: Batch) -> Floats:
-        """The batch's share of PRESS, its rows with leverage 1, and its squared residuals."""
+        """A batch's part of PRESS, its number of rows with leverage 1, and its part of the RSS."""
         totals = np.zeros(3)
         for piece in batch.pieces(2048):
             _, axes, centred, own = self._placed(piece)
@@ -96,7 +100,7 @@ class Influence:
         return totals
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:
-        """Every measure for each row, by its public name."""
+        """Every influence measure for each row, under its public name."""
         fit, weights = self.fit, batch.row_weights
         _, axes, centred, own = self._placed(batch)
         residual = fit.residuals(batch, centred)

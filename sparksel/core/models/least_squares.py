@@ -22,14 +22,17 @@ _PANEL = 8
 
 
 def _upper(matrix: Floats) -> Floats:
-    """R of a QR factorisation, by the blocked routine that suits tall, narrow matrices."""
+    """The factor R of a QR factorisation, by the blocked routine that suits tall matrices."""
     packed, _, _ = dgeqrt(min(_PANEL, *matrix.shape), matrix)
     return np.triu(packed[: matrix.shape[1]])
 
 
 @dataclass(frozen=True)
 class QRFactor:
-    """R of the weighted, centred [X, y]. As in Moments, a mean is origin + offset."""
+    """The factor R of the weighted, centred [X, y], which merges across batches.
+
+    A mean is kept as origin + offset, so that a large one loses no digits.
+    """
 
     rows: int
     weight: float
@@ -128,12 +131,14 @@ class LeastSquares:
     @property
     def estimates(self) -> Floats:
         """The intercept, then the kept columns' slopes."""
-        origin, offset = (of[-1] - of[self.kept] @ self.slopes for of in (self.origin, self.offset))
+        origin, offset = (
+            means[-1] - means[self.kept] @ self.slopes for means in (self.origin, self.offset)
+        )
         return np.append(origin + offset, self.slopes)
 
     @property
     def to_estimates(self) -> Floats:
-        """T such that TT' is the inverse of X'WX: it maps the orthonormal axes to estimates."""
+        """The matrix T that maps the orthonormal axes to estimates, with TT' = (X'WX)^-1."""
         matrix = np.zeros((self.parameters, self.parameters))
         matrix[0, 0] = 1 / np.sqrt(self.weight)
         matrix[0, 1:] = -(self.origin + self.offset)[self.kept] @ self.inverse
@@ -141,7 +146,7 @@ class LeastSquares:
         return matrix
 
     def project(self, batch: Batch) -> tuple[Floats, Floats]:
-        """Each row's unweighted place on the orthonormal axes, and its centred prediction."""
+        """Each row's unweighted coordinates on the orthonormal axes, and its centred prediction."""
         values = batch.values
         centred = dense(values if len(self.kept) == values.shape[1] else values[:, self.kept])
         centred = centred - self.origin[self.kept]

@@ -24,7 +24,7 @@ _SPANNED = 1e-9
 
 @dataclass(frozen=True)
 class RandomEffects:
-    """What they change in the ordinary fit, whose axes and residuals they start from."""
+    """The random part of a mixed model, kept as corrections to the ordinary regression."""
 
     design: RandomDesign
     covariance: Floats  # D, on the design's terms
@@ -69,7 +69,7 @@ class RandomEffects:
         return self.terms[:, :, -1] @ self.design.to_effects.T
 
     def of_rows(self, batch: Batch) -> tuple[Floats, Mask]:
-        """z'M [z, Z'Q, Z'r] for each row, and whether its group was fitted; zero if it was not."""
+        """Each row's terms z'M [z, Z'Q, Z'r], and whether its group was fitted; zero if not."""
         design = self.design.of(batch)
         if batch.group_terms is None:
             assert batch.members is not None and batch.group_keys is not None
@@ -95,7 +95,7 @@ class RandomEffects:
 
 
 def _check_groups_not_fixed(sums: Floats, size: int) -> None:
-    """A group whose indicator lies within the features' span has no effect left to estimate."""
+    """Refuse features that span every group's indicator, which leave no effect to estimate."""
     spanned = squared_lengths(sums[:, 0, size:-1].T) / sums[:, 0, 0]
     if (spanned > 1 - _SPANNED).all():
         raise SparkselError(
@@ -105,7 +105,7 @@ def _check_groups_not_fixed(sums: Floats, size: int) -> None:
 
 
 def slope_columns(layout: Layout, slopes: Sequence[str]) -> Ints:
-    """Of features that are numbers, or of single columns such as town=Ulm."""
+    """The columns that randomSlopes names: numeric features, or single levels like town=Ulm."""
     columns, names = layout.independent_columns()
     found = dict(zip(names, columns.tolist(), strict=True))
     for name in slopes:

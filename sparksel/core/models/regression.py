@@ -31,7 +31,10 @@ class CorrelationTest:
 
 @dataclass(frozen=True)
 class RegressionSummary:
-    """Lists have the intercept first. An aliased feature has coefficient 0, and NaN elsewhere."""
+    """The estimates, tests and fit of a regression.
+
+    Lists have the intercept first. An aliased feature has the coefficient 0, and NaN elsewhere.
+    """
 
     names: list[str]
     coefficients: list[float]
@@ -66,7 +69,7 @@ class RegressionSummary:
 
     @property
     def warnings(self) -> list[str]:
-        """What deserves a second look."""
+        """Warnings about the fit, such as aliased features or many skipped rows."""
         return regression_warnings(self)
 
     def confidenceIntervals(self, level: float = 0.95) -> list[tuple[float, float]]:
@@ -106,7 +109,7 @@ def fit_regression(
     names: ColumnNames | None = None,
     by_group: tuple[Rows, int] | None = None,
 ) -> tuple[Influence, RegressionSummary]:
-    """One pass to solve, one for the groups if there are any, and one for PRESS.
+    """Fit a regression: one pass to solve it, one for any random groups, and one for PRESS.
 
     `by_group` gives the same rows in a way that suits that pass, and the bytes of its result.
     """
@@ -201,7 +204,7 @@ def check_regression_label(label: Label) -> None:
 def regression_state(
     layout: Layout, influence: Influence, summary: RegressionSummary, key_type: str | None
 ) -> dict[str, Any]:
-    """`key_type` is that of randomGroupCol, as Spark spells it."""
+    """A regression as it is saved. `key_type` is the SQL type of randomGroupCol."""
     state = {"layout": layout.to_state(), "fit": vars(influence.fit), "summary": asdict(summary)}
     return {
         **state,

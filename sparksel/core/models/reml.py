@@ -26,7 +26,7 @@ _NO_VARIANCE = 1e-9  # of a group's effect, over that of the noise in its mean
 
 @dataclass(frozen=True)
 class GeneralizedFit:
-    """Generalised least squares at one D, on the axes of the ordinary fit."""
+    """The generalised least squares fit for one value of D, on the ordinary fit's axes."""
 
     damping: Floats  # (I + RDR')^-1 for each group
     inverse: Floats  # of Q'H^-1 Q
@@ -37,7 +37,10 @@ class GeneralizedFit:
 
 @dataclass(frozen=True)
 class Reml:
-    """Each group's Z is UR with U orthonormal, so that no sum that varies with D cancels."""
+    """The restricted likelihood of a mixed model, as a function of the factor L of D.
+
+    Each group's Z is stored as UR with U orthonormal, so that no sum that varies with D cancels.
+    """
 
     roots: Floats  # R for each group
     between: Floats  # U'[Q, e]; the random term comes first, and then the group
@@ -92,7 +95,7 @@ class Reml:
 
     @cached_property
     def _unit(self) -> float:
-        """The L that makes an average group's effects as large as the noise in its mean."""
+        """The scale of L at which a typical group's effect equals the noise in its mean."""
         return float(np.mean(self.roots[:, 0, 0] ** 2) ** -0.5)
 
     def best_factor(self) -> Floats:
@@ -119,11 +122,11 @@ class Reml:
         scales = np.full(len(self.between), self._unit)
         for is_tried in np.eye(len(scales), dtype=bool):
             trials = (np.where(is_tried, self._unit * scale, scales) for scale in _TRIAL_SCALES)
-            scales = min(trials, key=lambda of: self.at(np.diag(of)).criterion)
+            scales = min(trials, key=lambda trial: self.at(np.diag(trial)).criterion)
         return np.diag(scales)
 
     def _tidied(self, factor: Floats) -> Floats:
-        """With a variance of exactly zero where the data show none, or cannot show any."""
+        """The factor L with exact zeros for the variances that the data do not show."""
         fit = self.at(factor)
         if fit.criterion > -_SETTLED * max(1, self.freedom / 1e4):
             return 0 * factor
@@ -140,7 +143,7 @@ class Reml:
 def _newton_step(
     function: Callable[[Floats], tuple[float, Floats]], point: Floats
 ) -> tuple[Floats, float]:
-    """With the fall that it promises. From a saddle, it leads off downhill."""
+    """A Newton step, and the decrease that it predicts. At a saddle it steps off downhill."""
     gradient, width = function(point)[1], 1e-6 * max(1, np.abs(point).max())
     hessian = np.array(
         [function(point + width * axis)[1] - gradient for axis in np.eye(len(point))]

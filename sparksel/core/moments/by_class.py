@@ -22,11 +22,11 @@ from sparksel.core.moments.targets import TargetMoments
 
 @dataclass(frozen=True)
 class Moments:
-    """Means by class and scatter within classes. Regression is the case of one nameless class.
+    """Each class's means and the scatter within classes. A regression is the case of one class.
 
-    The label rides along as a last column of `origin`, `offset`, `squares` and `cross`, so moments
-    gathered by class can still be pooled into those of a regression. A mean is origin + offset:
-    the pair keeps the digits that a single float loses when the mean is 1e9 and the spread 1.
+    The label is kept as a last column of `origin`, `offset`, `squares` and `cross`, so moments by
+    class can still be pooled into those of a regression. A mean is origin + offset: the pair keeps
+    the digits that a single float loses when the mean is 1e9 and the spread 1.
     """
 
     label_type: str
@@ -107,21 +107,21 @@ class Moments:
 
     @property
     def rounding_noise(self) -> Floats:
-        """The scatter that rounding the stored values would explain."""
+        """For each column, the scatter that could be due to rounding of the stored values alone."""
         return self.weights @ (np.finfo(np.float64).eps * self.means) ** 2
 
     def shifts_to(self, other: Moments) -> Floats:
-        """From our means to those of the same classes there."""
+        """The other moments' class means minus these."""
         return other.origin - self.origin + (other.offset - self.offset)
 
     def deviations(self) -> tuple[Floats, Floats]:
-        """The overall mean's offset from the first origin, and each class mean's from that mean."""
+        """The overall mean less the first origin, and each class mean less the overall mean."""
         relative = self.origin - self.origin[0] + self.offset
         centre = self.weights @ relative / self.weights.sum()
         return centre, relative - centre
 
     def pooled(self) -> Moments:
-        """The same rows as one class."""
+        """The moments of the same rows with all classes merged into one."""
         if self.classes is None or not len(self.classes):
             return replace(self, classes=None)
         centre, deviations = self.deviations()
@@ -178,7 +178,7 @@ class Moments:
         return merged.pooled() if too_many else merged
 
     def _over(self, classes: Labels, other: Moments) -> Moments:
-        """List all of `classes`. Those absent here get no weight and the other side's mean."""
+        """These moments over more classes. A new one has no weight, and `other`'s mean."""
         assert self.classes is not None and other.classes is not None
         if len(classes) == len(self.classes):
             return self
@@ -206,13 +206,14 @@ class Moments:
         )
 
     def narrow(self, columns: Ints) -> Moments:
+        """The moments of some of the columns, and of the label."""
         assert self.gram_rows is None
         kept = np.append(columns, -1)
         return replace(
             self,
             **{name: getattr(self, name)[..., kept] for name in COLUMN_FIELDS},
             gram=None if self.gram is None else self.gram[np.ix_(columns, columns)],
-            guard=self.guard and GuardSums.by_column(lambda of: of[..., columns], self.guard),
+            guard=self.guard and GuardSums.by_column(lambda array: array[..., columns], self.guard),
             targets=self.targets and replace(self.targets, cross=self.targets.cross[:, columns]),
         )
 
@@ -224,13 +225,17 @@ class Moments:
             arrays = [getattr(part, name) for part in parts]
             joined[name] = np.concatenate([a[..., :-1] for a in arrays[:-1]] + arrays[-1:], axis=-1)
         if guards := [part.guard for part in parts if part.guard]:
-            joined["guard"] = GuardSums.by_column(lambda *of: np.concatenate(of, axis=-1), *guards)
+            joined["guard"] = GuardSums.by_column(
+                lambda *arrays: np.concatenate(arrays, axis=-1), *guards
+            )
         if targets := [part.targets for part in parts if part.targets]:
-            joined["targets"] = replace(targets[0], cross=np.hstack([of.cross for of in targets]))
+            joined["targets"] = replace(
+                targets[0], cross=np.hstack([part.cross for part in targets])
+            )
         return replace(parts[0], **joined)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The fields with half of the symmetric matrix, for the network and for saved files."""
+        """The fields to pickle or save, with only one triangle of the Gram matrix."""
         state = dict(vars(self))
         if self.targets is None:
             state.pop("targets", None)
@@ -278,7 +283,7 @@ def _guard_sums(batch: Batch, features: Centred, label: Centred, channels: Chann
 
 
 def _add_scatter(gram: Floats, gram_rows: Ints | None, points: Floats, weights: Floats) -> None:
-    """In place, and a band at a time, since a fresh matrix costs more than these few products."""
+    """Add the weighted scatter of `points` to `gram` in place, a band at a time to spare memory."""
     left = (points if gram_rows is None else points[:, gram_rows]).T * weights
     step = max(_BAND_VALUES // max(points.shape[1], 1), 8)
     for top in range(0, len(gram), step):

@@ -17,7 +17,7 @@ from sparksel.core.moments.targets import TargetLengths
 
 @dataclass(frozen=True)
 class MomentPlan:
-    """What a first pass gathers. With the label type `auto`, classes while there are few."""
+    """What the first pass gathers from each batch. `auto` keeps classes while they are few."""
 
     label_type: str
     folds: Folds = Folds()
@@ -42,7 +42,7 @@ class FoldMoments:
     """The moments of each fold. Without cross-validation there is one fold."""
 
     folds: Sequence[Moments]
-    distinct: DistinctSketch | None = None  # where twins would share a fold
+    distinct: DistinctSketch | None = None  # where duplicates would share a fold
     sample: RowSample | None = None
 
     def __add__(self, other: FoldMoments) -> FoldMoments:
@@ -56,7 +56,8 @@ class FoldMoments:
 
     def total(self, held_out: int | None = None) -> Moments:
         return reduce(
-            Moments.__add__, (of for fold, of in enumerate(self.folds) if fold != held_out)
+            Moments.__add__,
+            (moments for fold, moments in enumerate(self.folds) if fold != held_out),
         )
 
     def narrow(self, columns: Ints) -> FoldMoments:

@@ -22,7 +22,7 @@ _DENSIFIED_ROWS = 2048
 
 
 def needed_shift(means: Floats, class_weights: Floats, scatter: Floats) -> Floats | None:
-    """The class means that must be subtracted first, zero elsewhere; None if there are none."""
+    """The class means that are large enough to need subtracting first; None if there are none."""
     mass = class_weights[:, None] * means**2
     far = mass.sum(axis=0) > _FAR * scatter
     if not far.any():
@@ -75,7 +75,7 @@ def gram(values: Matrix, weights: Floats | None, gram_rows: Ints | None = None) 
 
 
 def products(probes: Matrix, values: Matrix) -> Floats:
-    """probes' values: a few rows of a Gram matrix."""
+    """The product probes' values, which is a few rows of a Gram matrix."""
     if sparse.issparse(values):
         return (sparse.csr_array(probes.T) @ values).toarray()
     return dense(probes).T @ values
@@ -83,7 +83,10 @@ def products(probes: Matrix, values: Matrix) -> Floats:
 
 @dataclass(frozen=True)
 class Centred:
-    """A batch's columns, less their class's `origin`; `offset` is the mean that is left."""
+    """A batch's columns with any large class means (`origin`) subtracted, and their sums.
+
+    `offset` is the part of each mean that is still in the values.
+    """
 
     values: Matrix
     origin: Floats
@@ -101,7 +104,7 @@ class Centred:
         channels: Channels,
         with_squares: bool = False,
     ) -> Centred:
-        """The first channels must be the classes, whose total `weights` are given."""
+        """Centre and sum some values. The first channels are the classes, of these `weights`."""
 
         def about(values: Matrix, origin: Floats) -> Centred:
             sums = channels.power_sums(values, with_squares)
@@ -119,7 +122,7 @@ class Centred:
 
 
 def centred_label(batch: Batch, classes: Channels) -> Centred:
-    """As one column. Text counts as zero."""
+    """The label centred like a feature, as a matrix of one column. A text label counts as zero."""
     assert classes.codes is not None
     # Whole labels can have more digits than a float. The origin then takes the leading ones.
     is_long = batch.whole_labels is not None and np.abs(batch.labels[:1]).sum() > 2**52

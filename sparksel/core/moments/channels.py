@@ -17,19 +17,23 @@ _FEW_CHANNELS = 8  # up to here BLAS beats a sparse product
 
 @dataclass(frozen=True)
 class Channels:
-    """Either each row adds to the channel in `codes`, or `factors` has a row for each channel."""
+    """Weights for summing a batch's rows into a few totals, called channels.
+
+    With `codes`, each row adds to one channel. Otherwise `factors` has a row of weights for each
+    channel.
+    """
 
     count: int
     factors: Floats
     codes: Ints | None = None
-    num_extra: int = 0  # so many last channels only ride along, and get no sums of squares
+    num_extra: int = 0  # so many channels, at the end, get no sums of squares
 
     @classmethod
     def of_powers(cls, weights: Floats, labels: Floats, count: int) -> Channels:
         return cls(count, weights * powers(labels)[:count])
 
     def with_extra(self, factors: Floats) -> Channels:
-        """One product with more rows costs far less than another sweep."""
+        """These channels and some more, which costs far less than a second sweep."""
         count = len(factors)
         return Channels(self.count + count, np.vstack([self.factors, factors]), num_extra=count)
 
@@ -43,7 +47,7 @@ class Channels:
         return self.power_sums(values, with_squares=False)[0]
 
     def power_sums(self, values: Matrix, with_squares: bool = True) -> Floats:
-        """Of the values and then of their squares, each with a row for each channel."""
+        """The sums of the values and of their squares, each with a row for each channel."""
         if sparse.issparse(values):
             return self._of_sparse(values, with_squares)
         totals = np.zeros((1 + with_squares, self.count, values.shape[1]))
@@ -90,5 +94,5 @@ class Channels:
 
 
 def powers(values: Floats) -> Floats:
-    """0, 1 and 2, a row for each."""
+    """The values to the powers 0, 1 and 2, as three rows."""
     return np.array([np.ones(len(values)), values, values * values])

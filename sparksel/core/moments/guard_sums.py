@@ -1,4 +1,4 @@
-"""The sums behind the guard's sandwich variance, which ride along with the moments.
+"""The sums behind the guard's sandwich variance, which are gathered with the moments.
 
 The guard needs the sum of w^2 (x - mean)^2 u over the rows, where u depends on the label, and on
 means or class shares that are known only at the end. So the sums are kept by channel, from which
@@ -20,7 +20,7 @@ from sparksel.core.moments.patterns import Patterns
 
 @dataclass(frozen=True)
 class GuardSums:
-    """For each channel, the sums of w^2 (x - origin)^k: `totals`, `firsts` and `seconds`."""
+    """For each channel, the sums of w^2 (x - origin)^k for k = 0, 1 and 2."""
 
     origin: Floats  # of each column
     label_origin: float
@@ -38,7 +38,10 @@ class GuardSums:
         sums: Floats,
         patterns: Patterns | None,
     ) -> GuardSums:
-        """From sums about each class's own origin. With `patterns`, the channels are classes."""
+        """Build them from sums about each class's own origin.
+
+        With `patterns`, channels are classes.
+        """
         if not patterns:
             return cls(origins[0], label_origin, totals, sums[0], sums[1], None)
         common = origins[totals.argmax()]
@@ -63,16 +66,19 @@ class GuardSums:
         return float(self.totals.sum() if self.is_by_class else self.totals[0])
 
     def sandwich(self, means: Floats, label_shift: float, class_factors: Floats) -> Floats:
-        """The guard's sum about `means` and, in regression, about `label_origin + label_shift`."""
+        """Each column's sum of w^2 (x - mean)^2 u, the numerator of its sandwich variance.
+
+        In regression, u is the squared distance of the label from `label_origin + label_shift`.
+        """
         seconds = self._shifted(self.origin - means, -label_shift).seconds
         return class_factors @ seconds if self.is_by_class else seconds[2]
 
     def pooled(self, label_origin: float, class_labels: Floats) -> GuardSums:
-        """As those of a regression, given each class's label less `label_origin`."""
+        """Turn sums by class into a regression's, given each class's label less the origin."""
         return replace(self._mixed(powers(class_labels)), label_origin=label_origin, patterns=None)
 
     def of_class_positions(self, positions: Ints) -> GuardSums:
-        """With its classes in another order. A position past the last gives an empty class."""
+        """These sums with the classes reordered. A position past the last gives an empty class."""
 
         def picked(values: Any) -> Any:
             padded = np.concatenate([values, np.zeros_like(values[:1])])
@@ -89,10 +95,10 @@ class GuardSums:
 
     @staticmethod
     def by_column(change: Callable[..., Any], *parts: GuardSums) -> GuardSums:
-        """Apply `change` to the parts' like arrays, wherever the last axis is the columns."""
+        """Apply `change` to the `parts`' matching arrays, for each array that is by column."""
 
         def changed(owners: Sequence[Any], *names: str) -> Any:
-            arrays = {name: change(*(getattr(of, name) for of in owners)) for name in names}
+            arrays = {name: change(*(getattr(owner, name) for owner in owners)) for name in names}
             return replace(owners[0], **arrays)
 
         sums = changed(parts, "origin", "firsts", "seconds")

@@ -17,12 +17,13 @@ from sparksel.core.moments.by_fold import FoldMoments
 
 
 def possible_classes(moments: FoldMoments) -> Labels | None:
-    """A numeric label's values, if they are few and whole."""
+    """A numeric label's distinct values if they are few and whole, and otherwise None."""
     classes = moments.narrow(np.empty(0, dtype=np.intp)).total().classes
     return classes if could_be_classes(classes) else None
 
 
 def check_label(moments: Moments) -> None:
+    """Refuse a label that cannot be fitted: constant, too large, or like an identifier."""
     check_has_rows(moments.rows, moments.skipped, moments.missing_counts)
     check_finite(moments.squares)
     _check_products(moments)
@@ -51,7 +52,7 @@ def check_label(moments: Moments) -> None:
 
 
 def _check_products(moments: Moments) -> None:
-    """Gains multiply a feature's squares by the label's, and the guard squares the weights."""
+    """Refuse values whose products would overflow in a gain, or weights whose squares would."""
     if moments.guard and not 1e-300 < moments.guard.squared_weight < 1e300:
         raise SparkselError("The weights are too large or too small to square. Rescale them.")
     largest = float(moments.squares[:-1].max(initial=0)) * float(moments.squares[-1])

@@ -22,7 +22,9 @@ _NO_PATTERN = np.array([[-np.inf], [np.inf]])
 
 @dataclass(frozen=True)
 class Patterns:
-    """`counts` are of the rows that hold `low`, which is zero or else the lesser of two values.
+    """For each class and column, the number of rows that hold the column's `low` value.
+
+    `low` is zero or, for a column with two values and no zero, the lesser of them.
 
     `low` and `high` are infinite for a column with no pattern, and NaN for one with no value yet.
     """
@@ -55,7 +57,7 @@ class Patterns:
         low, high = pairs = np.zeros((2, len(self.low)))
         rest = np.flatnonzero((self.low != 0) & (other.low != 0))
         pairs[:, rest] = _pair(
-            np.array([of[rest] for of in (self.low, self.high, other.low, other.high)])
+            np.array([values[rest] for values in (self.low, self.high, other.low, other.high)])
         )
         # A side with another `low` has no row with this one.
         return Patterns(
@@ -63,7 +65,7 @@ class Patterns:
         )
 
     def g_tests(self, columns: Ints, present: Floats) -> tuple[Floats, Floats]:
-        """Each column's G statistic against the class, and the part from rows that are not `low`.
+        """Each column's G statistic against the class, and the part due to rows that are not `low`.
 
         `present` counts the rows without a gap. One row is no evidence, however rare its class.
         """
@@ -77,7 +79,7 @@ class Patterns:
         return of_low + of_other, of_other
 
     def present(self, columns: Ints, class_rows: Ints, layout: Layout) -> Floats:
-        """By class, the rows in which each column was not filled in."""
+        """For each class and column, the number of rows that had no gap there."""
         present = np.repeat(1.0 * class_rows[:, None], len(columns), axis=1)
         _, values, marks = layout.filled_columns
         wanted = np.isin(values, columns)

@@ -15,7 +15,10 @@ _NO_SHARE = 1e-12
 
 
 def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, Ints]:
-    """Columns that only `new` has are zero. Also gives where each was, or -1; the label last."""
+    """Rearrange moments from the `old` layout to the `new`, with zeros for new columns.
+
+    Also returns each column's old position, or -1, followed by that of the label.
+    """
     places = {key: column for column, key in enumerate(_column_keys(old))}
     source = np.array([*(places.get(key, -1) for key in _column_keys(new)), len(places)])
     if len(source) == len(places) + 1 and (source == np.arange(len(source))).all():
@@ -24,7 +27,7 @@ def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, I
     zeroed = {name: getattr(moments, name) * known for name in COLUMN_FIELDS}
     assert moments.gram is not None
     gram, guard = moments.gram * np.outer(known[:-1], known[:-1]), moments.guard
-    guard = guard and GuardSums.by_column(lambda of: np.where(known[:-1], of, 0), guard)
+    guard = guard and GuardSums.by_column(lambda array: np.where(known[:-1], array, 0), guard)
     if guard and guard.patterns:
         guard.patterns.counts[:, ~known[:-1]] = moments.counts[:, None]
     return replace(moments, **zeroed, gram=gram, guard=guard), source
@@ -40,7 +43,7 @@ def _column_keys(layout: Layout) -> list[tuple[int, str | None]]:
 
 
 def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
-    """For each slot, the mean of what is not a gap, and its weight."""
+    """For each slot, the mean of the values that are not gaps, and their total weight."""
     weight, fills = moments.weights.sum(), np.zeros(len(layout.slot_features))
     weights = np.full(len(fills), weight)
     if moments.rows:
@@ -52,7 +55,10 @@ def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
 
 
 def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Moments:
-    """Another fill adds a multiple of a slot's indicator of gaps to its values."""
+    """The moments as they would be had the gaps been filled with the `new` values.
+
+    Changing a fill only adds a multiple of the slot's indicator of gaps to its values.
+    """
     slots, columns, marks = layout.filled_columns
     change = (new - old)[slots]
     if not change.any() or not moments.rows:

@@ -1,4 +1,4 @@
-"""The moments of several targets, which ride along with those of the features."""
+"""The moments of several targets, which are gathered with those of the features."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from sparksel.core.data.batch import Batch
 
 @dataclass(frozen=True)
 class TargetMoments:
-    """As in `Moments`, a mean is origin + offset."""
+    """The means and scatter of several targets. As in `Moments`, a mean is origin + offset."""
 
     origin: Floats
     offset: Floats
@@ -22,9 +22,9 @@ class TargetMoments:
 
     @classmethod
     def of(cls, targets: Floats, weights: Floats) -> tuple[TargetMoments, Floats]:
-        """With no column yet; and the factors by which the columns' rows add up to `cross`.
+        """The targets' own moments, and the row weights that sum the features into `cross`.
 
-        Those add up to nothing, so the columns' own means play no part.
+        Those weights add up to zero, so the features need no centring.
         """
         with np.errstate(over="ignore", invalid="ignore"):  # `check_label` reports what matters
             origin = weights @ targets / weights.sum()
@@ -36,7 +36,10 @@ class TargetMoments:
     def merged(
         self, other: TargetMoments, feature_shifts: Floats, share: float, spread: float
     ) -> TargetMoments:
-        """`share` is the other's of the weight, and `spread` that times our weight."""
+        """Merge with other rows, which have this `share` of the weight.
+
+        `spread` is that share times the weight of these rows.
+        """
         shifts = self.shifts_to(other)
         return TargetMoments(
             self.origin,
@@ -63,7 +66,7 @@ class TargetMoments:
 
 @dataclass(frozen=True)
 class TargetLengths:
-    """The guard's one label for several targets: their whitened length, of mean square 1."""
+    """Reduces several targets to one label for the guard: the length of a whitened row."""
 
     origin: Floats
     offset: Floats
@@ -71,7 +74,7 @@ class TargetLengths:
 
     @classmethod
     def of(cls, batches: Sequence[Batch]) -> TargetLengths | None:
-        """From rows that are at hand. None if the targets will be refused."""
+        """Find the whitening from rows in memory. None if the targets are going to be refused."""
         targets = np.concatenate([batch.targets for batch in batches])
         weights = np.concatenate([batch.row_weights for batch in batches])
         moments, _ = TargetMoments.of(targets, weights)

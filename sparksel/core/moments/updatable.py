@@ -22,7 +22,7 @@ _FEW_DIGITS = 1e6  # times the rounding
 
 @dataclass(frozen=True)
 class UpdatableMoments:
-    """What `Statistics` hold. Categories line up by their levels' names, so new ones may appear."""
+    """The moments inside `Statistics`. Levels are matched by name, so new ones may appear."""
 
     layout: Layout
     moments: Moments
@@ -70,12 +70,12 @@ class UpdatableMoments:
         return UpdatableMoments(ours.layout, rest, peak if rest.rows else 0 * peak)._tidied()
 
     def keeping_gaps(self) -> UpdatableMoments:
-        """With a layout that fills in gaps, even if these rows had none."""
+        """The same moments with a layout that fills in gaps, even if these rows had none."""
         fills, _ = present_means(self.moments, self.layout)
         return replace(self, layout=replace(self.layout, fills=fills))
 
     def _tidied(self) -> UpdatableMoments:
-        """Without the indicators of gaps that are all gone."""
+        """The same moments without the indicators of gaps that a subtraction has emptied."""
         if not self.layout.gaps or not self.moments.rows:
             return self
         pooled, columns = self.moments.pooled(), self.layout.gap_columns
@@ -121,7 +121,7 @@ class UpdatableMoments:
 def _aligned(
     ours: UpdatableMoments, theirs: UpdatableMoments, sign: int
 ) -> tuple[UpdatableMoments, UpdatableMoments]:
-    """Both under the layout of their sum or, with a `sign` of -1, of their difference."""
+    """Bring two sets of moments to the layout of their sum (`sign` 1) or difference (-1)."""
     a, b = ours.layout, theirs.layout
     if not _have_same_features(a, b):
         raise SparkselError(
@@ -144,7 +144,7 @@ def _aligned(
     layout = replace(a.with_encoders(categories), gaps=sorted({*a.gaps, *b.gaps}))
     if a.fills is not None or b.fills is not None:
         (fills, weight), (other, added) = (
-            present_means(of.moments, of.layout) for of in (ours, theirs)
+            present_means(side.moments, side.layout) for side in (ours, theirs)
         )
         total = weight + sign * added
         share = np.divide(
@@ -168,7 +168,7 @@ def _have_same_features(a: Layout, b: Layout) -> bool:
 
 
 def _negated(moments: Moments) -> Moments:
-    """Merging with these moments takes the rows away."""
+    """Moments with negative counts and sums, so that merging with them takes their rows away."""
     names = ("counts", "weights", "squares", "cross", "gram", "skipped")
     sums = {name: -getattr(moments, name) for name in names}
     missing_counts = {name: -count for name, count in moments.missing_counts.items()}
@@ -181,7 +181,7 @@ def _negated(moments: Moments) -> Moments:
 
 
 def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: Floats) -> None:
-    """A class with no rows left must have had the very mean that was taken away."""
+    """Refuse a subtraction that empties a class whose mean was not the one subtracted."""
     emptied = rest.counts == 0
     taken = emptied
     if part.classes is not None and rest.classes is not None:
@@ -193,7 +193,7 @@ def _check_emptied_classes(whole: Moments, part: Moments, rest: Moments, noise: 
 
 
 def _check_possible(rest: Moments, noise: Floats) -> None:
-    """Real rows have a positive semi-definite scatter, and none if each is alone in its class."""
+    """Refuse a remainder that no real rows could have, such as one with a negative variance."""
     assert rest.gram is not None
     scatter = np.block([[rest.gram, rest.cross[:-1, None]], [rest.cross[None]]])
     slack = 100 * noise + np.finfo(np.float64).tiny ** 0.5
@@ -206,7 +206,7 @@ def _check_possible(rest: Moments, noise: Floats) -> None:
 
 
 def _without_rounding(rest: Moments, noise: Floats, constant: Mask) -> Moments:
-    """Make exactly constant, in each class or overall, what only rounding keeps from being so."""
+    """Make exactly constant the columns whose remaining spread is only rounding error."""
     assert rest.gram is not None
     varies = rest.squares > noise
     return replace(
@@ -227,6 +227,6 @@ def _never_there(evidence: str) -> SparkselError:
 
 
 def _united(ours: Sequence[str], theirs: Sequence[str]) -> Sequence[str]:
-    """In sort order, unless one side only has more at its end, as with an extra bucket."""
+    """The union of two lists of levels: sorted, unless one just extends the other at its end."""
     shorter, longer = sorted((ours, theirs), key=len)
     return longer if list(longer[: len(shorter)]) == list(shorter) else sorted({*ours, *theirs})

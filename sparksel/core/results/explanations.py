@@ -43,7 +43,7 @@ class Substitute:
 
 @dataclass(frozen=True)
 class Explanations:
-    """By term, against the final set."""
+    """The status and gain of every term, judged against the final selection."""
 
     status: NDArray[np.int8]
     gains: Floats
@@ -81,7 +81,7 @@ class Explanations:
 
     @property
     def vetoed(self) -> list[int]:
-        """The terms that the guard keeps out, flukes among them."""
+        """The terms that the guard keeps out of the selection."""
         return np.flatnonzero(np.isin(self.status, [Status.VETOED, Status.FLUKE])).tolist()
 
     def partners_of(self, term: int) -> list[int]:
@@ -92,12 +92,14 @@ class Explanations:
         return float(self.inflation[np.count_nonzero(self.status[:term] == Status.VETOED)])
 
     def to_state(self) -> dict[str, Any]:
-        substitutes = [[term, list(map(vars, of))] for term, of in self.substitutes.items()]
+        substitutes = [[term, list(map(vars, found))] for term, found in self.substitutes.items()]
         return {**vars(self), "substitutes": substitutes}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Explanations:
-        substitutes = {term: [Substitute(**s) for s in of] for term, of in state["substitutes"]}
+        substitutes = {
+            term: [Substitute(**s) for s in saved] for term, saved in state["substitutes"]
+        }
         return cls(**{**state, "substitutes": substitutes})
 
 

@@ -19,7 +19,7 @@ from sparksel.core.search.state import SearchState
 
 @dataclass(frozen=True)
 class Effect:
-    """Of one column, with the others held still: a number, a level or a mark of gaps."""
+    """The effect of one column, such as a number or a level, with the others held still."""
 
     name: str
     coefficient: float | None  # with two classes, on the log odds of the second; with more, none
@@ -29,7 +29,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Contribution:
-    """Of a feature or group. One that separates classes perfectly has no share."""
+    """One selected feature's or group's share of the fit, and the effects of its columns."""
 
     name: str
     share: float | None  # of the fit, that it adds to those that entered before it
@@ -38,7 +38,7 @@ class Contribution:
 
 @dataclass(frozen=True)
 class ModelFit:
-    """Least squares or, for classes, LDA. docs/params.md lists the fields."""
+    """How well least squares or LDA fits on the selection. docs/params.md lists the fields."""
 
     label: str
     explained: float
@@ -52,7 +52,7 @@ class ModelFit:
 
     @classmethod
     def of(cls, state: SearchState, label: Label, trial_rows: Rows | None) -> ModelFit:
-        """Classes are predicted for `trial_rows`, if there are any."""
+        """Describe the selected model. For classes, accuracy is measured on any `trial_rows`."""
         scatter, columns = state.active.scatter, state.terms.columns(state.selected)
         explained = -float(np.expm1(-state.active.span.stats.information))
         variance = largest = accuracy = rows = None
@@ -75,14 +75,14 @@ class ModelFit:
         )
 
     def validated(self, folds: CrossValidation | None, size: int) -> ModelFit:
-        """With R^2 or the accuracy on held-out rows, if the folds tried this size."""
+        """This fit with its cross-validated R^2 or accuracy, if the folds tried this size."""
         if not folds or size not in folds.sizes:
             return replace(self, crossValidated=None)
         error = folds.errors[folds.sizes.index(size)]
         return replace(self, crossValidated=1 - error / (self.labelVariance or 1))
 
     def of_other_set(self, explained: float) -> ModelFit:
-        """What is known with no rows and no algebra."""
+        """The fit of a selection of another size, for which only `explained` is known."""
         return replace(
             self,
             explained=explained,
@@ -95,8 +95,8 @@ class ModelFit:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> ModelFit:
         contributions = [
-            Contribution(**{**of, "effects": [Effect(**effect) for effect in of["effects"]]})
-            for of in state["contributions"]
+            Contribution(**{**saved, "effects": [Effect(**effect) for effect in saved["effects"]]})
+            for saved in state["contributions"]
         ]
         return cls(**{**state, "contributions": contributions})
 
@@ -119,14 +119,16 @@ def _of_targets(state: SearchState, columns: Ints) -> tuple[list[float | None], 
     )
     r2 = squared_lengths(coordinates.T) / np.where(varies, scatter.weight_scale * squares, np.inf)
     slopes = dict(zip(factor.members, (coordinates @ factor.basis).T.tolist(), strict=True))
-    effects = [Effect("", None, None, slopes.get(of, [0.0] * len(r2))) for of in columns.tolist()]
+    effects = [
+        Effect("", None, None, slopes.get(column, [0.0] * len(r2))) for column in columns.tolist()
+    ]
     return [
         float(value) if counts else None for value, counts in zip(r2, varies, strict=True)
     ], effects
 
 
 def _discriminant(state: SearchState, columns: Ints) -> Discriminant:
-    """Selected columns lie in the basis, so their loadings give W with no pass."""
+    """The LDA classifier on the selected columns, rebuilt from the factorisation with no pass."""
     scatter, loadings = state.active.scatter, state.active.factor.loadings[:, columns]
     moments = replace(scatter.moments, gram=None, guard=None).narrow(columns)
     return Discriminant.of(replace(moments, gram=loadings.T @ loadings / scatter.weight_scale))
@@ -161,7 +163,7 @@ def _contributions(state: SearchState, columns: Ints, effects: list[Effect]) -> 
 
 
 def _parts(state: SearchState, columns: Ints) -> Floats:
-    """What each column adds to the fit of those before it."""
+    """How much each column adds to the fit of the columns that entered before it."""
     factor, parts = state.active.factor, np.zeros(len(columns))
     is_member = np.isin(columns, factor.members)
     if not is_member.any():

@@ -54,7 +54,7 @@ class Outcome:
 
     @property
     def vetoed_names(self) -> list[str]:
-        """Of the terms that would have entered the final set but for the guard."""
+        """The names of the terms that would have been selected but for the guard."""
         vetoed = self.explanations.vetoed
         return list(map(self.grouping.name, vetoed)) if self.is_final else []
 

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 
 class Steps(list[Step]):
-    """The steps in order."""
+    """The steps of a search, in order."""
 
     def toPandas(self) -> pd.DataFrame:
-        """A row for each step."""
+        """A pandas DataFrame with a row for each step."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self), columns=[field.name for field in fields(Step)])
@@ -61,7 +61,7 @@ class SelectionSummary:
 
 
 def summary_state(summary: SelectionSummary) -> dict[str, Any]:
-    """In JSON's types, for saves and for the command's output."""
+    """A summary in JSON's types, for saves and for the command's output."""
     folds = summary.crossValidation and asdict(summary.crossValidation)
     steps, fit = list(map(vars, summary.steps)), summary.fit and asdict(summary.fit)
     return {**vars(summary), "steps": steps, "crossValidation": folds, "fit": fit}

@@ -1,4 +1,4 @@
-"""What about a selection deserves a second look, at whichever size it is shown."""
+"""The warnings about a selection, at whichever size it is shown."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _DECISIVE = 10  # a difference in BIC
 
 @dataclass(frozen=True)
 class Caveats:
-    """The causes of warnings, so that a model of any size gets those that are true of it."""
+    """The causes of a selection's warnings, kept so that `atSize` can give the ones that apply."""
 
     lasting: Sequence[str]  # warnings that hold at every size
     from_size: Sequence[tuple[int, str]]  # warnings that hold from some size up
@@ -38,7 +38,7 @@ class Caveats:
     def of(
         cls, state: SearchState, settings: Settings, given: Sequence[str], rows: LocalRows | None
     ) -> Caveats:
-        """Collect them from a finished search, the warnings `given`, and any `rows` at hand."""
+        """Collect the causes from a finished search, with the warnings `given` and any `rows`."""
         from_size = [*_at_limit(state, settings).items(), *_row_numbers(state, rows)]
         lasting = [*given, *_lasting(state, settings)]
         return cls(lasting, from_size, dict(state.leaks), _doubted(state))
@@ -75,6 +75,7 @@ class Caveats:
 
 
 def _lasting(state: SearchState, settings: Settings) -> list[str]:
+    """The warnings about the data and the Params, which hold whatever is selected."""
     moments, roles = state.active.scatter.moments, state.terms.roles
     warnings, working = [], state.active.working_terms()
     if idle := [term for term in roles.included if term not in working]:
@@ -114,7 +115,7 @@ def _row_numbers(state: SearchState, rows: LocalRows | None) -> list[tuple[int, 
 
 
 def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
-    """Of a search that ran out of rows or memory before it ran out of gains."""
+    """Warn, from the size reached, if the search ran out of rows or memory before it finished."""
     rank, scatter, route = state.highest_rank, state.active.scatter, state.path.route
     size = route[-1].size if route else 0
     if settings.search.starts_full or not rank or size >= len(state.terms.candidates):
@@ -134,7 +135,10 @@ def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
 
 
 def _doubted(state: SearchState) -> list[int]:
-    """Selected terms are judged against the final set, and the rest as they were when they left."""
+    """The terms that the guard would have vetoed, under a criterion where it only warns.
+
+    Selected terms are judged against the final set, and the rest as they were when they left.
+    """
     if not state.guard or state.criterion.is_guarded:
         return []
     terms, scorer = state.removable(), TermScorer(state.active, with_press=False)
@@ -145,7 +149,10 @@ def _doubted(state: SearchState) -> list[int]:
 def omission_warnings(
     state: SearchState, settings: Settings, explanations: Explanations, hint: str
 ) -> list[str]:
-    """Of what the final set lacks. `hint` is what another reading of the label would offer."""
+    """Warn of an empty selection, or of strong features that it lacks.
+
+    `hint` says what another reading of the label would have found.
+    """
     if not state.selected and settings.maxFeatures != 0:
         return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
     halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
@@ -162,7 +169,7 @@ def omission_warnings(
 
 
 def _overlooked(state: SearchState, settings: Settings) -> list[str]:
-    """Of features that predict only together, where it is cheap to try them all."""
+    """Warn if all the features together beat the selection, where that is cheap to try."""
     scatter, terms = state.active.scatter, state.terms
     is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
     is_cut = is_strict or settings.retain is not None or settings.numFolds

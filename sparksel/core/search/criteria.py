@@ -25,11 +25,11 @@ class Noise:
 
 @dataclass(frozen=True)
 class Criterion(ABC):
-    """A subclass declares what it needs, and is offered once it is listed in `CRITERIA`.
+    """What a search improves. A subclass is offered to users once it is listed in `CRITERIA`.
 
-    `FitStats` may hold an array with an entry for each candidate, so write both methods in NumPy.
-    A gain is the difference of two scores, but is taken from the change alone where it can be,
-    since that difference would cancel.
+    `FitStats` may hold an array with an entry for each candidate, so write both methods in NumPy. A
+    gain is the difference of two scores, but is taken from the change alone where it can be, since
+    that difference would cancel.
     """
 
     scatter: Scatter
@@ -48,11 +48,11 @@ class Criterion(ABC):
 
     @abstractmethod
     def score(self, fit: FitStats) -> Any:
-        """The figure that is reported."""
+        """The criterion's value for a set of columns, as the summary reports it."""
 
     @abstractmethod
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        """How much better the larger set is. It is also the loss from going back."""
+        """The improvement from adding `change` to a set, which is also the loss on removal."""
 
     @property
     def unit(self) -> float:
@@ -61,7 +61,7 @@ class Criterion(ABC):
 
     @staticmethod
     def as_gain(threshold: float) -> float:
-        """alpha, beta or gamma on the scale of gains."""
+        """Convert the user's alpha, beta or gamma to the scale of gains."""
         return threshold
 
 
@@ -86,12 +86,12 @@ class Trace(Criterion):
 class Aic(Criterion):
     @property
     def charge(self) -> float:
-        """For each parameter."""
+        """The penalty for each parameter."""
         return 2.0
 
     @property
     def unit(self) -> float:
-        """The charge for each column."""
+        """The penalty for each column."""
         return self.charge * self.scatter.label_rank
 
     def score(self, fit: FitStats) -> Any:
@@ -113,7 +113,7 @@ class Bic(Aic):
 
 
 class Ebic(Bic):
-    """BIC, with a charge on each term for having been one of many candidates."""
+    """The extended BIC, which also penalises each term for the number of candidates."""
 
     is_guarded = True
 
@@ -183,7 +183,7 @@ class Press(Criterion):
 
 
 class PValue(Criterion):
-    """The gain is -ln p, which orders terms of equal rank as F does and never underflows."""
+    """The partial F test. The gain is -ln p, which ranks as F does and never underflows."""
 
     default_alpha, default_beta = 0.05, 0.10
 

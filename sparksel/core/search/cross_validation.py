@@ -40,6 +40,7 @@ class CrossValidation:
 def cross_validate(
     source: GramSource, label_type: str, roles: Roles, settings: Settings, sizes: Sequence[int]
 ) -> CrossValidation:
+    """Repeat the search without each fold, and measure the held-out error at each size."""
     count = source.folds.count
     if any(moments.rows == 0 for moments in source.moments.folds):
         cause = "values in foldCol" if source.folds.by_column else "rows"
@@ -49,7 +50,7 @@ def cross_validate(
     try:
         scatters = (Scatter(source, label_type, fold) for fold in range(count))
         terms, by_fold = zip(
-            *(_sets_by_size(of, roles, settings, sizes) for of in scatters), strict=True
+            *(_sets_by_size(scatter, roles, settings, sizes) for scatter in scatters), strict=True
         )
     except SparkselError as error:
         raise SparkselError(f"With one of numFolds={count} held out: {error}") from None
@@ -67,7 +68,10 @@ def cross_validate(
     else:
         assert source.rows is not None
         totals = class_errors(source.rows, source.folds, used, moments, narrowed)
-        metric, (errors, brier) = "LDA error rate", (_across_folds(of, weights) for of in totals)
+        metric, (errors, brier) = (
+            "LDA error rate",
+            (_across_folds(losses, weights) for losses in totals),
+        )
         losses, slack = np.array(brier[0]), EXACT_FIT
 
     best = int((losses <= losses.min() * (1 + TIE) + slack).argmax())

@@ -30,7 +30,7 @@ _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a
 
 @dataclass(frozen=True)
 class Doubts:
-    """For each term of a comparison."""
+    """The guard's judgement of each term in a comparison."""
 
     vetoed: Mask
     inflation: Floats
@@ -38,6 +38,8 @@ class Doubts:
 
 
 class Guard:
+    """Vetoes terms whose gain rests on a few rows, judging by their sandwich variance."""
+
     def __init__(self, ebic: Ebic, roles: Roles, sums: GuardSums) -> None:
         scatter = ebic.scatter
         self._ebic, self._rows = ebic, scatter.rows
@@ -70,13 +72,14 @@ class Guard:
         self._counted = ~np.isin(self._columns, self.flukes)
 
     def on_adding(self, scorer: TermScorer, comparison: Comparison, without: int | None) -> Doubts:
+        """Judge the candidates of a comparison."""
         inflation = self._highest[comparison.terms]
         if (groups := self._is_group[comparison.terms]).any():
             inflation[groups] = self._of_groups(scorer, comparison.terms[groups], without)
         return self._doubts(comparison, inflation)
 
     def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Doubts:
-        """As if each term had left, and wanted to come back."""
+        """Judge selected terms, each as if it had left and were a candidate again."""
         inflation = self._highest[comparison.terms]
         # A group's inflation is at most that of its worst column, which spares most the work.
         in_doubt = self._doubts(comparison, inflation).vetoed & self._is_group[comparison.terms]
@@ -86,7 +89,7 @@ class Guard:
         return self._doubts(comparison, inflation)
 
     def _of_groups(self, scorer: TermScorer, groups: Ints, without: int | None) -> Floats:
-        """The harmonic mean over a group's columns, weighted by what each would now add alone.
+        """The inflation of each group: a harmonic mean over its columns, weighted by their gains.
 
         So a rare level or a few gaps can neither carry a group in nor keep a sound one out. A real
         effect inflates its own column, so one that earns its charge even deflated counts in full.
@@ -115,13 +118,16 @@ class Guard:
         return (inflation > self._limit) & (statistic < least)
 
     def _is_spared(self, terms: Ints, rank: Ints) -> Mask:
-        """A gap does not raise what a feature's evidence must come to."""
+        """Whether each term's G-test beats ebic's charge, not counting indicators of gaps."""
         unmarked = np.maximum(rank - self._marks[terms], 1)
         return self._evidence[terms] > self._ebic.whole_charge(unmarked)
 
 
 def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
-    """At least 1, since a sandwich variance from few rows is too small as easily as too large."""
+    """Each column's sandwich variance over its textbook variance, taken as at least 1.
+
+    From few rows a sandwich variance is as easily too small as too large.
+    """
     moments = scatter.moments
     centre, shares = moments.deviations()[0], moments.weights / moments.weights.sum()
     label_shift = moments.origin[0, -1] - sums.label_origin + centre[-1]
@@ -139,7 +145,7 @@ def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
 def _g_tests(
     scatter: Scatter, layout: Layout, patterns: Patterns, columns: Ints
 ) -> tuple[Floats, Floats]:
-    """Of class against each column's pattern and, for a category's columns, against its levels."""
+    """G-tests of the class against each column's pattern, and against each whole category."""
     by_column, by_level = patterns.g_tests(
         columns, patterns.present(columns, scatter.moments.counts, layout)
     )
@@ -149,7 +155,7 @@ def _g_tests(
 
 
 def _coincidence(scatter: Scatter, columns: Ints, inflation: Floats) -> Floats:
-    """What the G-test is for classes: how unlikely it is that large values meet large labels.
+    """A G-test for a numeric label: do a column's large values meet large labels by chance?
 
     If m rows are large in both, where chance would give m / v, then the score statistic is mv and
     the inflation v. So those two give a Poisson likelihood ratio.

@@ -46,7 +46,10 @@ def guess_columns(
     searches: Sequence[tuple[Roles, Settings]],
     label: Label,
 ) -> Guess:
-    """Any guess gives the same selection, so a sample that cannot be searched is no error."""
+    """Run the searches on a sample, and list the columns of W that they and their rivals use.
+
+    A guess never changes the selection, so a sample that cannot be searched is no error.
+    """
     rows = LocalRows(sample)
     try:
         source = OnDemandGram.read(rows, replace(plan, guarded=False), "sample")
@@ -58,7 +61,7 @@ def guess_columns(
     except SparkselError:
         return Guess(np.empty(0, np.intp), is_clear=False, is_hopeless=True)
 
-    wanted = _distinct([of(state) for of in (_used, _rivals) for state in states])
+    wanted = _distinct([columns_of(state) for columns_of in (_used, _rivals) for state in states])
     most = min(int(_MOST_SHARE * rows.num_columns), source.fetch_limit)
     sizes = [len(_entries(state)) for state in states]
     is_hopeless = len(wanted) > most or max(sizes) >= _MOST_STEPS
@@ -81,19 +84,19 @@ def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[st
 
 
 def _for_sample(settings: Settings, roles: Roles) -> Settings:
-    """Easier to enter, since few rows give little evidence, and soon over."""
+    """Settings for searching a sample: a lower bar, since it has few rows, and a cap on steps."""
     most = int(min(settings.rules.max_features, len(roles.included) + _MOST_STEPS))
     return replace(settings, ebicWeight=settings.ebicWeight / 2, maxFeatures=most, retain=None)
 
 
 def _used(state: SearchState) -> Ints:
-    """Scoring a group takes its own block of W, whether or not it enters."""
+    """The columns that a search needed: those of its steps, and of every group that it scored."""
     groups = np.flatnonzero(state.terms.sizes > 1).tolist()
     return state.terms.columns([*groups, *(step.feature for step in state.path.steps)])
 
 
 def _rivals(state: SearchState) -> Ints:
-    """Columns that could stand in for the selected ones, or that only a cap has kept out."""
+    """The columns that could stand in for selected ones, or that only a cap has kept out."""
     scatter, factor = state.active.scatter, state.active.factor
     left = factor.residual / np.where(scatter.diagonal > 0, scatter.diagonal, np.nan)
     alike = np.flatnonzero(left < (1 - _RIVAL_SHARE) * (1 - factor.rank / scatter.rows))
@@ -107,12 +110,12 @@ def _entries(state: SearchState) -> list[Step]:
 
 
 def _near_misses(state: SearchState) -> int:
-    """How many entries were close calls, which other rows would decide otherwise."""
+    """How many terms entered by a margin so small that other rows might decide otherwise."""
     candidates = state.criterion.candidates
     return sum((step.pValue or 0) * candidates > _DECISIVE for step in _entries(state))
 
 
 def _distinct(parts: Sequence[Ints]) -> Ints:
-    """In the order of first appearance."""
+    """The distinct columns in some lists, in order of first appearance."""
     columns = np.concatenate(parts)
     return columns[np.sort(np.unique(columns, return_index=True)[1])]

@@ -33,6 +33,7 @@ class LabelReading:
 
 
 def read_label(source: GramSource, roles: Roles, settings: Settings, label: Label) -> LabelReading:
+    """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
     label_type = settings.label_type_for(label)
     if label.targets:
         reason = "there are several"
@@ -53,7 +54,7 @@ def read_label(source: GramSource, roles: Roles, settings: Settings, label: Labe
 
 
 def trial_settings(settings: Settings) -> Settings:
-    """For the searches that tell which reading is the better."""
+    """The settings for the two trial searches that compare the readings of the label."""
     defaults = ("method", "criterion", "alpha", "beta", "gamma", "ebicWeight", "retain")
     return replace(
         settings,
@@ -70,7 +71,9 @@ def _by_evidence(source: GramSource, roles: Roles, settings: Settings, values: i
     classes, number = (
         run_search(Scatter(source, kind), roles, trial) for kind in ("categorical", "continuous")
     )
-    as_classes, as_number = (of.path.scores[0] - of.path.scores[-1] for of in (classes, number))
+    as_classes, as_number = (
+        search.path.scores[0] - search.path.scores[-1] for search in (classes, number)
+    )
     chosen = classes
     reason = (
         f"on its {values} whole values, ebic improves by {as_classes:,.0f} as classes and "

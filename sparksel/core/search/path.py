@@ -1,4 +1,4 @@
-"""The way that a search went, as a value."""
+"""The steps that a search took, as an immutable value."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property
 
 @dataclass(frozen=True)
 class Step:
-    """One move. The gain of a removal is minus its loss; `score` and `size` hold after the move."""
+    """One move of a search. `score` and `size` hold after it. A removal gains minus its loss."""
 
     stage: str
     action: str  # add, remove or swap
@@ -25,9 +25,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Path:
-    """`steps` lead from the empty set to the selection; the `route` passes all the other sizes.
+    """The `steps` from the empty set to the selection, and the `route` through the other sizes.
 
-    A cut by folds or by `retain` leaves the route at the `fork`, and so never changes it.
+    The route is the search's own. A cut by folds or by `retain` leaves it at the `fork`, so
+    `at_size` still gives the sets that the search held.
     """
 
     empty_score: float
@@ -41,7 +42,7 @@ class Path:
 
     @cached_property
     def terms(self) -> list[int]:
-        """The selection, in order of entry."""
+        """The selected terms, in order of entry."""
         held: dict[int | None, int] = {}
         for step in self.steps:
             if step.action == "remove":
@@ -58,18 +59,18 @@ class Path:
 
     @property
     def scores(self) -> list[float]:
-        """Of the empty set, and after each step."""
+        """The score of the empty set, and then the score after each step."""
         return [self.empty_score, *(step.score for step in self.steps)]
 
     @property
     def sizes(self) -> set[int]:
-        """Those that the search held, not counting the way to the included terms."""
+        """The sizes that the search held, from that of the included features up."""
         steps = self.route
         included = sum(step.stage == "include" for step in steps)
         return {included, *(step.size for step in steps[included:])}
 
     def at_size(self, size: int) -> Path:
-        """The path up to where it last held this many terms, which must be one of `sizes`."""
+        """The path up to where the search last held this size, which must be one of `sizes`."""
         if size == self.size:
             return self
         steps = self.route

@@ -30,6 +30,7 @@ def run_search(
     settings: Settings,
     on_step: Callable[[Step], None] | None = None,
 ) -> SearchState:
+    """Set up the criterion and the guard, add the included features, and run the search."""
     terms, criterion_class = Terms(roles, scatter.varies), settings.criterion_class
     candidates, guard = len(terms.candidates), None
     if settings.robust and scatter.moments.guard:
@@ -66,7 +67,7 @@ def run_search(
 
 
 def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> None:
-    """Go to the set that the search has at a smaller size."""
+    """Cut the selection back to the set that the search held at a smaller size."""
     if settings.search.starts_full:
         backward_steps(state, replace(settings.rules, beta=-math.inf, max_features=size), stage)
         return
@@ -81,7 +82,7 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
 
 
 def whole_path(state: SearchState, settings: Settings) -> Path:
-    """The path, with every smaller size on it. This spends the state, so ask for it last."""
+    """The path, extended to every smaller size. This changes the state, so call it last."""
     path = state.path
     if not settings.search.starts_full:  # it passed those sizes on its way up
         return path
@@ -101,7 +102,7 @@ def can_start_full(scatter: Scatter, terms: Terms) -> bool:
 
 
 def _retain(state: SearchState, settings: Settings, share: float) -> None:
-    """Backward steps, while the model keeps a share of its R^2 or, for classes, of -ln lambda."""
+    """Remove terms while the model keeps this share of its R^2 or, for classes, of -ln lambda."""
     least = (share - TIE) * state.fit_of(state.active.stats)
     while len(terms := state.removable()):
         scored = state.removals(terms)

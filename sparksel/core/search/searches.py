@@ -14,7 +14,7 @@ from sparksel.core.search.state import SearchState
 
 @dataclass(frozen=True)
 class Rules:
-    """Thresholds, on the scale of gains, the cap on the size, and the limits of PFST."""
+    """What limits a search: its thresholds on the scale of gains, its cap, and PFST's settings."""
 
     alpha: float
     beta: float
@@ -65,7 +65,7 @@ def dfb(state: SearchState, rules: Rules) -> None:
 
 
 def pfst(state: SearchState, rules: Rules) -> None:
-    """Blocks of features each name their best in a round, and all the winners enter."""
+    """Parallel selection: in each round every block of features names its best, and all enter."""
     pool = _round(state, rules, state.outside(), "seeding", alpha=-np.inf)
     while len(pool):
         pool = _round(state, rules, pool, "dropping", rules.alpha, rules.gamma)

@@ -97,7 +97,7 @@ class Settings(ParamSet):
 
     @property
     def needs_all_columns(self) -> bool:
-        """Of W: to start from all the features, or to estimate the noise from them."""
+        """Whether all of W is read, to start from every feature or to estimate the noise."""
         estimates_noise = self.criterion_class.needs_noise and self.noiseVariance is None
         return self.search.starts_full or estimates_noise
 
@@ -154,7 +154,9 @@ class Settings(ParamSet):
 
     def _check_suits_targets(self) -> None:
         if self.criterion_class.label_type == "continuous":
-            allowed = (name for name, of in CRITERIA.items() if of.label_type != "continuous")
+            allowed = (
+                name for name, criterion in CRITERIA.items() if criterion.label_type != "continuous"
+            )
             raise SparkselError(
                 f"criterion={self.criterion!r} has no meaning for several targets. Use one of "
                 f"{', '.join(allowed)}."

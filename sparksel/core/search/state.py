@@ -1,4 +1,4 @@
-"""What a search works with: gains, losses, add and remove."""
+"""The state of a search, with the gains and losses of terms and the moves that it can make."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _RIVALS = 8  # candidates worth fetching for each place that maxFeatures leaves
 
 @dataclass(frozen=True)
 class Scored:
-    """A comparison, with the gain or the loss of each of its terms."""
+    """Some terms' gains or losses, with the comparison of fits that they come from."""
 
     comparison: Comparison
     values: Floats
@@ -43,13 +43,13 @@ class Scored:
         return bool(at < len(self.values) and self.comparison.terms[at] == term)
 
     def __getitem__(self, term: int) -> tuple[FitStats, FitStats, float]:
-        """The smaller set, the change and its value."""
+        """For one term: the fit without it, the change that it makes, and its gain or loss."""
         at = self.position(term)
         return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
 
 
 class SearchState:
-    """The selected terms and the way to them. Every array of terms, in or out, is ascending."""
+    """The selected terms and the steps so far. Every array of terms is in ascending order."""
 
     def __init__(
         self,
@@ -97,26 +97,28 @@ class SearchState:
         return len(set(map(self.terms.roles.main_term, self.selected)))
 
     def report_to(self, on_step: Callable[[Step], None]) -> None:
-        """The steps so far, and those to come."""
+        """Call `on_step` for each step so far, and for each later one."""
         self.on_step = on_step
         for step in self._steps:
             on_step(step)
 
     def leave_route(self) -> None:
-        """The steps from here on cut the selection back, and are not the search's own."""
+        """Mark that later steps cut the selection back, and are not the search's own."""
         self._fork = len(self._steps) if self._fork is None else self._fork
 
     @property
     def leak(self) -> list[int] | None:
-        """The terms that separate classes or give a target exactly; None if nothing leaks.
+        """The terms that separate classes or fit a target exactly, or None if there is no leak.
 
-        In a fit that is exact as a whole, all share the blame and none is listed.
+        If only the whole model fits exactly, no one term is at fault, and the list is empty.
         """
         active = self.active
         if active.is_exact():
             return []
         if exact := active.span.exact_targets:
-            return sorted(of for of in self.selected if active.without(of).exact_targets < exact)
+            return sorted(
+                term for term in self.selected if active.without(term).exact_targets < exact
+            )
         return sorted(active.separating_terms()) if active.separators else None
 
     def outside(self) -> Ints:
@@ -129,29 +131,29 @@ class SearchState:
         return np.setdiff1d(self.removable(), list(self.active.separating_terms()))
 
     def is_saturated(self) -> bool:
-        """Whether the rows or the memory allow no more, or nothing is left to explain."""
+        """Whether no term can be added: the rows or memory allow no more, or the fit is exact."""
         return self.active.factor.rank >= self._max_rank or self.active.is_exact()
 
     def is_repeating(self) -> bool:
-        """Whether this set was held at an earlier call, as rounding at a threshold can cause."""
+        """Whether this set was held at an earlier call, as when rounding makes a search cycle."""
         held = frozenset(self.selected)
         repeating = held in self._visited
         self._visited.add(held)
         return repeating
 
     def gains(self, pool: Ints) -> Floats:
-        """Infinite for a separating term; minus infinity for one that cannot enter or is vetoed."""
+        """Each candidate's gain: infinite if it separates classes, -inf if barred or vetoed."""
         self._additions = self._promising = self.additions(pool)
         self.candidates_scored += len(pool)
         return self._additions.guarded
 
     def losses(self, terms: Ints) -> Floats:
-        """Infinite for a separating term; minus infinity for one that the others make redundant."""
+        """Each selected term's loss: infinite if it separates classes, -inf if it is redundant."""
         self.candidates_scored += len(terms)
         return self.removals(terms).guarded
 
     def removals(self, terms: Ints) -> Scored:
-        """`losses`, with the comparison behind them."""
+        """Score the removal of each of some selected terms, as `losses` does but in full."""
         comparison = self._scorer.removing(terms)
         losses = np.where(comparison.change.rank > 0, self._gain(comparison), -np.inf)
         losses[comparison.separating] = np.inf
@@ -165,9 +167,10 @@ class SearchState:
         return self._removals
 
     def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats, Floats]:
-        """The loss from removing a term, and the gains that the pool would then have; absolute.
+        """Score exchanging `leaver` for each term of the pool, without relative thresholds.
 
-        Last, the share of the term's part in the fit that each of the pool would make up.
+        Returns its loss, their gains once it has left, and the share of its part in the fit that
+        each would make up.
         """
         position = int(np.searchsorted(pool, leaver))
         scored = self.additions(np.insert(pool, position, leaver), without=leaver)
@@ -178,11 +181,11 @@ class SearchState:
         return loss, np.delete(scored.guarded, position), shares
 
     def fit_of(self, stats: FitStats) -> Any:
-        """What shares are shares of: the explained scatter or, for classes, -ln lambda."""
+        """The measure of fit behind shares: the explained scatter, or -ln lambda for classes."""
         return stats.information if self.active.scatter.has_classes else stats.trace
 
     def additions(self, terms: Ints, without: int | None = None) -> Scored:
-        """`gains`, with the comparison behind them, and with no record kept."""
+        """Score adding each of some terms, in more detail than `gains` and leaving no record."""
         comparison = self._scorer.adding(terms, without)
         rank = comparison.change.rank
         has_room = comparison.smaller.rank + rank <= self._max_rank
@@ -206,7 +209,7 @@ class SearchState:
         return gains / np.maximum(base, _NO_SCORE)
 
     def reported(self, gains: Any) -> Any:
-        """Gains as users see them: those relative to a score of zero are infinite."""
+        """Gains as users see them, where one relative to a score of zero is infinite."""
         is_infinite = self._relative & (np.abs(gains) > _NO_SCORE**-0.5)
         return np.where(is_infinite, np.copysign(np.inf, gains), gains)
 
@@ -221,7 +224,7 @@ class SearchState:
             gram.prefetch(needed, self.terms.columns(likely), columns)
 
     def likely_entrants(self) -> tuple[Ints, Floats]:
-        """Terms that are not selected, best first, and their gains. It takes no pass."""
+        """The unselected terms and their gains, best first, as far as is known with no pass."""
         scored = self._promising
         if scored is None:
             return np.empty(0, np.intp), np.empty(0)

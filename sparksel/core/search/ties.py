@@ -13,6 +13,8 @@ TIE = 1e-9
 
 @dataclass(frozen=True)
 class Ties:
+    """Compares gains, and treats those that agree to about nine digits as equal."""
+
     unit: float  # the size of the quantities that cancel in a gain near zero
 
     def beats(self, value: float, other: float) -> bool:
@@ -28,7 +30,7 @@ class Ties:
         return len(losses) - 1 - self.best(-losses[::-1])
 
     def best_of_each(self, gains: Floats, blocks: Ints) -> Ints:
-        """`best` within each block, as ascending positions."""
+        """The position of the highest gain within each block, in ascending order."""
         highest = np.full(blocks.max() + 1, -np.inf)
         np.maximum.at(highest, blocks, gains)
         tied = np.flatnonzero(gains >= (highest - self._slack(highest))[blocks])

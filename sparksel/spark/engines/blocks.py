@@ -36,7 +36,7 @@ _LEAST_FETCH = 4
 
 
 class _Store(Protocol):
-    """Where the blocks are cached."""
+    """A cache of the feature blocks on the executors."""
 
     probe_values: int  # rows x columns that one request may send to a block
 
@@ -48,7 +48,7 @@ class _Store(Protocol):
 
 
 class _RddStore:
-    """A request is one job: a shuffle of the probes, then `mapPartitions` over the blocks."""
+    """Blocks cached as an RDD. A request is one job, which shuffles its columns to each block."""
 
     form, probe_values = "an RDD", 2**26
 
@@ -76,7 +76,7 @@ class _RddStore:
             return self._run(both, partial(tiles.multiply, request, self._count))
 
     def _run(self, rdd: Any, task: wire.Task) -> list[Any]:
-        """As a DataFrame's action, since any job here may have to compute the user's plan."""
+        """Run a task over an RDD as a DataFrame action, since it may compute the user's plan."""
         results = rdd.mapPartitions(ship(wire.over_pieces(task)))
         rows: Any = self._jobs.session.createDataFrame(results, wire.SCHEMA, verifySchema=False)
         return list(wire.unpack(rows.collect()))
@@ -86,7 +86,7 @@ class _RddStore:
 
 
 class _FrameStore:
-    """By DataFrames alone: the probes are broadcast, and joined to the first row of each block."""
+    """Blocks cached as a DataFrame. A request's columns are broadcast and joined to each block."""
 
     form, probe_values = "a DataFrame", 2**23
 
@@ -122,7 +122,7 @@ class _FrameStore:
 
 @dataclass
 class _BlockGram(OnDemandGram):
-    """Gets columns of W from the cached blocks, or by passes once those are out of step."""
+    """Gets columns of W from the cached blocks, or by passes if those disagree on row order."""
 
     rows: SparkRows
     store: _Store
@@ -154,7 +154,7 @@ class _BlockGram(OnDemandGram):
 
 
 def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> list[Any]:
-    """Each block's summary. Every block holds all rows, so each must pass as a pass of its own."""
+    """Each block's summary, once it is checked to cover the same rows as the earlier passes."""
     tallies = dict(results)
     summaries = [rows.accept(tallies.get(block, Tally())) for block in range(count)]
     if len(results) != count:
@@ -164,7 +164,7 @@ def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> 
 
 @contextmanager
 def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[GramSource]:
-    """Where blocks cannot be kept, the same products come from passes over the rows."""
+    """Cache the feature blocks and gather their moments, or use passes if they cannot be cached."""
     jobs, columns = rows.jobs, rows.num_columns
     slots = jobs.context.defaultParallelism if jobs.context else 4
     count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, max(columns, 1))

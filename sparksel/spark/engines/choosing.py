@@ -62,6 +62,7 @@ class _Choice:
 def first_pass(
     reader: FrameReader, request: FirstPass, jobs: Jobs
 ) -> AbstractContextManager[GramSource]:
+    """Gather the moments of a DataFrame by the cheapest engine that the request allows."""
     choice, plan, columns = _Choice.of(request, jobs), request.plan, reader.layout.num_columns
     guesser = request.guesser if could_guess(request) else None
     cached = None
@@ -93,6 +94,7 @@ def _in_one_pass(rows: SparkRows, plan: MomentPlan, driver_bytes: float) -> Gram
 def _after_survey(
     reader: FrameReader, plan: MomentPlan, choice: _Choice, jobs: Jobs
 ) -> AbstractContextManager[GramSource]:
+    """Count the table's rows and values, and then run the engine that suits that size."""
     shape = reader.survey(jobs)
     read = partial(reader.rows, jobs, stored_per_row=shape.stored / shape.rows)
     match choice.engine_for(shape):

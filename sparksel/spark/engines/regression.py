@@ -27,6 +27,7 @@ _COUNT_ERROR = 0.02
 def regress(
     reader: FrameReader, names: ColumnNames, jobs: Jobs
 ) -> tuple[Influence, RegressionSummary]:
+    """Fit a regression on a DataFrame. Many random groups are shuffled together first."""
     rows, by_group = reader.rows(jobs, hashed=True), None
     if names.randomGroupCol:
         terms = 1 + len(slope_columns(reader.layout, names.randomSlopes or []))
@@ -42,7 +43,7 @@ def regress(
 
 
 def with_group_terms(reader: FrameReader, influence: Influence) -> tuple[FrameReader, Influence]:
-    """Connect has no broadcast variables, so there a large table of groups is joined on."""
+    """Join a large mixed model's group terms to the rows under Connect, which cannot broadcast."""
     random, session = influence.random, reader.frame.sparkSession
     if not random or context_of(session) or random.terms.nbytes <= _CLOSURE_BYTES:
         return reader, influence
@@ -58,7 +59,7 @@ def with_group_terms(reader: FrameReader, influence: Influence) -> tuple[FrameRe
 
 
 def group_table(session: SparkSession, keys: Labels, values: Floats) -> DataFrame:
-    """The columns `key`, c0, c1, ..."""
+    """A DataFrame with a row for each group: its `key`, and its values as c0, c1, ..."""
     table = pd.DataFrame(values).add_prefix("c")
     table.insert(0, "key", pa.array(keys.tolist(), pa.binary()).cast(pa.string()).to_pandas())
     return session.createDataFrame(table)

@@ -31,7 +31,7 @@ _DENSE_PRODUCT, _SPARSE_PRODUCT, _MERGED_ENTRY = 0.025, 8, 100
 
 
 def could_guess(request: FirstPass) -> bool:
-    """A guess is useless if a search needs all of W or the rows, or runs once for each fold."""
+    """Whether a guess could serve: not if a search needs all of W or the rows, or has folds."""
     return (
         request.engine == "auto"
         and request.validator.layout.num_columns in GUESSED_COLUMNS
@@ -48,7 +48,10 @@ def read_on_guess(
     driver_bytes: float,
     jobs: Jobs,
 ) -> GramSource | None:
-    """None if another way is better, as the driver is for rows that fit in `driver_bytes`."""
+    """Gather the moments with the columns of W that a sample suggests, if that should pay.
+
+    Returns None if all of W is cheaper, or if the rows fit in `driver_bytes`.
+    """
     columns, most_stored = reader.layout.num_columns, cached.stored_per_row(reader.decoder.parts)
     most_bytes, has_whole = 8 * most_stored * cached.rows, columns <= jobs.gram_columns()
     if most_bytes <= driver_bytes or most_bytes * columns < _LEAST_WORK:
@@ -80,7 +83,7 @@ def read_on_guess(
 def _sample(
     reader: FrameReader, rows: float, stored: float, jobs: Jobs
 ) -> tuple[list[Batch], float]:
-    """From all over the table, since its first rows may be of one class; and the share taken."""
+    """Draw rows from all over the table, which may be sorted by class. Also returns their share."""
     values = min(float(np.clip(_SAMPLE_ROWS * stored, *_SAMPLE_VALUES)), jobs.driver_room / 16)
     share = min(values / stored / rows, 1.0)
     sampled = replace(reader, frame=reader.frame.sample(fraction=share, seed=0))

@@ -26,13 +26,15 @@ from sparksel.spark.workers.rowwise import Compute, RowFunction, through_pandas
 
 
 def as_rows(frame: DataFrame) -> DataFrame:
-    """The same rows. An Arrow UDF fails on a columnar scan of vectors, but not on a filter."""
+    """Add a filter that keeps every row, since an Arrow UDF fails on a columnar scan of vectors."""
     holders = [field for field in frame.schema.fields if '"udt"' in field.dataType.json()]
     if not holders:
         return frame
     uses = Counter(map(str.casefold, frame.columns))
     if vectors := [
-        of for of in holders if kind_of(of) == "vector" and uses[of.name.casefold()] == 1
+        field
+        for field in holders
+        if kind_of(field) == "vector" and uses[field.name.casefold()] == 1
     ]:
         # It is deterministic, so that the user's later filters still reach the scan.
         return frame.where(F.coalesce(F.unwrap_udt(column(vectors[0]))["type"], F.lit(0)) >= 0)
@@ -42,7 +44,7 @@ def as_rows(frame: DataFrame) -> DataFrame:
 def per_row(
     reader: FrameReader, compute: Compute, scalars: Sequence[str], arrays: Sequence[str]
 ) -> Column:
-    """What `compute` gives for each row. NaN becomes null, as does all of a row that is invalid."""
+    """A struct column of what `compute` gives each row, with null for NaN and for invalid rows."""
     fields = [f"{name} double" for name in scalars] + [f"{name} array<double>" for name in arrays]
     inputs = reader.listed_columns
     task = RowFunction(reader.decoder, list(inputs), compute, [*scalars, *arrays])

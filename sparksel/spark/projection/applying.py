@@ -37,7 +37,10 @@ class Projection:
     selected: Sequence[int]
 
     def apply(self, frame: DataFrame) -> DataFrame:
-        """Spark's stages mishandle odd names, so they only ever see helper columns."""
+        """Add the output column.
+
+        Spark's own stages see only helper columns, as odd names break them.
+        """
         schema = Schema(frame)
         schema.check_free(self.output, "outputCol")
         helper = schema.spare_name("projection")
@@ -52,7 +55,9 @@ class Projection:
             fields = {at: input_field(schema, inputs, self.layout, at) for at in self.selected}
             extended, vector = self._from_columns(frame, fields, helper)
             slots = {at: self._slot_attributes(at, field) for at, field in fields.items()}
-        described = [a for at, of in slots.items() for a in feature_attributes(self.layout, at, of)]
+        described = [
+            a for at, given in slots.items() for a in feature_attributes(self.layout, at, given)
+        ]
         vector = vector.alias(self.output, metadata=vector_metadata(described))
         return extended.select("*", vector).drop(*extended.columns[len(frame.columns) :])
 
@@ -138,6 +143,6 @@ def _empty_vector() -> Column:
 
 
 def _zero_vector(size: int) -> Column:
-    """Sparse, which SQL can make only by way of JSON."""
+    """A sparse vector of zeros as a literal, which SQL can make only by way of JSON."""
     text = json.dumps({"v": {"type": 0, "size": size, "indices": [], "values": []}})
     return F.from_json(F.lit(text), T.StructType().add("v", VectorUDT()))["v"]

@@ -79,7 +79,7 @@ class _Helpers:
         return name if "." not in name and "`" not in name else self.add(self.sql(name))
 
     def struct(self, vector: str) -> str:
-        """SQL can look inside a vector only by way of its JSON."""
+        """The name of a helper column with a vector's fields, which SQL gets through JSON."""
         text = f"to_json(named_struct('v', {self.sql(vector)}))"
         sql = f"from_json({text}, 'v {VECTOR_STRUCT}', map('allowNonNumericNumbers', 'true')).v"
         return self._structs.setdefault(sql, f"{self._stem}_vector_{len(self._structs)}")
@@ -87,10 +87,14 @@ class _Helpers:
     def stages(self) -> list[Transformer]:
         structs = {name: sql for sql, name in self._structs.items()}
         lists = (
-            ", ".join(f"{sql} AS {name}" for name, sql in of.items())
-            for of in (structs, self._columns)
+            ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
+            for columns in (structs, self._columns)
         )
-        return [SQLTransformer(statement=f"SELECT *, {of} FROM __THIS__") for of in lists if of]
+        return [
+            SQLTransformer(statement=f"SELECT *, {selected} FROM __THIS__")
+            for selected in lists
+            if selected
+        ]
 
     def sql(self, name: str) -> str:
         return name_sql(name_parts(name) if name in self._nested else [name])

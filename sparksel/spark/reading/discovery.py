@@ -29,6 +29,7 @@ def discover(
     jobs: Jobs,
     least: int = 1,
 ) -> Layout:
+    """Find the layout of a DataFrame's features. Levels of text are left to the census."""
     return find_layout(Schema(frame), _Probe(frame, jobs), names, exclude, least)
 
 
@@ -52,6 +53,7 @@ class _Probe:
 
 
 def slot_of(field: StructField, slot: int) -> Column:
+    """One slot of a column of vectors or arrays."""
     if kind_of(field) == "array":
         return F.get(column(field), slot)
     vector = F.unwrap_udt(column(field))
@@ -62,13 +64,13 @@ def slot_of(field: StructField, slot: int) -> Column:
 
 
 def of_size(frame: DataFrame, field: StructField, size: int) -> Column:
-    """The column, refused now if its first row has another size, and later if any other has."""
+    """A vector column that is checked for its size: the first row now, the others when read."""
     failure = F.raise_error(F.lit(check_first_size(frame, field, size)))
     return F.when(_sizes(field) != size, failure).otherwise(column(field))
 
 
 def check_first_size(frame: DataFrame, field: StructField, size: int) -> str:
-    """Gives the message for any later row."""
+    """Refuse a column whose first vector has another size. Returns the message for later ones."""
     found, jobs = declared_size(field), Jobs(frame.sparkSession)
     if found is None and not frame.isStreaming and not Upstream.of(frame, jobs).is_observed:
         found = _first_size(frame, field, jobs)

@@ -19,6 +19,7 @@ _WHOLE = re.compile(r"(tiny|small|big)?int|integer|long|decimal\(\d+, ?0\)")
 
 
 def key_text(frame: DataFrame, field: T.StructField) -> Column:
+    """A column of groups as text, which does not depend on the session's settings."""
     if isinstance(field.dataType, T.TimestampType):  # whose text goes by the session's zone
         return F.unix_micros(column(field)).cast("string")
     return spelled_alike(frame, field).cast("string")
@@ -29,7 +30,10 @@ def key_from_text(text: Column, key_type: str) -> Column:
 
 
 def key_as_fitted(frame: DataFrame, field: T.StructField, key_type: str, keys: Labels) -> Column:
-    """One null turns a pandas column of integers into floats, and 7.0 is still the group 7."""
+    """A column of groups as text, spelled as when the model was fitted, whatever its type now.
+
+    One null turns a pandas column of integers into floats, and 7.0 must still be the group 7.
+    """
     own, value = field.dataType, nan_as_null(field)
     if is_collated(field) and len(keys) <= MAX_DEALT_VALUES:
         return spelled_as(field, [key.decode() for key in keys])

@@ -31,7 +31,7 @@ class NeedsAction(Exception):
 
 @contextmanager
 def making_rdd(session: Any, dataset: Any) -> Iterator[None]:
-    """Surrounds the call that turns a JVM Dataset into an RDD, or raises `NeedsAction`."""
+    """A context in which a JVM Dataset may safely be made an RDD. Raises `NeedsAction` if not."""
     with _activated(session):
         _check_lazy(dataset.queryExecution().executedPlan())
         yield
@@ -39,7 +39,7 @@ def making_rdd(session: Any, dataset: Any) -> Iterator[None]:
 
 @contextmanager
 def _activated(session: Any) -> Iterator[None]:
-    """Code generation reads its settings from whichever session is active in the JVM's thread."""
+    """Make a session the active one in the JVM's thread, where code generation reads settings."""
     if not isinstance(session.sparkContext._gateway, ClientServer):
         raise NeedsAction("PYSPARK_PIN_THREAD is off, so calls may reach any of the JVM's threads")
     sessions = session._jvm.org.apache.spark.sql.SparkSession

@@ -102,7 +102,7 @@ def selected(frame: DataFrame, columns: Mapping[str, Column]) -> DataFrame:
 
 
 def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) -> StructField:
-    """One of inputCols, checked to be of the kind that the layout has there."""
+    """Find one of inputCols, and check that its type suits the feature's encoder."""
     field = schema.typed(inputs[at], "inputCols", *layout.encoder(at).column_types)
     if at in layout.vectors:
         check_order(field, dict(enumerate(layout.vectors[at].slot_names)))
@@ -110,7 +110,7 @@ def input_field(schema: Schema, inputs: Sequence[str], layout: Layout, at: int) 
 
 
 def _scalar_array(items: Sequence[str | Column]) -> Column:
-    """As one SQL text where it can be: a Column for each would take many calls to the JVM."""
+    """An array of numbers, as one SQL text where possible, since each Column costs JVM calls."""
     arrays = [
         F.expr(f"array({', '.join(map(str, run))})") if is_sql else F.array(*run)
         for is_sql, run in groupby(items, lambda item: isinstance(item, str))

@@ -34,7 +34,7 @@ _Decode = Callable[[Iterable[pa.RecordBatch]], Iterable[Any]]
 
 
 class SparkRows:
-    """The rows of a FrameReader. With hashing on, every pass must see the same rows."""
+    """A DataFrame as `Rows`. If rows are hashed, every pass is checked to see the same ones."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class SparkRows:
                 return action(selected(self._frame, in_lists(parts, self._columns)))
 
     def _tuned(self) -> AbstractContextManager[None]:
-        """The batch size is the session's, so the user's own Python functions would get it too."""
+        """Size Arrow batches to the rows, unless that would affect the user's own UDFs."""
         # Spark 4 limits the bytes of a batch by itself.
         would_overflow = (
             pyspark.__version__ < "4" and _SPARKS_ROWS * 8 * self._stored > _ARROW_BYTES
@@ -101,12 +101,12 @@ class SparkRows:
     def reduce_tables(
         self, summarise: Callable[[pa.Table], Summary], purpose: str, size_bytes: int
     ) -> Summary:
-        """As `reduce`, for a summary of the rows as they arrive, before they are decoded."""
+        """Make one pass that summarises Arrow tables as they arrive, without decoding them."""
         gather = replace(self.decoder, summary_bytes=size_bytes).tables
         return self.read(partial(self._reduced, gather, summarise, size_bytes), purpose)
 
     def collect(self, purpose: str) -> list[Batch]:
-        """All the rows, on the driver."""
+        """Bring all the rows to the driver."""
         batches = self.read(self._collected, purpose)
         pa.default_memory_pool().release_unused()  # or the search's arrays come on top of it
         return batches
@@ -153,7 +153,7 @@ class SparkRows:
         return size <= max(3 * _PART_BYTES, min(heap / 20, self.jobs.result_limit / 2))
 
     def accept(self, tally: Tally) -> Any:
-        """The tally's summary, if it is sound and of the same rows as the earlier ones."""
+        """Return a tally's summary, unless it holds an error or saw other rows than before."""
         if tally.error:
             raise tally.error
         if self._checksum not in (None, tally.checksum):
@@ -168,7 +168,7 @@ def reduce_records(
     summarise: Callable[[Any], Any],
     decode: _Decode = iter,
 ) -> Any:
-    """The sum of small summaries of a frame's own Arrow records; None if it has no rows."""
+    """Add up small summaries of a DataFrame's Arrow records; None if it has no rows."""
     task = ship(partial(summarise_partition, decode, summarise))
     pieces = wire.from_arrow(arrow_batches(frame.mapInArrow(task, wire.SCHEMA)))
     total = Tally.merged(wire.unpack(pieces))

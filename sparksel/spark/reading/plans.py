@@ -33,13 +33,13 @@ _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 @dataclass(frozen=True)
 class Cached:
-    """The whole cache, of which the plan may go on to drop rows and columns."""
+    """The size of the cache that a plan reads, before any filter or projection on top of it."""
 
     rows: float
     size_bytes: float
 
     def stored_per_row(self, parts: Sequence[Part]) -> float:
-        """At most. Only vectors may be sparse, and a cache does not compress them."""
+        """An upper bound on the values stored in a row, which is lower for sparse vectors."""
         in_vectors = sum(part.size for part in parts if part.is_vector)
         plain = sum(part.size for part in parts) - in_vectors
         return max(plain + min(self.size_bytes / self.rows / 8, in_vectors), 1)
@@ -47,7 +47,7 @@ class Cached:
 
 @dataclass(frozen=True)
 class Upstream:
-    """What the user's plan runs in the same tasks as a pass."""
+    """Facts about the part of the user's plan that runs in the same tasks as a pass."""
 
     only_streams: bool  # so that one task may take many partitions in turn
     runs_python: bool  # other than this package's
@@ -77,12 +77,12 @@ class Upstream:
 
 
 def _afresh(frame: DataFrame) -> DataFrame:
-    """A copy to plan, since a DataFrame keeps the settings and caches of its first planning."""
+    """A copy of a DataFrame to plan anew, since the original keeps its first plan."""
     return frame.alias("afresh")
 
 
 def _may_have_shuffled_rdd(frame: Any) -> bool:
-    """A plan does not show what lies behind an RDD."""
+    """Whether the frame comes from an RDD with a shuffle, which its plan would not show."""
     with unless_refused("Keeping the input's partitions, as its RDDs cannot be seen"):
         leaves = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
         rdds = (
@@ -101,7 +101,7 @@ def _nodes(explained: str) -> Iterator[re.Match[str]]:
 
 
 def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
-    """The cache that a frame is read from, if next to nothing is computed on the way.
+    """The cache that a frame is read from, or None if there is none or much work follows it.
 
     A cache has no figures until it is filled, which takes a job.
     """
@@ -114,7 +114,7 @@ def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
 
 
 def cache_in_plan(explained: str) -> Cached | None:
-    """Its rows are NaN if the cache has not been filled."""
+    """The cache in a plan's text, if only cheap steps follow it. Unfilled, its rows are NaN."""
     rows, size, cache_depth = 0.0, 0.0, math.inf
     for node in _nodes(explained):
         if len(node["indent"]) > cache_depth:  # how the cache was filled
@@ -132,13 +132,13 @@ def cache_in_plan(explained: str) -> Cached | None:
 
 
 def _is_cheap(node: str, arguments: str) -> bool:
-    """Spark cuts long lists short, and what it leaves out could be anything."""
+    """Whether a node of a plan is surely cheap. One whose arguments Spark cut short may not be."""
     is_whole = "more field" not in arguments
     return is_whole and node in _CHEAP_NODES and _CHEAP_CALLS.issuperset(_CALL.findall(arguments))
 
 
 def _explained(frame: Any, jobs: Jobs) -> str:
-    """What `explain` would print."""
+    """The text of a DataFrame's plan with its statistics, as `explain` would print it."""
     with unless_refused("Taking the input to be costly, as its plan cannot be read"):
         if jobs.context is None:
             return frame._explain_string(mode="cost")

@@ -66,7 +66,7 @@ class FrameReader:
         other_columns: Mapping[str, Column],
         is_fitted: bool = False,
     ) -> FrameReader:
-        """If the layout `is_fitted`, the frame's features are first checked against it."""
+        """Pack a frame's features. If the layout `is_fitted`, first check them against it."""
         parts, columns = pack_features(frame, names, validator, is_fitted)
         return cls(frame, {**columns, **other_columns}, Decoder(parts, validator))
 
@@ -78,12 +78,12 @@ class FrameReader:
         return in_lists(self.decoder.parts, self.columns)
 
     def packed(self, **extra: Column) -> DataFrame:
-        """In Arrow lists, for a plan that must stay lazy."""
+        """The packed columns as a DataFrame of Arrow lists, for a plan that must stay lazy."""
         return selected(self.frame, {**self.listed_columns, **extra})
 
     @property
     def narrowed(self) -> DataFrame:
-        """A frame whose plan shows how the features are made, and if possible nothing else."""
+        """The frame without its unused columns where that is easy, so that its plan shows less."""
         has_others = len(self.frame.columns) > len(self.columns)
         all_vectors = all(part.is_vector for part in self.decoder.parts)
         return selected(self.frame, self.columns) if has_others and all_vectors else self.frame

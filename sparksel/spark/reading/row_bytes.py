@@ -33,7 +33,7 @@ _proven: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()  # by SparkContext
 
 
 def bytes_work(session: SparkSession) -> bool:
-    """Whether rows may travel so. The first call on a JVM tries it on known values."""
+    """Whether rows may be sent as bytes. The first call on a JVM tries it on known values."""
     context = context_of(session)
     if context is None:
         return False
@@ -54,7 +54,7 @@ def or_lists() -> AbstractContextManager[None]:
 
 
 def is_fault_of_bytes(error: Exception) -> bool:
-    """A row of another class than unsafe fails the cast to text."""
+    """Whether an error came from sending rows as bytes, so that Arrow lists should be tried."""
     casts = "ClassCastException" in str(error) and "UTF8String" in str(error)
     return casts or isinstance(error, UnreadableBytesError)
 
@@ -73,7 +73,7 @@ def as_bytes(frame: DataFrame, names: Collection[str]) -> DataFrame:
 
 
 def _prove(session: SparkSession) -> None:
-    """Raises unless cells of every kind come through bit for bit."""
+    """Send known vectors and arrays as bytes, and raise unless they arrive bit for bit."""
     size = 70  # more than one word of null bits
     values = np.random.default_rng(0).standard_normal(size) * 10.0 ** np.arange(-35, 35)
     array, places = [*values[:-1].tolist(), None], [0, 33, 69]
@@ -95,7 +95,9 @@ def _prove(session: SparkSession) -> None:
     with Jobs(session).run("a trial of rows as bytes"):
         cells = as_bytes(frame, ["v", "a"])
         # Through a worker and on to the driver, since passes take either way.
-        table = pa.Table.from_batches(arrow_batches(cells.mapInArrow(lambda of: of, cells.schema)))
+        table = pa.Table.from_batches(
+            arrow_batches(cells.mapInArrow(lambda records: records, cells.schema))
+        )
     (record,) = table.combine_chunks().to_batches()
     found = decoder.raw(by_name(record))
     np.testing.assert_array_equal(dense(found.values), expected)

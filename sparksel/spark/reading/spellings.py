@@ -15,7 +15,7 @@ from sparksel.spark.schema import by_bytes, column, is_collated, nan_as_null, te
 
 
 def spelled_alike(frame: DataFrame, field: StructField) -> Column:
-    """The column, with equal values alike byte for byte, and NaN as null.
+    """A column in which values that Spark holds equal have the same bytes, with NaN as null.
 
     Collated strings take the least of their spellings, which a job finds for the commonest.
     """
@@ -31,7 +31,7 @@ def spelled_alike(frame: DataFrame, field: StructField) -> Column:
 
 
 def spelled_as(field: StructField, spellings: Iterable[str]) -> Column:
-    """A collated column as plain text, in the first of these that each value equals."""
+    """A collated column as plain text, each value as the first of `spellings` that it equals."""
     value, literals = column(field), ", ".join(map(text_literal, spellings))
     least = F.expr(f"array({literals})").cast("array<string>")
     position = F.call_function("array_position", least.cast(T.ArrayType(field.dataType)), value)

@@ -78,7 +78,7 @@ def _free_outputs(stage: DiscriminantParams, frame: DataFrame) -> dict[str, str]
 
 
 def _places(stage: DiscriminantParams, rule: Discriminant) -> Ints | None:
-    """Where each class stands in the output vectors, if that is at its own value."""
+    """Each class's position in the output vectors under indexByLabel, and otherwise None."""
     if not VectorOrder.of(stage._values()).indexByLabel:
         return None
     classes = rule.classes
@@ -141,7 +141,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowModel, Persistent
 
     @property
     def intercepts(self) -> Floats:
-        """One for each class."""
+        """The intercept of each class's score."""
         return self._rule.intercepts - self._rule.centre @ self._rule.coefficients
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
@@ -164,7 +164,7 @@ class LinearDiscriminantModel(Model, DiscriminantParams, NarrowModel, Persistent
         return as_rows(dataset).select("*", scores.alias(helper)).select("*", *added).drop(helper)
 
     def _labels(self, dataset: DataFrame) -> Column:
-        """With the collation of the label, if that is there, so that the two can be compared."""
+        """The classes as an array literal, with the label's collation so that the two compare."""
         literal: Any = {"string": text_literal, "boolean": str, "number": "{!r}D".format}
         if self._rule.classes.dtype.kind in "iu" and max(map(abs, self.classes)) > 2**53:
             literal["number"] = "{}L".format if max(self.classes) < 2**63 else "{}BD".format

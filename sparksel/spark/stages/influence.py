@@ -131,7 +131,7 @@ class InfluenceDiagnosticsModel(Model, InfluenceParams, NarrowModel, Persistent)
 
     @property
     def coefficients(self) -> DenseVector:
-        """One for each of `summary.names` after the intercept; 0 if it is aliased."""
+        """The coefficient of each of `summary.names` after the intercept; 0 if it is aliased."""
         return DenseVector(np.array(self._summary.coefficients[1:]))
 
     @property

@@ -33,7 +33,7 @@ class KeywordParams(Params):
         self._assign(params)
 
     def _assign(self, params: Mapping[str, Any]) -> Any:
-        """Every change goes through `setParams`, which a user's subclass may override."""
+        """Set Params through `setParams`, which a user's subclass may override."""
         return self.setParams(**params)  # type: ignore[attr-defined]  # `declares` adds it
 
     def _before_setting(self, params: Mapping[str, Any]) -> None:
@@ -43,7 +43,7 @@ class KeywordParams(Params):
         return {param.name: value for param, value in self._paramMap.items() if value is not None}
 
     def _values(self) -> dict[str, Any]:
-        """Those given and the defaults of the rest, without any that a subclass has added."""
+        """The value or default of each declared Param, without any that a subclass has added."""
         values = {p.name: value for p, value in self._defaultParamMap.items()} | self._given()
         return {name: value for name, value in values.items() if name in self._declared}
 
@@ -55,7 +55,7 @@ class KeywordParams(Params):
 
 
 class FittedParams(KeywordParams):
-    """A model's Params. It carries all of its estimator's, but the fit has used most of them up."""
+    """A model's Params. It has all its estimator's, and warns on a change to one that is unused."""
 
     _live_params: ClassVar[Collection[str]] = ()  # those that the model still reads
 
@@ -81,7 +81,7 @@ class FittedParams(KeywordParams):
 
 
 def _depth_of_caller() -> int:
-    """The stack level of the user's own line, which setters are not all equally far from."""
+    """The stack level of the user's own line, for a warning from any of the setters."""
     frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
     return 1 + len(list(takewhile(lambda frame: frame.f_globals is globals(), frames)))
 

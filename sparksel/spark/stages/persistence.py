@@ -39,7 +39,7 @@ class Persistent(KeywordParams, MLWritable, MLReadable):
 
 
 def recorded_name(cls: type) -> str:
-    """Our classes are recorded by their public path, which will outlive the modules behind it."""
+    """The class name that a save records: for our classes the public one, which never moves."""
     is_ours = cls.__module__.startswith("sparksel.")
     return f"{'sparksel' if is_ours else cls.__module__}.{cls.__name__}"
 
@@ -50,7 +50,7 @@ class _Writer(MLWriter):
         self._stage = stage
 
     def save(self, path: str) -> None:
-        """Unlike the inherited method, this does not begin by deleting what is there."""
+        """Save the stage. Unlike Spark's own writer, this does not first delete what is there."""
         stage = self._stage
         defaults = {param.name: value for param, value in stage._defaultParamMap.items()}
         header = document.stage_header(

@@ -87,12 +87,12 @@ class Statistics:
 
     @property
     def rows(self) -> int:
-        """How many rows of positive weight they describe."""
+        """The number of rows of positive weight that were summarised."""
         return self._sums.moments.rows
 
     @property
     def numFeatures(self) -> int:
-        """A category or a vector in inputCols counts once."""
+        """The number of features. A category or a vector in inputCols counts once."""
         return self._sums.layout.size
 
     def __add__(self, other: Statistics) -> Statistics:
@@ -128,7 +128,7 @@ class Statistics:
         return cls(UpdatableMoments.from_state(state), Label(**state["label"]), state["columns"])
 
     def _check_columns(self, names: ColumnNames, given: Collection[str]) -> None:
-        """Of a selector, which has set the Params `given`."""
+        """Check a selector's columns against those summarised. It has set the Params `given`."""
         if names.labelCols:
             raise SparkselError("Statistics hold one label. For labelCols, fit on the rows.")
         if names.inputCols is not None:

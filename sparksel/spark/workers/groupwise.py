@@ -26,7 +26,7 @@ OUTPUTS = {
 def of_partition(
     decoder: Decoder, influence: Influence, records: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """A row of `OUTPUTS` for each `key`. The records must be sorted by it."""
+    """Yield a row of `OUTPUTS` for each group in a partition that is sorted by `key`."""
     most_rows = max(_CELLS // influence.fit.parameters**2, 64)
     held: tuple[pa.Array, Floats, Floats] | None = None  # the last group, which may go on
     for record in (r.slice(at, most_rows) for r in records for at in range(0, len(r), most_rows)):
@@ -50,7 +50,7 @@ def of_partition(
 
 
 def _differ(keys: pa.Array, others: pa.Array) -> Mask:
-    """As in GROUP BY, null equals null and NaN equals NaN."""
+    """Whether keys differ, as GROUP BY sees it: null equals null, and NaN equals NaN."""
     unknown = [pc.is_null(side, nan_is_null=True) for side in (keys, others)]
     unequal = pc.and_not(pc.not_equal(keys, others), pc.and_(*unknown))
     return pc.coalesce(unequal, pc.xor(keys.is_null(), others.is_null())).to_numpy(

@@ -15,7 +15,10 @@ from sparksel.spark.workers.tallies import partition_id
 
 @dataclass(frozen=True)
 class RowsOrMoments:
-    """So one pass serves a small wide table and a large one, with no job to tell which it is."""
+    """A pass's result: the rows while they fit in `room`, and their moments once they do not.
+
+    So one pass serves a small wide table and a large one, with no job to tell which it is.
+    """
 
     plan: MomentPlan
     room: float  # in bytes

@@ -12,7 +12,7 @@ from scipy import sparse
 
 
 def portable(value: Any) -> bytes:
-    """Functions too, by value where Spark's own pickler would."""
+    """Pickle a value with its arrays as plain bytes. Functions are pickled as Spark would."""
     stream = io.BytesIO()
     _Pickler(stream, protocol=5).dump(value)
     return stream.getvalue()

@@ -27,7 +27,7 @@ Compute = Callable[[Batch], Mapping[str, Floats]]
 
 @dataclass(frozen=True)
 class RowFunction:
-    """From the `inputs` arrays to a struct of `outputs`, which is null for an unusable row."""
+    """A UDF from the packed `inputs` to a struct of `outputs`, null for an invalid row."""
 
     decoder: Decoder
     inputs: Sequence[str]
@@ -44,7 +44,7 @@ class RowFunction:
 
 
 def nullable(values: Floats, valid: Mask | None = None) -> pa.Array:
-    """Numbers or rows of numbers as Arrow, null where they hold NaN or are not `valid`."""
+    """A vector or matrix as an Arrow array, with null for rows that hold NaN or are not `valid`."""
     if valid is not None and not valid.all():
         values, known = np.full((len(valid), *values.shape[1:]), np.nan), values
         values[valid] = known
@@ -58,7 +58,7 @@ def nullable(values: Floats, valid: Mask | None = None) -> pa.Array:
 
 
 def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
-    """The same as a pandas UDF."""
+    """Run a `RowFunction` as a pandas UDF, for versions of Spark that have no Arrow UDFs."""
     types = [
         _TYPES.get(name.rpartition("_")[2], pa.list_(pa.float64())) for name in function.inputs
     ]
@@ -67,7 +67,7 @@ def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
 
 
 def epoch_texts(form: DateForm, texts: pd.Series) -> pd.Series:
-    """Days or microseconds since 1970. As text, since pandas rounds whole numbers with gaps."""
+    """Parse dates into days or microseconds since 1970, as text, which pandas cannot round."""
     counts = form.parse(pa.array(texts, pa.string())).cast(
         pa.int64() if form.has_time else pa.int32()
     )

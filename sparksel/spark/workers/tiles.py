@@ -28,6 +28,8 @@ RowsKey = tuple[int, int, int]  # partition, position in it, and a hash of the r
 
 @dataclass(frozen=True)
 class Tile:
+    """One block's columns of one batch of rows."""
+
     block: int
     rows: RowsKey
     batch: Batch
@@ -35,7 +37,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Probes:
-    """One tile's share of the requested columns, weighted and ready to multiply."""
+    """The requested columns that one tile holds, weighted and ready to multiply by other tiles."""
 
     rows: RowsKey
     places: Ints  # among the requested columns
@@ -88,7 +90,7 @@ def _tally(tile: Tile, summarise: Callable[[Tile], Any]) -> Tally:
 def extract(
     request: ColumnRequest, count: int, copies: int, items: Iterable[Any]
 ) -> Iterator[wire.Message]:
-    """The requested columns that these tiles own, addressed to blocks 0 to `copies` - 1."""
+    """Yield the requested columns that these tiles hold, addressed to each of `copies` blocks."""
     for tile in items:
         if not isinstance(tile, Tile):
             continue
@@ -104,7 +106,7 @@ def extract(
 
 
 def multiply(request: ColumnRequest, count: int, items: Iterable[Any]) -> list[wire.Message]:
-    """Each block's part of the requested columns of W. Probes come before the tiles."""
+    """Compute each block's part of the requested columns of W. `items` has the probes first."""
     probes: dict[RowsKey, list[Probes]] = defaultdict(list)
 
     def tiles() -> Iterator[Any]:

@@ -28,7 +28,7 @@ PIECES_PER_BATCH = 64
 
 
 class LostPiecesError(SparkselError):
-    """Some of an object's pieces never came."""
+    """Some pieces of a pickled object never arrived."""
 
 
 def pack(messages: Iterable[Message]) -> Iterator[Piece]:
@@ -75,10 +75,10 @@ Task = Callable[[Iterator[Any]], Iterable[Message]]
 
 
 def over_pieces(task: Task) -> Callable[[Iterable[Piece]], Iterator[Piece]]:
-    """A task from objects to messages, as a function for `mapPartitions`."""
+    """Wrap a task on Python objects as a function for `mapPartitions`."""
     return lambda pieces: pack(task(unpack(pieces)))
 
 
 def over_arrow(task: Task) -> Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]]:
-    """The same task, as a function for `mapInArrow`."""
+    """Wrap a task on Python objects as a function for `mapInArrow`."""
     return lambda batches: to_arrow(over_pieces(task)(from_arrow(batches)))

@@ -23,7 +23,7 @@ _VALUES, _MOST_VALUES = 2**20, 2**23  # in a record; wide ones are larger, since
 
 @dataclass(frozen=True)
 class FileReader:
-    """The schema of one file, and its records of some of those columns."""
+    """One open file: its schema, and a function that reads some of its columns."""
 
     schema: pa.Schema
     read: Read
@@ -32,19 +32,19 @@ class FileReader:
 def table_of(
     files: Sequence[DataFile], open_file: Callable[[DataFile], FileReader], kind: str
 ) -> LocalTable:
-    """With the columns of the first file, and then those of the partitions."""
+    """Several files as one table, with the first file's columns and then the partition keys."""
     with files[0].read_as(kind):
         first = open_file(files[0])
     keys = {key: None for file in files for key in file.partition if key not in first.schema.names}
     values = {key: key_values([file.partition.get(key) for file in files]) for key in keys}
     own = plain_schema(first.schema)
     schema = pa.schema(
-        [*own, *(pa.field(key, of.type) for key, of in values.items())], own.metadata
+        [*own, *(pa.field(key, column.type) for key, column in values.items())], own.metadata
     )
 
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
         for at, file in enumerate(files):
-            constants = {key: of[at].as_py() for key, of in values.items()}
+            constants = {key: column[at].as_py() for key, column in values.items()}
             with file.read_as(kind):
                 yield from conformed(
                     open_file(file) if at else first, file, constants, schema, names
@@ -55,7 +55,7 @@ def table_of(
 
 def plain_schema(schema: pa.Schema) -> pa.Schema:
     plain = {kind: plain_type(kind) for kind in set(schema.types)}
-    if all(kind == of for kind, of in plain.items()):
+    if all(kind == plain_kind for kind, plain_kind in plain.items()):
         return schema
     return pa.schema((field.with_type(plain[field.type]) for field in schema), schema.metadata)
 
@@ -92,7 +92,7 @@ def conformed(
 
 
 def _losslessly(column: pa.Array, field: pa.Field, file: DataFile) -> pa.Array:
-    """The column in the field's type, if it has the same values there."""
+    """Cast a later file's column to the table's type, and refuse if any value would change."""
     if column.type != (plain := plain_type(column.type)):
         column = column.cast(plain)
     if plain == field.type:

@@ -28,7 +28,7 @@ class FolderFiles:
 
 
 def _visible_files(root: Path) -> Iterator[Path]:
-    """At any depth, in order of their names. A file stands for itself."""
+    """The files under a folder that are not hidden, at any depth and in order of their names."""
     if not root.is_dir():
         yield root
         return
@@ -38,7 +38,7 @@ def _visible_files(root: Path) -> Iterator[Path]:
 
 
 def list_data(roots: Sequence[Path]) -> FolderFiles:
-    """The files that are named, and those in the folders or, if they have any, their partitions."""
+    """List the data files that Spark would read at these paths, each with its partition keys."""
     files, passed_over = list[DataFile](), list[Path]()
     for root in roots:
         paths = list(_visible_files(root))
@@ -74,7 +74,7 @@ def _data_file(path: Path, keys: dict[str, str | None]) -> DataFile:
 
 
 def _partition(folders: Sequence[str]) -> tuple[tuple[str, ...], dict[str, str | None]]:
-    """The folders above the last run of key=value folders, and that run's keys."""
+    """Split a file's folders into those above its last key=value run, and that run's keys."""
     end = max((at + 1 for at, name in enumerate(folders) if "=" in name), default=0)
     start = max((at + 1 for at, name in enumerate(folders[:end]) if "=" not in name), default=0)
     pairs = (map(unquote, name.split("=", 1)) for name in folders[start:end])
@@ -83,7 +83,7 @@ def _partition(folders: Sequence[str]) -> tuple[tuple[str, ...], dict[str, str |
 
 
 def _with_one_spelling(files: list[DataFile]) -> list[DataFile]:
-    """All must have the same keys, though Spark ignores their case."""
+    """Spell every file's partition keys as the first file does, and refuse different keys."""
     keys = list(files[0].partition) if files else []
     for file in files:
         if list(map(str.lower, file.partition)) != list(map(str.lower, keys)):
@@ -98,7 +98,7 @@ def _with_one_spelling(files: list[DataFile]) -> list[DataFile]:
 
 
 def _committed(root: Path, paths: Iterable[Path]) -> list[Path]:
-    """Those that a stream's log lists. A batch that was run again leaves its first files behind."""
+    """The files that a stream's log lists, without those left behind by a batch that was redone."""
     present = {os.path.realpath(path): path for path in paths}
     logged = {os.path.realpath(Place.of_uri(uri).path) for uri in _logged_uris(root / STREAM_LOG)}
     if missing := min(logged.difference(present), default=None):
@@ -110,7 +110,7 @@ def _committed(root: Path, paths: Iterable[Path]) -> list[Path]:
 
 
 def _logged_uris(log: Path) -> list[str]:
-    """A file for each batch lists what it added, and a compact one all that came before too."""
+    """The URIs in a stream's log, from its last compact entry and each batch after it."""
     names = (re.fullmatch(r"(\d+)(\.compact)?", entry.name) for entry in log.iterdir())
     batches = {int(found[1]): log / found[0] for found in names if found}
     first = max((number for number, file in batches.items() if file.suffix), default=0)

@@ -61,7 +61,7 @@ def _names_in(folder: Path, pattern: str) -> list[str]:
 
 
 def all_files(root: Path) -> Iterator[Path]:
-    """At any depth."""
+    """Every file under a path at any depth, hidden or not."""
     if not root.is_dir():
         yield root
     for folder, _, names in os.walk(root):
@@ -70,7 +70,7 @@ def all_files(root: Path) -> Iterator[Path]:
 
 @dataclass(frozen=True)
 class DataFile:
-    """A file of an input, with the values that the folders above it give it, as `day=3` does."""
+    """One file of an input, with the partition values of its folders, such as `day=3`."""
 
     path: Path
     partition: Mapping[str, str | None]
@@ -83,7 +83,7 @@ class DataFile:
 
     @contextmanager
     def read_as(self, kind: str) -> Iterator[None]:
-        """Surrounds one reading of it."""
+        """A context for reading the file, which words any error and notices if the file changes."""
         try:
             yield
         except SparkselError:
@@ -99,12 +99,12 @@ class DataFile:
 
     @contextmanager
     def opened(self, kind: str) -> Iterator[IO[bytes]]:
-        """Unpacked, if it is gzip or bzip2."""
+        """Open the file for its bytes, unpacking gzip and bzip2."""
         with self.read_as(kind), self.path.open("rb") as stream:
             yield decompressed(stream)
 
     def head(self, lines: int) -> bytes:
-        """Its first lines, up to any that is past the limit."""
+        """The file's first lines, stopping after any that is too long."""
         found: list[bytes] = []
         with self.opened("text") as stream:
             while len(found) < lines and (not found or len(found[-1]) <= MAX_LINE_BYTES):
@@ -117,7 +117,7 @@ class DataFile:
 
 
 def logged_table(roots: Iterable[Path]) -> tuple[str, Path] | None:
-    """The format and the folder of a table with a log, if any of these is one or lies in one."""
+    """The format and folder of a Delta or similar table, if one of these paths lies in one."""
     folders = {above for root in roots for above in (root.resolve(), *root.resolve().parents)}
     for folder in sorted(folders):
         for name, pattern in LOGGED_TABLES.items():
@@ -127,6 +127,6 @@ def logged_table(roots: Iterable[Path]) -> tuple[str, Path] | None:
 
 
 def is_hidden(name: str) -> bool:
-    """To Spark, which reads partitions such as _key=1; or because it is Excel's lock on a file."""
+    """Whether Spark would skip a file of this name, or it is Excel's lock on a workbook."""
     is_marker = name.startswith("_") and "=" not in name
     return is_marker or name.startswith((".", "~$")) or name.endswith("._COPYING_")

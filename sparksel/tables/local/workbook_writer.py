@@ -20,7 +20,7 @@ _EXACT_DIGITS = 15
 
 
 def write_workbook(table: Table, path: Path, sheet_name: str | None) -> None:
-    """Text is stored as text, and so is never a formula."""
+    """Write a table as one sheet. Text is stored as text, and so is never a formula."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -69,7 +69,7 @@ def _python_values(column: pa.Array) -> list[Any]:
 
 
 def _stored(value: Any) -> tuple[str | None, Any]:
-    """The type of a cell and its text; or no type, and a value that openpyxl stores as it is."""
+    """How to store a value: a cell type and its text, or None and a value that openpyxl takes."""
     if isinstance(value, float):
         if math.isfinite(value):
             return "n", repr(value)  # openpyxl would drop the last digit

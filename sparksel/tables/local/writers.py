@@ -38,7 +38,7 @@ _SPARK_TYPES = (
 
 
 def write_local(table: Table, staged: Path, name: str, kind: str, sheet: str | None) -> None:
-    """`name` is the path that it will have, whose suffixes say how."""
+    """Write a table to `staged`. The suffixes of its final `name` say how to pack and split it."""
     packing = next((suffix for suffix in (".gz", ".bz2") if name.lower().endswith(suffix)), "")
     if kind in ("csv", "xlsx"):
         check_flat(table.schema, kind)
@@ -81,7 +81,7 @@ def _write_columns(table: Table, path: Path, kind: str, packing: str) -> None:
 
 
 def _for_spark(schema: pa.Schema) -> dict[bytes, str]:
-    """Only by this does Spark know a vector or a category again. It must describe every column."""
+    """The Parquet metadata by which Spark recognises vectors and categories, if any."""
     fields = [
         {
             "type": spark_type_name(f.type),
@@ -141,7 +141,7 @@ def _write_json(table: Table, stream: IO[bytes]) -> None:
 
 
 def _json_text(value: object) -> str:
-    """Bytes are in Base64, as Spark writes them."""
+    """Spell a value that JSON has no type for. Bytes are in Base64, as Spark writes them."""
     return base64.b64encode(value).decode() if isinstance(value, bytes) else str(value)
 
 

@@ -26,13 +26,13 @@ _Tables = Callable[[Iterable[pa.RecordBatch]], Iterator[Cells]]
 
 
 def line_bytes() -> Column:
-    """A line of Spark's text reader, cut just past the limit, so that it can be refused."""
+    """The bytes of each line from Spark's text reader, cut just past the limit on length."""
     return F.substring(F.col("value").cast("binary"), 1, MAX_LINE_BYTES + 1)
 
 
 @dataclass(frozen=True)
 class SparkText:
-    """A `TextSource`."""
+    """Delimited files that Spark reads, as a `TextSource`."""
 
     spark: SparkSession
     pattern: str

@@ -63,7 +63,7 @@ def open_path(
     vector_size: int | None,
     scratch: Path,
 ) -> Input:
-    """What Spark has no reader for is read on the driver, from a copy in `scratch` if need be."""
+    """Open a path through Spark. Formats that it lacks are read on the driver, via `scratch`."""
     pattern = listed.pattern
     if logged := _logged_table(spark, listed.files):
         return TypedInput(SparkTable(_by_log(spark, path, *logged)), options)
@@ -94,7 +94,7 @@ def open_path(
 
 
 def _logged_table(spark: SparkSession, uris: Sequence[str]) -> tuple[str, str] | None:
-    """The format and the folder of a table with a log, if any of the files lies in one."""
+    """The format and folder of a Delta or similar table, if one of these files lies in one."""
     folders = set()
     for uri in uris:
         while (uri := posixpath.dirname(uri)) not in folders and re.match(r"[^/]+:/+[^/]", uri):
@@ -129,7 +129,7 @@ def _by_log(spark: SparkSession, path: str, name: str, folder: str) -> DataFrame
 
 @contextmanager
 def keeping_settings(spark: SparkSession) -> Iterator[None]:
-    """Reading changes one, which must hold for as long as the table is in use."""
+    """Restore, on exit, the setting that reading nanosecond timestamps from Parquet changes."""
     before = spark.conf.get(_NANOSECONDS, None)
     try:
         yield
@@ -142,7 +142,7 @@ def keeping_settings(spark: SparkSession) -> Iterator[None]:
 
 
 def _parquet_schema(spark: SparkSession, file: str) -> pa.Schema:
-    """From its footer. If that is damaged, Spark will say so."""
+    """The Arrow schema in a Parquet file's footer; empty if it is damaged, as Spark will report."""
     with suppress(pa.ArrowException, OSError):
         footer = tail(spark, file, 8 + int.from_bytes(tail(spark, file, 8)[:4], "little"))
         stored = pq.read_metadata(pa.BufferReader(b"PAR1" + footer))
@@ -151,7 +151,7 @@ def _parquet_schema(spark: SparkSession, file: str) -> pa.Schema:
 
 
 def _parquet(spark: SparkSession, pattern: str, schema: pa.Schema) -> DataFrame:
-    """Spark reads nanoseconds only as numbers, and holds timestamps to the microsecond."""
+    """Read Parquet, cutting nanosecond timestamps, which Spark lacks, to microseconds."""
     fine = {
         f.name: f.type.tz for f in schema if pa.types.is_timestamp(f.type) and f.type.unit == "ns"
     }
@@ -174,7 +174,7 @@ def _clock(micros: Column) -> Column:
 
 
 def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
-    """Spark sorts the keys; put them back in the order of the first row."""
+    """Read JSON Lines, with the columns in the order of the first row and not sorted."""
     check_line_length(max(map(len, head.splitlines()), default=0))
     check_depth(head)
     frame, first = spark.read.json(pattern, mode="FAILFAST"), []
@@ -185,6 +185,6 @@ def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
 
 
 def _first_lines(spark: SparkSession, pattern: str, count: int) -> list[bytes]:
-    """As the file's own bytes. Spark reads them, so any file system or compression works."""
+    """A file's first lines as bytes, read by Spark so that any file system or codec works."""
     lines = spark.read.text(pattern, lineSep="\n")
     return [bytes(line) for (line,) in lines.select(line_bytes()).take(count)]

@@ -84,13 +84,13 @@ def _as_frame(spark: SparkSession, table: Table) -> DataFrame:
     rows = pa.Table.from_batches(table.records(), table.arrow_schema)
     schema = from_arrow_schema(rows.schema, prefer_timestamp_ntz=True)
     return spark.createDataFrame(
-        list(zip(*(of.to_pylist() for of in rows.columns), strict=True)), schema
+        list(zip(*(column.to_pylist() for column in rows.columns), strict=True)), schema
     )
 
 
 @contextmanager
 def _staged(spark: SparkSession, path: str) -> Iterator[tuple[Any, Any]]:
-    """The file system, and a free name that takes the path's place once it is whole."""
+    """Yield the file system and a temporary path, which replaces `path` once it is written."""
     files, target = located(spark, path)
     staged, retired = (located(spark, staging_path(path))[1] for _ in range(2))
     try:
@@ -144,7 +144,7 @@ def _csv_writer(frame: DataFrame, path: str) -> Any:
 
 
 def _join_parts(folder: Path, has_header: bool) -> None:
-    """Turn Spark's directory of parts into the one file that such a name promises."""
+    """Replace Spark's folder of parts by a single file of the same name."""
     joined, parts = folder.with_name(f"{folder.name}.joined"), sorted(folder.glob("part-*"))
     opener: Any = {".gz": gzip.open, ".bz2": bz2.open}.get(parts[0].suffix, open)
     try:

@@ -18,14 +18,14 @@ from sparksel.tables.replacing import Place
 
 @dataclass(frozen=True)
 class Listing:
-    """What is at a path: the path as Spark's readers must be given it, and its files' URIs."""
+    """The files at a path: a pattern that Spark's readers can be given, and their URIs."""
 
     pattern: str
     files: Sequence[str]
 
     @classmethod
     def of(cls, session: SparkSession, path: str) -> Listing | None:
-        """A path is a pattern only if nothing has that very name."""
+        """List a path literally or, failing that, as a pattern. None if nothing is found."""
         for pattern in dict.fromkeys([literal_path(path), path]):
             if (files := files_at(session, pattern)) is not None:
                 return cls(pattern, files)
@@ -47,7 +47,7 @@ def tail(session: Any, file: str, count: int) -> bytes:
 
 
 def fetched(session: SparkSession, file: str, scratch: Path) -> Path:
-    """The file if it is local, and otherwise a copy in `scratch`."""
+    """A local path for a file: its own, or else that of a copy in `scratch`."""
     files, place = located(session, file)
     if files.getScheme() == "file":
         return Path(place.toUri().getPath())

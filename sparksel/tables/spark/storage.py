@@ -22,7 +22,7 @@ from sparksel.tables.table import Input, Table
 
 
 class SparkStorage:
-    """`scratch` is a local folder that lasts as long as the command."""
+    """Reads and writes through Spark. `scratch` is a local folder that lasts for the command."""
 
     def __init__(self, spark: SparkSession, scratch: Path) -> None:
         if not has_file_systems(spark):

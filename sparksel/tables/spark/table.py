@@ -77,7 +77,7 @@ class SparkTable:
             )
 
         return SparkTable(
-            self.frame.withColumns({name: parsed(name, of) for name, of in forms.items()})
+            self.frame.withColumns({name: parsed(name, form) for name, form in forms.items()})
         )
 
     def unpacked(

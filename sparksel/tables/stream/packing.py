@@ -21,7 +21,7 @@ Arrays = Mapping[str, pa.Array]
 
 
 class FeaturePacker:
-    """Each vector is a part of its own, and each run of plain columns becomes one list."""
+    """Packs features into parts: one for each vector, and one for each run of plain columns."""
 
     def __init__(self, names: ColumnNames, validator: Validator) -> None:
         self._layout = layout = validator.layout

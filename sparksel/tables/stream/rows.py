@@ -33,7 +33,7 @@ class HeldRecords:
         self._held: deque[pa.RecordBatch] = deque()
 
     def __call__(self, is_last_pass: bool = False) -> Iterator[pa.RecordBatch]:
-        """All the records. The last pass lets go of each as it is used."""
+        """Yield all the records. The last pass releases each one as it is used."""
         if held := self._held:
             self._held = deque() if is_last_pass else held
             yield from (held.popleft() for _ in range(len(held))) if is_last_pass else held
@@ -52,7 +52,7 @@ class HeldRecords:
 
 @dataclass(frozen=True)
 class StreamRows:
-    """Each pass decodes the records again, so memory does not grow with the rows."""
+    """Packed records as `Rows`. Each pass decodes them again, so memory does not grow."""
 
     records: Callable[[], Iterator[pa.RecordBatch]]  # packed, as the decoder reads them
     decoder: Decoder

@@ -12,6 +12,7 @@ from sparksel.core.errors import SparkselError
 
 
 def spelled(values: pa.Array) -> pa.Array:
+    """Values as text, exactly as Spark's cast to string would give them."""
     if pa.types.is_floating(values.type):
         encoded = values.dictionary_encode()
         texts = map(_as_java, encoded.dictionary.cast(pa.string()).to_pylist())
@@ -25,7 +26,7 @@ def spelled(values: pa.Array) -> pa.Array:
 
 
 def spelled_key(groups: pa.Array) -> pa.Array:
-    """For a mixed model, which knows an instant by its microseconds, in any time zone."""
+    """A mixed model's groups as text. An instant is its microseconds, whatever its time zone."""
     if getattr(groups.type, "tz", None):
         groups = groups.cast(pa.timestamp("us", groups.type.tz), safe=False).cast(pa.int64())
     return spelled(without_nan(groups))

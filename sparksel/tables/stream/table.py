@@ -32,6 +32,8 @@ from sparksel.tables.table import Diagnosis
 
 
 class LocalTable:
+    """A `Table` of Arrow records, which also serves as the `Probe` of its own columns."""
+
     def __init__(self, arrow_schema: pa.Schema, read: Read) -> None:
         self.arrow_schema = arrow_schema
         self._read = read
@@ -40,7 +42,7 @@ class LocalTable:
     def of_records(
         cls, schema: pa.Schema, records: Callable[[], Iterable[pa.RecordBatch]]
     ) -> LocalTable:
-        """For a source that cannot skip columns. Its records may have other names."""
+        """A table over a source that always gives every column, in the order of `schema`."""
 
         def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
             positions = list(map(schema.get_field_index, names))
@@ -80,7 +82,10 @@ class LocalTable:
         def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
             for record in self._read(names):
                 columns = zip(names, record.columns, strict=True)
-                changed = [changes[name][1](of) if name in changes else of for name, of in columns]
+                changed = [
+                    changes[name][1](column) if name in changes else column
+                    for name, column in columns
+                ]
                 yield pa.record_batch(changed, names=list(names))
 
         fields = [
@@ -133,7 +138,11 @@ class LocalTable:
         return None
 
     def strays(self, places: Sequence[Nominal]) -> list[float | None]:
-        sizes = {of.field.name: self.first_size(of.field) for of in places if of.slot is not None}
+        sizes = {
+            place.field.name: self.first_size(place.field)
+            for place in places
+            if place.slot is not None
+        }
         found = np.full(len(places), np.nan)
         for record in self._read(list(dict.fromkeys(place.field.name for place in places))):
             vectors = {

@@ -17,7 +17,7 @@ _SIGNS = np.frombuffer(b"+-", np.uint8)
 
 @dataclass(frozen=True)
 class Cells:
-    """Both arrays go column after column."""
+    """Some rows of text cells, as flat arrays that hold one column after another."""
 
     written: pa.Array  # as in the file
     values: pa.Array  # trimmed, and null where missing
@@ -25,7 +25,7 @@ class Cells:
 
     @classmethod
     def of(cls, written: pa.Array, width: int, missing: Sequence[str]) -> Cells:
-        """Without the rows that are blank."""
+        """Trim the cells, mark the `missing` spellings as null, and drop blank rows."""
         _, data = _buffers(written)
         may_be_padded = len(data) and (data.min() <= ord(" ") or data.max() > 127)
         values = pc.utf8_trim_whitespace(written) if may_be_padded else written
@@ -54,7 +54,7 @@ class Cells:
         return self.values.slice(at * self.rows, self.rows)
 
     def as_written(self, at: int) -> pa.Array:
-        """Null only where the cell is empty."""
+        """One column exactly as it stands in the file, with null only for an empty cell."""
         column = self.written.slice(at * self.rows, self.rows)
         return only(column, pc.binary_length(column).to_numpy() > 0)
 
@@ -80,7 +80,10 @@ class Cells:
 
 @dataclass(frozen=True)
 class Shapes:
-    """Cells with 1 for every digit but a leading 0. Numbers have few shapes to match."""
+    """Cells reduced to patterns, with 1 for every digit but a leading 0.
+
+    Numbers have few distinct shapes, so a regular expression need run only on those.
+    """
 
     distinct: pa.Array  # the last is null
     codes: Labels
@@ -103,12 +106,12 @@ class Shapes:
         return cls(pa.concat_arrays([encoded.dictionary, pa.nulls(1, pa.string())]), codes)
 
     def matching(self, pattern: str) -> Mask:
-        """Of the cells."""
+        """Whether each cell's shape matches a regular expression."""
         return matches(self.distinct, pattern)[self.codes]
 
 
 def only(cells: pa.Array, kept: Mask) -> pa.Array:
-    """Null but where `kept`, which must not be true of a null. The text is not copied."""
+    """The cells with null wherever `kept` is false, as it must be for nulls. No text is copied."""
     if kept.all():
         return cells
     buffers = [pa.array(kept).buffers()[1], *map(pa.py_buffer, _buffers(cells))]
@@ -121,7 +124,7 @@ def has_line_break(cells: pa.Array) -> bool:
 
 
 def _buffers(cells: pa.Array) -> tuple[Labels, Labels]:
-    """Where each cell starts in the bytes, followed by where the last ends; and the bytes."""
+    """A string array's offsets, counted from 0, and its bytes."""
     if not len(cells):
         return np.zeros(1, np.int32), np.empty(0, np.uint8)
     _, offsets, data = cells.buffers()

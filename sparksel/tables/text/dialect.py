@@ -23,6 +23,8 @@ _NUMBER_LIKE = re.compile(r"[+-]?[$€£¥]?[.,]?\d[\d.,]*([eE][+-]?\d+)?( ?[%�
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a delimited file is written: its encoding, delimiter, header and missing values."""
+
     encoding: Encoding
     delimiter: str
     names: Sequence[str]
@@ -148,7 +150,7 @@ def _delimiter(lines: Sequence[str], given: str | None) -> str:
 
 
 def _first_of_table(records: Sequence[Sequence[str]], width: int) -> int:
-    """Title rows begin with text and fill few of the table's cells."""
+    """The index of the table's first row, past any titles, which are text and fill few cells."""
     filled = max(sum(map(bool, row)) for row in records[len(records) // 2 :])
     for at, row in enumerate(records):
         texts = [cell for cell in row if cell]

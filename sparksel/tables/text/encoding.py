@@ -39,7 +39,7 @@ class Encoding:
 
     @classmethod
     def of(cls, head: bytes, given: str | None) -> Encoding:
-        """From a file's first bytes."""
+        """The encoding `given`, or else the one that a file's first bytes suggest."""
         if given:
             try:
                 b"text".decode(given, errors="ignore")  # refuses codecs that are not for text
@@ -129,5 +129,5 @@ def _could_be_windows(data: bytes) -> bool:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """With their ends, split where Spark splits."""
+    """Split text into lines where Spark would, keeping their line ends."""
     return io.StringIO(text, newline="")

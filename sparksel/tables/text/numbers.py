@@ -19,7 +19,7 @@ _SCIENTIFIC = r"-?\d([.,]\d+)?[eE][+-]\d\d?"
 
 
 def numbers_in(cells: pa.Array, decimal: str) -> Floats:
-    """NaN where a cell is not a number."""
+    """Parse cells as plain numbers with this decimal mark, with NaN for any other cell."""
     if decimal == ".":
         with suppress(pa.ArrowInvalid):
             return _cast(cells)
@@ -37,7 +37,7 @@ def _cast(cells: pa.Array) -> Floats:
 
 
 def integers_in(cells: pa.Array) -> pa.Array:
-    """With every digit; null where a cell is not a whole number."""
+    """Parse cells as whole numbers with all their digits, with null for any other cell."""
     return only(cells, Shapes.of(cells).matching(INTEGER)).cast(pa.decimal128(38, 0))
 
 
@@ -55,5 +55,5 @@ def _count_changed(cells: pa.Array, decimal: str) -> int:
 
 
 def count_all_changed(columns: Sequence[int], decimal: str, cells: Cells) -> Ints:
-    """For each column, the cells that would not come back from a number as they are, as 1.10."""
+    """For each column, count the cells that reading as a number would change, as it would 1.10."""
     return np.array([_count_changed(cells.column(at), decimal) for at in columns])

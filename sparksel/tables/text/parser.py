@@ -41,10 +41,10 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class Parser:
-    """From cells to the columns c0, c1, ...: the features, if any, and then `fields`.
+    """Parses cells into the columns c0, c1, ...: the features if any, and then the `fields`.
 
-    The features are one array of numbers, seconds and level indices, since Spark plans thousands
-    of separate columns very slowly.
+    The features are one array of numbers, seconds and level indices, since Spark plans thousands of
+    separate columns very slowly.
     """
 
     decimal: str

@@ -43,7 +43,7 @@ class Kind(Enum):
 
 @dataclass
 class Profile:
-    """Counts by column."""
+    """A mergeable summary of a text file: for each column, counts of its kinds of cell."""
 
     rows: int
     counts: dict[str, Ints]
@@ -135,7 +135,7 @@ class Profile:
         return "."
 
     def as_amounts(self, column: int) -> AmountEvidence | None:
-        """The evidence on a column if it holds amounts in one unit, and maybe plain numbers."""
+        """The evidence that a column holds amounts in one unit, or None if it does not."""
         found = self.amounts.get(column, AmountEvidence())
         count = {name: counts[column] for name, counts in self.counts.items()}
         decimals = {mark for mark in found.decimals if count[mark] == count["either"]}
@@ -163,7 +163,7 @@ class Profile:
         return Kind.TEXT
 
     def refusal(self, column: int, name: str, decimal: str) -> SparkselError:
-        """For a mixed column."""
+        """The error for a column that mixes numbers with text, or with another decimal mark."""
         words = sorted(self.levels(column).texts.difference(MISSING_AMONG_NUMBERS))
         if not words:
             return SparkselError(
@@ -217,11 +217,11 @@ def _amounts(
 
 
 def _swallowed(cells: Cells, delimiter: str) -> int:
-    """Between stray quotes in one column, each line break comes with a whole row's delimiters."""
+    """Count the rows that seem to have been swallowed by a cell between two stray quotes."""
     if cells.width < 3 or not has_line_break(cells.written):
         return 0
     breaks, delimiters = (
-        pc.count_substring(cells.written, of).to_numpy() for of in ("\n", delimiter)
+        pc.count_substring(cells.written, mark).to_numpy() for mark in ("\n", delimiter)
     )
     return int(breaks[delimiters == (cells.width - 1) * breaks].sum())
 

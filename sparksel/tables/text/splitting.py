@@ -34,7 +34,7 @@ class SpansLines(SparkselError):
 
 
 def pieces_of(dialect: Dialect, stream: IO[bytes]) -> Iterator[Piece]:
-    """Of one file, after its header."""
+    """Split one file, after its header, into pieces of whole rows."""
     texts = dialect.encoding.whole_lines(stream, _piece_bytes(dialect))
     leading, rest = list[str](), ""
     for text in texts:
@@ -59,14 +59,14 @@ def pieces_of(dialect: Dialect, stream: IO[bytes]) -> Iterator[Piece]:
 
 
 def from_files(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[Cells]:
-    """From the whole `content` of files."""
+    """Yield the cells of whole files, which Spark gives in the column `content`."""
     for content in (data.as_py() for record in records for data in record["content"]):
         for piece in pieces_of(dialect, decompressed(io.BytesIO(content))):
             yield cells_of(dialect, piece)
 
 
 def from_lines(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[Cells]:
-    """From `line`s, each with an id in `file` if it is in its file's first split."""
+    """Yield the cells of Spark's `line`s. `file` is set in a file's first split, for its header."""
     seen: Counter[int] = Counter()
     for record in _of_piece_size(dialect, records):
         check_line_length(pc.max(pc.binary_length(record["line"])).as_py() or 0)
@@ -127,7 +127,7 @@ def _is_padded(text: str, delimiter: str) -> bool:
 
 
 def _by_arrow(dialect: Dialect, text: str) -> pa.Array | None:
-    """None unless each line is one row, and all are as long as one another."""
+    """Split text with Arrow's fast reader; None if its rows are too irregular for that."""
     width, delimiter, has_quotes = len(dialect.names), dialect.delimiter, '"' in text
     if delimiter == " " or not delimiter.isascii() or (has_quotes and _is_padded(text, delimiter)):
         return None
@@ -159,7 +159,7 @@ def _text_types(width: int) -> pa.Schema:
 
 
 def _rectangle(dialect: Dialect, piece: list[list[str]]) -> pa.Array:
-    """Without blank rows, and blank cells past the end of the others."""
+    """Rows as one array, column after column, without blank rows or blank trailing cells."""
     rows, width = pa.array(piece, pa.list_(pa.string())), len(dialect.names)
     cells, lengths = rows.flatten(), rows.value_lengths().to_numpy()
     starts, row_of = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(rows)), lengths)

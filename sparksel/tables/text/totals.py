@@ -32,7 +32,7 @@ _SLACK = 0.01  # of the root of the other rows' sum of squares, since cells are 
 
 @dataclass(frozen=True)
 class Totals:
-    """The sums of a table's columns, and the rows that may hold them."""
+    """A mergeable summary of each column's sum, and of the rows that could be totals."""
 
     sums: Mapping[str, Floats]  # by decimal mark: the numbers' count, sum and sum of squares
     captioned: Sequence[_Row] | None  # None if there are so many that the word is a level
@@ -40,7 +40,7 @@ class Totals:
 
     @classmethod
     def of(cls, cells: Cells, values: Mapping[str, Floats], has_caption: Mask) -> Totals:
-        """`values` has a row for each column, with NaN for what is not a number."""
+        """Summarise some cells. `values` has each column's numbers, for each decimal mark."""
         sums, size = {}, 0.0
         for mark, table in values.items():
             is_number = np.isfinite(table)
@@ -57,7 +57,7 @@ class Totals:
 
     def __add__(self, other: Totals) -> Totals:
         with np.errstate(all="ignore"):
-            sums = {mark: of + other.sums[mark] for mark, of in self.sums.items()}
+            sums = {mark: sums + other.sums[mark] for mark, sums in self.sums.items()}
         captioned = None
         if self.captioned is not None and other.captioned is not None:
             captioned = [*self.captioned, *other.captioned]
@@ -97,7 +97,7 @@ class Totals:
 
     @property
     def warnings(self) -> list[str]:
-        """Once the rows that add up have gone."""
+        """Warn of a row that is called a total, but stayed because it does not add up."""
         named = [
             c
             for row in self.captioned or ()
@@ -154,7 +154,7 @@ def _is_mean(row: _Row, others: Floats, decimal: str) -> bool:
 
 
 def _agree(values: Floats, others: Floats, share: float, least: int = 1) -> bool:
-    """Whether the values are the others' sums in so great a share of the columns, and so many."""
+    """Whether a row's values are the other rows' sums, in this `share` of columns and `least`."""
     count, total, squares = others
     with np.errstate(all="ignore"):
         tells = np.isfinite(values) & ((values != 0) | (total != 0)) & (count >= _LEAST_OTHERS)

@@ -28,7 +28,7 @@ _PREFIX = b"org.apache.spark."
 
 @dataclass(frozen=True)
 class LegacyCalendar:
-    """Which of a file's values are in it. Timestamps without a zone never are."""
+    """Which of a file's types were written in Spark's legacy calendar, and in what time zone."""
 
     dates: bool
     timestamps: bool = False
@@ -46,7 +46,10 @@ class LegacyCalendar:
         return cls(dates, dates, int96, zone) if dates or int96 else None
 
     def rebased(self, column: pa.Array, is_int96: Iterator[bool]) -> pa.Array:
-        """`is_int96` tells it of each of the column's leaves in turn."""
+        """Convert a column to the Gregorian calendar.
+
+        `is_int96` yields a flag for each of its leaves.
+        """
         kind = column.type
         if pa.types.is_struct(kind):
             fields = [self.rebased(column.field(at), is_int96) for at in range(kind.num_fields)]
@@ -75,14 +78,14 @@ def _nulls(column: pa.Array) -> np.ndarray:
 
 
 def _gregorian_days(days: Ints) -> Ints:
-    """The same year, month and day. A leap day that only the Julian calendar has is 1 March."""
+    """Convert Julian day counts to the same date. A Julian-only leap day becomes 1 March."""
     since_march = days.astype(np.int64) - _JULIAN_MARCH_OF_YEAR_0
     year = (4 * since_march + 3) // 1461  # which begins in March, so that a leap day ends it
     return np.where(days < _FIRST_GREGORIAN_DAY, days + 2 - year // 100 + year // 400, days)
 
 
 def _gregorian_micros(micros: Ints, zone: str) -> Ints:
-    """The instant at which the zone's clocks showed the same date and time."""
+    """Convert legacy instants to those at which the zone's clocks showed the same date and time."""
     is_old = micros < _FIRST_DAY_OF_1900 * _DAY
     if not is_old.any():
         return micros
@@ -100,18 +103,20 @@ def _gregorian_micros(micros: Ints, zone: str) -> Ints:
 
 
 def _standard_offset(zone: str) -> tuple[int, bool]:
-    """Today's, in microseconds, and whether the zone has never had another."""
+    """A zone's standard offset today, in microseconds, and whether it is a fixed offset."""
     if fixed := re.fullmatch(r"(?:UTC?|GMT|Z)?(?:([+-])(\d\d?):?(\d\d)?)?", zone):
         minutes = 60 * int(fixed[2] or 0) + int(fixed[3] or 0)
         return minutes * 60 * 10**6 * (-1 if fixed[1] == "-" else 1), True
     with suppress(ZoneInfoNotFoundError):
         year, rules = datetime.date.today().year, ZoneInfo(zone)
         offsets = (rules.utcoffset(datetime.datetime(year, month, 1)) for month in (1, 7))
-        return min(int(of.total_seconds()) if of else 0 for of in offsets) * 10**6, False
+        return min(
+            int(offset.total_seconds()) if offset else 0 for offset in offsets
+        ) * 10**6, False
     raise ValueError(f"its timestamps before 1900 need the time zone {zone}, which is unknown here")
 
 
 def _machine_zone() -> str:
-    """Before 3.2 Spark did not record the writer's, and takes the reader's."""
+    """This machine's time zone, which Spark assumes for files from before version 3.2."""
     name = os.environ.get("TZ") or os.path.realpath("/etc/localtime").partition("zoneinfo/")[2]
     return name.lstrip(":") or "UTC"

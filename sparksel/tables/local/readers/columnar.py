@@ -88,7 +88,10 @@ def _rebased(
 def _side_by_side(
     slabs: Sequence[Callable[[], Iterator[pa.RecordBatch]]],
 ) -> Iterator[pa.RecordBatch]:
-    """Parquet's reader holds megabytes for each column, so a few at a time go to a scratch file."""
+    """Join records that are read a few columns at a time, by way of a scratch file.
+
+    Parquet's reader holds megabytes for each column, so a wide group cannot be read at once.
+    """
 
     def joined(parts: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
         columns = [column for part in parts for column in part.columns]

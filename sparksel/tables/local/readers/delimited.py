@@ -26,7 +26,7 @@ _THREADS = min(os.cpu_count() or 1, 4)  # each holds a piece and its cells
 
 @dataclass(frozen=True)
 class LocalText:
-    """A `TextSource`."""
+    """Delimited files on this machine, as a `TextSource`."""
 
     openers: Sequence[Callable[[], AbstractContextManager[IO[bytes]]]]  # one for each file
 
@@ -38,14 +38,14 @@ class LocalText:
         return LocalTable.of_records(schema, partial(self._mapped, dialect, parser))
 
     def _mapped(self, dialect: Dialect, function: Callable[[Cells], Any]) -> Iterator[Any]:
-        """In the order of the files."""
+        """Apply a function to each piece's cells on threads, and yield the results in order."""
         pending: deque[Future[Any]] = deque()
         with ThreadPoolExecutor(_THREADS) as threads:
             for opened in self.openers:
                 with opened() as stream:
                     for piece in pieces_of(dialect, stream):
                         pending.append(
-                            threads.submit(lambda of: function(cells_of(dialect, of)), piece)
+                            threads.submit(lambda piece: function(cells_of(dialect, piece)), piece)
                         )
                         if len(pending) > _THREADS:
                             yield pending.popleft().result()

@@ -72,7 +72,7 @@ def _dataset(folder: Path) -> Any:
 
 
 def _live_file(folder: Path, logged: str) -> DataFile:
-    """A shallow clone lists its source's files by their absolute paths."""
+    """Find a file that the log lists. A shallow clone gives absolute paths into its source."""
     if is_remote(logged):
         raise _needs_spark(folder, f"files on another file system, such as {logged}")
     if not (path := folder / local_path(logged)).is_file():

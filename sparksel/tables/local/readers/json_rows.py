@@ -27,7 +27,7 @@ _BETWEEN_ROWS = re.compile(r"\s*([\[,])\s*(?=\{)")
 
 
 def json_table(files: Sequence[DataFile], encoding: str | None, is_array: bool) -> LocalTable:
-    """The first row's keys come first, and the others in sort order."""
+    """JSON files as a table, with the first row's keys first and the others in sort order."""
     held = {file.path: list(_array(file, encoding)) for file in files[:1] if is_array}
 
     def pieces(file: DataFile) -> Iterable[str]:
@@ -67,7 +67,7 @@ def _lines(file: DataFile, encoding: str | None) -> Iterator[str]:
 
 
 def _array(file: DataFile, encoding: str | None) -> Iterator[str]:
-    """As JSON Lines."""
+    """Read a JSON array of objects, and yield it as pieces of JSON Lines."""
     with file.opened("JSON") as stream:
         if len(data := stream.read(MAX_JSON_BYTES + 1)) > MAX_JSON_BYTES:
             raise SparkselError(
@@ -167,7 +167,7 @@ def _common(ours: pa.DataType, theirs: pa.DataType) -> pa.DataType:
 
 
 def _settled(kind: pa.DataType) -> pa.DataType:
-    """Text stays text: dates in it are found later, as in any other format."""
+    """A column's final type. What Arrow took for timestamps stays text, for the judge to decide."""
     if pa.types.is_list(kind):
         return pa.list_(_settled(kind.value_type))
     if pa.types.is_struct(kind):

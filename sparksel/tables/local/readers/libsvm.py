@@ -30,7 +30,7 @@ _SCHEMA = pa.schema({"label": pa.float64(), "features": _VECTOR})
 
 
 def libsvm_table(files: Sequence[DataFile], size: int | None) -> LocalTable:
-    """Without a `size`, a pass finds the highest index."""
+    """LibSVM files as a table. Without the vectors' `size`, a pass finds the highest index."""
     size = size or 1 + max(
         (int(rows[2].max(initial=-1)) for file in files for rows in _rows(file)), default=0
     )
@@ -43,9 +43,10 @@ def libsvm_table(files: Sequence[DataFile], size: int | None) -> LocalTable:
                     f"{indices.max() + 1:,}. Give rows with the same features."
                 )
             constants = (
-                np.full(len(labels), of, kind) for of, kind in ((0, np.int8), (size, np.int32))
+                np.full(len(labels), value, kind)
+                for value, kind in ((0, np.int8), (size, np.int32))
             )
-            lists = (pa.ListArray.from_arrays(ends, of) for of in (indices, values))
+            lists = (pa.ListArray.from_arrays(ends, entries) for entries in (indices, values))
             vectors = pa.StructArray.from_arrays([*constants, *lists], fields=list(_VECTOR))
             yield pa.record_batch([pa.array(labels), vectors], schema=_SCHEMA)
 
@@ -53,7 +54,7 @@ def libsvm_table(files: Sequence[DataFile], size: int | None) -> LocalTable:
 
 
 def _rows(file: DataFile) -> Iterator[tuple[Floats, Labels, Labels, Floats]]:
-    """The labels, where each row's pairs end, and their indices and values."""
+    """Parse a file in pieces: the labels, where each row's pairs end, their indices and values."""
     with file.opened("LibSVM") as stream:
         for text in Encoding("utf-8").whole_lines(stream, _PIECE_BYTES):
             lines = pc.ascii_trim_whitespace(pa.array(text.splitlines(), pa.string()))

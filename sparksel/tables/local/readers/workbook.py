@@ -51,13 +51,17 @@ def open_workbook(file: DataFile, options: ReadOptions) -> DelimitedInput:
     kinds: dict[int, set[str]] = {}
     for (column, kind), row in last_seen.items():
         kinds.setdefault(column, set()).update([kind] * (row >= first_row))
-    stored = {column: how for column, of in kinds.items() if (how := _STORED.get(frozenset(of)))}
+    stored = {
+        column: how
+        for column, column_kinds in kinds.items()
+        if (how := _STORED.get(frozenset(column_kinds)))
+    }
     source = LocalText([lambda: nullcontext(io.BytesIO(data))])
     return DelimitedInput(source, dialect, options, stored, notes + _formula_notes(file.path))
 
 
 def check_one_sheet(path: Path) -> None:
-    """Before a workbook is replaced."""
+    """Refuse to overwrite a workbook that has several sheets."""
     if path.is_file():
         with _opened(path) as book:
             if len(book.sheetnames) > 1:
@@ -93,7 +97,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _loaded(stream: IO[bytes]) -> Any:
-    """With shared text as it is stored. openpyxl would undo one escape, and so forge others."""
+    """Load a workbook with its shared text still escaped. openpyxl would undo only one escape."""
     from openpyxl.cell.text import Text  # late, since it takes a while
     from openpyxl.reader.excel import ExcelReader
     from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
@@ -114,7 +118,7 @@ def _loaded(stream: IO[bytes]) -> Any:
 
 
 def _unescaped(text: str) -> str:
-    """A workbook spells a carriage return _x000D_, and likewise any other unit of UTF-16."""
+    """Undo a workbook's escapes, such as _x000D_ for a carriage return."""
     if "_x" not in text:
         return text
     units = re.sub("_x([0-9A-Fa-f]{4})_", lambda found: chr(int(found[1], 16)), text)
@@ -122,13 +126,13 @@ def _unescaped(text: str) -> str:
 
 
 def _formula_notes(path: Path) -> list[str]:
-    """Programs write formulas without their values, which only a spreadsheet works out."""
+    """A note if some formulas have no saved value, as when a program wrote the workbook."""
     with zipfile.ZipFile(path) as archive:
         sheets = [name for name in archive.namelist() if re.search(r"worksheets/[^/]*xml$", name)]
         starts = (archive.open(name).read(2**20) for name in sheets)
         lacks_values = any(
-            re.search(rb'<c (?![^>]*"str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', of)
-            for of in starts
+            re.search(rb'<c (?![^>]*"str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', start)
+            for start in starts
         )
     note = "Some formulas have no saved value, and count as empty. Save the file in a spreadsheet."
     return [note] * lacks_values
@@ -151,7 +155,7 @@ def _chosen(sheets: Sequence[Any], asked: str | None) -> tuple[Any, list[str]]:
 def _lines(
     rows: Iterable[Sequence[Any]], decimal: str
 ) -> tuple[list[str], dict[tuple[int, str], int]]:
-    """The rows as CSV, all of one width; and the last row in which each column has each type."""
+    """A sheet as lines of CSV, and the last row in which each column holds each type of cell."""
     spelled_rows, last_seen, width = [], {}, 0
     for number, row in enumerate(rows):
         cells: list[str] = []
