@@ -72,7 +72,8 @@ def select(
     Parameters
     ----------
     X : a 2-D array, a SciPy sparse matrix, or a pandas, polars or Arrow table
-        the candidates; a table's text and categories become groups, and its dates seconds
+        the candidates; a table's text and categories become groups, and its dates seconds.
+        Free text is left out with a warning, unless inputCols names it
     y : numbers, booleans or strings
         the label of each row; or, for several targets, a table or a 2-D array of numbers
     weights : numbers

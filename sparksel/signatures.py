@@ -13,7 +13,7 @@ _Target = TypeVar("_Target", bound=Callable[..., Any])
 
 
 def takes(declared: Declared) -> Callable[[_Target], _Target]:
-    """List the Params in the signature and, as `documents` does, in the docstring."""
+    """Expand a function's `**params` into the declared Params, in its signature and docstring."""
 
     def decorate(target: Any) -> Any:
         own = inspect.signature(target)

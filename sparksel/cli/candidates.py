@@ -19,7 +19,7 @@ class Candidates:
     """The columns that a command fits on, with notes on how each is read or why it is not."""
 
     vector: str | None = None
-    names: list[str] = field(default_factory=list)  # some may be left out, and only hold a number
+    names: list[str] = field(default_factory=list)  # with those left out that keep a number
     categories: list[str] = field(default_factory=list)
     dates: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # on what could have been meant otherwise
@@ -27,7 +27,8 @@ class Candidates:
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def ignored(self) -> list[str]:
+    def excluded(self) -> list[str]:
+        """The columns that are left out, and stay among `names` only to preserve the numbering."""
         return [name for name in self.names if name in self.left_out]
 
     @property
@@ -41,17 +42,17 @@ class Candidates:
         return notes
 
 
-def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
+def choose(data: Input, column_names: ColumnNames, options: Namespace) -> Candidates:
     """Decide which columns are features, by the flags and the judge, and number them."""
     given = column_list(options.inputCols, data.columns)
     excluded, included = (
         column_list(getattr(options, role, None), data.columns, indices=True)
         for role in ("exclude", "include")
     )
-    data.check_has([*roles.others, *given])
-    if both := [label for label in roles.labels if label in given]:
+    data.check_has([*column_names.others, *given])
+    if both := [label for label in column_names.labels if label in given]:
         raise label_among_inputs(both[0])  # before any row is read
-    names = given or [name for name in data.columns if name not in roles.others]
+    names = given or [name for name in data.columns if name not in column_names.others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
 
@@ -66,7 +67,7 @@ def choose(data: Input, roles: ColumnNames, options: Namespace) -> Candidates:
             verdicts[name] = replace(verdicts[name], left_out="")
     data.read_as(verdicts)
     chosen = _candidates(numbered, verdicts, remarks)
-    if len(chosen.names) == len(chosen.ignored):
+    if len(chosen.names) == len(chosen.excluded):
         reasons = [*chosen.notes, *(chosen.warnings or ["Check the input."])]
         raise SparkselError(" ".join(["No column can be a feature.", *reasons]))
     return chosen
@@ -79,7 +80,12 @@ def _numbered(
     places = {n: verdicts[n].numbering if n in verdicts else Numbering.IN_PLACE for n in names}
     movable = [name for name in names if places[name] == Numbering.LAST_UNLESS_EXCLUDED]
     in_file_order = [name for name in names if not places[name] or name in movable]
-    are_excluded = bool(movable) and set(movable) <= set(_at_positions(in_file_order, excluded))
+    pointed_to = set(movable).intersection(_at_positions(in_file_order, excluded))
+    if (are_excluded := bool(pointed_to)) and pointed_to != set(movable):
+        raise SparkselError(
+            f"A number in --exclude could mean {listing(sorted(pointed_to))} or another column, "
+            "since percentages and amounts are numbered last. Give the columns' names."
+        )
     places |= dict.fromkeys(movable, Numbering.IN_PLACE if are_excluded else Numbering.LAST)
     remark = f"A number in --exclude was taken to mean {listing(movable)}. Names leave no doubt."
     numbered = sorted(

@@ -164,7 +164,7 @@ class SavedSelection:
         return table.unpacked(first, vector, layout, slots)
 
     def _check(self, data: Input, features: Sequence[str], date_order: str | None) -> None:
-        data.check_numbers([name for name in self._numbers() if name in features])
+        data.check_numbers({name: own for name, own in self._numbers().items() if name in features})
         dates = [name for name in self._selected(Time) if name in features]
         if name := next(filter(data.holds_numbers, dates), None):
             raise SparkselError(
@@ -186,6 +186,6 @@ class SavedSelection:
         encoders = self._encoders().items()
         return [name for name, own in encoders if isinstance(own, Category) and own.is_text]
 
-    def _numbers(self) -> list[str]:
+    def _numbers(self) -> dict[str, Encoder]:
         encoders = self._encoders().items()
-        return [name for name, own in encoders if not isinstance(own, Category | Time)]
+        return {name: own for name, own in encoders if not isinstance(own, Category | Time)}

@@ -45,13 +45,13 @@ class Decoder:
 
     parts: Sequence[Part]
     validator: Validator
-    numbers_duplicates: bool = False  # for rows that are sorted by their hash and weight
+    separates_duplicates: bool = False  # for rows that are sorted by their hash and weight
     summary_bytes: int = 0  # of what a batch is reduced to, whose merging it must outweigh
 
     def batches(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
         """Decode and validate a stream of records."""
         batches = (self.validator.admit(self.raw(by_name(rows))) for rows in self.tables(records))
-        return numbered_in_order(batches) if self.numbers_duplicates else batches
+        return numbered_in_order(batches) if self.separates_duplicates else batches
 
     def with_hashes(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Add a column `hash` to each record. Bad rows are refused later, by `batches`."""

@@ -76,7 +76,7 @@ class Columns(ABC, Generic[_Field]):
         return field
 
     def label(self, names: ColumnNames) -> Label:
-        """Describe the label by its type, and check the types of the targets and the weight."""
+        """Describe the label by its type, and check those of the targets, weight and fold."""
         field = self.typed(
             names.labelCol,
             "labelCols" if names.labelCols else "labelCol",
@@ -86,6 +86,8 @@ class Columns(ABC, Generic[_Field]):
         )
         if names.weightCol:
             self.typed(names.weightCol, "weightCol", "number", "boolean")
+        if names.foldCol:
+            self.fold(names.foldCol)
         is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
         if not names.labelCols:
             return Label(field.name, self.kind(field), is_nominal)

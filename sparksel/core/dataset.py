@@ -35,7 +35,7 @@ class FirstPass:
     plan: MomentPlan
     grid: Sequence[Settings]  # the searches that will use it
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
-    numbers_duplicates: bool = False  # whether identical rows must be told apart, for the folds
+    separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
 
     @property
     def engine(self) -> str:

@@ -40,7 +40,6 @@ from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
 
 OnStep = Callable[[Step], None]
-_LABEL_TYPES = ("categorical", "auto", "continuous")  # moments for one also serve those after it
 
 
 def fit(dataset: Dataset, settings: Settings, on_step: OnStep) -> Outcome:
@@ -51,7 +50,7 @@ def fit(dataset: Dataset, settings: Settings, on_step: OnStep) -> Outcome:
 def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> list[Outcome]:
     """`fit` for several settings that read the data alike, and so share its passes."""
     names, label, first = dataset.names, dataset.label(), grid[0]
-    label_type = min((settings.label_type_for(label) for settings in grid), key=_LABEL_TYPES.index)
+    label_type = _shared_label_type(grid, label)
     first.folds.check_usable_with(names.foldCol)
 
     layout = dataset.layout(first.exclude)
@@ -62,7 +61,8 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
         roles = _checked_roles(validator.layout, grid)
     folds = first.folds.by_values(names.foldCol, fold_values) if names.foldCol else first.folds
 
-    plan = MomentPlan(label_type, folds, any(settings.robust for settings in grid), sampled=True)
+    guarded = any(settings.robust for settings in grid)
+    plan = MomentPlan(label_type, folds, guarded=guarded, sampled=True)
     searches = list(zip(roles, grid, strict=True))
     guesser = partial(guess_columns, plan=plan, searches=searches, label=label)
     request = FirstPass(replace(validator, hashed=folds.by_content), plan, grid, guesser)
@@ -75,6 +75,12 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     log.warning("The input changed between two passes: starting again, to read it only once")
     with _first_pass(dataset, replace(request, guesser=None)) as source:
         return _outcomes(dataset, source, searches, on_step)
+
+
+def _shared_label_type(grid: Sequence[Settings], label: Label) -> str:
+    """How to gather the moments. Those by class can be pooled later, but not the reverse."""
+    wanted = {settings.label_type_for(label) for settings in grid}
+    return next(kind for kind in ("categorical", "auto", "continuous") if kind in wanted)
 
 
 def _checked_roles(layout: Layout, grid: Sequence[Settings]) -> list[Roles]:
@@ -95,7 +101,7 @@ def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
         if not (source.moments.distinct and source.moments.distinct.has_duplicates):
             yield source
             return
-    with dataset.first_pass(replace(request, guesser=None, numbers_duplicates=True)) as source:
+    with dataset.first_pass(replace(request, guesser=None, separates_duplicates=True)) as source:
         yield source
 
 
@@ -130,7 +136,7 @@ def fit_source(
     if label.targets and settings.robust:
         _add_guard_of_targets(source)
     reading = read_label(source, roles, settings, label)
-    if state := reading.state:
+    if state := reading.finished_search:
         state.report_to(on_step)
     else:
         state = run_search(reading.scatter, roles, settings, on_step)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from sparksel.columnar.masks import mask
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.data.levels import MISSING, MISSING_AMONG_NUMBERS
+from sparksel.core.encoding.encoders import Encoder, Time
 from sparksel.core.errors import listing
 from sparksel.judging.doubts import Doubt
 
@@ -50,6 +51,10 @@ class DateForm:
     @property
     def type(self) -> pa.DataType:
         return pa.timestamp("us", "UTC") if self.has_time else pa.date32()
+
+    @property
+    def encoder(self) -> Encoder:
+        return Time()
 
     def parse(self, cells: pa.Array) -> pa.Array:
         """Parse text as dates or timestamps, with null for a cell that is not one."""

@@ -25,7 +25,7 @@ from sparksel.core.data.identifiers import (
     is_named_key,
     is_named_like_id,
 )
-from sparksel.core.data.levels import words_among_numbers
+from sparksel.core.data.levels import LEAST_NUMBERS, words_among_numbers
 from sparksel.core.errors import listing, not_a_category
 from sparksel.core.limits import AUTO_CLASSES
 from sparksel.judging.dates import DateForm, look_like_dates
@@ -41,13 +41,13 @@ _IDENTIFIER_ROWS = 1000
 class Numbering(IntEnum):
     """Where the command numbers a column among the features.
 
-    Scripts name features by number, so a kind that was once left out comes after the older ones.
+    Scripts name features by number, so this order must never change.
     """
 
-    IN_PLACE = 0
-    WITH_DATES = 1
-    LAST = 2
-    LAST_UNLESS_EXCLUDED = 3  # `--exclude 3` may point to its place in the file, which it keeps
+    IN_PLACE = 0  # in the order of the file
+    WITH_DATES = 1  # after those
+    LAST = 2  # after the dates, as amounts of money are
+    LAST_UNLESS_EXCLUDED = 3  # likewise, but in place if a number in --exclude points there
     NONE = 4
 
 
@@ -154,15 +154,15 @@ def _by_type(
     if levels is None:
         return plain
     if not levels.are_too_many:
-        return replace(plain, reading="category", doubt=_numbers_as_text(column, levels))
+        return replace(plain, reading="category", doubt=numbers_as_text(column, levels))
     if column.kind == "string":
-        doubt = _numbers_as_text(column, levels)
+        doubt = numbers_as_text(column, levels)
         return Verdict("category", Numbering.NONE, TOO_MANY_LEVELS, doubt=doubt)
     is_quantity = is_wanted or column.kind == "time"
     return plain if is_quantity else replace(plain, left_out="a category with too many levels")
 
 
-def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
+def numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
     """A doubt about a text column that is mostly numbers or amounts, if it is one.
 
     There is none for a category with a stray word, since the fit itself warns of that.
@@ -175,7 +175,7 @@ def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
         return None
     if words is None:
         is_amount = matches(pa.array(texts), f"{amount_pattern('.')}|{amount_pattern(',')}")
-        if not levels.are_too_many or 2 * is_amount.sum() <= len(texts):
+        if len(texts) < LEAST_NUMBERS or 2 * is_amount.sum() <= len(texts):
             return None
         words, what = list(compress(texts, ~is_amount)), "percentages or amounts of money"
     beside = f", beside {listing(words, 3)}" * bool(words)

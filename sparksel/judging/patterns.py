@@ -4,7 +4,8 @@ from __future__ import annotations
 
 OTHER_MARK = {".": ",", ",": "."}  # which groups the thousands
 SPACERS = "\u00a0\u202f'’"  # these group thousands whatever the decimal mark
-UNIT = r"%|[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|kr|zł|Kč"
+_CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|kr|zł|Kč"
+UNIT = f"%|{_CURRENCY}"
 _SIGN, _BLANKS = r"[+\-−]", "[ \u00a0\u202f]*"
 
 
@@ -23,7 +24,7 @@ def amount_pattern(decimal: str) -> str:
         f"{before}{_SIGN}{number}",
         rf"\(({before}{number}|{number}({after})?)\)",
         rf"{before}\({number}\)|\({number}\){after}",
-        f"{before}[-–]|[-–]{after}",  # how accountants write zero
+        f"({_CURRENCY}){_BLANKS}[-–]|[-–]{_BLANKS}({_CURRENCY})",  # how accountants write zero
     )
     return f"({'|'.join(forms)})"
 

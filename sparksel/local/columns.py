@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -35,13 +35,15 @@ class Feature:
     values: Floats
     encoder: Encoder = NUMBER
     texts: Sequence[str] = ()
+    is_categorical: bool = False  # whether the user has declared it a category
 
 
 def read_feature(column: Any, what: str) -> Feature:
     """Read a column of pandas, polars or Arrow by its type. `what` names it in an error."""
     if (array := as_arrow(column)) is not None:
         if pa.types.is_dictionary(array.type) or plain_type(array.type) == pa.string():
-            return _category(*_arrow_codes(array))
+            is_categorical = pa.types.is_dictionary(array.type)
+            return replace(_category(*_arrow_codes(array)), is_categorical=is_categorical)
         if arrow_kind(array.type) == "time":
             return Feature(seconds_of(array), Time())
         if pa.types.is_duration(array.type):
@@ -59,9 +61,12 @@ def read_feature(column: Any, what: str) -> Feature:
     if kind.startswith("mixed") and _holds_only(column, str | Real):
         with suppress(SparkselError):
             return Feature(read_numbers(column, what))
-        kind = "string"  # as read_csv leaves a long column of numbers with a word among them
+        codes, values = pd.factorize(column)
+        return _category(codes, map(_in_one_spelling, values))
     if kind in ("string", "categorical"):
-        return _category(*pd.factorize(column))
+        return replace(_category(*pd.factorize(column)), is_categorical=kind == "categorical")
+    if kind == "time":
+        return Feature(floats(pa.array(column)))
     return Feature(read_numbers(column, what))
 
 
@@ -69,9 +74,20 @@ def _holds_only(column: Any, types: Any) -> bool:
     return all(issubclass(kind, types) for kind in set(map(type, column.dropna())))
 
 
+def _in_one_spelling(value: Any) -> str:
+    """Spell 7, 7.0 and "7" alike. read_csv gives all three if a long column has a word in it."""
+    with suppress(ValueError):
+        number = float(value)
+        if abs(number) < 2**53 and not isinstance(value, bool):
+            return str(int(number) if number % 1 == 0 else number)
+    return str(value)
+
+
 def _category(codes: Ints, values: Iterable[Any]) -> Feature:
-    texts = list(map(str, values))
-    return Feature(np.where(codes < 0, np.nan, codes), Category(is_text=True), texts)
+    """A category from each row's position in `values`, or -1. Values of equal text are merged."""
+    places: dict[str, int] = {}
+    merged = [places.setdefault(text, len(places)) for text in map(str, values)]
+    return Feature(np.append(merged, np.nan)[codes], Category(is_text=True), list(places))
 
 
 def by_code(values: Floats, codes: Floats) -> Floats:

@@ -29,7 +29,7 @@ class LocalDataset(Dataset):
 
     def __init__(self, arguments: Arguments, settings: Settings) -> None:
         self._features = read_features(arguments.X, settings, not arguments.names_inputs)
-        self.left_out, self.warnings = self._features.left_out, self._features.warnings
+        self.left_out, self.warnings = list(self._features.left_out), self._features.warnings
         labels, self._label = read_labels(arguments.y)
         weights = None if arguments.weights is None else read_numbers(arguments.weights, "weights")
         self._raw = _checked(Batch(self._features.values, weights=weights, **labels))

@@ -13,11 +13,16 @@ from scipy import sparse
 from sparksel.columnar.packing import seconds_of
 from sparksel.core.arrays import Matrix
 from sparksel.core.data.census import Levels
-from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Time
+from sparksel.core.encoding.encoders import NUMBER, Category, Time
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.search.settings import Settings
-from sparksel.judging.judge import SAVED_INDEX, TOO_MANY_LEVELS, ColumnFacts, Verdict, judge
+from sparksel.judging.judge import (
+    SAVED_INDEX,
+    ColumnFacts,
+    judge,
+    numbers_as_text,
+)
 from sparksel.local.columns import Feature, by_code, read_feature, read_numbers
 from sparksel.local.frames import Frame, is_pandas
 
@@ -29,8 +34,19 @@ class FeatureTable:
     values: Matrix
     layout: Layout
     texts: dict[int, Sequence[str]] = field(default_factory=dict)
-    left_out: list[int] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)  # with any reason to be warned of
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        names: dict[str, list[str]] = {}
+        for at, reason in sorted(self.left_out.items()):
+            names.setdefault(reason, []).append(self.layout.name(at))
+        remedy = "To silence this, name such columns in exclude."
+        left_out = (
+            f"Left out ({why}): {listing(names[why], 40)}. {remedy}" for why in names if why
+        )
+        return [*self.doubts, *left_out]
 
     def sort_levels(self, layout: Layout) -> None:
         """Make each text feature's slot an index into the levels that the census found."""
@@ -50,51 +66,47 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
         return FeatureTable(values := _array_values(X), Layout(values.shape[1]))
     layout = Layout(len(X.names), dict(enumerate(map(str, X.names))))
     included, excluded = map(layout.find_all, (settings.include, settings.exclude))
-    indices = {*X.unnamed_index, *X.named_index} if is_judged else set()
-    left_out = [at for at, name in enumerate(X.names) if name in indices and at not in included]
-    named = [
-        layout.name(at) for at in left_out if X.names[at] in X.named_index and at not in excluded
-    ]
-    warnings = [f"Left out ({SAVED_INDEX}): {listing(named)}. {_TO_USE}"] * bool(named)
-    if (values := _plain_numbers(X)) is not None:
-        return FeatureTable(values, layout, left_out=left_out, warnings=warnings)
-
-    table = FeatureTable(np.zeros(X.table.shape, order="F"), layout, {}, left_out, warnings)
-    encoders, free_text = dict[int, Encoder](), []
-    for at in sorted(set(range(layout.size)).difference(excluded, left_out)):
-        name = layout.name(at)
-        feature = read_feature(X.column(at), f"The column {name!r}")
-        if is_judged and feature.texts and Levels.of(feature.texts, len(X.table)).are_too_many:
-            verdict = judge(_TextColumn(feature), [name], [name] * (at in included), None)[name]
-            table.warnings += _verdict_warnings(name, verdict)
-            if not verdict.date_form:
-                table.left_out.append(at)
-                free_text += [name] * (not verdict.doubt)
-                continue
-            seconds = seconds_of(verdict.date_form.parse(pa.array(feature.texts)))
-            feature = Feature(by_code(seconds, feature.values), Time())
+    values = _plain_numbers(X)
+    table = FeatureTable(np.zeros(X.table.shape, order="F") if values is None else values, layout)
+    if is_judged:
+        index, named = {*X.unnamed_index, *X.named_index}, X.named_index
+        for at in {at for at, name in enumerate(X.names) if name in index} - {*included, *excluded}:
+            table.left_out[at] = SAVED_INDEX if X.names[at] in named else ""
+    if values is not None:
+        return table
+    encoders = {}
+    for at in sorted(set(range(layout.size)).difference(excluded, table.left_out)):
+        feature = read_feature(X.column(at), f"The column {layout.name(at)!r}")
+        if is_judged and feature.texts:
+            feature = _judged(feature, at, at in included, table)
         table.values[:, at] = feature.values
-        encoders |= {at: feature.encoder} if feature.encoder is not NUMBER else {}
-        table.texts |= {at: feature.texts} if isinstance(feature.encoder, Category) else {}
-    table.warnings += [
-        f"Left out ({TOO_MANY_LEVELS}): {listing(free_text, 40)}. {_TO_MERGE}"
-    ] * bool(free_text)
+        if feature.encoder is not NUMBER:
+            encoders[at] = feature.encoder
+        if isinstance(feature.encoder, Category):
+            table.texts[at] = feature.texts
     table.layout = layout.with_encoders(encoders)
     return table
 
 
-_TO_USE = "To use it, name it in inputCols or include."
-_TO_MERGE = "To use such a column, merge its rare levels; to silence this, name it in exclude."
-
-
-def _verdict_warnings(name: str, verdict: Verdict) -> list[str]:
+def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> Feature:
+    """A text feature as the judge has it read. One that is left out becomes a constant."""
+    name, column = table.layout.name(at), _TextColumn(feature)
+    if not (levels := column.levels([name])[name]).are_too_many:
+        facts = ColumnFacts(name, "string", is_category=feature.is_categorical)
+        if doubt := numbers_as_text(facts, levels):
+            table.doubts.append(f"{doubt.finding} It is read as a category. Convert it first.")
+        return feature
+    verdict = judge(column, [name], [name] * is_wanted, None)[name]
+    if form := verdict.date_form:
+        guess = f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
+        table.doubts += [guess] * form.is_guessed
+        return Feature(
+            by_code(seconds_of(form.parse(pa.array(feature.texts))), feature.values), Time()
+        )
     if verdict.doubt:
-        return [f"{verdict.doubt.finding} It is left out. To use it, convert it first."]
-    if verdict.date_form and verdict.date_form.is_guessed:
-        return [
-            f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
-        ]
-    return []
+        table.doubts.append(f"{verdict.doubt.finding} It is left out. To use it, convert it first.")
+    table.left_out[at] = "" if verdict.doubt else verdict.left_out
+    return Feature(np.zeros(len(feature.values)))
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def cell(value: Any) -> str:
 
 
 def percentage(share: float) -> str:
-    """Format a share with enough digits that it does not round to 0% or 100%."""
+    """Format a share, with up to three decimals where fewer would round it to 0% or 100%."""
     digits = next((n for n in (1, 2, 3) if 0 < round(share, n + 2) != 1), 1)
     return f"{share:.{digits}%}"
 

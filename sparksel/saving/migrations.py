@@ -36,7 +36,7 @@ def _to_format_2(document: dict[str, Any]) -> None:
 
 
 def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Rebuild the causes of warnings from their texts, taken to hold from the saved size up."""
+    """Sort format 1's warnings into lasting ones and those that hold from the saved size up."""
     steps, warnings = state["summary"]["steps"], state["summary"]["warnings"]
     size = steps[-1]["size"] if steps else 0
     lasting = [text for text in warnings if "because include names it" in text]

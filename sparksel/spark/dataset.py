@@ -74,7 +74,7 @@ class SparkDataset(Dataset):
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         reader = self.reader(request.validator)
-        if request.numbers_duplicates:
+        if request.separates_duplicates:
             reader = reader.with_duplicates_numbered()
         return choosing.first_pass(reader, request, self.jobs)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
 import threading
@@ -73,7 +74,14 @@ def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
         if _can_collect_privately(frame.sparkSession):  # so the query itself has failed
             raise
     rows = [row.asDict(recursive=True) for row in frame.collect()]
-    return pa.Table.from_pylist(rows, to_arrow_schema(frame.schema)).to_batches()
+    return pa.Table.from_pylist(rows, arrow_schema_of(frame)).to_batches()
+
+
+def arrow_schema_of(frame: Any) -> pa.Schema:
+    """A DataFrame's schema in Arrow, with its instants in UTC."""
+    takes_zone = "timezone" in inspect.signature(to_arrow_schema).parameters  # as newer ones do
+    zone: dict[str, Any] = {"timezone": "UTC"} if takes_zone else {}
+    return to_arrow_schema(frame.schema, **zone)
 
 
 def _collected_privately(frame: Any) -> list[pa.RecordBatch]:

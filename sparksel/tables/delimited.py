@@ -15,7 +15,7 @@ from sparksel.core.data.census import Levels
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.levels import MISSING_AMONG_NUMBERS
 from sparksel.core.dataset import Dataset
-from sparksel.core.encoding.encoders import Category, Encoder, Time
+from sparksel.core.encoding.encoders import Amount, Category, Encoder
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, check_has_rows, listing, suggestion
 from sparksel.core.search.settings import Settings
@@ -69,6 +69,7 @@ class DelimitedInput:
         self._source, self._options, self._notes = source, options, notes
         self._stored_as = stored_as
         self._amounts_read: dict[str, AmountForm] = {}
+        self._fitted_marks: dict[str, str] = {}  # a model's decimal mark for each of its amounts
         self._positions = {name: at for at, name in enumerate(self.columns)}
         self._categorical = set(map(self.position, column_list(options.categorical, self.columns)))
 
@@ -196,8 +197,8 @@ class DelimitedInput:
     def holds_text(self, name: str) -> bool:
         return self.kind(name) == Kind.TEXT and self.position(name) not in self._categorical
 
-    def check_numbers(self, names: Sequence[str]) -> None:
-        absent = {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
+    def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
+        names, absent = list(fitted), {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
 
         def check(name: str, cells: Iterable[str]) -> None:
             if words := sorted(
@@ -215,6 +216,25 @@ class DelimitedInput:
         for name in names:
             if self.position(name) not in self._categorical and self.kind(name) != Kind.AMOUNT:
                 check(name, self._findings.profile.levels(self.position(name)).texts)
+            self._check_unit(name, fitted[name])
+
+    def _check_unit(self, name: str, encoder: Encoder) -> None:
+        """Refuse amounts in another unit than the model's. Plain numbers are taken as they are."""
+        found = self._findings.amounts.get(self.position(name))
+        unit, fitted = min(found.units, default="") if found else "", ""
+        if isinstance(encoder, Amount):
+            fitted, self._fitted_marks[name] = encoder.unit, encoder.decimal
+        if unit and unit != fitted and (fitted or unit == "%"):
+            raise SparkselError(
+                f"The model read {name!r} {f'in {fitted}' if fitted else 'as plain numbers'}, and "
+                f"here it is in {unit}. Write it as it was fitted."
+            )
+        if fitted == "%" and not found:
+            self._notes = [
+                *self._notes,
+                f"The model read {name!r} with 5% as 0.05. Here it holds plain numbers, which "
+                "were taken as they are.",
+            ]
 
     def kind(self, name: str) -> Kind:
         at = self.position(name)
@@ -293,7 +313,7 @@ class DelimitedInput:
                 encoders |= {at: Category(levels, is_text=True)} if levels else {}
             elif isinstance(reading, Form):
                 coded[at] = reading
-                encoders |= {at: Time()} if isinstance(reading, DateForm) else {}
+                encoders[at] = reading.encoder
         fields = [(self.position(name), self._exact_reading(name)) for name in names.others]
         parser = Parser(self._findings.decimal, fields, list(map(self.position, features)), coded)
         array = "_".join(["features", *names.others])
@@ -317,11 +337,9 @@ class DelimitedInput:
             raise findings.profile.refusal(self.position(name), name, findings.decimal)
         if kind == Kind.AMOUNT:
             shown = None if self._is_worksheet else findings.profile.shown_mark
-            delimiter = (
-                ";" if self._is_worksheet else self.dialect.delimiter
-            )  # so nothing is assumed
+            given = self._options.decimal or self._fitted_marks.get(name)
             evidence = findings.amounts[self.position(name)]
-            self._amounts_read[name] = evidence.form(name, self._options.decimal, shown, delimiter)
+            self._amounts_read[name] = evidence.form(name, given, shown, self.dialect.delimiter)
             return self._amounts_read[name]
         readings = {Kind.TEXT: Reading.TEXT, Kind.WHOLE: Reading.WHOLE}
         return self.dates.get(name) or readings.get(kind, Reading.NUMBER)

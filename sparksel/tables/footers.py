@@ -22,6 +22,7 @@ class Footer:
 
     index: Sequence[str] = ()  # those that pandas made of a DataFrame's index
     categories: Sequence[str] = ()  # those that were categorical, and are not text
+    untyped: Sequence[str] = ()  # those of Arrow's null type, which Spark reads as integers
 
     @classmethod
     def of(cls, schema: pa.Schema) -> Footer:
@@ -31,7 +32,8 @@ class Footer:
             stored = base64.b64decode((schema.metadata or {})[b"ARROW:schema"])
             schema = pa.ipc.read_schema(pa.py_buffer(stored))
         is_category = map(_is_category_of_numbers, schema.types)
-        return cls(index, list(compress(schema.names, is_category)))
+        untyped = compress(schema.names, map(pa.types.is_null, schema.types))
+        return cls(index, list(compress(schema.names, is_category)), list(untyped))
 
 
 def _is_category_of_numbers(kind: pa.DataType) -> bool:

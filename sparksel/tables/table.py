@@ -11,6 +11,7 @@ import pyarrow as pa
 from sparksel.columnar.schema import Columns
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.dataset import Dataset
+from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.influence import Influence
@@ -109,7 +110,8 @@ class Input(Examined, Protocol):
 
     def holds_numbers(self, name: str) -> bool: ...
 
-    def check_numbers(self, names: Sequence[str]) -> None: ...
+    def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
+        """Refuse columns that do not hold numbers as a model's encoders, by name, expect."""
 
     def holds_text(self, name: str) -> bool:
         """Whether a column is text that may yet be dates, and not a declared category."""
@@ -124,9 +126,10 @@ class Input(Examined, Protocol):
         texts: Sequence[str] = (),
         as_text: bool = False,
     ) -> Table:
-        """A table of some columns. The `kept` lose nothing, and the `texts` are read as text.
+        """Read the columns `names`: those in `kept` without loss, and those in `texts` as strings.
 
-        `as_text` says that they are to be written as text, and so need no type.
+        With `as_text`, for CSV output, both stay exactly as written. An input that has types of its
+        own ignores `texts` and `as_text`.
         """
 
     def dataset(self, names: ColumnNames, settings: Settings, progress: Progress) -> Dataset:

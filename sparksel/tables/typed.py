@@ -15,6 +15,7 @@ from sparksel.columnar.packing import count_present
 from sparksel.core.data.census import Levels
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.dataset import Dataset
+from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm
@@ -34,7 +35,7 @@ _FOR_TEXT = ("na_values", "delimiter", "decimal", "header", "skip_rows")
 
 
 class TypedInput:
-    """An `Input` whose format states the types of its columns, as Parquet does."""
+    """Wraps a `Table` that has its own column types (Parquet, ORC, JSON) as an `Input`."""
 
     has_decimal_commas = False
 
@@ -70,8 +71,8 @@ class TypedInput:
         is_text = schema.kind(schema.field(name, "inputCols")) == "string"
         return is_text and name not in self._categorical
 
-    def check_numbers(self, names: Sequence[str]) -> None:
-        texts = list(filter(self.holds_text, names))
+    def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
+        texts = list(filter(self.holds_text, fitted))
         for name, values in zip(texts, self.first_values(texts, _SAMPLE_ROWS), strict=True):
             if found := set(values) - {None}:  # a column of nothing but nulls may have any type
                 raise SparkselError(
@@ -84,6 +85,8 @@ class TypedInput:
         fields = {name: schema.field(name, "inputCols") for name in names}
         kinds = {name: schema.kind(field) for name, field in fields.items()}
         types = {name: schema.type_text(field) for name, field in fields.items()}
+        kinds |= dict.fromkeys(self._footer.untyped, "")
+        types |= dict.fromkeys(self._footer.untyped, "void")
         empty = self._empty([n for n in names if kinds[n] in ("number", "boolean", "time")])
         stored = {n for n in self._footer.categories if kinds.get(n) in ("number", "time")}
         declared, index = stored.union(self._categorical), set(self._footer.index)

@@ -9,7 +9,7 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from sparksel import select
+from sparksel import GreedySelectorModel, select
 
 AT = np.arange(1200)
 RANDOM = np.random.default_rng(0)
@@ -207,4 +207,54 @@ def test_amounts_in_a_typed_column_of_text_are_pointed_out(local, priced, tmp_pa
     table = pd.read_csv(priced).rename(columns={"label": "cost"}).assign(label=X + NOISE)
     said = local.json("select", written(table, tmp_path, "parquet"))["warnings"]
     for warnings in (said, select(table.iloc[:, :-1], table.label).summary.warnings):
-        assert "'cost' holds percentages or amounts of money as text" in warnings[0]
+        assert [text.split()[2] for text in warnings[:2]] == ["'rate'", "'cost'"]
+        assert all("holds percentages or amounts of money as text" in text for text in warnings[:2])
+
+
+def test_a_currency_does_not_overrule_the_files_decimal_comma(local, tmp_path):
+    table = pd.DataFrame({"cost": ["$ 5.450", "$ 900"] * 600, "x": X, "label": X + NOISE})
+    table.to_csv(path := tmp_path / "data.csv", sep=";", decimal=",", index=False)
+    assert "--decimal" in local.refusal("select", path)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "later", "result"),
+    [
+        ("{}.5", "54.5%", "as plain numbers, and here it is in %"),
+        ("${}.5", "54.5%", "in $, and here it is in %"),
+        ("{}.5%", "0.545", 0.545),
+        ("{}.450,50 €", "5.450 €", 5450),
+    ],
+)
+def test_a_model_holds_later_files_to_its_units(local, tmp_path, fitted, later, result):
+    table = pd.DataFrame({"rate": [fitted.format(1 + n % 9) for n in AT], "label": AT % 9 + X})
+    local("select", written(table, tmp_path, "csv"), "--model", model := tmp_path / "model")
+    data, output = written(table.assign(rate=later), tmp_path, "csv"), tmp_path / "out.csv"
+    if isinstance(result, str):
+        assert result in local.refusal("apply", model, data, "--output", output)
+    else:
+        assert "'rate'" in local("apply", model, data, "--output", output)
+        assert pd.read_csv(output).rate[0] == result
+
+
+def test_a_number_that_could_exclude_either_of_two_columns_is_refused(local, priced, tmp_path):
+    table = pd.read_csv(priced).assign(fee="$5")
+    assert "could mean 'rate'" in local.refusal(
+        "select", written(table, tmp_path, "csv"), "--exclude", 0
+    )
+
+
+def test_spark_transforms_the_categoricals_that_the_command_fitted(local, spark, tmp_path):
+    days = pa.array(pd.Timestamp("2024-01-01") + pd.to_timedelta(AT % 3, "D"), pa.timestamp("us"))
+    columns = {"day": days.dictionary_encode(), "code": pa.array(AT % 4).dictionary_encode()}
+    pq.write_table(pa.table({**columns, "label": AT % 3 + AT % 4 + X}), path := tmp_path / "data")
+    local("select", path, "--model", model := tmp_path / "model")
+    rows = GreedySelectorModel.load(str(model)).transform(spark.read.parquet(str(path))).take(3)
+    assert list(rows[2].selectedFeatures) == [0, 1, 0, 0, 1]
+
+
+def test_spark_writes_instants_to_a_format_that_the_driver_writes(on_spark, tmp_path):
+    table = pd.DataFrame({"at": pd.to_datetime(AT, unit="h", utc=True), "x": X, "label": X + NOISE})
+    on_spark("select", data := written(table, tmp_path, "parquet"), "--model", tmp_path / "model")
+    on_spark("apply", tmp_path / "model", data, "--keep", "at", "--output", tmp_path / "o.feather")
+    assert pd.read_feather(tmp_path / "o.feather")["at"].tolist() == table["at"].tolist()

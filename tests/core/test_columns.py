@@ -1,5 +1,6 @@
 """What `select` makes of a frame as it comes from a file, and what it warns of."""
 
+import datetime
 import io
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_dates_that_could_be_misread_are_left_out_with_the_reason():
 
 
 def test_numbers_with_a_stray_word_are_pointed_out():
-    table = pd.DataFrame({"size": pd.Series([*X[1:], "unknown"], dtype=object), "x": X})
+    table = pd.DataFrame({"size": pd.Series([*X[:9], "unknown", *X[10:]], dtype=object), "x": X})
     (warning,) = select(table, X + NOISE).summary.warnings
     assert "'size' holds numbers as text, beside 'unknown'" in warning
 
@@ -84,3 +85,26 @@ def test_levels_that_look_alike_get_a_warning(other):
         repr(other) in text and "'town'" in text for text in select(table, y).summary.warnings
     )
     assert not any("apart" in text for text in select(table, y, exclude=["town"]).summary.warnings)
+
+
+def test_numbers_that_read_csv_spelled_in_several_ways_are_one_level():
+    codes = np.resize(np.arange(150), 900)
+    mixed = [*codes[:300].tolist(), *(codes[300:600] * 1.0), *map(str, codes[600:-1]), "unknown"]
+    y = np.random.default_rng(0).normal(size=900)
+    found, wanted = (
+        select(pd.DataFrame({"code": pd.Series(column, dtype=object)}), y, include=[0]).summary
+        for column in (mixed, [*map(str, codes[:-1]), "unknown"])
+    )
+    assert found.fit.contributions == wanted.fit.contributions
+
+
+def test_fractions_in_text_get_a_warning_unless_they_are_declared_a_category():
+    table = pd.DataFrame({"dose": (AT % 40 / 8).astype(str), "x": X})
+    assert "'dose' holds numbers as text" in select(table, X + NOISE).summary.warnings[0]
+    assert not select(table.astype({"dose": "category"}), X + NOISE).summary.warnings
+
+
+def test_a_time_of_day_in_pandas_is_seconds():
+    table = pd.DataFrame({"at": [datetime.time(n % 24) for n in AT]})
+    effect = select(table, AT % 24 + NOISE / 1e6).summary.fit.contributions[0].effects[0]
+    assert effect.coefficient == pytest.approx(1 / 3600)

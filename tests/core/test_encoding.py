@@ -1,4 +1,4 @@
-"""A new kind of feature is one encoder, and a census adds up in any order."""
+"""An encoder may bring terms of its own, and a census adds up in any order."""
 
 from dataclasses import dataclass, replace
 

@@ -65,24 +65,24 @@ def diagnose(storage: Storage, options: Namespace) -> None:
 
 def _features(
     data: Input,
-    roles: ColumnNames,
+    names: ColumnNames,
     shown: list[str],
     saved: SavedSelection | None,
     options: Namespace,
 ) -> tuple[Candidates, Table]:
     """Choose the features, from a saved selection if there is one, and read their table."""
     excluded = column_list(options.exclude, data.columns)
-    keys = list(filter(None, [roles.randomGroupCol]))  # as text: 007 and 7 may be two patients
+    keys = list(filter(None, [names.randomGroupCol]))  # as text: 007 and 7 may be two patients
     for name in set(keys).difference(data.columns):
         check_one_factor(name)
-    data.check_has([*roles.others, *shown, *([] if saved else excluded)])
+    data.check_has([*names.others, *shown, *([] if saved else excluded)])
     if saved:
-        chosen = saved.candidates(excluded, [roles.labelCol, *keys])
+        chosen = saved.candidates(excluded, [names.labelCol, *keys])
         return chosen, saved.table(
-            data, chosen.names, roles.others, shown, keys, options.date_order
+            data, chosen.names, names.others, shown, keys, options.date_order
         )
-    chosen = candidates.choose(data, roles, options)
+    chosen = candidates.choose(data, names, options)
     chosen.names = [name for name in chosen.names if name not in (*excluded, *chosen.left_out)]
-    used = [*chosen.names, *filter(None, [chosen.vector]), *roles.others]
+    used = [*chosen.names, *filter(None, [chosen.vector]), *names.others]
     only_shown = [name for name in shown if name not in used]
     return chosen, data.table(list(dict.fromkeys(used + shown)), only_shown, keys)

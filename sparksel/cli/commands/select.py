@@ -27,6 +27,7 @@ from sparksel.tables.table import Storage
 
 
 def select(storage: Storage, options: Namespace) -> None:
+    """Open the input, decide which columns are features, fit, and deliver the result."""
     data = open_to_fit(storage, options)
     params = params_of(options, SELECTOR_PARAMS, data.columns)
     asked, included, excluded = (
@@ -41,7 +42,7 @@ def select(storage: Storage, options: Namespace) -> None:
         featuresCol=chosen.vector,
         inputCols=chosen.names or None,
         include=included or None,
-        exclude=excluded + chosen.ignored or None,
+        exclude=excluded + chosen.excluded or None,
         groups=groups,
     )
     settings, names = Settings.of(params), ColumnNames.of(params)
@@ -80,10 +81,10 @@ def _explained(
     columns: Sequence[str],
     name: str | int,
 ) -> str:
-    roles = {names.foldCol: "the folds", names.weightCol: "the weights"}
-    roles |= dict.fromkeys(names.labels, "the label")
-    if isinstance(name, str) and name in roles:
-        return f"{name}: it holds {roles[name]}, so never a candidate"
+    purposes = {names.foldCol: "the folds", names.weightCol: "the weights"}
+    purposes |= dict.fromkeys(names.labels, "the label")
+    if isinstance(name, str) and name in purposes:
+        return f"{name}: it holds {purposes[name]}, so never a candidate"
     if isinstance(name, str) and name in chosen.left_out:
         return f"{name}: left out before the search ({chosen.left_out[name]})"
     if chosen.names and name in columns and name not in chosen.names:

@@ -95,7 +95,10 @@ class TermScorer:
     def _fill_in_singles(
         self, into: Comparison, span: Span, positions: Ints, block: Ints
     ) -> Floats:
-        """Score terms of one column, each of which adds |e|^2 / d. Returns `NewAxes.mixing`."""
+        """Write the change of fit for each term of one column to `into`.
+
+        Returns the inverse norms of their residuals, as `NewAxes.mixing`.
+        """
         columns = block[:, 0]
         residual, cross = (values.take(columns, axis=-1) for values in span.residuals)
         free = residual > self.active.least_residual[columns]

@@ -18,7 +18,7 @@ MISSING_AMONG_NUMBERS = ("None", "none", "-", "--", "–", "—", ".")  # in tex
 _ANY_MISSING = {"", *map(str.lower, MISSING + MISSING_AMONG_NUMBERS)}
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d*)?([eE][+-]\d+)?")  # with a leading zero it is a code
 _FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*")
-_LEAST_TEXTS = 10
+LEAST_NUMBERS = 10  # fewer distinct numbers in text may well be meant as levels
 
 
 def lookalikes(texts: Iterable[str]) -> list[str]:
@@ -48,5 +48,5 @@ def words_among_numbers(texts: Collection[str]) -> list[str] | None:
     words = sorted(text for text in texts if not _NUMBER.fullmatch(text))
     has_gaps = bool(words) and {word.strip().lower() for word in words} <= _ANY_MISSING
     fractions = sum(bool(_FRACTION.fullmatch(text)) for text in texts)
-    has_fractions = len(texts) >= _LEAST_TEXTS and 3 * fractions >= len(texts)
+    has_fractions = len(texts) >= LEAST_NUMBERS and 3 * fractions >= len(texts)
     return words if has_fractions or (has_gaps and len(texts) > AUTO_CLASSES) else None

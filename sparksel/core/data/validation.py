@@ -27,8 +27,8 @@ class Validator:
     label_name: str = "label"
     weight_name: str = "weight"
     handle_invalid: str = "error"
-    ignored: Sequence[int] = ()  # excluded features: what they hold does not matter
-    hashed: bool = False
+    excluded: Sequence[int] = ()  # features whose values do not matter
+    hashed: bool = False  # whether rows get a hash, for folds or to notice a changing input
     target_names: Sequence[str] = ()  # if there are several
     group_name: str = ""
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
@@ -39,14 +39,14 @@ class Validator:
         layout: Layout,
         names: ColumnNames,
         handle_invalid: str,
-        ignored: Sequence[int] = (),
+        excluded: Sequence[int] = (),
     ) -> Validator:
         return cls(
             layout,
             label_name=names.labelCol,
             weight_name=names.weightCol or "",
             handle_invalid=handle_invalid,
-            ignored=ignored,
+            excluded=excluded,
             target_names=names.labelCols or (),
             group_name=names.randomGroupCol or "",
         )
@@ -71,8 +71,8 @@ class Validator:
                     f"{np.nanmin(raw.weights):g}. Correct or filter out such rows."
                 )
             raw = raw.take(raw.weights != 0)
-        if self.ignored:
-            raw = replace(raw, values=self._blank_ignored(raw.values))
+        if self.excluded:
+            raw = replace(raw, values=self._blank_excluded(raw.values))
         invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group)
         if not self.keeps_gaps:
             invalid |= rows_with_gaps(raw.values)
@@ -86,7 +86,7 @@ class Validator:
         return raw
 
     def with_hashes(self, raw: Batch) -> Batch:
-        return raw.with_hashes(~self._ignored_slots if self.ignored else None, self.keeps_gaps)
+        return raw.with_hashes(~self._excluded_slots if self.excluded else None, self.keeps_gaps)
 
     def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
         """Expand the rows that a model can score, and say which those are. Nothing is refused.
@@ -106,18 +106,18 @@ class Validator:
         return replace(raw, values=self.layout.expand(raw.values)), usable
 
     @property
-    def _ignored_slots(self) -> Mask:
-        return np.isin(self.layout.slot_features, self.ignored)
+    def _excluded_slots(self) -> Mask:
+        return np.isin(self.layout.slot_features, self.excluded)
 
-    def _blank_ignored(self, values: Matrix) -> Matrix:
+    def _blank_excluded(self, values: Matrix) -> Matrix:
         """Zero the excluded features if they hold gaps or huge values. That takes a copy."""
-        ignored = self._ignored_slots
+        excluded = self._excluded_slots
         if sparse.issparse(values):
-            ignored = ignored[values.indices]
+            excluded = excluded[values.indices]
         stored = values.data if sparse.issparse(values) else values
-        if float(np.abs(stored[..., ignored]).max(initial=0)) < _HARMLESS:
+        if float(np.abs(stored[..., excluded]).max(initial=0)) < _HARMLESS:
             return values
-        stored = np.where(ignored, 0, stored)
+        stored = np.where(excluded, 0, stored)
         return with_data(values, stored) if sparse.issparse(values) else stored
 
     def _missing_counts(self, invalid: Batch) -> dict[str, int]:

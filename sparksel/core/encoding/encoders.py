@@ -1,6 +1,6 @@
 """An encoder for each kind of feature: how its values become columns, and how it is saved.
 
-To add a kind, subclass `Encoder` and list it in `ENCODERS`. docs/architecture.md has the rest.
+To add a kind, subclass `Encoder` and list it in `ENCODERS`. docs/architecture.md has the steps.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ DENSE_INDICATORS = 64  # with more indicator columns than this, a batch is kept 
 class Encoder:
     """How one feature becomes columns. The base class is for a plain number, which is one."""
 
-    saved_keys: ClassVar[Sequence[str]] = ()  # the lists that this kind has in a saved layout
+    saved_keys: ClassVar[Sequence[str]] = ()  # this kind's lists in a saved layout, even if empty
     is_expanded: ClassVar[bool] = False  # whether `expand` computes its columns from its slots
 
     @property
@@ -64,7 +64,7 @@ class Encoder:
         return slots
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
-        """What this feature adds to each list in `saved_keys`."""
+        """What this feature adds to the lists in a saved layout."""
         return {}
 
     @classmethod
@@ -92,6 +92,21 @@ class Time(Encoder):
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
         return dict.fromkeys(state["times"], cls())
+
+
+@dataclass(frozen=True)
+class Amount(Encoder):
+    """A number that a text file gave as a percentage or as money. Later files must agree."""
+
+    unit: str
+    decimal: str
+
+    def saved_entries(self, feature: int) -> dict[str, Any]:
+        return {"amounts": (feature, self.unit, self.decimal)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
+        return {at: cls(unit, decimal) for at, unit, decimal in state.get("amounts", ())}
 
 
 @dataclass(frozen=True)
@@ -141,7 +156,7 @@ class Category(Encoder):
 
     @property
     def column_types(self) -> Sequence[str]:
-        return ("number", "boolean", "string") if self.is_text else ("number", "boolean")
+        return ("number", "boolean", "string", "time") if self.is_text else ("number", "boolean")
 
     @property
     def num_columns(self) -> int:
@@ -182,7 +197,7 @@ class Category(Encoder):
         return {at: cls(levels, at in texts) for at, levels in state["levels"]}
 
 
-ENCODERS: Sequence[type[Encoder]] = (Time, Vector, Category)
+ENCODERS: Sequence[type[Encoder]] = (Time, Amount, Vector, Category)
 
 
 def is_stray(codes: Floats, num_levels: Ints | int) -> Mask:

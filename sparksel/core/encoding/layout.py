@@ -61,19 +61,20 @@ class Layout:
         return self.names.get(feature, f"feature_{feature}")
 
     def encoder(self, feature: int) -> Encoder:
+        """A feature's encoder, which is `NUMBER` if it has no entry."""
         return self.encoders.get(feature, NUMBER)
 
     @cached_property
     def categories(self) -> dict[int, Category]:
-        return self.encoders_of(Category)
+        return {at: own for at, own in sorted(self.encoders.items()) if isinstance(own, Category)}
 
     @cached_property
     def vectors(self) -> dict[int, Vector]:
         return self.encoders_of(Vector)
 
     def encoders_of(self, kind: type[Encoder]) -> dict[int, Any]:
-        """The encoders of one kind, by feature in ascending order."""
-        return {at: own for at, own in sorted(self.encoders.items()) if isinstance(own, kind)}
+        """The encoders of exactly this class, by feature in ascending order."""
+        return {at: own for at, own in sorted(self.encoders.items()) if type(own) is kind}
 
     def with_encoders(self, encoders: Mapping[int, Encoder]) -> Layout:
         return replace(self, encoders={**self.encoders, **encoders})
@@ -269,7 +270,7 @@ class Layout:
         lists: dict[str, list[Any]] = {key: [] for kind in ENCODERS for key in kind.saved_keys}
         for feature, encoder in sorted(self.encoders.items()):
             for key, entry in encoder.saved_entries(feature).items():
-                lists[key].append(entry)
+                lists.setdefault(key, []).append(entry)
         return {
             "size": self.size,
             "names": list(self.names.items()),

@@ -26,7 +26,7 @@ _NO_VARIANCE = 1e-9  # of a group's effect, over that of the noise in its mean
 
 @dataclass(frozen=True)
 class GeneralizedFit:
-    """The generalised least squares fit for one value of D, on the ordinary fit's axes."""
+    """The GLS fit for one random-effect covariance D, as a shift from the OLS estimates."""
 
     damping: Floats  # (I + RDR')^-1 for each group
     inverse: Floats  # of Q'H^-1 Q

@@ -55,7 +55,7 @@ def row_number_warnings(
         if KeyEvidence.of(values * 1.0).numbers_the_rows(name, rises[at], total_rows):
             warnings[numbers[at]] = (
                 f"{name!r} is selected, but seems only to number the rows. It then predicts "
-                "through their order, which new rows will not share. Unless it stands for time, "
-                "name it in exclude."
+                "through their order, which new rows will not share. Unless it is a time or a "
+                "rank, name it in exclude."
             )
     return warnings

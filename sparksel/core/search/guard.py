@@ -29,7 +29,7 @@ _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a
 
 
 @dataclass(frozen=True)
-class Doubts:
+class Vetoes:
     """The guard's judgement of each term in a comparison."""
 
     vetoed: Mask
@@ -71,14 +71,14 @@ class Guard:
         self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
 
-    def on_adding(self, scorer: TermScorer, comparison: Comparison, without: int | None) -> Doubts:
+    def on_adding(self, scorer: TermScorer, comparison: Comparison, without: int | None) -> Vetoes:
         """Judge the candidates of a comparison."""
         inflation = self._highest[comparison.terms]
         if (groups := self._is_group[comparison.terms]).any():
             inflation[groups] = self._of_groups(scorer, comparison.terms[groups], without)
         return self._doubts(comparison, inflation)
 
-    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Doubts:
+    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Vetoes:
         """Judge selected terms, each as if it had left and were a candidate again."""
         inflation = self._highest[comparison.terms]
         # A group's inflation is at most that of its worst column, which spares most the work.
@@ -103,15 +103,15 @@ class Guard:
         deflated = np.bincount(owners, shares / inflation, len(groups))
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
-    def _doubts(self, comparison: Comparison, inflation: Floats) -> Doubts:
+    def _doubts(self, comparison: Comparison, inflation: Floats) -> Vetoes:
         if not (inflation > self._limit).any():  # as on most tables
-            return Doubts(np.zeros(len(inflation), dtype=bool), inflation, np.zeros(len(inflation)))
+            return Vetoes(np.zeros(len(inflation), dtype=bool), inflation, np.zeros(len(inflation)))
         change, separating = comparison.change, comparison.separating
         statistic = self._rows * np.where(separating, 1.0, change.information)
         rank = np.maximum(change.rank, 1)
         fails = self._is_weak(statistic, inflation, rank) & ~self._is_spared(comparison.terms, rank)
         vetoed = fails & (separating | (change.rank > 0))
-        return Doubts(vetoed, inflation, statistic / inflation - self._ebic.whole_charge(rank))
+        return Vetoes(vetoed, inflation, statistic / inflation - self._ebic.whole_charge(rank))
 
     def _is_weak(self, statistic: Any, inflation: Floats, rank: Any) -> Mask:
         least = self._share * self._ebic.whole_charge(rank) * inflation

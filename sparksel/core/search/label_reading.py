@@ -22,9 +22,11 @@ _TRIAL_FEATURES = 32  # the trial searches go at least this far, so a small cap 
 
 @dataclass(frozen=True)
 class LabelReading:
+    """Whether the label is classes or a number, as the `scatter` to search on, and why."""
+
     scatter: Scatter
     reason: str
-    state: SearchState | None = None  # a trial search, if it was the very search that is wanted
+    finished_search: SearchState | None = None  # a trial that was also the search asked for
     hint: str = ""  # for the warning on an empty selection
 
     @property

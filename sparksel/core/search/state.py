@@ -13,7 +13,7 @@ from sparksel.core.algebra.ftest import partial_f
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.search.criteria import Criterion
-from sparksel.core.search.guard import Doubts, Guard
+from sparksel.core.search.guard import Guard, Vetoes
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.ties import Ties
 
@@ -30,7 +30,7 @@ class Scored:
     comparison: Comparison
     values: Floats
     guarded: Floats  # the same as a search sees them, after the guard's vetoes
-    doubts: Doubts | None
+    doubts: Vetoes | None
 
     def position(self, term: int) -> int:
         return int(np.searchsorted(self.comparison.terms, term))
@@ -71,12 +71,12 @@ class SearchState:
         self.selected: list[int] = []  # in order of entry
         self.candidates_scored = 0
         self.highest_rank = 0
-        self.leaks: dict[int, list[int]] = {}  # `leak`, for each size on the route that has one
-        self.explained = {0: 0.0}  # 1 - Wilks' lambda, which in regression is R^2; likewise
+        self.leaks: dict[int, list[int]] = {}  # by size, the `leak` at each that has one
+        self.explained = {0: 0.0}  # by size: R^2 or, for classes, 1 - Wilks' lambda
         self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
         self._scorer = scorer
         self._alpha, self._beta = thresholds
-        self._fork: int | None = None
+        self._fork: int | None = None  # the step at which a cut began; see `Path`
         self._relative = relative
         self._max_rank, self._max_terms = max_rank, max_terms
         self._empty_score = float(criterion.score(scorer.current()))

@@ -76,7 +76,10 @@ class _RddStore:
             return self._run(both, partial(tiles.multiply, request, self._count))
 
     def _run(self, rdd: Any, task: wire.Task) -> list[Any]:
-        """Run a task over an RDD as a DataFrame action, since it may compute the user's plan."""
+        """Run a task on each partition, and list the results.
+
+        It goes through a DataFrame action, since this job may have to compute the user's plan.
+        """
         results = rdd.mapPartitions(ship(wire.over_pieces(task)))
         rows: Any = self._jobs.session.createDataFrame(results, wire.SCHEMA, verifySchema=False)
         return list(wire.unpack(rows.collect()))

@@ -1,6 +1,7 @@
 """Chooses the cheapest engine for the first pass over a DataFrame, and runs it.
 
-docs/scale.md describes the engines: `columns`, `gram`, `driver` and `blocks`.
+docs/scale.md describes the engines: `columns` (which is `read_on_guess`), `gram`, `driver` and
+`blocks`.
 """
 
 from __future__ import annotations

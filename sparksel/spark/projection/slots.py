@@ -29,7 +29,7 @@ def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
             slots = [vector_slot(sql, at) for at in range(size)]
         case Time():
             slots = [_double(seconds_sql(sql))]
-        case _:
+        case _:  # the feature itself, whatever columns the search made of it
             slots = [_double(sql)]
     if layout.fills is None:
         return slots

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pyspark.ml import Transformer
 from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
 
-from sparksel.core.encoding.encoders import Category, Time, Vector
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Vector
 from sparksel.core.errors import SparkselError
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
@@ -17,6 +17,7 @@ from sparksel.spark.schema import name_parts, name_sql
 
 
 def stock_stages(projection: Projection) -> list[Transformer]:
+    """Spark's own stages that give the same output as the projection."""
     names, layout, output = projection.names, projection.layout, projection.output
     if not has_stock_stages():
         raise SparkselError(
@@ -49,16 +50,19 @@ def stock_stages(projection: Projection) -> list[Transformer]:
                 continue
             case Vector(is_array=False):
                 sql = helpers.struct(name)
-            case Vector() | Time() | Category(is_text=True):
-                sql = helpers.sql(name)
-            case _ if fills:
-                sql = helpers.sql(name)
-            case _:
+            case encoder if not fills and _passes_unchanged(encoder):
                 parts.append(helpers.plain(name))
                 continue
+            case _:
+                sql = helpers.sql(name)
         parts += map(helpers.add, feature_sql(layout, at, sql))
     assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
     return [*helpers.stages(), *hints, assembler]
+
+
+def _passes_unchanged(encoder: Encoder) -> bool:
+    """Whether a feature's output is its input column: a plain number, or a category's index."""
+    return encoder == NUMBER or (type(encoder) is Category and not encoder.is_text)
 
 
 class _Helpers:

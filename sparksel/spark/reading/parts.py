@@ -61,7 +61,7 @@ def pack_features(
         return parts, packed
 
     check_inputs(inputs := names.inputCols, layout)
-    read = set(range(layout.size)).difference(validator.ignored).union(layout.vectors)
+    read = set(range(layout.size)).difference(validator.excluded).union(layout.vectors)
     fields = {at: input_field(schema, inputs, layout, at) for at in read}
     if is_fitted:
         check_levels(layout, {at: f.metadata.get("ml_attr", {}) for at, f in fields.items()})
@@ -119,7 +119,7 @@ def _scalar_array(items: Sequence[str | Column]) -> Column:
 
 
 def _scalar(schema: Schema, field: StructField | None, encoder: Encoder) -> str | Column:
-    """The value of a feature's slot, as SQL if possible. An ignored feature has no `field`."""
+    """The value of a feature's slot, as SQL if possible. An excluded feature has no `field`."""
     if field is None:
         return "0D"
     match encoder:

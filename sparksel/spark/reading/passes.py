@@ -84,7 +84,7 @@ class SparkRows:
     @cached_property
     def _as_bytes(self) -> DataFrame | None:
         # Numbered duplicates have been through Python once, and are in lists already.
-        would_gain = self.decoder.parts and not self.decoder.numbers_duplicates
+        would_gain = self.decoder.parts and not self.decoder.separates_duplicates
         if not would_gain or not bytes_work(self.jobs.session):
             return None
         packed = selected(self._frame, self._columns)

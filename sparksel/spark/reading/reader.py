@@ -101,7 +101,7 @@ class FrameReader:
         columns = {name: F.col(name) for name in packed.columns}
         parts = [replace(part, is_vector=False) for part in self.decoder.parts]
         return FrameReader(
-            ordered, columns, replace(self.decoder, parts=parts, numbers_duplicates=True)
+            ordered, columns, replace(self.decoder, parts=parts, separates_duplicates=True)
         )
 
     def _with(self, validator: Validator) -> FrameReader:

@@ -12,7 +12,6 @@ import pyarrow as pa
 from pyspark.ml.functions import vector_to_array
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_schema
 
 from sparksel.columnar.discovery import slot_metadata
 from sparksel.columnar.schema import NOMINAL
@@ -25,7 +24,7 @@ from sparksel.report.progress import Progress
 from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.engines.regression import regress
 from sparksel.spark.engines.scoring import highlights
-from sparksel.spark.jobs import arrow_batches
+from sparksel.spark.jobs import arrow_batches, arrow_schema_of
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.reading.passes import reduce_records
 from sparksel.spark.schema import Schema, column
@@ -44,7 +43,7 @@ class SparkTable:
 
     @property
     def arrow_schema(self) -> pa.Schema:
-        return to_arrow_schema(self.frame.schema)
+        return arrow_schema_of(self.frame)
 
     def select(self, names: Sequence[str]) -> SparkTable:
         if list(names) == self.frame.columns:

@@ -57,8 +57,6 @@ class StreamDataset(Dataset):
         return self._schema.label(self.names)
 
     def layout(self, exclude: Features | None, least: int = 1) -> Layout:
-        if self.names.foldCol:
-            self._schema.fold(self.names.foldCol)
         if self.names.randomGroupCol:
             self._schema.random_group(self.names.randomGroupCol)
         return self._layout or find_layout(self._schema, self._probe, self.names, exclude, least)
@@ -92,7 +90,7 @@ class StreamDataset(Dataset):
         if batches := self._in_memory(request.validator):
             return nullcontext(read_local(batches, request.plan, request.engine))
         rows = self._rows(request.validator)
-        rows = rows.with_duplicates_numbered() if request.numbers_duplicates else rows
+        rows = rows.with_duplicates_numbered() if request.separates_duplicates else rows
         return nullcontext(read_moments(rows, request.plan, request.engine, LEAN_GRAM_COLUMNS))
 
     def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:

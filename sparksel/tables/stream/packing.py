@@ -29,9 +29,9 @@ class FeaturePacker:
             self._inputs, self._runs = {0: names.featuresCol}, [([0], True)]
             sizes = [layout.size]
         else:
-            ignored = set(validator.ignored)
+            excluded = set(validator.excluded)
             self._inputs = {
-                at: name for at, name in enumerate(names.inputCols) if at not in ignored
+                at: name for at, name in enumerate(names.inputCols) if at not in excluded
             }
             self._runs = []
             for is_vector, members in groupby(range(layout.size), layout.vectors.__contains__):
@@ -57,7 +57,7 @@ class FeaturePacker:
         return packed
 
     def _slots(self, features: Sequence[int], columns: Arrays, rows: int) -> list[pa.Array]:
-        """Each feature's column, with text as indices of levels and an ignored one as zeros."""
+        """Each feature's column, with text as indices of levels and an excluded one as zeros."""
         zeros = pa.array(np.zeros(rows))
         slots = {at: columns[self._inputs[at]] if at in self._inputs else zeros for at in features}
         for at, category in self._layout.categories.items():

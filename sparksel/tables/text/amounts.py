@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from sparksel.columnar.masks import mask
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import Floats
+from sparksel.core.encoding.encoders import Amount, Encoder
 from sparksel.core.errors import SparkselError
 from sparksel.judging.patterns import UNIT, amount_pattern
 from sparksel.tables.text.cells import Shapes
@@ -30,6 +31,10 @@ class AmountForm:
     @property
     def type(self) -> pa.DataType:
         return pa.float64()
+
+    @property
+    def encoder(self) -> Encoder:
+        return Amount(self.unit, self.decimal)
 
     @property
     def description(self) -> str:
@@ -75,11 +80,17 @@ class AmountEvidence:
         unit = min(self.units, default="")
         if len(self.decimals) == 1 or not self.separators:
             return AmountForm(max(self.decimals), unit)
-        usual = "." if unit in _WRITTEN_WITH_POINT else shown or (None if delimiter == ";" else ".")
+        # The file and the currency may each suggest a mark, and must not contradict each other.
+        hints = {
+            shown or ("," if delimiter == ";" else None),
+            "." if unit in _WRITTEN_WITH_POINT else None,
+        }
+        hints.discard(None)
+        usual = min(map(str, hints), default=".")
         # Money seldom has three decimals, so only its own custom makes `1.200` a fraction.
         is_fraction = self.separators == {usual} and unit in ("", "%", *_WRITTEN_WITH_POINT)
         is_grouped = usual not in self.separators and (shown or unit in _WRITTEN_WITH_POINT)
-        if decimal := given or (usual if is_fraction or is_grouped else None):
+        if decimal := given or (usual if len(hints) < 2 and (is_fraction or is_grouped) else None):
             return AmountForm(decimal, unit)
         raise SparkselError(
             f"The column {name!r} has amounts like 1{min(self.separators)}200, which could have a "

@@ -82,7 +82,8 @@ def job_ids(spark, group):
 
 def test_hashed_text_takes_fewer_jobs_than_steps_and_releases_its_blocks(spark, caplog):
     signals = synthetic.HASHED_SIGNALS
-    frame = synthetic.sparse_frame(spark, 4000, 2**18, 40, signals)
+    frame = synthetic.sparse_frame(spark, 4000, 2**18, 40, signals).cache()
+    frame.count()  # so that its blocks may be an RDD
     context, cached = spark.sparkContext, spark.sparkContext._jsc.getPersistentRDDs().size()
     context.setJobGroup("hashed", "the user's own")
     with caplog.at_level(logging.INFO, "sparksel"):
@@ -97,6 +98,7 @@ def test_hashed_text_takes_fewer_jobs_than_steps_and_releases_its_blocks(spark, 
     assert {"sparksel: feature blocks and moments", "sparksel: 32 columns of W"} <= names
     assert "seeding: add feature_" in caplog.text
     assert context._jsc.getPersistentRDDs().size() == cached
+    frame.unpersist()
 
 
 def test_blocks_are_released_after_an_error(spark):
@@ -127,7 +129,8 @@ def test_auto_chooses_by_shape_and_memory(spark, monkeypatch, features, room, pa
 
 
 def test_too_many_rows_for_probes_fall_back_to_passes(spark, monkeypatch):
-    monkeypatch.setattr(blocks._RddStore, "probe_values", 100)
+    for store in (blocks._RddStore, blocks._FrameStore):
+        monkeypatch.setattr(store, "probe_values", 100)
     X, y = problem(5)
     model = GreedySelector(engine="blocks").fit(frame_of(spark, X, y))
     assert model.summary.engine == "blocks (uncached)"

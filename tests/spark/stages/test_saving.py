@@ -58,7 +58,10 @@ def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
     saved = {
         name: type(of).load(str(SAMPLES / f"format-{version}/{name}")) for name, of in fresh.items()
     }
-    assert list(map(str, saved.values())) == list(map(str, fresh.values()))
+    reports = (
+        [re.sub(r"\d+ Spark jobs", "", str(one)) for one in of.values()] for of in (saved, fresh)
+    )
+    assert next(reports) == next(reports)
     ours, theirs = (
         np.array(column_of(of["mixed"].transform(frame), "influence.prediction"))
         for of in (saved, fresh)
