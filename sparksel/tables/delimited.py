@@ -245,14 +245,16 @@ class DelimitedInput:
         return [
             ColumnFacts(
                 name,
-                _JUDGED_AS.get(self.kind(name), "number"),
-                is_empty=self.kind(name) == Kind.EMPTY,
+                _JUDGED_AS.get(kind, "number"),
+                is_empty=kind == Kind.EMPTY,
                 is_category=at in self._categorical,
                 is_row_names=at == 0 and 0 in self.dialect.unnamed,
                 is_at_edge=name in edges,
                 numbering=self._numbering(at),
             )
-            for name, at in zip(names, map(self.position, names), strict=True)
+            for name, at, kind in zip(
+                names, map(self.position, names), map(self.kind, names), strict=True
+            )
         ]
 
     def _numbering(self, at: int) -> Numbering:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from sparksel.columnar.arrow_types import arrow_kind, json_entry, pandas_index, plain_type
 
@@ -23,9 +24,10 @@ class Footer:
     index: Sequence[str] = ()  # those that pandas made of a DataFrame's index
     categories: Sequence[str] = ()  # those that were categorical, and are not text
     untyped: Sequence[str] = ()  # those of Arrow's null type, which Spark reads as integers
+    filled: Collection[str] = ()  # those that are known to hold some value
 
     @classmethod
-    def of(cls, schema: pa.Schema) -> Footer:
+    def of(cls, schema: pa.Schema, filled: Collection[str] = ()) -> Footer:
         index = pandas_index(schema)
         # Parquet has no categorical type, so Arrow keeps its own schema beside Parquet's.
         with suppress(KeyError, ValueError, OSError):
@@ -33,7 +35,15 @@ class Footer:
             schema = pa.ipc.read_schema(pa.py_buffer(stored))
         is_category = map(_is_category_of_numbers, schema.types)
         untyped = compress(schema.names, map(pa.types.is_null, schema.types))
-        return cls(index, list(compress(schema.names, is_category)), list(untyped))
+        return cls(index, list(compress(schema.names, is_category)), list(untyped), filled)
+
+
+def filled_columns(stored: pq.FileMetaData) -> set[str]:
+    """The columns for which a Parquet file's first row group records a least and greatest value."""
+    chunks = (
+        map(stored.row_group(0).column, range(stored.num_columns)) if stored.num_row_groups else ()
+    )
+    return {c.path_in_schema for c in chunks if (found := c.statistics) and found.has_min_max}
 
 
 def _is_category_of_numbers(kind: pa.DataType) -> bool:

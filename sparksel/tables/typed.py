@@ -87,7 +87,10 @@ class TypedInput:
         types = {name: schema.type_text(field) for name, field in fields.items()}
         kinds |= dict.fromkeys(self._footer.untyped, "")
         types |= dict.fromkeys(self._footer.untyped, "void")
-        empty = self._empty([n for n in names if kinds[n] in ("number", "boolean", "time")])
+        unknown = (name for name in names if name not in self._footer.filled)
+        empty = self._empty(
+            [name for name in unknown if kinds[name] in ("number", "boolean", "time")]
+        )
         stored = {n for n in self._footer.categories if kinds.get(n) in ("number", "time")}
         declared, index = stored.union(self._categorical), set(self._footer.index)
         return [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +27,7 @@ class FileReader:
 
     schema: pa.Schema
     read: Read
+    find_filled: Callable[[], Collection[str]] = set  # the columns known to hold some value
 
 
 def table_of(

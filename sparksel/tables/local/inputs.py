@@ -81,4 +81,4 @@ def open_files(
     with files[0].read_as(name):
         first = open_file(files[0])
     table = table_of(files, lambda file: first if file is files[0] else open_file(file), name)
-    return TypedInput(table, options, Footer.of(first.schema), notes)
+    return TypedInput(table, options, Footer.of(first.schema, first.find_filled()), notes)

@@ -22,7 +22,7 @@ from sparksel.core.errors import SparkselError
 from sparksel.spark.paths import literal_path, located
 from sparksel.spark.schema import column
 from sparksel.tables.delimited import DelimitedInput
-from sparksel.tables.footers import Footer
+from sparksel.tables.footers import Footer, filled_columns
 from sparksel.tables.formats import (
     FORMATS,
     LOGGED_TABLES,
@@ -87,8 +87,10 @@ def open_path(
         copies = [DataFile.at(fetched(spark, unquote(file), scratch), {}) for file in files]
         return open_files(copies, kind, options, vector_size)
     if kind == "parquet":
-        schema = _parquet_schema(spark, first)
-        return TypedInput(SparkTable(_parquet(spark, pattern, schema)), options, Footer.of(schema))
+        schema, filled = _parquet_footer(spark, first)
+        return TypedInput(
+            SparkTable(_parquet(spark, pattern, schema)), options, Footer.of(schema, filled)
+        )
     sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
     return TypedInput(SparkTable(spark.read.format(kind).options(**sizing).load(pattern)), options)
 
@@ -141,13 +143,15 @@ def keeping_settings(spark: SparkSession) -> Iterator[None]:
                 spark.conf.set(_NANOSECONDS, before)
 
 
-def _parquet_schema(spark: SparkSession, file: str) -> pa.Schema:
-    """The Arrow schema in a Parquet file's footer; empty if it is damaged, as Spark will report."""
+def _parquet_footer(spark: SparkSession, file: str) -> tuple[pa.Schema, set[str]]:
+    """A Parquet file's schema and filled columns; none if it is damaged, as Spark will report."""
     with suppress(pa.ArrowException, OSError):
         footer = tail(spark, file, 8 + int.from_bytes(tail(spark, file, 8)[:4], "little"))
         stored = pq.read_metadata(pa.BufferReader(b"PAR1" + footer))
-        return stored.schema.to_arrow_schema().with_metadata(stored.metadata or {})
-    return pa.schema([])
+        return stored.schema.to_arrow_schema().with_metadata(stored.metadata or {}), filled_columns(
+            stored
+        )
+    return pa.schema([]), set()
 
 
 def _parquet(spark: SparkSession, pattern: str, schema: pa.Schema) -> DataFrame:

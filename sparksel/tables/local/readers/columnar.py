@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sparksel.core.errors import SparkselError
-from sparksel.tables.footers import spark_fields
+from sparksel.tables.footers import filled_columns, spark_fields
 from sparksel.tables.local.folders import FileReader, record_rows
 from sparksel.tables.local.paths import DataFile
 from sparksel.tables.local.readers.calendars import LegacyCalendar
@@ -61,7 +61,8 @@ def open_parquet(file: DataFile) -> FileReader:
 
     known = spark_fields(schema.metadata)
     fields = (_as_spark_wrote(f, known[f.name]) if f.name in known else f for f in schema)
-    return FileReader(pa.schema(fields, schema.metadata) if known else schema, read)
+    find_filled = partial(filled_columns, source.metadata)
+    return FileReader(pa.schema(fields, schema.metadata) if known else schema, read, find_filled)
 
 
 def _as_spark_wrote(field: pa.Field, description: Mapping[str, Any]) -> pa.Field:
