@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from pyarrow import feather
 
 from sparksel import SparkselError, select
 from sparksel.judging.dates import DateEvidence
@@ -109,7 +110,8 @@ def test_trends_and_measurements_are_not_row_numbers(local, saved, table):
 @pytest.mark.parametrize("suffix", ["parquet", "feather"])
 def test_a_named_index_is_left_out(both, table, tmp_path, suffix):
     indexed = table.set_index(pd.Index(table.label.rank() / 2, name="position"))
-    getattr(indexed, f"to_{suffix}")(path := tmp_path / f"data.{suffix}")
+    write = feather.write_feather if suffix == "feather" else pd.DataFrame.to_parquet
+    write(indexed, path := tmp_path / f"data.{suffix}")  # pandas 1.5 writes no index to Feather
     assert both("select", path)["leftOut"] == {"position": "the index that pandas saved"}
 
 

@@ -31,7 +31,7 @@ pytestmark = [
 ROWS, SIZE = 12, 67
 PLANS = {
     "python rows": lambda frame, folder: frame,
-    "cached": lambda frame, folder: frame.cache(),
+    "cached": lambda frame, folder: frame.cache().count() and frame,
     "shuffled and limited": lambda frame, folder: frame.orderBy(F.desc("label")).limit(ROWS),
     "united": lambda frame, folder: frame.where("label < 5").union(frame.where("label >= 5")),
     "parquet": lambda frame, folder: (
