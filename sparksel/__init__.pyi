@@ -59,6 +59,7 @@ def select(
     include: Collection[str | int] | None = None,
     exclude: Collection[str | int] | None = None,
     groups: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None = None,
+    curves: bool | None = False,
     robust: bool | None = True,
     retain: float | None = None,
     swap: bool | None = False,
@@ -116,6 +117,8 @@ def select(
         features that are never candidates
     groups : a list of lists of features, or a dict of named lists
         sets of features that enter and leave as one
+    curves : True or False; default False
+        let a feature act through a curve, and a date through the calendar
     robust : True or False; default True
         guard against noise features that a few rows make look good
     retain : a number above 0 and at most 1

@@ -87,6 +87,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         seed: int = 0,
         handle_invalid: str = "error",
         engine: str = "auto",
+        curves: bool = False,
     ) -> None:
         self.method = method
         self.criterion = criterion
@@ -111,6 +112,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.seed = seed
         self.handle_invalid = handle_invalid
         self.engine = engine
+        self.curves = curves
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
         """Select features. A pandas, polars or Arrow table may hold categories and dates."""

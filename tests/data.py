@@ -169,3 +169,32 @@ def foreign_vectors(X):
         {"type": 0, "size": size, "indices": list(range(size))},
     ]
     return [{**forms[at % 4], "values": row} for at, row in enumerate(X.tolist())]
+
+
+def stores(rows=3000, levels=300):
+    """A large category and a number that matter, and a number that does not."""
+    rng = np.random.default_rng(0)
+    code, (x, z, noise) = rng.permutation(rows) % levels, rng.normal(size=(3, rows))
+    table = pd.DataFrame({"store": [f"s{at:03}" for at in code], "x": x, "z": z})
+    return table, 2 * rng.normal(size=levels)[code] + x + noise
+
+
+def races():
+    """Each runner's place. With the size of the field, the others' places give it away."""
+    rng = np.random.default_rng(0)
+    race = np.repeat(np.arange(400), sizes := rng.integers(4, 16, 400))
+    table = pd.DataFrame({"race": race.astype(str), "x": rng.normal(size=len(race))})
+    place = (table.x + 3 * rng.normal(size=len(race))).groupby(race).rank().to_numpy()
+    return table.assign(field=sizes[race]), place
+
+
+def level_means(levels, y, weights=None):
+    """Each row's centred mean over the rest of its level, and each level's own mean; shrunken."""
+    w = pd.Series(np.ones(len(y)) if weights is None else weights / weights.mean())
+    levels, mean = levels.fillna("(gap)").to_numpy(), np.average(y, weights=w)
+    n, sums = w.groupby(levels).sum(), (w * (y - mean)).groupby(levels).sum()
+    own_n, own_sums = n[levels].to_numpy(), sums[levels].to_numpy()
+    within = (w * (y - mean - own_sums / own_n) ** 2).sum() / (len(y) - len(n))
+    between = ((sums**2 / n).sum() - (len(n) - 1) * within) / (len(y) - (n**2).sum() / len(y))
+    others = (own_sums - w * (y - mean)) / (own_n - w + within / between)
+    return others.to_numpy(), mean + sums / (n + within / between)

@@ -65,6 +65,21 @@ def with_array(frame):
     return frame.selectExpr("*", "array(a, b) AS pair")
 
 
+def curved_rows(spark):
+    """A large category, a curve and a weekday. No random generator: it may change."""
+    rows = spark.range(1200).selectExpr("id", "concat('s', id % 300) store", "sin(id) a")
+    rows = rows.selectExpr("*", "date_from_unix_date(int(id)) day")
+    return rows.selectExpr(
+        "*", "sin(id % 300 * 7) + 2 * a * a + int(id % 7 = 2) + sin(id * id) / 3 label"
+    )
+
+
+def curved_model(spark):
+    return sparksel.GreedySelector(inputCols=["store", "a", "day"], curves=True).fit(
+        curved_rows(spark)
+    )
+
+
 def load_all(folder):
     return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
 
@@ -111,6 +126,7 @@ if __name__ == "__main__":
         stage.save(str(folder / name))
     arrays = sparksel.GreedySelector(inputCols=["pair"]).fit(with_array(sample_rows(session)))
     arrays.save(str(folder / "arrays"))
+    curved_model(session).save(str(folder / "curves"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
         stray.unlink()
     for part in list(folder.rglob("part-*")):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.errors import SparkselError, listing
-from sparksel.judging.judge import Numbering, Verdict, judge
+from sparksel.judging.judge import LARGE_CATEGORY, Numbering, Verdict, judge
 from sparksel.tables.read_options import column_list
 from sparksel.tables.table import Input
 from sparksel.tables.typed import TypedInput
@@ -42,8 +42,13 @@ class Candidates:
         return notes
 
 
-def choose(data: Input, column_names: ColumnNames, options: Namespace) -> Candidates:
-    """Decide which columns are features, by the flags and the judge, and number them."""
+def choose(
+    data: Input, column_names: ColumnNames, options: Namespace, without_large: str = ""
+) -> Candidates:
+    """Decide which columns are features, by the flags and the judge, and number them.
+
+    `without_large` names the work, if it cannot take large categories. They are then left out.
+    """
     given = column_list(options.inputCols, data.columns)
     excluded, included = (
         column_list(getattr(options, role, None), data.columns, indices=True)
@@ -62,6 +67,9 @@ def choose(data: Input, column_names: ColumnNames, options: Namespace) -> Candid
     data.leave_out_totals(examined)
     verdicts = judge(data, examined, {*given, *included}, options.date_order)
     numbered, remarks = (given, []) if given else _numbered(names, verdicts, excluded)
+    for name, verdict in verdicts.items():
+        if without_large and verdict.reading == LARGE_CATEGORY and name not in (*given, *included):
+            verdicts[name] = replace(verdict, left_out=too_large_for(without_large))
     for name in _at_positions(numbered, included):
         if name in verdicts:
             verdicts[name] = replace(verdicts[name], left_out="")
@@ -71,6 +79,10 @@ def choose(data: Input, column_names: ColumnNames, options: Namespace) -> Candid
         reasons = [*chosen.notes, *(chosen.warnings or ["Check the input."])]
         raise SparkselError(" ".join(["No column can be a feature.", *reasons]))
     return chosen
+
+
+def too_large_for(work: str) -> str:
+    return f"a category with too many levels for {work}"
 
 
 def _numbered(
@@ -110,7 +122,7 @@ def _candidates(
         )
     return Candidates(
         names=names,
-        categories=[name for name, verdict in used.items() if verdict.reading == "category"],
+        categories=[name for name, verdict in used.items() if verdict.is_category],
         dates=[name for name, verdict in used.items() if verdict.reading == "date"],
         remarks=remarks,
         left_out={name: verdict.left_out for name, verdict in verdicts.items() if verdict.left_out},

@@ -37,9 +37,8 @@ def in_flags(message: str) -> str:
         name, value = found["name"], found["value"]
         if name is None or not (value or name != name.lower() or name in ("include", "exclude")):
             return found[0]
-        return flag(name) + (" " + value.strip("'") if value else "")
+        return flag(name) + (" " + value.strip("'") if value and value != "True" else "")
 
-    param = (
-        rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-]|\.\w)(=(?P<value>'\w+'|-?[\d.]*\d))?"
-    )
+    values = r"'\w+'|True|-?[\d.]*\d"
+    param = rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-]|\.\w)(=(?P<value>{values}))?"
     return re.sub(rf"(?<!\w)'[^']*'|{param}", reword, message)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sparksel.cli.candidates import Candidates
+from sparksel.cli.candidates import Candidates, too_large_for
 from sparksel.core.data.columns import (
     DATA_COLUMNS,
     RANDOM_COLUMNS,
@@ -16,7 +16,9 @@ from sparksel.core.data.columns import (
     InfluenceOutput,
     SelectorOutput,
 )
-from sparksel.core.encoding.encoders import Category, Encoder, Time
+from sparksel.core.encoding.encoders import Category, Encoder
+from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError
 from sparksel.core.models.regression import regression_state
 from sparksel.core.params import Declared
@@ -91,6 +93,8 @@ class SavedSelection:
         self.outcome.layout.find_all(excluded)  # refuses names that the model lacks
         names = [name for name in self.outcome.selected_names if name not in excluded]
         taken = {name: "the label or the groups" for name in names if name in others}
+        large = (name for name in self._selected(LargeCategory) if name in names)
+        taken = dict.fromkeys(large, too_large_for("diagnose")) | taken
         names = [name for name in names if name not in taken]
         categories, dates = (
             [name for name in self._selected(kind) if name in names] for kind in (Category, Time)

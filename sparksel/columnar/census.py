@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sparksel.columnar.decoding import Decoder, by_name
 from sparksel.core.data.census import Census, CensusPlan, FoldValues, Levels
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS
+from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LARGE_LEVELS
 
 FOLD_VALUE = "fold_value"  # foldCol in its own type, by which its values are sorted
 
@@ -47,7 +47,7 @@ def levels_of(record: pa.RecordBatch) -> Census:
 
 
 def _distinct(texts: pa.Array | pa.ChunkedArray) -> pa.Array:
-    return texts.unique().drop_null()[: MAX_LEVELS + 1]
+    return texts.unique().drop_null()[: MAX_LARGE_LEVELS + 1]
 
 
 def _fold_values(texts: pa.ChunkedArray, values: pa.ChunkedArray) -> FoldValues:

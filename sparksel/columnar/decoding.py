@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
+from sparksel.columnar.packing import level_codes
 from sparksel.columnar.vectors import VectorCells, floats, holds_bytes, malformed_vector, plain_rows
 from sparksel.core.arrays import Floats, Labels, Mask, Matrix, side_by_side
 from sparksel.core.data.batch import Batch, text_hashes
@@ -37,6 +38,7 @@ class Part:
     description: str
     size: int
     is_vector: bool = False
+    levels: Sequence[str] = ()  # if it is a column of text, which the decoder looks up in these
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,13 @@ class Decoder:
 
     def batches(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
         """Decode and validate a stream of records."""
-        batches = (self.validator.admit(self.raw(by_name(rows))) for rows in self.tables(records))
-        return numbered_in_order(batches) if self.separates_duplicates else batches
+        batches = self.checked_batches(records)
+        batches = numbered_in_order(batches) if self.separates_duplicates else batches
+        return map(self.validator.expanded, batches)
+
+    def checked_batches(self, records: Iterable[pa.RecordBatch]) -> Iterator[Batch]:
+        """The valid rows of a stream of records, still as slots."""
+        return (self.validator.checked(self.raw(by_name(rows))) for rows in self.tables(records))
 
     def with_hashes(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Add a column `hash` to each record. Bad rows are refused later, by `batches`."""
@@ -67,7 +74,7 @@ class Decoder:
     def tables(self, records: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
         """Gather small records into tables that are large enough for BLAS and worth merging."""
         merging = max(8 * self.summary_bytes, 128 * self.validator.layout.num_columns)
-        batch_bytes = np.clip(merging, *_BATCH_BYTES)
+        batch_bytes = np.clip(merging, *_BATCH_BYTES) / self.validator.layout.growth
         gathered, rows, size = [], 0, 0
         for record in records:
             gathered.append(record)
@@ -148,6 +155,8 @@ def _whole(labels: pa.Array) -> Labels | None:
 def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matrix:
     """Decode one part as a dense or sparse matrix, and refuse malformed or unequal vectors."""
     column = arrays[part.name]
+    if part.levels:
+        return level_codes(_unchunked(column).cast(pa.string()), part.levels)[:, None]
     if not holds_bytes(column):
         fields = (part.name, f"{part.name}_size", f"{part.name}_indices")
         cells = VectorCells.of_lists(*(_unchunked(arrays.get(name)) for name in fields))

@@ -12,8 +12,10 @@ import numpy as np
 
 from sparksel.columnar.schema import Columns, attributes, nominal_levels
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
-from sparksel.core.encoding.encoders import Category, Encoder, Time, Vector, is_stray
+from sparksel.core.encoding.encoders import Category, Encoder, Vector, is_stray
+from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, check_has_rows, listing, warn_of
 
 _JAVA_DOUBLE = re.compile(r"-?\d+\.\d+(E-?\d+)?")
@@ -135,7 +137,7 @@ def _categories(
             found[key] = [*nominal.levels, "invalid"]
         elif stray is not None and _could_be_means(nominal.levels):
             del found[key]
-    return {key: Category(levels) for key, levels in found.items()}
+    return {key: category_of(levels) for key, levels in found.items()}
 
 
 def _could_be_means(levels: Sequence[str]) -> bool:

@@ -18,6 +18,11 @@ CACHED_VALUES = 2**16  # so many, and a copy, stay in a core's own cache
 _ALIASED = 1e-10  # an eigenvalue of a correlation matrix
 
 
+def positions_within(counts: Ints) -> Ints:
+    """Number the members of consecutive runs of these lengths, each run from zero."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def dense(matrix: Matrix) -> Matrix:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 

@@ -7,20 +7,23 @@ There are three kinds of `Dataset`: `local.dataset` for arrays and data frames i
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan, FoldValues
 from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.rows import Rows
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, large_category_refused
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.moments.by_level import LevelSums
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
 
@@ -36,6 +39,7 @@ class FirstPass:
     grid: Sequence[Settings]  # the searches that will use it
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
     separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
+    rows: int | None = None  # how many the level means were taken over, if there are any
 
     @property
     def engine(self) -> str:
@@ -62,6 +66,10 @@ class Dataset(ABC):
         """Make one pass, over only the columns that the plan needs."""
 
     @abstractmethod
+    def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
+        """The rows as this validator admits them, for a pass before that of the moments."""
+
+    @abstractmethod
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         """Gather the moments. Whatever is cached for the search is released on exit."""
 
@@ -72,26 +80,59 @@ class Dataset(ABC):
 
 
 def take_census(
-    dataset: Dataset, validator: Validator, finds_folds: bool = False
+    dataset: Dataset, validator: Validator, finds_folds: bool = False, finds_knots: bool = False
 ) -> tuple[Validator, FoldValues]:
-    """Complete the validator's layout with levels and gaps, and find the values of foldCol."""
-    plan = CensusPlan(validator, finds_folds)
+    """Complete the validator's layout with levels, gaps and knots. Also gives foldCol's values."""
+    plan = CensusPlan(validator, finds_folds, finds_knots)
     if not plan.purpose:
         return validator, {}
     census = dataset.census(plan)
     return replace(validator, layout=census.applied_to(validator.layout)), census.fold_values
 
 
+def take_level_means(
+    dataset: Dataset, request: FirstPass, label_types: Collection[str]
+) -> FirstPass:
+    """Complete the request's layout with the label's means by level, for its large categories.
+
+    Those of the folds depend on which row is in which, so duplicates are told apart from here on.
+    """
+    layout, plan = request.validator.layout, MomentPlan(request.plan.label_type, request.plan.folds)
+    cells = plan.folds.count * sum(len(own.levels) for own in layout.large_categories.values())
+
+    def take_sums(separates_duplicates: bool) -> LevelSums:
+        rows = dataset.rows(replace(request.validator, expands=False), separates_duplicates)
+        return rows.reduce(partial(LevelSums.of, layout, plan), "sums by level", 40 * cells)
+
+    sums = take_sums(separates_duplicates=False)
+    if has_duplicates := bool(sums.label.distinct and sums.label.distinct.has_duplicates):
+        sums = take_sums(separates_duplicates=True)
+    validator = replace(request.validator, layout=sums.applied_to(layout, label_types))
+    return replace(
+        request, validator=validator, separates_duplicates=has_duplicates, rows=sums.rows
+    )
+
+
 def prepare(
-    dataset: Dataset, handle_invalid: str, check_width: Callable[[Layout], None], least: int = 1
+    dataset: Dataset,
+    handle_invalid: str,
+    work: str,
+    check_width: Callable[[Layout], None],
+    least: int = 1,
 ) -> Validator:
-    """Get ready to read all the features, for work that selects none of them.
+    """Get ready to read all the features, for some `work` that selects none of them.
 
     `check_width` may refuse the layout, first before the census and again after it.
     """
-    check_width(layout := dataset.layout(None, least))
+
+    def check(layout: Layout) -> None:
+        if layout.large_categories:
+            raise large_category_refused(layout.name(min(layout.large_categories)), work)
+        check_width(layout)
+
+    check(layout := dataset.layout(None, least))
     validator, _ = take_census(dataset, Validator.of(layout, dataset.names, handle_invalid))
-    check_width(validator.layout)
+    check(validator.layout)
     return validator
 
 
@@ -105,4 +146,4 @@ def prepare_model(dataset: Dataset, handle_invalid: str, model_name: str) -> Val
                 f"{MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector or 'sparksel select'."
             )
 
-    return prepare(dataset, handle_invalid, check_width, least=0)
+    return prepare(dataset, handle_invalid, model_name, check_width, least=0)

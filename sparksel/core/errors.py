@@ -8,7 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from sparksel.core.arrays import Floats
-from sparksel.core.limits import AUTO_CLASSES, MAX_LEVELS, QUIETLY_SKIPPED_SHARE
+from sparksel.core.limits import AUTO_CLASSES, MAX_LARGE_LEVELS, MAX_LEVELS, QUIETLY_SKIPPED_SHARE
 
 log = logging.getLogger("sparksel")
 
@@ -104,10 +104,17 @@ def _where_missing(missing_counts: Mapping[str, int] | None) -> str:
 
 def not_a_category(name: str) -> SparkselError:
     return SparkselError(
-        f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS} and, above "
-        f"{AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out or "
-        "name it in exclude; if it holds dates or numbers, convert it; otherwise merge its rare "
+        f"{name!r} has too many levels for a category: the limit is {MAX_LARGE_LEVELS:,} and, "
+        f"above {AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out "
+        "or name it in exclude; if it holds dates or numbers, convert it; otherwise merge its rare "
         "levels."
+    )
+
+
+def large_category_refused(name: str, by: str) -> SparkselError:
+    return SparkselError(
+        f"{name!r} has too many levels for {by}, whose limit is {MAX_LEVELS}. Leave it out, merge "
+        "its rare levels, or put in its place the means by level that a selector's transform gives."
     )
 
 

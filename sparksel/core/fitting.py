@@ -5,7 +5,7 @@ It takes a census, gathers the moments, searches, chooses the size, and explains
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,15 +17,17 @@ from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping, Roles
 from sparksel.core.data.validation import Validator
-from sparksel.core.dataset import Dataset, FirstPass, take_census
+from sparksel.core.dataset import Dataset, FirstPass, take_census, take_level_means
+from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import ChangedInputError, log
+from sparksel.core.errors import ChangedInputError, changed_input, log
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.on_demand import MOMENT_BYTES
 from sparksel.core.gram.sources import GramSource, check_gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.labels import check_label
 from sparksel.core.results.explanations import Explanations
+from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
@@ -33,7 +35,7 @@ from sparksel.core.results.warnings import Caveats, omission_warnings
 from sparksel.core.search.cross_validation import CrossValidation, cross_validate
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import LabelReading, read_label
-from sparksel.core.search.path import Step
+from sparksel.core.search.path import Path, Step
 from sparksel.core.search.running import run_search, shrink, whole_path
 from sparksel.core.search.searches import exchange
 from sparksel.core.search.settings import Settings
@@ -50,36 +52,38 @@ def fit(dataset: Dataset, settings: Settings, on_step: OnStep) -> Outcome:
 def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> list[Outcome]:
     """`fit` for several settings that read the data alike, and so share its passes."""
     names, label, first = dataset.names, dataset.label(), grid[0]
-    label_type = _shared_label_type(grid, label)
+    label_types = {settings.label_type_for(label) for settings in grid}
     first.folds.check_usable_with(names.foldCol)
 
     layout = dataset.layout(first.exclude)
     roles = _checked_roles(layout, grid)  # so that wrong Params cost no pass
     validator = Validator.of(layout, names, first.handleInvalid, roles[0].excluded)
-    validator, fold_values = take_census(dataset, validator, finds_folds=bool(names.foldCol))
+    validator, fold_values = take_census(dataset, validator, bool(names.foldCol), first.curves)
     if validator.layout is not layout:
         roles = _checked_roles(validator.layout, grid)
     folds = first.folds.by_values(names.foldCol, fold_values) if names.foldCol else first.folds
 
     guarded = any(settings.robust for settings in grid)
-    plan = MomentPlan(label_type, folds, guarded=guarded, sampled=True)
+    plan = MomentPlan(_shared_label_type(label_types), folds, guarded=guarded, sampled=True)
+    request = FirstPass(replace(validator, hashed=folds.by_content, folds=folds), plan, grid, None)
+    if validator.layout.large_categories:
+        request = take_level_means(dataset, request, label_types)
+        roles = _checked_roles(request.validator.layout, grid)
     searches = list(zip(roles, grid, strict=True))
     guesser = partial(guess_columns, plan=plan, searches=searches, label=label)
-    request = FirstPass(replace(validator, hashed=folds.by_content), plan, grid, guesser)
-    with _first_pass(dataset, request) as source:
+    with _first_pass(dataset, replace(request, guesser=guesser)) as source:
         try:
             return _outcomes(dataset, source, searches, on_step)
         except ChangedInputError:
             if not isinstance(source, GuessedGram):
                 raise
     log.warning("The input changed between two passes: starting again, to read it only once")
-    with _first_pass(dataset, replace(request, guesser=None)) as source:
+    with _first_pass(dataset, request) as source:
         return _outcomes(dataset, source, searches, on_step)
 
 
-def _shared_label_type(grid: Sequence[Settings], label: Label) -> str:
+def _shared_label_type(wanted: Collection[str]) -> str:
     """How to gather the moments. Those by class can be pooled later, but not the reverse."""
-    wanted = {settings.label_type_for(label) for settings in grid}
     return next(kind for kind in ("categorical", "auto", "continuous") if kind in wanted)
 
 
@@ -98,6 +102,8 @@ def _checked_roles(layout: Layout, grid: Sequence[Settings]) -> list[Roles]:
 def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
     """Gather the moments, and do so again if identical rows would have shared a fold."""
     with dataset.first_pass(request) as source:
+        if request.rows not in (None, sum(fold.rows for fold in source.moments.folds)):
+            raise changed_input()
         if not (source.moments.distinct and source.moments.distinct.has_duplicates):
             yield source
             return
@@ -153,19 +159,31 @@ def fit_source(
     caveats = Caveats.of(state, settings, input_warnings, at_hand)
     warnings = caveats.warnings(state.path, state.leak, roles, reading.scatter.has_classes)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
-    model = ModelFit.of(
-        state, label, source.rows if rereads_for_accuracy and not is_all else at_hand
-    )
+    warnings += curve_hints(state, settings, at_hand)
+    trial_rows = source.rows if rereads_for_accuracy and not is_all else at_hand
+    model = ModelFit.of(state, label, trial_rows, settings.curves)
     summary = _summary(state, settings, label, reading, folds, model, warnings)
     path = whole_path(state, settings)  # which may find leaks at smaller sizes
     return Outcome(
-        Grouping(roles.layout, roles.groups),
+        Grouping(_for_model(roles, path, reading.scatter.has_classes, label), roles.groups),
         path,
         summary,
         explanations,
         replace(caveats, leaks=state.leaks),
         state.explained,
     )
+
+
+def _for_model(roles: Roles, path: Path, by_class: bool, label: Label) -> Layout:
+    """The layout that a model keeps. Only large categories that it may output keep their levels."""
+    reached = set(roles.features_of([step.feature for step in [*path.steps, *path.onward]]))
+    kept = {
+        at: own.for_model(by_class, label.targets)
+        if at in reached
+        else LargeCategory((), own.is_text)
+        for at, own in roles.layout.large_categories.items()
+    }
+    return roles.layout.with_encoders(kept) if kept else roles.layout
 
 
 def _rows_at_hand(source: GramSource) -> tuple[LocalRows | None, bool]:
@@ -207,7 +225,7 @@ def _summary(
         gamma=gamma,
         emptyScore=path.empty_score,
         score=path.scores[-1],
-        steps=Steps(path.steps),
+        steps=Steps._of(path, state.terms.roles),
         candidatesScored=state.candidates_scored,
         noiseVariance=noise.variance if noise else None,
         noiseVarianceSource=noise.source if noise else None,

@@ -17,7 +17,11 @@ MAX_TARGETS = 256
 MAX_RANDOM_GROUPS = 2_000_000
 MAX_GROUP_VALUES = 2**27  # groups x random effects x (those + coefficients + 1)
 
-MAX_LEVELS = 256
+MAX_LEVELS = 256  # of a category that gets an indicator for each
+MAX_LARGE_LEVELS = 100_000
+MAX_LEVEL_TEXT = 2**24  # characters in all the levels of a large category
+MAX_LEVEL_SUMS = 2**23  # its levels x columns, with those for the folds
+MAX_CURVE_FEATURES = 4096
 MAX_DEALT_VALUES = 4096  # of foldCol; more are placed by a hash
 MAX_NULL_VECTOR_SIZE = 8192  # under handleInvalid='keep'
 QUIETLY_SKIPPED_SHARE = 0.05
@@ -37,7 +41,3 @@ MAX_FETCH_VALUES = 2**23  # columns of W in one request x all columns
 
 def looks_like_identifier(distinct: int, rows: int) -> bool:
     return distinct > AUTO_CLASSES and 2 * distinct > rows
-
-
-def too_many_levels(distinct: int, rows: int) -> bool:
-    return distinct > MAX_LEVELS or looks_like_identifier(distinct, rows)

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from sparksel.columnar.masks import mask
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.data.levels import MISSING, MISSING_AMONG_NUMBERS
-from sparksel.core.encoding.encoders import Encoder, Time
+from sparksel.core.encoding.encoders import Encoder
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import listing
 from sparksel.judging.doubts import Doubt
 

@@ -34,6 +34,7 @@ from sparksel.judging.evidence import Evidence
 from sparksel.judging.patterns import amount_pattern
 
 TOO_MANY_LEVELS = "text with too many distinct values"
+LARGE_CATEGORY = "large category"
 SAVED_INDEX = "the index that pandas saved"
 _IDENTIFIER_ROWS = 1000
 
@@ -48,7 +49,8 @@ class Numbering(IntEnum):
     WITH_DATES = 1  # after those
     LAST = 2  # after the dates, as amounts of money are
     LAST_UNLESS_EXCLUDED = 3  # likewise, but in place if a number in --exclude points there
-    NONE = 4
+    AFTER_ALL = 4  # as large categories of text are
+    NONE = 5
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,15 @@ class Examined(Protocol):
 class Verdict:
     """The judge's decision on a column: how it is read, and whether it is left out."""
 
-    reading: str  # number, category or date
+    reading: str  # number, category, large category or date
     numbering: Numbering
     left_out: str = ""  # the reason, if it is no feature
     date_form: DateForm | None = None  # for dates that are written as text
     doubt: Doubt | None = None  # why text that looks like numbers or dates was not read so
+
+    @property
+    def is_category(self) -> bool:
+        return self.reading in ("category", LARGE_CATEGORY)
 
 
 def judge(
@@ -153,11 +159,14 @@ def _by_type(
             )
     if levels is None:
         return plain
-    if not levels.are_too_many:
+    if levels.are_few:
         return replace(plain, reading="category", doubt=numbers_as_text(column, levels))
     if column.kind == "string":
-        doubt = numbers_as_text(column, levels)
-        return Verdict("category", Numbering.NONE, TOO_MANY_LEVELS, doubt=doubt)
+        if (doubt := numbers_as_text(column, levels)) or levels.are_too_many:
+            return Verdict("category", Numbering.NONE, TOO_MANY_LEVELS, doubt=doubt)
+        return Verdict(LARGE_CATEGORY, Numbering.AFTER_ALL)
+    if column.kind != "time" and not levels.are_too_many:
+        return replace(plain, reading=LARGE_CATEGORY)
     is_quantity = is_wanted or column.kind == "time"
     return plain if is_quantity else replace(plain, left_out="a category with too many levels")
 
@@ -167,11 +176,11 @@ def numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
 
     There is none for a category with a stray word, since the fit itself warns of that.
     """
-    texts = sorted(levels.texts)
+    texts = levels.some
     if column.is_category or not texts:
         return None
     words, what = words_among_numbers(texts), "numbers"
-    if words and not levels.are_too_many:
+    if words and levels.are_few:
         return None
     if words is None:
         is_amount = matches(pa.array(texts), f"{amount_pattern('.')}|{amount_pattern(',')}")
@@ -196,12 +205,10 @@ def _look_at_all_rows(
     """Revise the verdicts on text that turns out to be dates, and on row numbers."""
     usable = [c for c in columns if verdicts[c.name].left_out in ("", TOO_MANY_LEVELS)]
     texts = {
-        c.name: levels[c.name].texts for c in usable if c.kind == "string" and not c.is_category
+        c.name: levels[c.name].some for c in usable if c.kind == "string" and not c.is_category
     }
     # A few distinct dates, as of some batches, stay a category.
-    dates = [
-        n for n, seen in texts.items() if len(seen) > AUTO_CLASSES and look_like_dates(list(seen))
-    ]
+    dates = [n for n, seen in texts.items() if len(seen) > AUTO_CLASSES and look_like_dates(seen)]
     numbers = [c for c in usable if c.kind == "number" and not (c.is_category or c.name in wanted)]
     has_others = sum(not column.is_saved_index for column in usable) > 1
     counters = _possible_counters(table, numbers if has_others else [])
@@ -213,7 +220,9 @@ def _look_at_all_rows(
         try:
             verdicts[name] = Verdict("date", numbering, date_form=found.form(name, date_order))
         except Doubt as doubt:
-            verdicts[name] = replace(verdicts[name], doubt=doubt)
+            is_large = verdicts[name].reading == LARGE_CATEGORY
+            left_out = Verdict("category", Numbering.NONE, TOO_MANY_LEVELS)
+            verdicts[name] = replace(left_out if is_large else verdicts[name], doubt=doubt)
     for name, rises in counters.items():
         if evidence.keys[name].numbers_the_rows(name, rises):
             verdicts[name] = replace(verdicts[name], left_out="numbers the rows")

@@ -21,7 +21,8 @@ from sparksel.core.arrays import Floats, Hashes, Ints, Labels, Mask
 from sparksel.core.data.batch import text_hashes
 from sparksel.core.data.census import FoldValues
 from sparksel.core.data.columns import Label, not_a_target, several_targets
-from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Time
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 from sparksel.local.frames import Frame, as_arrow, is_pandas
 

@@ -11,8 +11,9 @@ from scipy import sparse
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan, FoldValues
 from sparksel.core.data.columns import ColumnNames, Label
-from sparksel.core.data.rows import LocalRows, batch_rows
+from sparksel.core.data.rows import LocalRows, Rows, batch_rows
 from sparksel.core.data.terms import Features
+from sparksel.core.data.validation import Validator
 from sparksel.core.dataset import Dataset, FirstPass
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, check_has_rows
@@ -20,7 +21,7 @@ from sparksel.core.gram.sources import GramSource
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_folds, read_labels, read_numbers
-from sparksel.local.engine import read_local
+from sparksel.local.engine import local_rows, read_local
 from sparksel.local.features import read_features
 
 
@@ -51,15 +52,20 @@ class LocalDataset(Dataset):
         return self._features.layout
 
     def census(self, plan: CensusPlan) -> Census:
-        raw = self._raw if plan.finds_gaps else self._raw.narrow(slice(0))
+        raw = self._raw if plan.reads_features else self._raw.narrow(slice(0))
         gather = partial(plan.gather, texts=self._features.texts, fold_values=self._fold_values)
         return LocalRows(_pieces(raw, raw.values.shape[1])).reduce(gather, plan.purpose)
 
+    def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
+        return local_rows(self._checked_rows(validator), validator.folds, validator)
+
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
-        validator = request.validator
-        self._features.sort_levels(validator.layout)
-        batches = list(map(validator.admit, _pieces(self._raw, validator.layout.num_columns)))
-        return nullcontext(read_local(batches, request.plan, request.engine))
+        batches = self._checked_rows(request.validator)
+        return nullcontext(read_local(batches, request.plan, request.engine, request.validator))
+
+    def _checked_rows(self, validator: Validator) -> list[Batch]:
+        self._features.sort_levels(layout := validator.layout)
+        return list(map(validator.checked, _pieces(self._raw, layout.num_columns, layout.growth)))
 
 
 def _checked(raw: Batch) -> Batch:
@@ -73,6 +79,6 @@ def _checked(raw: Batch) -> Batch:
     return raw
 
 
-def _pieces(raw: Batch, columns: int) -> list[Batch]:
-    stored = raw.values.nnz / len(raw) if sparse.issparse(raw.values) else columns
+def _pieces(raw: Batch, columns: int, growth: float = 1) -> list[Batch]:
+    stored = growth * raw.values.nnz / len(raw) if sparse.issparse(raw.values) else columns
     return raw.pieces(batch_rows(stored, columns))

@@ -13,8 +13,9 @@ from scipy import sparse
 from sparksel.columnar.packing import seconds_of
 from sparksel.core.arrays import Matrix
 from sparksel.core.data.census import Levels
-from sparksel.core.encoding.encoders import NUMBER, Category, Time
+from sparksel.core.encoding.encoders import NUMBER, Category
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.search.settings import Settings
 from sparksel.judging.judge import (
@@ -59,8 +60,7 @@ class FeatureTable:
 def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
     """Read an array or a table, except for its excluded columns.
 
-    If `is_judged`, text with too many levels is read as dates or else left out, and so is a saved
-    index.
+    If `is_judged`, text with many levels may be read as dates or left out. So is a saved index.
     """
     if not isinstance(X, Frame):
         return FeatureTable(values := _array_values(X), Layout(values.shape[1]))
@@ -91,7 +91,7 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
 def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> Feature:
     """A text feature as the judge has it read. One that is left out becomes a constant."""
     name, column = table.layout.name(at), _TextColumn(feature)
-    if not (levels := column.levels([name])[name]).are_too_many:
+    if (levels := column.levels([name])[name]).are_few:
         facts = ColumnFacts(name, "string", is_category=feature.is_categorical)
         if doubt := numbers_as_text(facts, levels):
             table.doubts.append(f"{doubt.finding} It is read as a category. Convert it first.")
@@ -103,6 +103,8 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
         return Feature(
             by_code(seconds_of(form.parse(pa.array(feature.texts))), feature.values), Time()
         )
+    if not verdict.left_out:
+        return feature
     if verdict.doubt:
         table.doubts.append(f"{verdict.doubt.finding} It is left out. To use it, convert it first.")
     table.left_out[at] = "" if verdict.doubt else verdict.left_out

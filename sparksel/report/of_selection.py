@@ -37,6 +37,7 @@ _REASONS = {
     "re-forward": " on review",
     "validation": " by the folds",
     "retain": " by retain",
+    "leak": " as a leak",
 }
 
 
@@ -54,7 +55,12 @@ def selection_report(outcome: Outcome) -> Content:
         notes.append(f"Rows with gaps were kept, and the gaps filled in and marked: {names}.")
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
-    grids = [_features(outcome), _steps(outcome), *_folds(summary.crossValidation)]
+    grids = [
+        _features(outcome),
+        _shapes(summary.fit),
+        _steps(outcome),
+        *_folds(summary.crossValidation),
+    ]
     headline = (
         f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
     )
@@ -63,8 +69,8 @@ def selection_report(outcome: Outcome) -> Content:
 
 def why(outcome: Outcome, reference: str | int) -> str:
     """The answer to --explain: why a feature is in or out, and what it could stand in for."""
-    term, text = outcome.term_of(reference), outcome.explain(reference)
-    if term in outcome.path.terms:
+    term, text = outcome.grouping.find(reference), outcome.explain(reference)
+    if term in outcome.main_terms:
         return re.sub(r"(?<=\d) \([a-z-]+\)(?= with a gain)", "", text)
     could_replace = [
         f"{outcome.grouping.name(selected)!r} ({found.share:.0%})"
@@ -127,13 +133,15 @@ def _measure(summary: SelectionSummary) -> str:
 
 
 def _features(outcome: Outcome) -> Grid:
-    title, terms, summary = "Features, in order of entry", outcome.path.terms, outcome.summary
+    title, terms, summary = "Features, in order of entry", outcome.main_terms, outcome.summary
     if not (summary.fit and summary.fit.contributions):
         return Grid(title, ("#", "feature"), list(enumerate(map(outcome.grouping.name, terms), 1)))
     classes = summary.classes or []
     measures = ["coefficient"] * (len(classes) <= 2) + ["favours"] * bool(classes)
     if summary.fit.targets:
         measures = list(summary.fit.targets)[:_MOST_TARGETS]
+    if all(own.shape and not own.effects for own in summary.fit.contributions):
+        measures = []
 
     def figures(effect: Effect) -> list[Any]:
         if effect.coefficients:
@@ -155,15 +163,15 @@ def _features(outcome: Outcome) -> Grid:
         if (more := len(effects) - _MOST_EFFECTS) > 0:
             rows.append(["", f"  and {more:,} more", "", *[""] * len(measures), ""])
     note = "A share is the part of the fit that a feature adds to those above it. "
-    if summary.fit.targets:
+    if summary.fit.targets and measures:
         note += "Under each target is its coefficient. "
-    if classes:
+    if classes and measures:
         note += "With the other features held still, a higher value favours the class shown"
         note += (
             f"; coefficients are on the log odds of class {classes[-1]!r}" * (len(classes) == 2)
             + ". "
         )
-    if outcome.layout.categories.keys() & set(outcome.selected_features):
+    if set(outcome.layout.small_categories) & set(outcome.selected_features):
         note += "A level is compared with its category's first, which is not listed. "
     note += "Beside a substitute is how much of the feature's own part it would make up."
     if any(
@@ -173,6 +181,12 @@ def _features(outcome: Outcome) -> Grid:
     ):
         note += " A category can make up more than all of it, at a charge for each level."
     return Grid(title, ("#", "feature", "share", *measures, "nearest substitutes"), rows, note)
+
+
+def _shapes(fit: ModelFit | None) -> Grid:
+    rows = [(own.name, own.shape) for own in (fit.contributions if fit else ()) if own.shape]
+    note = "Each effect is on the label as the feature grows, with all the other terms held still."
+    return Grid("How they act", ("feature", "effect"), rows, note)
 
 
 def _substitutes(found: Sequence[Substitute]) -> str:

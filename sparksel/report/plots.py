@@ -11,6 +11,7 @@ from sparksel.core.arrays import Floats, Ints
 from sparksel.core.models.highlights import Highlights
 from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.shapes import Curve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,26 +20,38 @@ _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
 _MARKS = {"add": ("o", _BLUE), "remove": ("X", _ORANGE), "swap": ("D", _GREEN)}
 _MOST_NAMED_STEPS = 25
 _LABELLED_ROWS = 4
+_CURVES_ACROSS, _MOST_CURVES = 3, 12
 _GUIDE: dict[str, Any] = {"color": _GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 
 
-def _figure(panels: int) -> Figure:
+def _figure(panels: int, small_panels: int = 0) -> Figure:
+    """A figure with a row of panels, and any small ones in further rows."""
     try:
         from matplotlib.figure import Figure
     except ModuleNotFoundError as error:
         raise ImportError(
             'Plots need matplotlib. Install the plot extra: pip install ".[plot]" in a clone.'
         ) from error
-    figure = Figure(figsize=(min(4 + 3.5 * panels, 12), 4), layout="constrained")
-    for panel in range(panels):
-        figure.add_subplot(1, panels, panel + 1).spines[["top", "right"]].set_visible(False)
+    rows, width = -(-small_panels // _CURVES_ACROSS), min(4 + 3.5 * panels, 12)
+    figure = Figure(figsize=(max(width, 10 * (rows > 0)), 4 + 2.5 * rows), layout="constrained")
+    grid = figure.add_gridspec(1 + rows, panels * _CURVES_ACROSS, height_ratios=[4, *[2.5] * rows])
+    for left in range(0, grid.ncols, _CURVES_ACROSS):
+        figure.add_subplot(grid[0, left : left + _CURVES_ACROSS])
+    for row, place in (divmod(panel, _CURVES_ACROSS) for panel in range(small_panels)):
+        figure.add_subplot(grid[1 + row, place * panels : (place + 1) * panels])
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 
 def path(outcome: Outcome) -> Figure:
-    """Plot the score after each step and, with folds, the held-out error by size."""
+    """Plot the score after each step, any held-out error by size, and any curves."""
     folds, criterion = outcome.summary.crossValidation, outcome.summary.criterion
-    figure = _figure(2 if folds else 1)
+    contributions = outcome.summary.fit.contributions if outcome.summary.fit else []
+    curves = [curve for own in contributions for curve in own.curves][:_MOST_CURVES]
+    figure = _figure(panels := 2 if folds else 1, len(curves))
+    for panel, curve in zip(figure.axes[panels:], curves, strict=True):
+        _curve(panel, curve)
     axes, steps = figure.axes[0], outcome.path.steps
     axes.plot(outcome.path.scores, color=_GREY, zorder=1)
     for action, (marker, colour) in _MARKS.items():
@@ -68,6 +81,25 @@ def path(outcome: Outcome) -> Figure:
             ylabel="Brier score" if folds.brierScores else folds.metric,
         )
     return figure
+
+
+def _curve(axes: Any, curve: Curve) -> None:
+    axes.axhline(0, color=_GREY, linewidth=0.8, zorder=1)
+    if curve.isCalendar:
+        axes.bar(places := range(len(curve.x)), curve.y, color=_BLUE)
+        names, step = [name[:3].rstrip(":") for name in curve.x], 1 + len(curve.x) // 9
+        axes.set_xticks(places[::step], names[::step])
+    else:
+        is_time = isinstance(curve.x[0], str)
+        axes.plot(
+            np.array(curve.x, "datetime64[s]" if is_time else float), curve.y, "o-", color=_BLUE
+        )
+        axes.tick_params("x", labelrotation=30 * is_time)
+    texts = curve.name[:36], f"effect on {curve.response[:20] or 'the label'}"
+    title, label = texts if _can_draw("".join(texts)) else ("a selected feature", "effect")
+    axes.set_title(title, parse_math=False, fontsize="medium")
+    axes.set_ylabel(label, parse_math=False, fontsize="small")
+    axes.tick_params(labelsize="small")
 
 
 def _can_draw(text: str) -> bool:

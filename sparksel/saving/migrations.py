@@ -68,4 +68,14 @@ def _to_format_4(document: dict[str, Any]) -> None:
         document["state"]["layout"]["arrays"] = []
 
 
-_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4}
+def _to_format_5(document: dict[str, Any]) -> None:
+    """Format 4 had no curves and no large categories, so each feature was one term."""
+    state = document["state"]
+    if "layout" in state:
+        state["layout"].update(knots=[], calendars=[], levelMeans=[])
+    if "verdicts" in state:
+        steps = state["summary"]["steps"]
+        state["stepTerms"] = [[step["feature"], step["replaces"]] for step in steps]
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4, 5: _to_format_5}

@@ -58,7 +58,7 @@ class SparkDataset(Dataset):
 
     def census(self, plan: CensusPlan) -> Census:
         parts, columns = list[Part](), dict[str, Column]()
-        if plan.finds_gaps:
+        if plan.reads_features:
             parts, columns = pack_features(self.frame, self.names, plan.validator)
         if plan.reads_label:
             columns |= self._other_columns
@@ -66,25 +66,27 @@ class SparkDataset(Dataset):
             columns[FOLD_VALUE] = self._fold_value
         for feature in plan.text_features:
             field = self.schema.field(plan.validator.layout.name(feature), "inputCols")
-            columns[text_name(feature)] = spelled_alike(self.frame, field)
+            columns[text_name(feature)] = spelled_alike(self.frame, field, as_levels=True)
         decoder, slots = Decoder(parts, plan.validator), sum(part.size for part in parts)
         stored = slots + _VALUES_IN_A_TEXT * len(plan.text_features)
         rows = SparkRows(self.frame, columns, decoder, self.jobs, stored)
         return rows.reduce_tables(partial(census_of, plan, decoder), plan.purpose, 40 * slots)
 
+    def rows(self, validator: Validator, separates_duplicates: bool) -> SparkRows:
+        return self.reader(validator, separates_duplicates).rows(self.jobs, validator.hashed)
+
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
-        reader = self.reader(request.validator)
-        if request.separates_duplicates:
-            reader = reader.with_duplicates_numbered()
+        reader = self.reader(request.validator, request.separates_duplicates)
         return choosing.first_pass(reader, request, self.jobs)
 
     @property
     def num_jobs(self) -> int:
         return self.jobs.count
 
-    def reader(self, validator: Validator) -> FrameReader:
+    def reader(self, validator: Validator, separates_duplicates: bool = False) -> FrameReader:
         """A reader of the frame's rows, checked and expanded by this validator."""
-        return FrameReader.of(self.frame, self.names, validator, self._other_columns)
+        reader = FrameReader.of(self.frame, self.names, validator, self._other_columns)
+        return reader.with_duplicates_numbered() if separates_duplicates else reader
 
     @cached_property
     def _other_columns(self) -> dict[str, Column]:

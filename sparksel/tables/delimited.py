@@ -15,8 +15,10 @@ from sparksel.core.data.census import Levels
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.levels import MISSING_AMONG_NUMBERS
 from sparksel.core.dataset import Dataset
-from sparksel.core.encoding.encoders import Amount, Category, Encoder
+from sparksel.core.encoding.encoders import Encoder
+from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Amount
 from sparksel.core.errors import SparkselError, check_has_rows, listing, suggestion
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm
@@ -264,7 +266,7 @@ class DelimitedInput:
             return Numbering.IN_PLACE
         if findings.kinds[at] == Kind.MIXED:
             return Numbering.LAST_UNLESS_EXCLUDED
-        return Numbering.LAST if findings.profile.levels(at).are_too_many else Numbering.IN_PLACE
+        return Numbering.IN_PLACE if findings.profile.levels(at).are_few else Numbering.LAST
 
     def first_values(self, names: Sequence[str], rows: int) -> list[list[Any]]:
         positions = list(map(self.position, names))
@@ -312,7 +314,7 @@ class DelimitedInput:
                 coded[at] = ()
             elif (reading := self._reading(name)) == Reading.TEXT:
                 coded[at] = levels = sorted(self.levels([name])[name].texts)
-                encoders |= {at: Category(levels, is_text=True)} if levels else {}
+                encoders |= {at: category_of(levels, is_text=True)} if levels else {}
             elif isinstance(reading, Form):
                 coded[at] = reading
                 encoders[at] = reading.encoder

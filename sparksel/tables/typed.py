@@ -136,7 +136,7 @@ class TypedInput:
 
     def read_as(self, verdicts: Mapping[str, Verdict]) -> None:
         self.dates |= {name: v.date_form for name, v in verdicts.items() if v.date_form}
-        categories = {name for name, v in verdicts.items() if v.reading == "category"}
+        categories = {name for name, v in verdicts.items() if v.is_category}
         self._spelled = [name for name in self._footer.categories if name in categories]
 
     def leave_out_totals(self, used: Sequence[str]) -> None:
@@ -150,8 +150,7 @@ class TypedInput:
         captioned = [
             name
             for name, levels in found.items()
-            if not levels.are_too_many
-            and matches(pa.array(levels.texts, pa.string()), CAPTION).any()
+            if levels.are_few and matches(pa.array(levels.texts, pa.string()), CAPTION).any()
         ]
         if not captioned:
             return

@@ -88,7 +88,7 @@ def test_a_categorical_of_numbers_is_a_category_by_every_route(both, local, tmp_
             pytest.approx(wanted.summary.score),
             wanted.summary.labelType,
         )
-        assert list(found["leftOut"]) == ["zip"] and "'zip'" in wanted.summary.warnings[0]
+        assert "zip" in found["categories"] and not found["leftOut"]
     local("select", path, "--exclude", "grade", "--model", model := tmp_path / "model")
     local("apply", model, path, "--output", output := tmp_path / "out.parquet")
     assert pq.read_table(output)["code"].to_pylist() == code.tolist()

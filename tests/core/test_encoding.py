@@ -9,8 +9,9 @@ from sparksel import Selection, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import CensusPlan
 from sparksel.core.data.validation import Validator
-from sparksel.core.encoding.encoders import Category, Encoder, Time, Vector
+from sparksel.core.encoding.encoders import Category, Encoder, Vector
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.fitting import fit
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
@@ -32,8 +33,8 @@ class Parabola(Encoder):
         return [name, f"{name}^2"]
 
     @classmethod
-    def expand(cls, encoders, slots, is_marked_gap):
-        return np.stack([slots, slots**2], axis=2).reshape(len(slots), -1)
+    def expander(cls, encoders):
+        return lambda slots: np.repeat(slots.values, 2, axis=1) ** np.tile([1, 2], len(encoders))
 
 
 class Parabolas(LocalDataset):

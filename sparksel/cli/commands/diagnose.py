@@ -81,7 +81,7 @@ def _features(
         return chosen, saved.table(
             data, chosen.names, names.others, shown, keys, options.date_order
         )
-    chosen = candidates.choose(data, names, options)
+    chosen = candidates.choose(data, names, options, "diagnose")
     chosen.names = [name for name in chosen.names if name not in (*excluded, *chosen.left_out)]
     used = [*chosen.names, *filter(None, [chosen.vector]), *names.others]
     only_shown = [name for name in shown if name not in used]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +34,8 @@ class ActiveSet:
         # A column with no scatter within classes has none to bring, whatever rounding leaves.
         self.least_residual = np.where(scatter.diagonal > 0, tolerance * scatter.diagonal, np.inf)
         self.tolerance = tolerance
-        self._scattered_terms: set[int] = set()  # the selected ones with some scatter in W
+        self.selected: list[int] = []  # the terms, in order of entry
+        self.scattered_terms: set[int] = set()  # those of them with some scatter in W
         self._column_terms = terms.roles.column_terms
 
     def is_exact(self) -> bool:
@@ -43,21 +45,30 @@ class ActiveSet:
 
     @property
     def stats(self) -> FitStats:
-        return replace(self.span.stats, terms=min(len(self._scattered_terms), self.factor.rank))
+        return replace(self.span.stats, terms=min(len(self.scattered_terms), self.factor.rank))
 
-    def without(self, term: int | None) -> Span:
-        """The span of the selected columns, leaving out those of `term` if it is given."""
-        return self.span if term is None else Span(self.factor, self.own_axes(np.array([term]))[0])
+    def without(self, terms: Sequence[int]) -> Span:
+        """The span of the selected columns, leaving out those of `terms`."""
+        if len(terms) == 1:
+            return Span(self.factor, self.own_axes(np.array(terms))[0])
+        return Span(self.factor, self._axes_of(terms)) if len(terms) else self.span
+
+    def siblings(self, term: int) -> list[int]:
+        """All the selected terms of the feature that `term` belongs to."""
+        main_terms, selected = self.terms.roles.main_terms, np.array(self.selected, dtype=np.intp)
+        return selected[main_terms[selected] == main_terms[term]].tolist()
 
     def add(self, term: int) -> None:
+        self.selected.append(term)
         columns = self.terms.columns([term])
         if self.scatter.diagonal[columns].any():
-            self._scattered_terms.add(term)
+            self.scattered_terms.add(term)
         self._place(columns)
         self._settle()
 
     def remove(self, term: int) -> None:
-        self._scattered_terms.discard(term)
+        self.selected.remove(term)
+        self.scattered_terms.discard(term)
         columns = set(self.terms.columns([term]).tolist())
         self._replace(columns, [c for c in self.dormant + self.separators if c not in columns])
         self._settle()
@@ -109,30 +120,40 @@ class ActiveSet:
             between -= told_apart @ (told_apart.T @ between)
         return squared_lengths(between) > self.tolerance * self.scatter.total_diagonal[columns]
 
-    def own_axes(self, terms: Ints) -> tuple[Floats, Ints]:
+    def own_axes(self, terms: Ints, with_siblings: bool = False) -> tuple[Floats, Ints]:
         """The axes that each selected term alone contributes, and which term each axis belongs to.
 
-        Dormant columns of other terms would become members if the term left, so the directions that
-        they could supply are not counted.
-
-        Other terms' dormant columns would wake, and keep what they can of those axes.
+        `with_siblings`, each term stands for all the selected terms of its feature.
         """
         factor, member_terms = self.factor, self._column_terms[self.factor.members]
         simple = (self.terms.sizes[terms] == 1) & np.isin(terms, member_terms) & (not self.dormant)
+        if with_siblings:
+            main_terms = self.terms.roles.main_terms
+            simple &= np.bincount(main_terms[self.selected])[main_terms[terms]] == 1
         order = np.argsort(member_terms)
         basis = factor.basis[:, order[np.searchsorted(member_terms, terms[simple], sorter=order)]]
         axes, owners = [basis / np.sqrt(squared_lengths(basis))], [np.flatnonzero(simple)]
         for position in np.flatnonzero(~simple):
-            own, _ = np.linalg.qr(factor.basis[:, member_terms == terms[position]])
-            waking = [c for c in self.dormant if self._column_terms[c] != terms[position]]
-            if waking and own.size:
-                spread = np.sqrt(self.scatter.total_diagonal[waking])
-                overlap = (own.T @ factor.loadings[:, waking] / spread).T
-                largest = max(np.linalg.norm(overlap, 2), np.finfo(np.float64).tiny ** 0.5)
-                own = own @ null_space(overlap, rcond=self.tolerance**0.5 / largest)
-            axes.append(own)
-            owners.append(np.full(own.shape[1], position))
+            term = terms[position]
+            axes.append(self._axes_of(self.siblings(term) if with_siblings else [term]))
+            owners.append(np.full(axes[-1].shape[1], position))
         return np.hstack(axes), np.concatenate(owners)
+
+    def _axes_of(self, terms: Sequence[int]) -> Floats:
+        """The axes that would go if these terms left together.
+
+        Dormant columns of other terms would then become members, so the directions that they could
+        supply are not counted.
+        """
+        factor = self.factor
+        own, _ = np.linalg.qr(factor.basis[:, np.isin(self._column_terms[factor.members], terms)])
+        waking = [column for column in self.dormant if self._column_terms[column] not in terms]
+        if not waking or not own.size:
+            return own
+        spread = np.sqrt(self.scatter.total_diagonal[waking])
+        overlap = (own.T @ factor.loadings[:, waking] / spread).T
+        largest = max(np.linalg.norm(overlap, 2), np.finfo(np.float64).tiny ** 0.5)
+        return own @ null_space(overlap, rcond=self.tolerance**0.5 / largest)
 
     def working_terms(self) -> set[int]:
         """The selected terms that have at least one column that is neither constant nor aliased."""

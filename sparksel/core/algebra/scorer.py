@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -28,8 +29,8 @@ class TermScorer:
         span = self.active.span
         return replace(span.stats, press=press.press_of(span)) if self._with_press else span.stats
 
-    def adding(self, terms: Ints, without: int | None = None) -> Comparison:
-        """The change in fit from adding each of `terms`, after first removing any `without`."""
+    def adding(self, terms: Ints, without: Sequence[int] = ()) -> Comparison:
+        """The change in fit from adding each of `terms`, after first removing those `without`."""
         span = self.active.without(without)
         change = FitStats(np.zeros(len(terms), np.intp), np.zeros(len(terms)), np.zeros(len(terms)))
         comparison = Comparison(terms, span.stats, change, np.zeros(len(terms), dtype=bool))
@@ -51,9 +52,12 @@ class TermScorer:
         smaller, change = replace(span.stats, press=now), replace(change, press=after - now)
         return replace(comparison, smaller=smaller, change=change)
 
-    def removing(self, terms: Ints) -> Comparison:
-        """The change in fit that each of the selected `terms` is responsible for."""
-        span, (axes, owners) = self.active.span, self.active.own_axes(terms)
+    def removing(self, terms: Ints, with_siblings: bool = False) -> Comparison:
+        """The change in fit that each of the selected `terms` is responsible for.
+
+        `with_siblings`, each stands for all the selected terms of its feature.
+        """
+        span, (axes, owners) = self.active.span, self.active.own_axes(terms, with_siblings)
         coordinates = span.coordinates.T @ axes
         rank = np.bincount(owners, minlength=len(terms))
         trace = np.bincount(owners, squared_lengths(coordinates), len(terms)).astype(np.float64)
@@ -75,10 +79,12 @@ class TermScorer:
         if self._with_press:
             now, after = press.press_after_removing(span, len(terms), axes, owners)
             larger, change = replace(larger, press=now), replace(change, press=now - after)
-        separating = np.isin(terms, list(self.active.separating_terms()))
-        return Comparison(terms, larger - change, change, separating)
+        separating = list(self.active.separating_terms())
+        if with_siblings:
+            separating = [other for term in separating for other in self.active.siblings(term)]
+        return Comparison(terms, larger - change, change, np.isin(terms, separating))
 
-    def information_alone(self, columns: Ints, without: int | None) -> Floats:
+    def information_alone(self, columns: Ints, without: Sequence[int]) -> Floats:
         """How much -ln lambda each column would add by itself; 1 if it separates classes."""
         span = self.active.without(without)
         residual, cross = span.residuals_of(columns)
@@ -117,8 +123,7 @@ class TermScorer:
         """Score terms of several columns all at once, by Cholesky steps that skip aliased ones."""
         count, size = block.shape
         own = span.loadings(block.ravel()).T.reshape(count, size, span.factor.rank)
-        groups, scatters = self._group_scatters[size]
-        scatter = scatters[np.searchsorted(groups, into.terms[positions])]
+        scatter = self.own_scatters(into.terms[positions], size)
         cross = span.residuals[1].T[block]
         identity = np.broadcast_to(np.eye(size), scatter.shape)
         rows = np.concatenate([scatter - own @ own.swapaxes(1, 2), identity, cross], axis=2)
@@ -138,6 +143,13 @@ class TermScorer:
             into.change.information[positions] = self.scatter.information(singular**2).sum(axis=1)
         return rows[:, :, size : 2 * size]
 
+    def own_scatters(self, terms: Ints, size: int) -> Floats:
+        """The diagonal block of W for each of some terms that have `size` columns."""
+        if size == 1:
+            return self.scatter.diagonal[self.terms.columns(terms)][:, None, None]
+        groups, scatters = self._group_scatters[size]
+        return scatters[np.searchsorted(groups, terms)]
+
     @cached_property
     def _group_scatters(self) -> dict[int, tuple[Ints, Floats]]:
         """The terms of each size above one, and their diagonal blocks of W, fetched together."""
@@ -148,9 +160,32 @@ class TermScorer:
         blocks = [self.terms.columns_by_term(terms, size) for size, terms in groups.items()]
         left = [np.repeat(block, block.shape[1]) for block in blocks]
         right = [np.tile(block, block.shape[1]).ravel() for block in blocks]
-        entries = self.scatter.entries(np.concatenate(left), np.concatenate(right))
+        entries = self._entries(np.concatenate(left), np.concatenate(right))
         parts = np.split(entries, np.cumsum(list(map(len, left)))[:-1])
         return {
             size: (terms, part.reshape(-1, size, size))
             for (size, terms), part in zip(groups.items(), parts, strict=True)
         }
+
+    def _entries(self, left: Ints, right: Ints) -> Floats:
+        """W at pairs of columns of one term. Those of extra terms follow from the means alone.
+
+        Wherever a piece of a curve is above its least value, the earlier ones are at their
+        greatest. Wherever an indicator is set, the other columns of its term are zero.
+        """
+        scatter, roles = self.scatter, self.terms.roles
+        is_extra = roles.column_terms[left] >= roles.layout.size
+        if not is_extra.any():
+            return scatter.entries(left, right)
+        found = np.empty(len(left))
+        found[~is_extra] = scatter.entries(left[~is_extra], right[~is_extra])
+        first, second = np.sort([left[is_extra], right[is_extra]], axis=0)
+        (low, high), means = roles.layout.piece_bounds, scatter.moments.means
+        value = np.where(high[second] > low[second], high[first], 0.0)
+        products = scatter.moments.weights @ (
+            (value - means[:, first]) * (means[:, second] - low[second])
+        )
+        found[is_extra] = np.where(
+            first == second, scatter.diagonal[first], scatter.weight_scale * products
+        )
+        return found

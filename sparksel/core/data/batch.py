@@ -79,7 +79,7 @@ class Batch:
             return 0
         return int(scramble(self.hashes + _bits(self.row_weights)).sum())
 
-    def take(self, rows: Mask | slice) -> Batch:
+    def take(self, rows: Mask | Ints | slice) -> Batch:
         by_row = {name: getattr(self, name) for name in _ROW_FIELDS}
         taken = {name: values[rows] for name, values in by_row.items() if values is not None}
         if self.filled is not None:
@@ -180,7 +180,7 @@ def merged_missing(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mappin
     return dict(Counter(ours) + Counter(theirs)) if theirs else ours
 
 
-def _rows_of(values: Matrix, rows: Mask | slice) -> Matrix:
+def _rows_of(values: Matrix, rows: Mask | Ints | slice) -> Matrix:
     """Some rows of a matrix. A slice of a sparse one shares its memory, unlike SciPy's own."""
     if not (sparse.issparse(values) and isinstance(rows, slice)):
         return values[rows]

@@ -1,6 +1,6 @@
 """What must be known of a table before its moments can be taken, found in one pass.
 
-That is the levels of its text columns, the gaps and means of its features, and the values of
+That is the levels of its text columns, the gaps, means and knots of its features, and the values of
 foldCol. Each batch gives a `Census`, and they add up in any order.
 """
 
@@ -8,42 +8,79 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from heapq import nsmallest
 from itertools import islice
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.sample import HashedSample
 from sparksel.core.data.validation import Validator
-from sparksel.core.encoding.encoders import Category
 from sparksel.core.encoding.gaps import filled, gap_indicators, gaps_by_slot
+from sparksel.core.encoding.knots import find_knots
+from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.errors import not_a_category
-from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LEVELS, too_many_levels
+from sparksel.core.limits import (
+    MAX_DEALT_VALUES,
+    MAX_LARGE_LEVELS,
+    MAX_LEVEL_TEXT,
+    MAX_LEVELS,
+    looks_like_identifier,
+)
 
 FoldValues = Mapping[str | None, Any]  # each distinct value of foldCol, by its text
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The distinct texts of a column. It stops collecting past the limit on a category."""
+    """The distinct texts of a column. Past the limits on a category, it keeps only some of them."""
 
     texts: frozenset[str] = frozenset()
     rows: int = 0
+    characters: int = 0  # in all the texts
+    is_cut: bool = False
 
     @classmethod
     def of(cls, distinct: Iterable[str], rows: int) -> Levels:
-        return cls(frozenset(islice(distinct, MAX_LEVELS + 1)), rows)
+        texts = frozenset(islice(distinct, MAX_LARGE_LEVELS + 1))
+        return cls(texts, rows, sum(map(len, texts)))._within_limits()
 
     def __add__(self, other: Levels) -> Levels:
-        texts = self.texts if len(self.texts) > MAX_LEVELS else self.texts | other.texts
-        return Levels(texts, self.rows + other.rows)
+        rows = self.rows + other.rows
+        if self.is_cut or other.is_cut:
+            return replace(self if self.is_cut else other, rows=rows)
+        if not (new := other.texts - self.texts):
+            return replace(self, rows=rows)
+        return Levels(self.texts | new, rows, self.characters + sum(map(len, new)))._within_limits()
+
+    def _within_limits(self) -> Levels:
+        is_long = len(self.texts) > MAX_LEVELS and self.characters > MAX_LEVEL_TEXT
+        if len(self.texts) <= MAX_LARGE_LEVELS and not is_long:
+            return self
+        return replace(self, texts=frozenset(self.some), is_cut=True)
+
+    @property
+    def some(self) -> list[str]:
+        """All the texts of a small category, or as many to stand for a larger one, in order."""
+        return sorted(
+            nsmallest(MAX_LEVELS + 1, self.texts, key=lambda t: crc32(t.encode(errors="replace")))
+        )
+
+    @property
+    def are_few(self) -> bool:
+        """Whether they make a category with an indicator for each level."""
+        return len(self.texts) <= MAX_LEVELS and not self.are_too_many
 
     @property
     def are_too_many(self) -> bool:
-        return too_many_levels(len(self.texts), self.rows)
+        """Whether they make no category, not even a large one."""
+        return self.is_cut or looks_like_identifier(len(self.texts), self.rows)
 
 
 @dataclass(frozen=True)
@@ -85,19 +122,54 @@ class GapCensus:
         return np.where(self.low <= self.high, means, 0.0)
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout with these gaps. A number is filled with its mean, a category with level 0."""
+        """The layout with these gaps. A number is filled with its mean, a category with level 0.
+
+        In a large category a gap is the level after the last, and so needs no indicator.
+        """
         fills, numbers = np.zeros(len(self.gaps)), layout.number_slots
         fills[numbers] = self.means[numbers]
-        return replace(layout, fills=fills, gaps=np.flatnonzero(self.gaps).tolist())
+        large = list(map(layout.first_slot, layout.large_categories))
+        fills[large] = [len(category.levels) for category in layout.large_categories.values()]
+        marked = np.setdiff1d(np.flatnonzero(self.gaps), large)
+        return replace(layout, fills=fills, gaps=marked.tolist())
+
+
+@dataclass(frozen=True)
+class KnotCensus:
+    """A sample of the `features` that could have a curve, from which their knots are taken."""
+
+    features: Ints
+    sample: HashedSample
+
+    @classmethod
+    def of(cls, batch: Batch, validator: Validator) -> KnotCensus:
+        features = validator.layout.quantities(validator.excluded)
+        slots = np.searchsorted(validator.layout.slot_features, features)
+        return cls(features, HashedSample.of(batch, slots, validator.keeps_gaps))
+
+    def __add__(self, other: KnotCensus) -> KnotCensus:
+        return KnotCensus(self.features, self.sample + other.sample)
+
+    def applied_to(self, layout: Layout) -> Layout:
+        """The layout with a curve for each feature that has knots. Its gaps must be known."""
+        values, curved = self.sample.values, {}
+        has_gaps = np.isin(self.features, layout.gap_features).tolist()
+        for at, padded in enumerate(find_knots(values, self.sample.counts)):
+            if knots := padded[~np.isnan(padded)].tolist():
+                plain = layout.encoder(feature := int(self.features[at]))
+                quantity = plain if isinstance(plain, Quantity) else Quantity()
+                curved[feature] = quantity.with_curve(knots, has_gaps[at], values[:, at])
+        return layout.with_encoders(curved)
 
 
 @dataclass(frozen=True)
 class Census:
-    """The levels, gaps and fold values of some rows. What the plan did not ask for is empty."""
+    """The levels, gaps, fold values and knots of some rows. What was not asked for is empty."""
 
     levels: Mapping[int, Levels]  # by feature
     gaps: GapCensus | None = None
     fold_values: FoldValues = field(default_factory=dict)
+    knots: KnotCensus | None = None
 
     def __add__(self, other: Census) -> Census:
         is_full = len(self.fold_values) > MAX_DEALT_VALUES
@@ -105,17 +177,19 @@ class Census:
             {feature: levels + other.levels[feature] for feature, levels in self.levels.items()},
             self.gaps + other.gaps if self.gaps and other.gaps else None,
             self.fold_values if is_full else {**self.fold_values, **other.fold_values},
+            self.knots + other.knots if self.knots and other.knots else None,
         )
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout with the levels and the gaps that were found."""
+        """The layout with the levels, gaps and knots that were found."""
         categories = {}
         for feature, levels in self.levels.items():
             if levels.are_too_many:
                 raise not_a_category(layout.name(feature))
-            categories[feature] = Category(sorted(levels.texts), is_text=True)
+            categories[feature] = category_of(sorted(levels.texts), is_text=True)
         layout = layout.with_encoders(categories)
-        return self.gaps.applied_to(layout) if self.gaps else layout
+        layout = self.gaps.applied_to(layout) if self.gaps else layout
+        return self.knots.applied_to(layout) if self.knots else layout
 
 
 @dataclass(frozen=True)
@@ -124,6 +198,7 @@ class CensusPlan:
 
     validator: Validator
     finds_folds: bool
+    finds_knots: bool = False
 
     @property
     def text_features(self) -> Sequence[int]:
@@ -132,21 +207,22 @@ class CensusPlan:
         return [at for at, own in categories.items() if own.is_text and not own.levels]
 
     @property
-    def finds_gaps(self) -> bool:
-        """Whether gaps are looked for, which means reading all the features."""
-        return self.validator.keeps_gaps
+    def reads_features(self) -> bool:
+        """Whether all the features are read, as gaps and knots require."""
+        return self.validator.keeps_gaps or self.finds_knots
 
     @property
     def reads_label(self) -> bool:
         """Whether the label and the weight are read, to tell which rows will be fitted."""
-        return self.finds_gaps or self.finds_folds
+        return self.reads_features or self.finds_folds
 
     @property
     def purpose(self) -> str:
         """What is to be found, in words for the log. Empty if no pass is needed."""
         wanted = {
             "levels": self.text_features,
-            "gaps and means": self.finds_gaps,
+            "gaps and means": self.validator.keeps_gaps,
+            "knots": self.finds_knots,
             "the values of foldCol": self.finds_folds,
         }
         return ", ".join(what for what, is_wanted in wanted.items() if is_wanted)
@@ -156,5 +232,7 @@ class CensusPlan:
     ) -> Census:
         """The census of one batch, given the distinct `texts` of each of `text_features`."""
         levels = {feature: Levels.of(distinct, len(raw)) for feature, distinct in texts.items()}
-        gaps = GapCensus.of(self.validator.valid_rows(raw)) if self.finds_gaps else None
-        return Census(levels, gaps, fold_values)
+        valid = self.validator.valid_rows(raw) if self.reads_features else raw
+        gaps = GapCensus.of(valid) if self.validator.keeps_gaps else None
+        knots = KnotCensus.of(valid, self.validator) if self.finds_knots else None
+        return Census(levels, gaps, fold_values, knots)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
 
 Summary = TypeVar("Summary", bound=Any)
@@ -32,21 +33,41 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class LocalRows:
-    """Batches that are in this process's memory."""
+    """Batches that are in this process's memory.
+
+    If their columns would take too much room, they are held as slots, and `expand` is applied to
+    each whenever it is read.
+    """
 
     batches: Sequence[Batch]
+    expand: Callable[[Batch], Batch] | None = None
+
+    def __iter__(self) -> Iterator[Batch]:
+        return map(self.expand, self.batches) if self.expand else iter(self.batches)
+
+    def at(self, positions: Ints) -> list[Batch]:
+        """The rows at some positions, which must be in ascending order."""
+        starts = np.cumsum([0, *map(len, self.batches)])
+        parts = np.split(positions, np.searchsorted(positions, starts[1:-1]))
+        found = zip(self.batches, parts, starts, strict=False)
+        taken = [batch.take(part - start) for batch, part, start in found if len(part)]
+        return list(replace(self, batches=taken))
 
     @property
+    def num_rows(self) -> int:
+        return sum(map(len, self.batches))
+
+    @cached_property
     def num_columns(self) -> int:
-        return self.batches[0].values.shape[1]
+        no_rows = replace(self, batches=[self.batches[0].take(slice(0))])
+        return next(iter(no_rows)).values.shape[1]
 
     def reduce(
         self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
     ) -> Summary:
         # Narrower types are widened a batch at a time, so the table is never copied whole.
         widened = (
-            replace(batch, values=batch.values.astype(np.float64, copy=False))
-            for batch in self.batches
+            replace(batch, values=batch.values.astype(np.float64, copy=False)) for batch in self
         )
         return reduce(operator.iadd, map(summarise, widened))
 

@@ -1,4 +1,4 @@
-"""A random sample of rows, collected during a pass, on which a model can be tried afterwards."""
+"""Samples of rows that are collected during a pass."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sparksel.core.arrays import Floats, Hashes, Ints, dense
 from sparksel.core.data.batch import Batch
 
 _VALUES = 2**18
 _ROWS = 500, 20_000  # the least and the most
+_HASHED_VALUES, _HASHED_ROWS = 2**21, (1024, 4096)
 
 
 @dataclass(frozen=True)
@@ -53,3 +55,34 @@ class RowSample:
     def __reduce__(self) -> tuple[Any, ...]:
         batches = self._some(self.size, np.random.default_rng(self.total))
         return RowSample, (self.total, self.size, batches)
+
+
+@dataclass(frozen=True)
+class HashedSample:
+    """The distinct rows of least hash, which no order or partitioning of the table changes."""
+
+    hashes: Hashes
+    counts: Ints  # how many rows of the table each stands for
+    values: Floats
+
+    @classmethod
+    def of(cls, batch: Batch, slots: Ints, has_gaps: bool) -> HashedSample:
+        """Sample some slots of a batch. The label helps to tell rows apart; other slots do not."""
+        values, is_counted = batch.values, np.isin(np.arange(batch.values.shape[1]), slots)
+        hashed = batch.with_hashes(is_counted, has_gaps)
+        assert hashed.hashes is not None
+        hashes, counts, rows = _least(hashed.hashes, np.ones(len(hashed), np.intp), len(slots))
+        drawn = values[rows] if is_counted.all() else values[rows][:, slots]
+        return cls(hashes, counts, dense(drawn).astype(np.float64, copy=False))
+
+    def __add__(self, other: HashedSample) -> HashedSample:
+        both = np.append(self.hashes, other.hashes), np.append(self.counts, other.counts)
+        hashes, counts, rows = _least(*both, self.values.shape[1])
+        return HashedSample(hashes, counts, np.vstack([self.values, other.values])[rows])
+
+
+def _least(hashes: Hashes, counts: Ints, width: int) -> tuple[Hashes, Ints, Ints]:
+    """The least distinct hashes, the total count of each, and a position that holds it."""
+    size = np.clip(_HASHED_VALUES // max(width, 1), *_HASHED_ROWS)
+    distinct, first, places = np.unique(hashes, return_index=True, return_inverse=True)
+    return distinct[:size], np.bincount(places, counts).astype(np.intp)[:size], first[:size]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from sparksel.core.arrays import Ints, Mask
+from sparksel.core.arrays import Ints, Mask, positions_within
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.limits import MAX_GROUP_COLUMNS
@@ -23,7 +24,7 @@ class Grouping:
 
     def name(self, term: int) -> str:
         if extra := self.layout.extra_terms.get(term):
-            return extra.name
+            return f"{self.layout.name(extra.feature)}.{extra.part}"
         return self.groups[term][0] if term in self.groups else self.layout.name(term)
 
     def features(self, term: int) -> list[int]:
@@ -36,6 +37,16 @@ class Grouping:
     def main_term(self, term: int) -> int:
         """The term that stands for this one's feature or group, when sizes are counted."""
         return extra.feature if (extra := self.layout.extra_terms.get(term)) else term
+
+    def main_terms_of(self, terms: Iterable[int]) -> list[int]:
+        """The main terms of some terms, in order and each once."""
+        return list(dict.fromkeys(map(self.main_term, terms)))
+
+    @cached_property
+    def main_terms(self) -> Ints:
+        """The `main_term` of every term."""
+        owners = np.array([extra.feature for extra in self.layout.extra_terms.values()], np.intp)
+        return np.append(np.arange(self.layout.size), owners)
 
     def find(self, reference: str | int) -> int:
         """The term of a feature, or of a group given by its name."""
@@ -71,19 +82,29 @@ class Roles(Grouping):
         self.included = list(dict.fromkeys(self.feature_terms[included].tolist()))
         column_features = layout.column_features
         self.column_terms = self.feature_terms[column_features]
+        self.open_columns = ~np.isin(column_features, self.excluded)
         grouped = {feature for _, members in self.groups.values() for feature in members}
         for term, extra in layout.extra_terms.items():
-            if extra.feature not in grouped:
-                first = np.searchsorted(column_features, extra.feature)
-                self.column_terms[first + np.array(extra.columns)] = term
-        self.open_columns = ~np.isin(column_features, self.excluded)
-        sizes = np.bincount(self.column_terms[self.open_columns], minlength=1)
+            columns = np.searchsorted(column_features, extra.feature) + np.array(extra.columns)
+            self.column_terms[columns] = term
+            self.open_columns[columns] = extra.feature not in grouped
+        self.is_level_mean = np.isin(column_features, list(layout.large_categories))
+        sizes = np.bincount(self.column_terms[self.open_columns & ~self.is_level_mean], minlength=1)
         if sizes.max() > MAX_GROUP_COLUMNS:
             raise SparkselError(
                 f"{self.name(int(sizes.argmax()))!r} would move as one group of {sizes.max():,} "
                 f"columns, and the limit is {MAX_GROUP_COLUMNS:,}. Split it or, to select within "
                 "a vector, pass it as featuresCol."
             )
+
+    def readable(self, by_class: bool, held_out: int | None) -> Mask:
+        """The columns that a search may read: not the level means that were made for another."""
+        is_readable = ~self.is_level_mean
+        if self.layout.large_categories:
+            is_readable[
+                np.concatenate([*self.layout.level_columns(by_class, held_out).values()])
+            ] = True
+        return is_readable
 
     def _add_groups(self, groups: Mapping[str, Features] | Sequence[Features]) -> None:
         named = (
@@ -112,14 +133,19 @@ class Terms:
         self.roles = roles
         self.sizes = np.bincount(owners, minlength=roles.layout.num_terms)
         self.candidates = np.flatnonzero(self.sizes)
+        self.with_level_means = np.unique(owners[roles.is_level_mean[columns]])
         self._columns = columns[np.argsort(owners, kind="stable")]
         self._starts = np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def num_features(self) -> int:
+        """How many features and groups the candidates belong to."""
+        return int(np.count_nonzero(np.bincount(self.roles.main_terms[self.candidates])))
 
     def columns(self, terms: Ints | Sequence[int]) -> Ints:
         """The terms' columns, term after term."""
         sizes = self.sizes[terms]
-        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        return self._columns[np.repeat(self._starts[terms], sizes) + within]
+        return self._columns[np.repeat(self._starts[terms], sizes) + positions_within(sizes)]
 
     def columns_by_term(self, terms: Ints, size: int) -> Ints:
         """The columns of terms of one size, a row for each term."""

@@ -12,6 +12,7 @@ from scipy import sparse
 from sparksel.core.arrays import Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.folds import Folds
 from sparksel.core.encoding.gaps import gaps_by_slot, rows_with_gaps
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
@@ -32,6 +33,8 @@ class Validator:
     target_names: Sequence[str] = ()  # if there are several
     group_name: str = ""
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
+    folds: Folds = Folds()  # which the columns of a large category depend on
+    expands: bool = True  # if not, a pass gets the slots themselves
 
     @classmethod
     def of(
@@ -57,10 +60,21 @@ class Validator:
 
     def admit(self, raw: Batch) -> Batch:
         """Turn raw rows into the valid rows and the columns that a fit works on."""
+        return self.expanded(self.checked(raw))
+
+    def checked(self, raw: Batch) -> Batch:
+        """The first half of `admit`. Identical rows are told apart between the two, if at all."""
         raw = self.valid_rows(raw)
-        raw = self.with_hashes(raw) if self.hashed else raw
-        filled = self.layout.filled_places(raw.values)
-        return replace(raw, values=self.layout.expand(raw.values), filled=filled)
+        return self.with_hashes(raw) if self.hashed else raw
+
+    def expanded(self, checked: Batch) -> Batch:
+        """The second half of `admit`, which turns slots into columns."""
+        if not self.expands:
+            return checked
+        layout, has_folds = self.layout, self.folds.count > 1
+        folds = self.folds.of(checked) if has_folds and layout.large_categories else None
+        values = layout.expand(checked.values, checked, folds)
+        return replace(checked, values=values, filled=layout.filled_places(checked.values))
 
     def valid_rows(self, raw: Batch) -> Batch:
         """Drop rows of weight zero, and skip or refuse invalid ones as handleInvalid says."""

@@ -1,20 +1,48 @@
 """An encoder for each kind of feature: how its values become columns, and how it is saved.
 
-To add a kind, subclass `Encoder` and list it in `ENCODERS`. docs/architecture.md has the steps.
+To add a kind, subclass `Encoder` and list it in `layout.ENCODERS`. See docs/architecture.md.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix
+from sparksel.core.arrays import Floats, Ints, Labels, Mask, Matrix, dense
 
 DENSE_INDICATORS = 64  # with more indicator columns than this, a batch is kept sparse
+
+
+class Labelled(Protocol):
+    """The labels and weights of some rows, as a `Batch` gives them."""
+
+    @property
+    def targets(self) -> Floats | None: ...
+
+    @property
+    def row_weights(self) -> Floats: ...
+
+    def codes(self, classes: Labels | None) -> Ints: ...
+
+    def labels_from(self, origin: Floats | float) -> Floats: ...
+
+
+class Slots(NamedTuple):
+    """Some rows of all the features of one kind, from which their columns are computed."""
+
+    values: Matrix  # with any gaps filled in
+    marked_gaps: Matrix | None  # flags the gaps that have an indicator, if any slot has one
+    labelled: Labelled | None
+    folds: Ints | None  # each row's, under cross-validation
+
+
+Expander = Callable[[Slots], Matrix]
 
 
 @dataclass(frozen=True)
@@ -22,7 +50,11 @@ class Encoder:
     """How one feature becomes columns. The base class is for a plain number, which is one."""
 
     saved_keys: ClassVar[Sequence[str]] = ()  # this kind's lists in a saved layout, even if empty
-    is_expanded: ClassVar[bool] = False  # whether `expand` computes its columns from its slots
+
+    @property
+    def is_expanded(self) -> bool:
+        """Whether an `expander` computes its columns. If not, they are its slots."""
+        return False
 
     @property
     def column_types(self) -> Sequence[str]:
@@ -56,12 +88,9 @@ class Encoder:
         return f"{self.column_names(name)[slot]}=missing"
 
     @classmethod
-    def expand(cls, encoders: Sequence[Any], slots: Floats, is_marked_gap: Mask) -> Matrix:
-        """Compute the columns of all the features of this kind at once, feature after feature.
-
-        Gaps in `slots` are already filled in. `is_marked_gap` flags those that have an indicator.
-        """
-        return slots
+    def expander(cls, encoders: Sequence[Any]) -> Expander:
+        """A function that computes the columns of these features at once, feature after feature."""
+        return attrgetter("values")
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
         """What this feature adds to the lists in a saved layout."""
@@ -74,39 +103,6 @@ class Encoder:
 
 
 NUMBER = Encoder()
-
-
-@dataclass(frozen=True)
-class Time(Encoder):
-    """A date or a timestamp, which counts as seconds since 1970."""
-
-    saved_keys = ("times",)
-
-    @property
-    def column_types(self) -> Sequence[str]:
-        return ("time",)
-
-    def saved_entries(self, feature: int) -> dict[str, Any]:
-        return {"times": feature}
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
-        return dict.fromkeys(state["times"], cls())
-
-
-@dataclass(frozen=True)
-class Amount(Encoder):
-    """A number that a text file gave as a percentage or as money. Later files must agree."""
-
-    unit: str
-    decimal: str
-
-    def saved_entries(self, feature: int) -> dict[str, Any]:
-        return {"amounts": (feature, self.unit, self.decimal)}
-
-    @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
-        return {at: cls(unit, decimal) for at, unit, decimal in state.get("amounts", ())}
 
 
 @dataclass(frozen=True)
@@ -151,8 +147,11 @@ class Category(Encoder):
     levels: Sequence[str] = ()  # those of a text column are empty until the census has found them
     is_text: bool = False  # whether the table holds the levels themselves, or already an index
 
-    saved_keys = ("levels", "texts")
-    is_expanded = True
+    saved_keys: ClassVar[Sequence[str]] = ("levels", "texts")
+
+    @property
+    def is_expanded(self) -> bool:
+        return True
 
     @property
     def column_types(self) -> Sequence[str]:
@@ -177,16 +176,8 @@ class Category(Encoder):
         return f"{name}={self.missing_level}"
 
     @classmethod
-    def expand(cls, encoders: Sequence[Any], slots: Floats, is_marked_gap: Mask) -> Matrix:
-        counts = np.array([encoder.num_columns for encoder in encoders], dtype=np.intp)
-        columns = (slots + np.cumsum(counts) - counts).astype(np.intp)
-        entries = (
-            ~is_marked_gap.ravel() * 1.0,
-            columns.ravel(),
-            np.arange(len(slots) + 1) * len(counts),
-        )
-        indicators = sparse.csr_array(entries, shape=(len(slots), counts.sum()))
-        return indicators.toarray() if counts.sum() <= DENSE_INDICATORS else indicators
+    def expander(cls, encoders: Sequence[Any]) -> Expander:
+        return partial(_indicators, np.array([own.num_columns for own in encoders], dtype=np.intp))
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
         return {"levels": (feature, self.levels), **({"texts": feature} if self.is_text else {})}
@@ -197,7 +188,14 @@ class Category(Encoder):
         return {at: cls(levels, at in texts) for at, levels in state["levels"]}
 
 
-ENCODERS: Sequence[type[Encoder]] = (Time, Amount, Vector, Category)
+def _indicators(counts: Ints, slots: Slots) -> Matrix:
+    """The indicators of categories with so many levels each. A marked gap sets none of them."""
+    codes = dense(slots.values)
+    columns = (codes + np.cumsum(counts) - counts).astype(np.intp)
+    ones = np.ones(codes.size) if slots.marked_gaps is None else ~dense(slots.marked_gaps) * 1.0
+    entries = ones.ravel(), columns.ravel(), np.arange(len(codes) + 1) * len(counts)
+    indicators = sparse.csr_array(entries, shape=(len(codes), counts.sum()))
+    return indicators.toarray() if counts.sum() <= DENSE_INDICATORS else indicators
 
 
 def is_stray(codes: Floats, num_levels: Ints | int) -> Mask:

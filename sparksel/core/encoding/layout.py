@@ -18,18 +18,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side
-from sparksel.core.encoding.encoders import ENCODERS, NUMBER, Category, Encoder, Vector, is_stray
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Labelled, Vector, is_stray
+from sparksel.core.encoding.expansion import Expansion
 from sparksel.core.encoding.gaps import filled, gap_indicators
+from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.quantities import Amount, Quantity, Time
 from sparksel.core.errors import SparkselError, not_a_category, suggestion
-from sparksel.core.limits import MAX_COLUMNS, MAX_LEVELS
+from sparksel.core.limits import MAX_COLUMNS, MAX_LARGE_LEVELS
+
+# A saved feature that several kinds claim gets the encoder of the last.
+ENCODERS: Sequence[type[Encoder]] = (Quantity, Time, Amount, Vector, Category, LargeCategory)
 
 
 class ExtraTerm(NamedTuple):
     """A term that a feature offers besides its main one."""
 
     feature: int
-    name: str
+    part: str  # such as curve or weekday
     columns: range  # among the feature's own
 
 
@@ -52,7 +58,7 @@ class Layout:
                 "into fewer, or select from slices of the vector."
             )
         for feature, category in self.categories.items():
-            if len(category.levels) > MAX_LEVELS:
+            if len(category.levels) > MAX_LARGE_LEVELS:
                 raise not_a_category(self.name(feature))
 
     # Features
@@ -67,6 +73,15 @@ class Layout:
     @cached_property
     def categories(self) -> dict[int, Category]:
         return {at: own for at, own in sorted(self.encoders.items()) if isinstance(own, Category)}
+
+    @cached_property
+    def large_categories(self) -> dict[int, LargeCategory]:
+        return self.encoders_of(LargeCategory)
+
+    @property
+    def small_categories(self) -> list[int]:
+        """The categories that have an indicator for each level."""
+        return [at for at in self.categories if at not in self.large_categories]
 
     @cached_property
     def vectors(self) -> dict[int, Vector]:
@@ -121,6 +136,10 @@ class Layout:
         """The slots that hold a quantity, and not the index of a level."""
         return np.flatnonzero(~np.isin(self.slot_features, list(self.categories)))
 
+    def quantities(self, excluded: Sequence[int]) -> Ints:
+        """The features that could have a curve: single numbers and dates that are not excluded."""
+        return np.setdiff1d(np.arange(self.size), [*self.categories, *self.vectors, *excluded])
+
     def first_slot(self, feature: int) -> int:
         return feature + sum(own.num_slots - 1 for at, own in self.vectors.items() if at < feature)
 
@@ -139,10 +158,19 @@ class Layout:
 
     # Columns and terms
 
-    @property
+    @cached_property
     def num_columns(self) -> int:
         added = sum(encoder.num_columns - 1 for encoder in self.encoders.values())
         return self.size + added + len(self.gaps)
+
+    @cached_property
+    def growth(self) -> float:
+        """How many values a row has once curves and level means are added, over its slots."""
+        computed = (
+            own for own in self.encoders.values() if isinstance(own, Quantity | LargeCategory)
+        )
+        added = sum(max(own.num_columns - 1, 0) for own in computed)
+        return 1 + added / len(self.slot_features) if added else 1.0
 
     @property
     def column_features(self) -> Ints:
@@ -190,15 +218,15 @@ class Layout:
         """Drop each category's first column, since its indicators add up to the intercept."""
         features = self.column_features[columns]
         is_first = np.diff(features, prepend=-1) != 0
-        return columns[~(is_first & np.isin(features, list(self.categories)))]
+        return columns[~(is_first & np.isin(features, self.small_categories))]
 
     @cached_property
     def extra_terms(self) -> dict[int, ExtraTerm]:
         """The features' further terms, by number. Main terms have their feature's number."""
         terms = (
-            ExtraTerm(feature, f"{self.name(feature)}.{name}", columns)
+            ExtraTerm(feature, part, columns)
             for feature, encoder in sorted(self.encoders.items())
-            for name, columns in encoder.extra_terms.items()
+            for part, columns in encoder.extra_terms.items()
         )
         return dict(enumerate(terms, start=self.size))
 
@@ -206,31 +234,45 @@ class Layout:
     def num_terms(self) -> int:
         return self.size + len(self.extra_terms)
 
+    def level_columns(self, by_class: bool, held_out: int | None) -> dict[int, Ints]:
+        """The columns that one search may use of each large category, a response after another."""
+        starts = np.searchsorted(self.column_features, list(self.large_categories))
+        return {
+            at: start + np.array(own.find_means(by_class, held_out)[1], dtype=np.intp)
+            for start, (at, own) in zip(starts, self.large_categories.items(), strict=True)
+        }
+
+    @property
+    def piece_bounds(self) -> Floats:
+        """Each column's least and greatest value if it is a piece of a curve, and else zeros."""
+        bounds, features = np.zeros((2, self.num_columns)), self.column_features
+        for at, own in self.encoders.items():
+            if isinstance(own, Quantity) and (pieces := len(own.knots[1:])):
+                first = np.searchsorted(features, at) + 1
+                bounds[:, first : first + pieces] = own.piece_bounds
+        return bounds
+
     # From slots to columns
 
-    def expand(self, slots: Matrix) -> Matrix:
-        """Turn raw rows into columns: fill in gaps, apply the encoders, and add the indicators."""
+    def expand(
+        self, slots: Matrix, labelled: Labelled | None = None, folds: Ints | None = None
+    ) -> Matrix:
+        """Turn raw rows into columns: fill in gaps, apply the encoders, and add the indicators.
+
+        Only large categories need the rows' labels and folds.
+        """
         values = slots if self.fills is None else filled(slots, self.fills)
-        kinds = dict.fromkeys(type(own) for own in self.encoders.values() if own.is_expanded)
-        if not kinds and not self.gaps:
+        if not (expansion := self._expansion):
             return values
-        self._check_levels(slots)
-        features = self.slot_features
-        is_plain = ~np.isin(features, [at for at, own in self.encoders.items() if own.is_expanded])
-        blocks, owners = [values[:, is_plain] if kinds else values], [features[is_plain]]
-        for kind in kinds:
-            encoders = {at: own for at, own in self.encoders_of(kind).items() if own.num_columns}
-            own_slots = np.flatnonzero(np.isin(features, list(encoders)))
-            is_marked_gap = ~np.isfinite(dense(slots[:, own_slots])) & np.isin(own_slots, self.gaps)
-            blocks.append(
-                kind.expand([*encoders.values()], dense(values[:, own_slots]), is_marked_gap)
-            )
-            widths = [encoder.num_columns for encoder in encoders.values()]
-            owners.append(np.repeat(np.array([*encoders], np.intp), np.array(widths, np.intp)))
-        if self.gaps:
-            blocks.append(gap_indicators(slots[:, self.gaps]).astype(np.float64))
-            owners.append(self.gap_features)
-        return side_by_side(blocks)[:, np.argsort(np.concatenate(owners), kind="stable")]
+        self.check_levels(slots)
+        return expansion(slots, values, labelled, folds)
+
+    @cached_property
+    def _expansion(self) -> Expansion | None:
+        expanded = {at: own for at, own in sorted(self.encoders.items()) if own.is_expanded}
+        if not expanded and not self.gaps:
+            return None
+        return Expansion(expanded, self.slot_features, self.gaps, prefers_dense=self.growth > 1)
 
     def filled_places(self, slots: Matrix) -> Matrix | None:
         """A sparse matrix shaped like `expand`'s result, with NaN where that fills in a number."""
@@ -256,7 +298,7 @@ class Layout:
         slots[:, own_slots] = np.where(is_unknown, 0, slots[:, own_slots])
         return slots
 
-    def _check_levels(self, slots: Matrix) -> None:
+    def check_levels(self, slots: Matrix) -> None:
         own_slots, is_unknown = self.unknown_levels(slots)
         for feature in self.slot_features[own_slots[is_unknown.any(axis=0)]].tolist():
             raise SparkselError(

@@ -22,7 +22,7 @@ class GuessedGram(OnDemandGram):
     """
 
     whole_cost: float  # in units of one column; infinite where W may not be taken whole
-    _last_size: int = field(default=LOOKAHEAD, init=False)
+    _last_size: int = field(default=0, init=False)
 
     @classmethod
     def with_guess(
@@ -38,9 +38,11 @@ class GuessedGram(OnDemandGram):
         fetched.keep(guess, found.gram)
         return source
 
-    def request_size(self, expected: int) -> int:
+    def request_size(self, expected: int, wide: bool) -> int:
         # Each entry brings up candidates that had no gain before it.
-        self._last_size = max(_GROWTH * self._last_size, LOOKAHEAD + 3 * expected // 2)
+        wanted = LOOKAHEAD + 3 * expected // 2
+        # With curves, products are most of a pass's time, so the first request stays small.
+        self._last_size = max(_GROWTH * (self._last_size or LOOKAHEAD * (not wide)), wanted)
         return self._last_size
 
     def whole_instead(self, size: int) -> Floats | None:

@@ -19,6 +19,7 @@ from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
 LOOKAHEAD = 32  # columns of W that cost little more to fetch than one
+_MOST_WIDE_LOOKAHEAD = 128  # where a term may take six of them
 MOMENT_BYTES = 256  # for each column, with a few classes
 _FEW_PARTNERS = 4
 
@@ -48,9 +49,9 @@ class OnDemandGram(GramSource):
         """The most columns of W in one request."""
         return max(1, MAX_FETCH_VALUES // self.rows.num_columns)
 
-    def request_size(self, expected: int) -> int:
+    def request_size(self, expected: int, wide: bool) -> int:
         """How many columns of W to fetch now, if the search is `expected` to want so many."""
-        return LOOKAHEAD
+        return min(LOOKAHEAD + expected, _MOST_WIDE_LOOKAHEAD) if wide else LOOKAHEAD
 
     def whole_instead(self, size: int) -> Floats | None:
         """Compute all of W if that is a better use of a pass than `size` columns; else None."""
@@ -107,11 +108,11 @@ class FetchedColumns(GramColumns):
         for column in list(self._kept)[: -max(self._capacity, len(columns))]:
             del self._kept[column]
 
-    def prefetch(self, needed: Ints, likely: Ints, expected: int) -> None:
+    def prefetch(self, needed: Ints, likely: Ints, expected: int, wide: bool) -> None:
         kept = np.fromiter(self._kept, np.intp)
         needed = needed[~np.isin(needed, kept)]
         is_absent = ~np.isin(likely, np.append(kept, needed))
-        size = self._source.request_size(len(needed) + int(is_absent[:expected].sum()))
+        size = self._source.request_size(len(needed) + int(is_absent[:expected].sum()), wide)
         if (gram := self._source.whole_instead(size)) is not None:
             self.keep(np.arange(len(gram)), gram)
             return

@@ -47,10 +47,10 @@ class GramColumns(ABC):
         """Whether getting these columns would take another pass over the data."""
         return False
 
-    def prefetch(self, needed: Ints, likely: Ints, expected: int) -> None:  # noqa: B027 - optional
+    def prefetch(self, needed: Ints, likely: Ints, expected: int, wide: bool) -> None:  # noqa: B027
         """Fetch the `needed` columns, and as many `likely` ones as are worth it in the same pass.
 
-        The first `expected` of those would enter as things stand.
+        The first `expected` of those would enter as things stand. Curves make terms `wide`.
         """
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import SparkselError, SparkselWarning, listing
+from sparksel.core.errors import SparkselError, SparkselWarning, large_category_refused, listing
+from sparksel.core.limits import MAX_LEVELS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.realigning import present_means, refilled, with_columns
@@ -141,6 +142,8 @@ def _aligned(
         feature: replace(category, levels=_united(category.levels, b.categories[feature].levels))
         for feature, category in a.categories.items()
     }
+    for feature in (at for at, own in categories.items() if len(own.levels) > MAX_LEVELS):
+        raise large_category_refused(a.name(feature), "Statistics")
     layout = replace(a.with_encoders(categories), gaps=sorted({*a.gaps, *b.gaps}))
     if a.fills is not None or b.fills is not None:
         (fills, weight), (other, added) = (

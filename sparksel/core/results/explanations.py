@@ -29,6 +29,8 @@ class Status(IntEnum):
     SEPARATING = 6
     VETOED = 7
     FLUKE = 8  # it separates a class, by too few rows to show anything
+    LEAKY = 9  # its means by level would give the label away
+    TOO_MANY_SUMS = 10  # it is a large category, and there was no room for its sums by level
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,17 @@ class Explanations:
     status: NDArray[np.int8]
     gains: Floats
     partners: Ints  # a row for each aliased term: the selected terms that make it up, then -1
-    substitutes: Mapping[int, list[Substitute]]
+    substitutes: Mapping[int, list[Substitute]]  # by the main term of each selected feature
     inflation: Floats  # of each vetoed term, in order
 
     @classmethod
     def of(cls, state: SearchState, alpha: float) -> Explanations:
         terms, active = state.terms, state.active
         status = np.where(terms.sizes > 0, Status.CANDIDATE, Status.CONSTANT).astype(np.int8)
+        large = terms.roles.layout.large_categories
+        status[[at for at in large if not large[at].means and not terms.sizes[at]]] = (
+            Status.TOO_MANY_SUMS
+        )
         status[terms.roles.excluded] = Status.EXCLUDED
         pool, gains = state.outside(), np.zeros(len(status))
         scored = state.additions(pool)
@@ -62,6 +68,7 @@ class Explanations:
         is_blocked = gains[pool] == -np.inf
         aliased = pool[is_blocked & (scored.comparison.change.rank == 0)]
         status[pool[is_blocked]] = Status.NO_ROOM
+        status[pool[state.are_leaky(pool)]] = Status.LEAKY
         status[aliased] = Status.ALIASED
         inflation = np.empty(0)
         if state.guard and scored.doubts and state.criterion.is_guarded:
@@ -73,10 +80,12 @@ class Explanations:
         separating = terms.roles.column_terms[active.separators]
         status[separating] = Status.SEPARATING
         partners = active.partners(terms.columns_by_term(aliased, 1)[:, 0], _PARTNERS)
-        substitutes = {
-            term: [] if term in separating else _substitutes(state, term, pool)
-            for term in state.selected
-        }
+        others, substitutes = pool[~state.are_of_selected(pool)], {}
+        for main in terms.roles.main_terms_of(state.selected):
+            own = active.siblings(main)
+            substitutes[main] = (
+                [] if np.isin(own, separating).any() else _substitutes(state, own[0], others)
+            )
         return cls(status, gains, partners, substitutes, inflation)
 
     @property
@@ -106,16 +115,16 @@ class Explanations:
 def _substitutes(state: SearchState, term: int, pool: Ints) -> list[Substitute]:
     if not len(pool):
         return []
-    loss, gains, shares = state.replacements(term, pool)
+    loss, gains, shares = state.replacements(term, pool, with_siblings=True)
     if not np.isfinite(loss):
         return []
-    found = []
+    found, owners = [], state.terms.roles.main_terms[pool]
     for _ in range(_SUBSTITUTES):
         best = state.ties.best(gains)
         if gains[best] == -np.inf:
             break
-        other = int(pool[best])
+        other = int(owners[best])
         cost, share = float(loss - gains[best]), float(shares[best])
         found.append(Substitute(other, state.terms.roles.name(other), cost, share))
-        gains[best] = -np.inf
+        gains[owners == other] = -np.inf
     return found

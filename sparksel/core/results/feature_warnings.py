@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from sparksel.core.data.levels import (
     words_among_numbers,
 )
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Quantity
 
 
 def level_warnings(layout: Layout, classes: Labels | None) -> list[str]:
@@ -41,17 +44,19 @@ def row_number_warnings(
     layout: Layout, features: Sequence[int], rows: LocalRows, total_rows: int
 ) -> dict[int, str]:
     """A warning for each of `features` that only numbers the rows, as far as `rows` show it."""
-    numbers = [at for at in features if at not in layout.encoders and not layout.gaps_of(at)]
+    plain = (at for at in features if type(layout.encoder(at)) in (Encoder, Quantity))
+    numbers = [at for at in plain if not layout.gaps_of(at)]
     if not numbers:
         return {}
     columns = np.searchsorted(layout.column_features, numbers)
-    first = dense(max(rows.batches, key=len).take(slice(FIRST_ROWS)).values[:, columns]) * 1.0
+    (top,) = replace(rows, batches=[max(rows.batches, key=len).take(slice(FIRST_ROWS))])
+    first = dense(top.values[:, columns]) * 1.0
     is_suspect = (first % 1 == 0).all(axis=0) & np.diff(np.sort(first, axis=0), axis=0).all(axis=0)
     rises = (np.diff(first, axis=0) > 0).all(axis=0)
     warnings = {}
     for at in np.flatnonzero(is_suspect):
         name, column = layout.name(numbers[at]), columns[at : at + 1]
-        values = np.concatenate([dense(batch.values[:, column]).ravel() for batch in rows.batches])
+        values = np.concatenate([dense(batch.values[:, column]).ravel() for batch in rows])
         if KeyEvidence.of(values * 1.0).numbers_the_rows(name, rises[at], total_rows):
             warnings[numbers[at]] = (
                 f"{name!r} is selected, but seems only to number the rows. It then predicts "

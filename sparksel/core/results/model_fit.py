@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, squared_lengths
+from sparksel.core.arrays import Floats, Ints, Labels, squared_lengths
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
+from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.models.discriminant import Discriminant, hits
+from sparksel.core.results.shapes import Curve, FittedColumns, describe
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.state import SearchState
 
@@ -33,7 +37,9 @@ class Contribution:
 
     name: str
     share: float | None  # of the fit, that it adds to those that entered before it
-    effects: list[Effect]
+    effects: list[Effect]  # none for a feature that acts through a curve, a calendar or level means
+    shape: str | None = None  # how it acts, in words; under `curves` and for a large category
+    curves: list[Curve] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -51,25 +57,43 @@ class ModelFit:
     targets: dict[str, float | None] | None = None  # each one's R^2, if there are several
 
     @classmethod
-    def of(cls, state: SearchState, label: Label, trial_rows: Rows | None) -> ModelFit:
+    def of(
+        cls, state: SearchState, label: Label, trial_rows: Rows | None, curves: bool
+    ) -> ModelFit:
         """Describe the selected model. For classes, accuracy is measured on any `trial_rows`."""
-        scatter, columns = state.active.scatter, state.terms.columns(state.selected)
+        scatter, columns = state.active.scatter, state.terms.columns(_by_feature(state))
         explained = -float(np.expm1(-state.active.span.stats.information))
         variance = largest = accuracy = rows = None
         by_target = None
         if scatter.targets:
             r2, effects = _of_targets(state, columns)
             by_target = dict(zip(label.targets, r2, strict=True))
+            spreads = np.sqrt(np.diag(scatter.targets.gram)).clip(np.finfo(np.float64).tiny)
+            slopes = np.array([effect.coefficients for effect in effects])
+            responses = dict(zip(map(repr, label.targets), spreads.tolist(), strict=True))
         elif scatter.is_regression:
             variance, effects = scatter.label_squares / scatter.rows, _slopes(state, columns)
+            slopes, responses = np.array([[effect.coefficient] for effect in effects]), {"": 1.0}
         else:
             rule = _discriminant(state, columns)
             largest, effects = float(rule.priors.max()), _directions(rule, label)
+            slopes, responses = _by_class(rule, label)
             if trial_rows:
                 trial = partial(hits, rule, rule.coefficients, columns)
                 count, weight, right = trial_rows.reduce(trial, "the accuracy")
                 accuracy, rows = float(right / weight), int(count)
         contributions = _contributions(state, columns, effects)
+        if curves or len(state.terms.with_level_means):
+            shaped = partial(
+                _with_shape,
+                state,
+                dict(zip(columns.tolist(), slopes, strict=True)),
+                responses,
+                curves,
+            )
+            contributions = list(
+                map(shaped, contributions, state.terms.roles.main_terms_of(state.selected))
+            )
         return cls(
             label.name, explained, variance, largest, accuracy, rows, None, contributions, by_target
         )
@@ -95,10 +119,23 @@ class ModelFit:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> ModelFit:
         contributions = [
-            Contribution(**{**saved, "effects": [Effect(**effect) for effect in saved["effects"]]})
+            Contribution(
+                **{
+                    **saved,
+                    "effects": [Effect(**effect) for effect in saved["effects"]],
+                    "curves": [Curve(**curve) for curve in saved.get("curves", ())],
+                }
+            )
             for saved in state["contributions"]
         ]
         return cls(**{**state, "contributions": contributions})
+
+
+def _by_feature(state: SearchState) -> list[int]:
+    """The selected terms in order of entry, but with each feature's side by side."""
+    roles = state.terms.roles
+    places = {main: at for at, main in enumerate(roles.main_terms_of(state.selected))}
+    return sorted(state.selected, key=lambda term: places[roles.main_term(term)])
 
 
 def _slopes(state: SearchState, columns: Ints) -> list[Effect]:
@@ -134,9 +171,21 @@ def _discriminant(state: SearchState, columns: Ints) -> Discriminant:
     return Discriminant.of(replace(moments, gram=loadings.T @ loadings / scatter.weight_scale))
 
 
+def _classes(rule: Discriminant, label: Label) -> Labels:
+    return rule.classes.astype(bool) if label.kind == "boolean" else rule.classes
+
+
+def _by_class(rule: Discriminant, label: Label) -> tuple[Floats, dict[str, float]]:
+    """Each column's slope for each class against the rest; with two, for the second alone."""
+    names = [f"class {name!r}" for name in _classes(rule, label).tolist()]
+    if len(names) == 2:
+        return np.diff(rule.coefficients), {names[1]: 1.0}
+    slopes = rule.coefficients - (rule.coefficients @ rule.priors)[:, None]
+    return slopes, dict(zip(names, (rule.priors**-0.5).tolist(), strict=True))
+
+
 def _directions(rule: Discriminant, label: Label) -> list[Effect]:
-    classes = rule.classes.astype(bool) if label.kind == "boolean" else rule.classes
-    coefficients = rule.coefficients
+    classes, coefficients = _classes(rule, label), rule.coefficients
     odds = (coefficients[:, 1] - coefficients[:, 0]).tolist()
     favoured = classes[coefficients.argmax(axis=1)].tolist()
     return [
@@ -149,17 +198,56 @@ def _contributions(state: SearchState, columns: Ints, effects: list[Effect]) -> 
     roles, parts = state.terms.roles, _parts(state, columns)
     features = roles.layout.column_features
     places = columns - np.searchsorted(features, features[columns])
+    names = cache(roles.layout.column_names)
     named = [
-        replace(effect, name=roles.layout.column_names(int(feature))[place])
+        replace(effect, name=names(int(feature))[place])
         for effect, feature, place in zip(effects, features[columns], places, strict=True)
     ]
     separating, total = set(roles.column_terms[state.active.separators].tolist()), parts.sum()
     contributions, start = [], 0
-    for term in state.selected:
-        own = slice(start, start := start + state.terms.sizes[term])
-        share = None if term in separating else float(parts[own].sum() / (total or np.inf))
-        contributions.append(Contribution(roles.name(term), share, named[own]))
+    for main, run in groupby(_by_feature(state), roles.main_term):
+        terms = list(run)
+        own = slice(start, start := start + state.terms.sizes[terms].sum())
+        share = None if separating & {*terms} else float(parts[own].sum() / (total or np.inf))
+        contributions.append(Contribution(roles.name(main), share, named[own]))
     return contributions
+
+
+def _with_shape(
+    state: SearchState,
+    slopes: Mapping[int, Floats],
+    responses: Mapping[str, float],
+    curves: bool,
+    plain: Contribution,
+    main: int,
+) -> Contribution:
+    """A feature's contribution, with words in place of coefficients that would mean little."""
+    roles, layout = state.terms.roles, state.terms.roles.layout
+    encoder = layout.encoder(main)
+    if main in roles.groups or main in layout.vectors:
+        return plain
+    if isinstance(encoder, LargeCategory):
+        return replace(
+            plain, effects=[], shape=f"by the mean in each of {len(encoder.levels):,} levels"
+        )
+    if not curves or main in layout.categories:
+        return replace(plain, shape="by level" if curves else None)
+    columns, scatter = np.flatnonzero(layout.column_features == main), state.active.scatter
+    extras = [layout.extra_terms[term].part for term in state.active.siblings(main) if term != main]
+    own = FittedColumns(
+        encoder if isinstance(encoder, Quantity) else Quantity(),
+        extras,
+        np.array([slopes.get(column, np.zeros(len(responses))) for column in columns.tolist()]),
+        np.average(scatter.moments.means[:, columns], axis=0, weights=scatter.moments.weights),
+        float(np.sqrt(scatter.total_diagonal[columns[0]] / scatter.rows)),
+        layout.fills[layout.first_slot(main)]
+        if layout.fills is not None and layout.gaps_of(main)
+        else None,
+    )
+    shape, drawn = describe(plain.name, own, responses)
+    return replace(
+        plain, effects=[] if extras else plain.effects, shape=shape or None, curves=drawn
+    )
 
 
 def _parts(state: SearchState, columns: Ints) -> Floats:

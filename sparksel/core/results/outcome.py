@@ -11,6 +11,7 @@ import numpy as np
 from sparksel.core.algebra.ftest import p_value_text
 from sparksel.core.data.terms import Grouping
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.results.explanations import Explanations, Status, Substitute
 from sparksel.core.results.summary import SelectionSummary, Steps, summary_state
@@ -53,9 +54,26 @@ class Outcome:
         return list(map(self.layout.name, self.selected_features))
 
     @property
+    def main_terms(self) -> list[int]:
+        """The main term of each selected feature or group, in order of entry."""
+        return self.grouping.main_terms_of(self.path.terms)
+
+    @property
+    def output_layout(self) -> Layout:
+        """The layout that `transform` follows, in which dates have only their selected parts."""
+        extras = filter(None, map(self.layout.extra_terms.get, self.path.terms))
+        selected = {(extra.feature, extra.part) for extra in extras}
+        times = {
+            at: replace(own, parts=[part for part in own.parts if (at, part) in selected])
+            for at, own in self.layout.encoders_of(Time).items()
+        }
+        return self.layout.with_encoders(times) if times else self.layout
+
+    @property
     def vetoed_names(self) -> list[str]:
-        """The names of the terms that would have been selected but for the guard."""
-        vetoed = self.explanations.vetoed
+        """The names of the features that would have been selected but for the guard."""
+        vetoed = self.grouping.main_terms_of(self.explanations.vetoed)
+        vetoed = [main for main in vetoed if main not in self.main_terms]
         return list(map(self.grouping.name, vetoed)) if self.is_final else []
 
     def at_size(self, size: int) -> Outcome:
@@ -73,33 +91,47 @@ class Outcome:
             fit = fit.of_other_set(self.explained[size])
             fit = fit.validated(self.summary.crossValidation, size)
         summary = replace(
-            self.summary, steps=Steps(path.steps), score=path.scores[-1], warnings=warnings, fit=fit
+            self.summary,
+            steps=Steps._of(path, self.grouping),
+            score=path.scores[-1],
+            warnings=warnings,
+            fit=fit,
         )
         return replace(self, path=path, summary=summary, is_final=False)
 
-    def term_of(self, reference: str | int) -> int:
-        """A feature's first selected term or, if it has none, its main one."""
-        main = self.grouping.find(reference)
-        return next((t for t in self.path.terms if self.grouping.main_term(t) == main), main)
-
     def explain(self, reference: str | int) -> str:
-        term = self.term_of(reference)
-        name = self.grouping.name(term)
-        if term in self.grouping.groups and reference != name:
+        main = self.grouping.find(reference)
+        name, reason = self.grouping.name(main), self._reason(self._telling_term(main))
+        if main in self.grouping.groups and reference != name:
             name = f"{self.layout.name(self.layout.find(reference))} (in the group {name})"
-        return f"{name}: {self._reason(term)}"
+        contributions = self.summary.fit.contributions if self.summary.fit else []
+        if contributions and main in self.main_terms:
+            shape = contributions[self.main_terms.index(main)].shape
+            reason += f"; its effect: {shape}" * bool(shape)
+        return f"{name}: {reason}"
+
+    def _telling_term(self, main: int) -> int:
+        """The term that speaks for a feature: the first selected, the last cut, or the best."""
+        own = np.flatnonzero(self.grouping.main_terms == main).tolist()
+        cut = [step.feature for step in reversed(self.path.steps) if step.stage in _CUTS]
+        if moved := [term for term in [*self.path.terms, *cut] if term in own]:
+            return main if self.explanations.status[main] == Status.INCLUDED else moved[0]
+        scored = [
+            t for t in own if self.explanations.status[t] in (Status.CANDIDATE, Status.VETOED)
+        ]
+        return max(scored, key=self.explanations.gains.__getitem__, default=main)
 
     def substitutes(self, reference: str | int) -> list[Substitute]:
-        term = self.term_of(reference)
+        term = self.grouping.find(reference)
         if not self.is_final:
             raise SparkselError(
                 "Substitutes are known for the fitted size only. Ask the fitted model, or fit "
                 f"again with maxFeatures={self.path.size}."
             )
-        if term not in self.path.terms:
+        if term not in self.main_terms:
             raise SparkselError(
                 f"{self.grouping.name(term)!r} is not selected, so nothing stands in for it. "
-                f"Choose from {listing(map(self.grouping.name, self.path.terms))}."
+                f"Choose from {listing(map(self.grouping.name, self.main_terms))}."
             )
         return list(self.explanations.substitutes[term])
 
@@ -114,6 +146,10 @@ class Outcome:
             entries = enumerate(self.path.steps, start=1)
             number, step = [entry for entry in entries if entry[1].feature == term][-1]
             return f"selected at step {number} ({step.stage}) with a gain of {step.gain:.6g}"
+        if status == Status.TOO_MANY_SUMS:
+            return "left out; it has too many levels for so many classes, targets or folds"
+        if status == Status.CONSTANT and term in self.layout.large_categories:
+            return "left out; the label differs no more between its levels than by chance"
         if status == Status.CONSTANT:
             return "constant, so never a candidate"
         if status == Status.EXCLUDED:
@@ -125,11 +161,18 @@ class Outcome:
         last = next((step for step in reversed(self.path.steps) if step.feature == term), None)
         if last and last.action == "remove" and last.stage in _CUTS:
             return f"left out; the search selected it, but {_CUTS[last.stage]}"
+        if status == Status.LEAKY:
+            return (
+                "left out; the mean of a level's other rows counts against the label, by chance or "
+                "because the level's total is known, and could give it away"
+            )
         if status == Status.VETOED:
             gain, inflation = self.explanations.gains[term], self.explanations.inflation_of(term)
+            is_large = term in self.layout.large_categories
+            cause = "means by level" if is_large else "a few rows or on unequal weights"
             return (
-                f"vetoed by the guard; its gain of {gain:.6g} rests on a few rows or on unequal "
-                f"weights, which give its score {inflation:,.1f} times the usual variance"
+                f"vetoed by the guard; its gain of {gain:.6g} rests on {cause}, which give its "
+                f"score {inflation:,.1f} times the usual variance"
             )
         if status == Status.ALIASED:
             partners = ", ".join(map(self.grouping.name, self.explanations.partners_of(term)))
@@ -157,6 +200,7 @@ class Outcome:
             "layout": self.layout.to_state(),
             "groups": [[term, *group] for term, group in self.grouping.groups.items()],
             "summary": summary_state(self.summary),
+            "stepTerms": [[step.feature, step.replaces] for step in self.path.steps],
             "onward": list(map(vars, self.path.onward)),
             "fork": self.path.fork,
             "caveats": self.caveats.to_state(),
@@ -170,9 +214,13 @@ class Outcome:
         groups = {term: (name, members) for term, name, members in state["groups"]}
         summary = SelectionSummary.from_state(state["summary"])
         onward = [Step(**step) for step in state["onward"]]
+        steps = tuple(
+            replace(step, feature=term, replaces=replaced)
+            for step, (term, replaced) in zip(summary.steps, state["stepTerms"], strict=True)
+        )
         return cls(
             Grouping(Layout.from_state(state["layout"]), groups),
-            Path(summary.emptyScore, tuple(summary.steps), onward, state["fork"]),
+            Path(summary.emptyScore, steps, onward, state["fork"]),
             summary,
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),

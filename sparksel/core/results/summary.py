@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from sparksel.core.data.terms import Grouping
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.search.cross_validation import CrossValidation
-from sparksel.core.search.path import Step
+from sparksel.core.search.path import Path, Step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +17,20 @@ if TYPE_CHECKING:
 
 class Steps(list[Step]):
     """The steps of a search, in order."""
+
+    @classmethod
+    def _of(cls, path: Path, grouping: Grouping) -> Steps:
+        """A path's steps as users see them: by the numbers of features, and not of terms."""
+        if not grouping.layout.extra_terms:
+            return cls(path.steps)
+        return cls(
+            replace(
+                step,
+                feature=grouping.main_term(step.feature),
+                replaces=step.replaces and grouping.main_term(step.replaces),
+            )
+            for step in path.steps
+        )
 
     def toPandas(self) -> pd.DataFrame:
         """A pandas DataFrame with a row for each step."""

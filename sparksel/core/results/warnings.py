@@ -14,6 +14,7 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
+from sparksel.core.limits import MAX_LEVEL_SUMS
 from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
 from sparksel.core.search.path import Path
@@ -93,6 +94,18 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             f"Of the {len(moments.targets.gram)} targets only {rank} count: the rest are constant, "
             "or combinations of the others."
         )
+    if leaks := state.selected_leaks():
+        warnings.append(
+            f"{listing(map(roles.name, leaks))} is selected because include names it, but the mean "
+            "of a level's other rows counts against the label, and may give it away. The fit can "
+            "then look far better than it is."
+        )
+    if unsummed := [at for at, own in roles.layout.large_categories.items() if not own.means]:
+        warnings.append(
+            f"{listing(map(roles.layout.name, unsummed))} was left out: its levels, times the "
+            f"classes or targets and the folds, are over {MAX_LEVEL_SUMS:,}. Merge its rare "
+            "levels, or use fewer folds."
+        )
     warnings += level_warnings(roles.layout, moments.classes)
     return warnings + skip_warnings(
         moments.rows, moments.skipped, moments.missing_counts, settings.handleInvalid != "keep"
@@ -118,7 +131,7 @@ def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
     """Warn, from the size reached, if the search ran out of rows or memory before it finished."""
     rank, scatter, route = state.highest_rank, state.active.scatter, state.path.route
     size = route[-1].size if route else 0
-    if settings.search.starts_full or not rank or size >= len(state.terms.candidates):
+    if settings.search.starts_full or not rank or size >= state.terms.num_features:
         return {}
     if rank >= scatter.max_rank:
         remedy = "Add rows" if settings.criterion == "ebic" else "Use criterion='ebic'"
@@ -156,7 +169,8 @@ def omission_warnings(
     if not state.selected and settings.maxFeatures != 0:
         return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
     halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
-    strong = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error).tolist()
+    vetoed = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error)
+    strong = vetoed[~state.are_of_selected(vetoed)].tolist()
     if state.size >= settings.rules.max_features:
         return []
     if not strong:
@@ -174,6 +188,8 @@ def _overlooked(state: SearchState, settings: Settings) -> list[str]:
     is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
     is_cut = is_strict or settings.retain is not None or settings.numFolds
     if not state.criterion.is_consistent or is_cut or settings.search.starts_full:
+        return []
+    if settings.curves or len(terms.with_level_means):  # whose full model would mean nothing
         return []
     if terms.sizes.sum() > min(_MOST_TRIED, scatter.rows // 4) or state.leak is not None:
         return []
@@ -200,19 +216,27 @@ def _why_empty(state: SearchState, settings: Settings, explanations: Explanation
             "rests on a few rows or on unequal weights. Look for outliers or, to select anyway, "
             "set robust=False."
         )
+    if leaky := [g for g in state.terms.roles.groups if explanations.status[g] == Status.LEAKY]:
+        return (
+            f"the large category in the group {listing(map(state.terms.roles.name, leaky))} could "
+            "give the label away. Take it out of the group."
+        )
     if not len(pool):
         return "every feature is constant or excluded."
     best = int(pool[state.ties.best(gains[pool])])
+    if explanations.status[best] == Status.LEAKY:
+        return f"the means by level of {state.terms.roles.name(best)!r} would give the label away."
     if gains[best] == -np.inf:
         return "there are too few rows."
     name, needed = state.terms.roles.name(best), max(settings.rules.alpha, settings.rules.beta)
     shortfall = f"gains {gains[best]:.4g} where {needed:.4g}"
     if settings.criterion == "pvalue":
         shortfall = f"has p = {p_value_text(np.exp(-gains[best]))} where {np.exp(-needed):.3g}"
+    kind = "signal" if settings.curves else "linear signal"
     laxer = " or use criterion='aic'" * (settings.criterion != "aic")
     reason = (
         f"none improves {settings.criterion} by enough. The best, {name!r}, {shortfall} is needed. "
-        f"The features may hold no linear signal; to select anyway, ease alpha and beta{laxer}."
+        f"The features may hold no {kind}; to select anyway, ease alpha and beta{laxer}."
     )
     could_go_back = len(pool) > 1 and can_start_full(state.active.scatter, state.terms)
     if could_go_back and not settings.search.starts_full:

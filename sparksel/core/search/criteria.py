@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.ftest import partial_f
+from sparksel.core.arrays import Floats, Ints
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.scatter import Scatter
+
+_MOST_CHI_SQUARED = 1000.0  # not far past it, a tail probability underflows
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,10 @@ class Criterion(ABC):
     @abstractmethod
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         """The improvement from adding `change` to a set, which is also the loss on removal."""
+
+    def term_charges(self, terms: Ints) -> Floats:
+        """What is charged for each of some terms as such, which `score` and `gain` leave out."""
+        return np.zeros(len(terms))
 
     @property
     def unit(self) -> float:
@@ -121,7 +130,8 @@ class Ebic(Bic):
     def candidacy(self) -> float:
         return 2 * self.ebic_weight * math.log(max(self.candidates, 1))
 
-    def whole_charge(self, rank: Any) -> Any:
+    def whole_charge(self, rank: Any, terms: Ints | None = None) -> Any:
+        """The charge for entering, for any term of this rank or for these `terms`."""
         return self.unit * rank + self.candidacy
 
     def score(self, fit: FitStats) -> Any:
@@ -129,6 +139,40 @@ class Ebic(Bic):
 
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         return super().gain(smaller, change) - self.candidacy
+
+
+@dataclass(frozen=True)
+class EvenEbic(Ebic):
+    """`ebic` under `curves`: charges that give every term the same chance of entering as noise."""
+
+    own_ranks: Ints | None = None  # of each term by itself; needed for any charge by term
+
+    def even_charge(self, rank: Any) -> Any:
+        """The quantile of chi-squared that noise passes as seldom as one column passes ebic's."""
+        single = self.charge + self.candidacy
+        bounded = min(single, _MOST_CHI_SQUARED)
+        tail = special.chdtrc(1, bounded)
+        return special.chdtri(rank * self.scatter.label_rank, tail) + (single - bounded)
+
+    @cached_property
+    def _charges(self) -> Floats:
+        assert self.own_ranks is not None
+        ranks, places = np.unique(self.own_ranks.clip(1), return_inverse=True)
+        return self.even_charge(ranks)[places]
+
+    def term_charges(self, terms: Ints) -> Floats:
+        return self._charges[terms]
+
+    def whole_charge(self, rank: Any, terms: Ints | None = None) -> Any:
+        return self.even_charge(rank) if terms is None else self._charges[terms]
+
+    def score(self, fit: FitStats) -> Any:
+        scatter = self.scatter
+        empty = math.log(scatter.label_squares / scatter.rows) if scatter.is_regression else 0.0
+        return scatter.rows * (empty - fit.information)
+
+    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return self.scatter.rows * change.information
 
 
 class Cp(Criterion):

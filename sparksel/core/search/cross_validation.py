@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.terms import Roles
 from sparksel.core.errors import SparkselError
@@ -16,7 +17,6 @@ from sparksel.core.gram.sources import GramSource
 from sparksel.core.models.held_out import class_errors, squared_errors
 from sparksel.core.search.running import run_search, whole_path
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.ties import TIE
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ docs/methods.md has the rule.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,16 +16,17 @@ import numpy as np
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
-from sparksel.core.data.terms import Roles
+from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.patterns import Patterns
-from sparksel.core.search.criteria import Ebic
+from sparksel.core.search.criteria import Ebic, EvenEbic
 
 # The inflation from which a term is doubted, and the share of ebic's charge that it must then earn.
 _EQUAL_WEIGHTS = 3.0, 0.5
 _UNEQUAL_WEIGHTS = 1.5, 1.0
+_OF_LEVEL_MEANS = 2.0  # their least inflation, since each pair of rows counts twice
 _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a tenth of their mean
 
 
@@ -40,18 +42,26 @@ class Vetoes:
 class Guard:
     """Vetoes terms whose gain rests on a few rows, judging by their sandwich variance."""
 
-    def __init__(self, ebic: Ebic, roles: Roles, sums: GuardSums) -> None:
-        scatter = ebic.scatter
+    def __init__(self, ebic: Ebic, terms: Terms, sums: GuardSums, alpha: float | None) -> None:
+        """`alpha` is that of a search under ebic, and None under a criterion that only warns."""
+        scatter, roles = ebic.scatter, terms.roles
         self._ebic, self._rows = ebic, scatter.rows
+        # Even charges and level means leave no margin: a deflated gain must earn the whole charge.
+        self._is_strict = np.full(
+            len(terms.sizes), isinstance(ebic, EvenEbic) and alpha is not None
+        )
+        self._is_strict[terms.with_level_means] = True
+        self._allowance = min(alpha, 0.0) if alpha is not None and np.isfinite(alpha) else 0.0
+        self._level_terms = terms.with_level_means
         is_unequal = scatter.weight_scale**2 * sums.squared_weight > scatter.rows * _NEARLY_EQUAL
         self._limit, self._share = _UNEQUAL_WEIGHTS if is_unequal else _EQUAL_WEIGHTS
 
         # A category's reference level counts here too: it may be the rare one.
-        columns = np.flatnonzero(scatter.varies & roles.open_columns)
+        columns = np.flatnonzero(usable_columns(scatter, roles) & roles.open_columns)
         inflation, owners = _inflation(scatter, sums)[columns], roles.column_terms[columns]
         self._highest = np.ones(roles.layout.num_terms)
         np.maximum.at(self._highest, owners, inflation)
-        doubted = self._highest[owners] > self._limit
+        doubted = self._highest[owners] > np.where(self._is_strict[owners], 1, self._limit)
         self._columns, self._owners = columns[doubted], owners[doubted]
         self._inflation = inflation[doubted]
         self._is_group = np.bincount(self._owners, minlength=roles.layout.num_terms) > 1
@@ -63,15 +73,18 @@ class Guard:
             by_column = _coincidence(scatter, self._columns, self._inflation)
         self._evidence = np.zeros(roles.layout.num_terms)
         np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_table))
+        self._evidence[terms.with_level_means] = 0  # their pattern follows the row's own label
         marked = roles.column_terms[roles.layout.filled_columns[2]]
         self._marks = np.bincount(marked, minlength=roles.layout.num_terms)  # of gaps, in each term
         is_fluke = (scatter.diagonal[self._columns] == 0) & (by_column <= ebic.whole_charge(1))
-        is_fluke &= self._is_weak(self._rows, self._inflation, 1)
+        is_fluke &= self._is_weak(self._rows, self._inflation, ebic.whole_charge(1))
         # Columns that separate a class by too few rows to show anything. They are left out.
         self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
 
-    def on_adding(self, scorer: TermScorer, comparison: Comparison, without: int | None) -> Vetoes:
+    def on_adding(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Vetoes:
         """Judge the candidates of a comparison."""
         inflation = self._highest[comparison.terms]
         if (groups := self._is_group[comparison.terms]).any():
@@ -85,10 +98,10 @@ class Guard:
         in_doubt = self._doubts(comparison, inflation).vetoed & self._is_group[comparison.terms]
         for at in np.flatnonzero(in_doubt):
             group = comparison.terms[at : at + 1]
-            (inflation[at],) = self._of_groups(scorer, group, without=int(group[0]))
+            (inflation[at],) = self._of_groups(scorer, group, without=group.tolist())
         return self._doubts(comparison, inflation)
 
-    def _of_groups(self, scorer: TermScorer, groups: Ints, without: int | None) -> Floats:
+    def _of_groups(self, scorer: TermScorer, groups: Ints, without: Sequence[int]) -> Floats:
         """The inflation of each group: a harmonic mean over its columns, weighted by their gains.
 
         So a rare level or a few gaps can neither carry a group in nor keep a sound one out. A real
@@ -104,23 +117,32 @@ class Guard:
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
     def _doubts(self, comparison: Comparison, inflation: Floats) -> Vetoes:
-        if not (inflation > self._limit).any():  # as on most tables
+        terms, change, separating = comparison.terms, comparison.change, comparison.separating
+        is_strict = self._is_strict[terms]
+        if not is_strict.any() and not (inflation > self._limit).any():  # as on most tables
             return Vetoes(np.zeros(len(inflation), dtype=bool), inflation, np.zeros(len(inflation)))
-        change, separating = comparison.change, comparison.separating
+        inflation = np.maximum(inflation, _OF_LEVEL_MEANS * np.isin(terms, self._level_terms))
         statistic = self._rows * np.where(separating, 1.0, change.information)
         rank = np.maximum(change.rank, 1)
-        fails = self._is_weak(statistic, inflation, rank) & ~self._is_spared(comparison.terms, rank)
-        vetoed = fails & (separating | (change.rank > 0))
-        return Vetoes(vetoed, inflation, statistic / inflation - self._ebic.whole_charge(rank))
+        charge = self._ebic.whole_charge(rank, terms)
+        gains = statistic / inflation - charge
+        fails = self._is_weak(statistic, inflation, charge)
+        fails |= is_strict & (inflation > 1) & (gains < self._allowance)
+        vetoed = fails & ~self._is_spared(terms, rank) & (separating | (change.rank > 0))
+        return Vetoes(vetoed, inflation, gains)
 
-    def _is_weak(self, statistic: Any, inflation: Floats, rank: Any) -> Mask:
-        least = self._share * self._ebic.whole_charge(rank) * inflation
-        return (inflation > self._limit) & (statistic < least)
+    def _is_weak(self, statistic: Any, inflation: Floats, charge: Any) -> Mask:
+        return (inflation > self._limit) & (statistic < self._share * charge * inflation)
 
     def _is_spared(self, terms: Ints, rank: Ints) -> Mask:
         """Whether each term's G-test beats ebic's charge, not counting indicators of gaps."""
         unmarked = np.maximum(rank - self._marks[terms], 1)
-        return self._evidence[terms] > self._ebic.whole_charge(unmarked)
+        return self._evidence[terms] > self._ebic.whole_charge(unmarked, terms)
+
+
+def usable_columns(scatter: Scatter, roles: Roles) -> Mask:
+    """The columns that vary, without the level means that were made for another search."""
+    return scatter.varies & roles.readable(scatter.has_classes, scatter.held_out)
 
 
 def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
@@ -150,7 +172,7 @@ def _g_tests(
         columns, patterns.present(columns, scatter.moments.counts, layout)
     )
     features = layout.column_features[columns]
-    by_table: Any = np.bincount(features, by_level * np.isin(features, list(layout.categories)))
+    by_table: Any = np.bincount(features, by_level * np.isin(features, layout.small_categories))
     return by_column, by_table[features]
 
 

@@ -90,9 +90,14 @@ def _for_sample(settings: Settings, roles: Roles) -> Settings:
 
 
 def _used(state: SearchState) -> Ints:
-    """The columns that a search needed: those of its steps, and of every group that it scored."""
-    groups = np.flatnonzero(state.terms.sizes > 1).tolist()
-    return state.terms.columns([*groups, *(step.feature for step in state.path.steps)])
+    """The columns that a search needed: those of its steps, and of every group that it scored.
+
+    Extra terms are scored with no column, but more rows may well show those of a selected feature.
+    """
+    roles, moved = state.terms.roles, [step.feature for step in state.path.steps]
+    groups = np.flatnonzero(state.terms.sizes[: roles.layout.size] > 1).tolist()
+    siblings = np.flatnonzero(np.isin(roles.main_terms, roles.main_terms[moved])).tolist()
+    return state.terms.columns([*groups, *moved, *siblings])
 
 
 def _rivals(state: SearchState) -> Ints:

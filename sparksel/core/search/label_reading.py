@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sparksel.core.data.columns import Label
 from sparksel.core.data.terms import Roles
 from sparksel.core.errors import listing
@@ -85,12 +87,12 @@ def _by_evidence(source: GramSource, roles: Roles, settings: Settings, values: i
         reason = f"features separate its {values} whole values perfectly"
     elif as_number < as_classes + _MARGIN:
         reason += f", not the {_MARGIN} more that it would take" * (as_number > as_classes)
-    elif values <= _FEW_CLASSES and set(number.selected) <= set(classes.selected):
+    elif values <= _FEW_CLASSES and classes.are_of_selected(np.array(number.selected, int)).all():
         reason += ", but the number finds no other feature"
     else:
         chosen = number
     hint = ""
     if chosen is classes and number.selected:
-        names = listing(map(roles.name, number.selected))
+        names = listing(map(roles.name, roles.main_terms_of(number.selected)))
         hint = f" If the label is a count or a rating, labelType='continuous' finds {names}."
     return LabelReading(chosen.active.scatter, reason, chosen if trial == settings else None, hint)

@@ -13,8 +13,8 @@ class Step:
 
     stage: str
     action: str  # add, remove or swap
-    feature: int  # for a group, its first feature
-    name: str
+    feature: int  # for a group, its first feature. Within a `Path` it is the term's number
+    name: str  # of the term, such as age or age.curve
     gain: float
     score: float
     size: int

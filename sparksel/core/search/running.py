@@ -11,17 +11,17 @@ import numpy as np
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import full_model
 from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.algebra.ties import TIE
 from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.limits import MAX_FACTOR_VALUES, MAX_FULL_MODEL_COLUMNS, MAX_GRAM_COLUMNS
-from sparksel.core.search.criteria import Ebic, Noise
-from sparksel.core.search.guard import Guard
+from sparksel.core.search.criteria import Criterion, Ebic, EvenEbic, Noise
+from sparksel.core.search.guard import Guard, usable_columns
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.searches import backward_steps
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
-from sparksel.core.search.ties import TIE
 
 
 def run_search(
@@ -31,20 +31,23 @@ def run_search(
     on_step: Callable[[Step], None] | None = None,
 ) -> SearchState:
     """Set up the criterion and the guard, add the included features, and run the search."""
-    terms, criterion_class = Terms(roles, scatter.varies), settings.criterion_class
-    candidates, guard = len(terms.candidates), None
+    usable, criterion_class = usable_columns(scatter, roles), settings.criterion_class
+    terms, guard = Terms(roles, usable), None
+    scorer = _scorer(scatter, terms, settings)
+    ebic = _ebic(scorer, settings)
     if settings.robust and scatter.moments.guard:
-        ebic = Ebic(scatter, candidates, settings.ebicWeight, None)
-        guard = Guard(ebic, roles, scatter.moments.guard)
+        alpha = settings.rules.alpha if criterion_class.is_guarded else None
+        guard = Guard(ebic, terms, scatter.moments.guard, alpha)
         if criterion_class.is_guarded and len(guard.flukes):
-            is_fluke = np.isin(np.arange(len(scatter.varies)), guard.flukes)
-            terms = Terms(roles, scatter.varies & ~is_fluke)
+            usable[guard.flukes] = False
+            scorer = _scorer(scatter, terms := Terms(roles, usable), settings)
     max_rank = min(scatter.max_rank, memory_rank(scatter))
     if settings.search.starts_full:
         max_rank = _full_rank(scatter, terms, settings.method)
     noise = _noise(scatter, terms, settings) if criterion_class.needs_noise else None
-    criterion = criterion_class(scatter, candidates, settings.ebicWeight, noise)
-    scorer = TermScorer(ActiveSet(scatter, terms, settings.tolerance), criterion_class.needs_rows)
+    criterion: Criterion = ebic
+    if criterion_class is not Ebic:
+        criterion = criterion_class(scatter, ebic.candidates, settings.ebicWeight, noise)
     thresholds, relative = (settings.rules.alpha, settings.rules.beta), settings.relativeThresholds
     state = SearchState(
         scorer,
@@ -66,6 +69,21 @@ def run_search(
     return state
 
 
+def _scorer(scatter: Scatter, terms: Terms, settings: Settings) -> TermScorer:
+    active = ActiveSet(scatter, terms, settings.tolerance)
+    return TermScorer(active, settings.criterion_class.needs_rows)
+
+
+def _ebic(scorer: TermScorer, settings: Settings) -> Ebic:
+    """The extended BIC for a search that has not begun. The guard needs it under any criterion."""
+    scatter, terms = scorer.scatter, scorer.terms
+    if not settings.curves:
+        return Ebic(scatter, terms.num_features, settings.ebicWeight, None)
+    ranks = np.zeros(len(terms.sizes), dtype=np.intp)
+    ranks[terms.candidates] = scorer.adding(terms.candidates).change.rank
+    return EvenEbic(scatter, terms.num_features, settings.ebicWeight, None, ranks)
+
+
 def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> None:
     """Cut the selection back to the set that the search held at a smaller size."""
     if settings.search.starts_full:
@@ -75,10 +93,7 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
         return
     wanted = state.path.at_size(size).terms
     state.leave_route()
-    for term in [term for term in reversed(state.selected) if term not in wanted]:
-        state.remove(term, stage)
-    for term in [term for term in wanted if term not in state.selected]:
-        state.add(term, stage)
+    state.go_back_to(wanted, stage)
 
 
 def whole_path(state: SearchState, settings: Settings) -> Path:
@@ -102,22 +117,22 @@ def can_start_full(scatter: Scatter, terms: Terms) -> bool:
 
 
 def _retain(state: SearchState, settings: Settings, share: float) -> None:
-    """Remove terms while the model keeps this share of its R^2 or, for classes, of -ln lambda."""
+    """Remove features while the model keeps this share of its R^2 (classes: of -ln lambda)."""
     least = (share - TIE) * state.fit_of(state.active.stats)
-    while len(terms := state.removable()):
-        scored = state.removals(terms)
-        term = int(terms[state.ties.worst(scored.guarded)])
+    while weakest := state.weakest_feature():
+        term, scored = weakest
         smaller, _, loss = scored[term]
         if loss == np.inf or state.fit_of(smaller) < least:
             break
         if not settings.search.starts_full:
             state.leave_route()
-        state.remove(term, "retain")
+        state.remove_feature(term, "retain")
 
 
 def _full_rank(scatter: Scatter, terms: Terms, method: str) -> int:
     columns, most = int(terms.sizes.sum()), scatter.max_rank + 1
-    needs = f"method={method!r} starts from all {columns:,} features"
+    what = "columns of lines and curves" if terms.roles.layout.extra_terms else "features"
+    needs = f"method={method!r} starts from all {columns:,} {what}"
     if columns > most:
         raise SparkselError(
             f"{needs} and needs more rows than that: {scatter.rows:,} rows allow at most {most:,}. "
@@ -131,11 +146,12 @@ def _full_rank(scatter: Scatter, terms: Terms, method: str) -> int:
 def _noise(scatter: Scatter, terms: Terms, settings: Settings) -> Noise:
     if settings.noiseVariance is not None:
         return Noise(settings.noiseVariance, "noiseVariance")
-    if terms.sizes.sum() <= min(MAX_FULL_MODEL_COLUMNS, memory_rank(scatter)):
+    # In the full model, nothing would keep level means from giving the label away.
+    is_small = terms.sizes.sum() <= min(MAX_FULL_MODEL_COLUMNS, memory_rank(scatter))
+    if is_small and not len(terms.with_level_means):
         full = full_model(scatter, terms.columns(terms.candidates), settings.tolerance)
         if (freedom := scatter.rows - full.rank - 1) > 0:
             return Noise(scatter.rss_after(full.trace) / freedom, "full model")
-    span = run_search(
-        scatter, terms.roles, Settings(tolerance=settings.tolerance, robust=settings.robust)
-    ).active.span
+    default = Settings(tolerance=settings.tolerance, robust=settings.robust, curves=settings.curves)
+    span = run_search(scatter, terms.roles, default).active.span
     return Noise(span.rss / max(scatter.rows - span.rank - 1, 1), "ebic model")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.search.state import SearchState
 
 
@@ -83,6 +83,7 @@ def exchange(state: SearchState) -> None:
         offers = []
         for leaver in leavers:
             loss, gains, _ = state.replacements(leaver, pool)
+            gains[~_keep_the_size(state, leaver, pool)] = -np.inf
             best = state.ties.best(gains)
             is_better = np.isfinite(gains[best]) and state.ties.beats(gains[best], loss)
             offers.append((gains[best] - loss if is_better else -np.inf, pool[best]))
@@ -105,15 +106,37 @@ SEARCHES = {
 }
 
 
-def _is_full(state: SearchState, rules: Rules) -> bool:
-    return state.size >= rules.max_features or state.is_saturated()
+def _keep_the_size(state: SearchState, leaver: int, pool: Ints) -> Mask:
+    """Whether exchanging `leaver` for each term of the pool leaves as many features selected."""
+    main_terms, is_selected = state.terms.roles.main_terms, state.are_of_selected(pool)
+    if len(state.active.siblings(leaver)) > 1:
+        return is_selected
+    return ~is_selected | (main_terms[pool] == main_terms[leaver])
+
+
+def _have_room(state: SearchState, rules: Rules, pool: Ints) -> Mask:
+    """Whether each term could enter. At the cap, only a selected feature's further terms can."""
+    is_saturated = state.is_saturated()
+    if is_saturated or state.size < rules.max_features:
+        return np.full(len(pool), not is_saturated)
+    return state.are_of_selected(pool)
+
+
+def _gains(state: SearchState, rules: Rules, pool: Ints) -> Floats | None:
+    """The pool's gains, with -inf for terms that have no room; None if that is all of them."""
+    if (has_room := _have_room(state, rules, pool)).all() and len(pool):
+        return state.gains(pool)
+    if not has_room.any():
+        return None
+    gains = np.full(len(pool), -np.inf)
+    gains[has_room] = state.gains(pool[has_room])
+    return gains
 
 
 def _forward_step(state: SearchState, rules: Rules, pool: Ints, stage: str) -> Floats | None:
     """Add the pool's best term if it qualifies, and return the gains that the pool had."""
-    if not len(pool) or _is_full(state, rules):
+    if (gains := _gains(state, rules, pool)) is None:
         return None
-    gains = state.gains(pool)
     best = state.ties.best(gains)
     if gains[best] <= rules.alpha:
         return None
@@ -130,9 +153,12 @@ def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") ->
     while len(terms := state.removable()):
         losses = state.losses(terms)
         worst = state.ties.worst(losses)
-        if losses[worst] >= rules.beta and state.size <= rules.max_features:
+        if losses[worst] < rules.beta:
+            state.remove(terms[worst], stage)
+        elif state.size > rules.max_features and (weakest := state.weakest_feature()):
+            state.remove_feature(weakest[0], stage)
+        else:
             break
-        state.remove(terms[worst], stage)
 
 
 def _round(
@@ -144,10 +170,9 @@ def _round(
     gamma: float | None = None,
 ) -> Ints:
     """One round of PFST. Returns what is left of the blocks' pools."""
-    if not len(pool) or _is_full(state, rules):
+    if (gains := _gains(state, rules, pool)) is None:
         return pool[:0]
-    gains = state.gains(pool)
-    blocks = pool % rules.num_blocks
+    blocks = state.terms.roles.main_terms[pool] % rules.num_blocks
     winners = state.ties.best_of_each(gains, blocks)
     winners = winners[gains[winners] > alpha]
     stays = np.isin(blocks, blocks[winners])
@@ -156,7 +181,7 @@ def _round(
         stays &= gains > gamma
 
     state.prepare(pool[winners])
-    while len(winners) and not _is_full(state, rules):
+    while len(winners := winners[_have_room(state, rules, pool[winners])]):
         best = state.ties.best(gains[winners])
         if state.can_add(pool[winners[best]]):
             state.add(pool[winners[best]], stage)

@@ -10,6 +10,7 @@ from sparksel.core.data.folds import Folds
 from sparksel.core.data.terms import Roles
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_CURVE_FEATURES
 from sparksel.core.params import (
     FEATURES,
     GROUPS,
@@ -64,6 +65,9 @@ class Settings(ParamSet):
     exclude: list[str | int] | None = param(None, FEATURES, "features that are never candidates")
     groups: dict[str, list[str | int]] | list[list[str | int]] | None = param(
         None, GROUPS, "sets of features that enter and leave as one"
+    )
+    curves: bool = param(
+        False, SWITCH, "let a feature act through a curve, and a date through the calendar"
     )
     robust: bool = param(
         True, SWITCH, "guard against noise features that a few rows make look good"
@@ -124,6 +128,18 @@ class Settings(ParamSet):
 
     def roles(self, layout: Layout) -> Roles:
         roles = Roles(layout, self.include or [], self.exclude or [], self.groups or [])
+        if self.curves and (size := layout.size - len(roles.excluded)) > MAX_CURVE_FEATURES:
+            raise SparkselError(
+                f"curves=True takes at most {MAX_CURVE_FEATURES:,} features, and there are "
+                f"{size:,}. Select some without curves first, and then among those with curves."
+            )
+        if layout.large_categories and self.criterion_class.needs_rows:
+            feature = min(layout.large_categories)
+            raise SparkselError(
+                f"criterion={self.criterion!r} cannot take the large category "
+                f"{layout.name(feature)!r}, whose means by level have seen the row that is left "
+                "out. Name it in exclude, or use numFolds with another criterion."
+            )
         if len(roles.included) > self.rules.max_features:
             raise SparkselError(
                 f"include names {len(roles.included)} features, more than "
@@ -172,6 +188,11 @@ class Settings(ParamSet):
             raise SparkselError(
                 f"relativeThresholds applies to the criteria {allowed} only. Choose one of "
                 "them, or leave it unset."
+            )
+        if self.curves and criterion.needs_rows:
+            raise SparkselError(
+                f"criterion={self.criterion!r} does not work with curves=True. Use numFolds with "
+                "another criterion, for the held-out error."
             )
         alpha, beta, _ = self.thresholds
         rules = self.rules

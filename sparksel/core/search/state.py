@@ -1,54 +1,24 @@
-"""The state of a search, with the gains and losses of terms and the moves that it can make."""
+"""The state of a search: its selected terms, its steps so far, and the moves that it can make."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sparksel.core.algebra.fit_stats import Comparison, FitStats
 from sparksel.core.algebra.ftest import partial_f
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.search.criteria import Criterion
-from sparksel.core.search.guard import Guard, Vetoes
+from sparksel.core.search.guard import Guard
 from sparksel.core.search.path import Path, Step
-from sparksel.core.search.ties import Ties
+from sparksel.core.search.scoring import Scored, Scoring
 
-# Stands in for a score of zero under relative thresholds: any gain over it passes any threshold,
-# as infinity would, and yet such gains can still be ranked.
-_NO_SCORE = 1e-200
 _RIVALS = 8  # candidates worth fetching for each place that maxFeatures leaves
 
 
-@dataclass(frozen=True)
-class Scored:
-    """Some terms' gains or losses, with the comparison of fits that they come from."""
-
-    comparison: Comparison
-    values: Floats
-    guarded: Floats  # the same as a search sees them, after the guard's vetoes
-    doubts: Vetoes | None
-
-    def position(self, term: int) -> int:
-        return int(np.searchsorted(self.comparison.terms, term))
-
-    def is_vetoed(self, term: int) -> bool:
-        return bool(self.doubts and self.doubts.vetoed[self.position(term)])
-
-    def __contains__(self, term: int) -> bool:
-        at = self.position(term)
-        return bool(at < len(self.values) and self.comparison.terms[at] == term)
-
-    def __getitem__(self, term: int) -> tuple[FitStats, FitStats, float]:
-        """For one term: the fit without it, the change that it makes, and its gain or loss."""
-        at = self.position(term)
-        return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
-
-
-class SearchState:
+class SearchState(Scoring):
     """The selected terms and the steps so far. Every array of terms is in ascending order."""
 
     def __init__(
@@ -62,24 +32,16 @@ class SearchState:
         max_terms: float,
         on_step: Callable[[Step], None] | None,
     ) -> None:
-        self.active = scorer.active
-        self.terms = scorer.terms
-        self.criterion = criterion
-        self.guard = guard
-        self.ties = Ties(0.0 if relative else criterion.unit)
+        super().__init__(scorer, criterion, guard, thresholds, relative, max_rank)
         self.on_step = on_step
-        self.selected: list[int] = []  # in order of entry
+        self.selected = self.active.selected  # in order of entry
         self.candidates_scored = 0
         self.highest_rank = 0
         self.leaks: dict[int, list[int]] = {}  # by size, the `leak` at each that has one
         self.explained = {0: 0.0}  # by size: R^2 or, for classes, 1 - Wilks' lambda
         self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
-        self._scorer = scorer
-        self._alpha, self._beta = thresholds
         self._fork: int | None = None  # the step at which a cut began; see `Path`
-        self._relative = relative
-        self._max_rank, self._max_terms = max_rank, max_terms
-        self._empty_score = float(criterion.score(scorer.current()))
+        self._max_terms = max_terms
         self._steps: list[Step] = []
         self._is_outside = self.terms.sizes > 0
         self._visited: set[frozenset[int]] = set()
@@ -94,7 +56,12 @@ class SearchState:
     @property
     def size(self) -> int:
         """How many features are selected. A group counts once, and so do a feature's terms."""
-        return len(set(map(self.terms.roles.main_term, self.selected)))
+        return len(set(self.terms.roles.main_terms[self.selected].tolist()))
+
+    def are_of_selected(self, terms: Ints) -> Mask:
+        """Whether each term belongs to a feature that is selected, and so adds none to the size."""
+        main_terms = self.terms.roles.main_terms
+        return np.isin(main_terms[terms], main_terms[self.selected])
 
     def report_to(self, on_step: Callable[[Step], None]) -> None:
         """Call `on_step` for each step so far, and for each later one."""
@@ -117,7 +84,7 @@ class SearchState:
             return []
         if exact := active.span.exact_targets:
             return sorted(
-                term for term in self.selected if active.without(term).exact_targets < exact
+                term for term in self.selected if active.without([term]).exact_targets < exact
             )
         return sorted(active.separating_terms()) if active.separators else None
 
@@ -145,73 +112,32 @@ class SearchState:
         """Each candidate's gain: infinite if it separates classes, -inf if barred or vetoed."""
         self._additions = self._promising = self.additions(pool)
         self.candidates_scored += len(pool)
-        return self._additions.guarded
+        gains = self._additions.guarded
+        if self._alpha == -np.inf and self.terms.roles.layout.extra_terms:
+            # The user wants a number of features, and a useless further term is no help to that.
+            is_useless = gains <= self.criterion.as_gain(self.criterion.default_alpha)
+            gains = np.where(is_useless & self.are_of_selected(pool), -np.inf, gains)
+        return gains
 
     def losses(self, terms: Ints) -> Floats:
         """Each selected term's loss: infinite if it separates classes, -inf if it is redundant."""
         self.candidates_scored += len(terms)
-        return self.removals(terms).guarded
+        self._removals = self.removals(terms)
+        return self._removals.guarded
 
-    def removals(self, terms: Ints) -> Scored:
-        """Score the removal of each of some selected terms, as `losses` does but in full."""
-        comparison = self._scorer.removing(terms)
-        losses = np.where(comparison.change.rank > 0, self._gain(comparison), -np.inf)
-        losses[comparison.separating] = np.inf
-        doubts = self.guard.on_removing(self._scorer, comparison) if self.guard else None
-        guarded = losses
-        if doubts and self.criterion.is_guarded:
-            # A vetoed term falls below beta. If there is no beta, it is only the first to leave.
-            below = min(self._beta, 0) if np.isfinite(self._beta) else 0
-            guarded = np.where(doubts.vetoed, doubts.gains + below, losses)
-        self._removals = Scored(comparison, losses, guarded, doubts)
-        return self._removals
+    def weakest_feature(self) -> tuple[int, Scored] | None:
+        """A term of the feature that loses least if all its terms leave, and the features' scores.
 
-    def replacements(self, leaver: int, pool: Ints) -> tuple[float, Floats, Floats]:
-        """Score exchanging `leaver` for each term of the pool, without relative thresholds.
-
-        Returns its loss, their gains once it has left, and the share of its part in the fit that
-        each would make up.
+        Returns None if no feature may leave.
         """
-        position = int(np.searchsorted(pool, leaver))
-        scored = self.additions(np.insert(pool, position, leaver), without=leaver)
-        # Exchanges compare like with like, so the loss is deflated where a vetoed gain would be.
-        loss = (scored.guarded if self._alpha == -np.inf else scored.values)[position]
-        parts = self.fit_of(scored.comparison.change)
-        shares = np.delete(parts, position) / (parts[position] or np.inf)
-        return loss, np.delete(scored.guarded, position), shares
-
-    def fit_of(self, stats: FitStats) -> Any:
-        """The measure of fit behind shares: the explained scatter, or -ln lambda for classes."""
-        return stats.information if self.active.scatter.has_classes else stats.trace
-
-    def additions(self, terms: Ints, without: int | None = None) -> Scored:
-        """Score adding each of some terms, in more detail than `gains` and leaving no record."""
-        comparison = self._scorer.adding(terms, without)
-        rank = comparison.change.rank
-        has_room = comparison.smaller.rank + rank <= self._max_rank
-        gains = self._gain(comparison, absolute=without is not None)
-        gains = np.where((rank > 0) & has_room, gains, -np.inf)
-        gains[comparison.separating & has_room] = np.inf
-        doubts = self.guard.on_adding(self._scorer, comparison, without) if self.guard else None
-        guarded = gains
-        if doubts and self.criterion.is_guarded and doubts.vetoed.any():
-            # With no alpha the user wants a number of features, so a veto only ranks a term lower.
-            instead = doubts.gains if self._alpha == -np.inf else -np.inf
-            guarded = np.where(doubts.vetoed & has_room, instead, gains)
-        return Scored(comparison, gains, guarded, doubts)
-
-    def _gain(self, comparison: Comparison, absolute: bool = False) -> Floats:
-        smaller = comparison.smaller
-        gains = self.criterion.gain(smaller, comparison.change)
-        if absolute or not self._relative:
-            return gains
-        base = np.where(smaller.rank == 0, self._empty_score, self.criterion.score(smaller))
-        return gains / np.maximum(base, _NO_SCORE)
-
-    def reported(self, gains: Any) -> Any:
-        """Gains as users see them, where one relative to a score of zero is infinite."""
-        is_infinite = self._relative & (np.abs(gains) > _NO_SCORE**-0.5)
-        return np.where(is_infinite, np.copysign(np.inf, gains), gains)
+        roles, scored = self.terms.roles, self._removals
+        leaders = {roles.main_term(term): term for term in self.removable()[::-1].tolist()}
+        terms = np.array(sorted(t for main, t in leaders.items() if main not in roles.included))
+        if not len(terms):
+            return None
+        if scored is None or len(scored.values) != len(terms) or roles.layout.extra_terms:
+            scored = self.removals(terms, with_siblings=True)
+        return int(terms[self.ties.worst(scored.guarded)]), scored
 
     def prepare(self, terms: Ints) -> None:
         """Get the columns of W for these terms, and for likely next winners, in one request."""
@@ -221,7 +147,12 @@ class SearchState:
             places_left = max(self._max_terms - self.size, 0)
             expected = min(float((gains > self._alpha).sum()), _RIVALS * places_left)
             columns = int(self.terms.sizes[likely[: int(expected)]].sum())
-            gram.prefetch(needed, self.terms.columns(likely), columns)
+            gram.prefetch(
+                needed,
+                self.terms.columns(likely),
+                columns,
+                wide=bool(self.terms.roles.layout.extra_terms),
+            )
 
     def likely_entrants(self) -> tuple[Ints, Floats]:
         """The unselected terms and their gains, best first, as far as is known with no pass."""
@@ -241,7 +172,7 @@ class SearchState:
         return bool(gains[scored.position(term)] > -np.inf)
 
     def add(self, term: int, stage: str) -> None:
-        self._record(self._enter(int(term), stage))
+        self._finish([self._enter(int(term), stage)])
 
     def add_all(self, stage: str) -> None:
         """Add every term in index order, skipping the aliased ones."""
@@ -253,11 +184,22 @@ class SearchState:
                 self.add(term, stage)
 
     def remove(self, term: int, stage: str) -> None:
-        self._record(self._leave(int(term), stage))
+        self._finish([self._leave(int(term), stage)])
+
+    def remove_feature(self, term: int, stage: str) -> None:
+        """Remove all the selected terms of the feature that `term` belongs to."""
+        self._finish([self._leave(own, stage) for own in self.active.siblings(term)[::-1]])
+
+    def go_back_to(self, terms: Sequence[int], stage: str) -> None:
+        """Make the selection a set that the search once held, whatever lies on the way."""
+        for term in [term for term in reversed(self.selected) if term not in terms]:
+            self._record([self._leave(term, stage)])
+        for term in [term for term in terms if term not in self.selected]:
+            self._record([self._enter(term, stage)])
 
     def swap(self, leaver: int, entrant: int, gain: float, stage: str) -> None:
         left, entered = self._leave(int(leaver), stage), self._enter(int(entrant), stage)
-        self._record(replace(entered, action="swap", gain=float(gain), replaces=left.feature))
+        self._finish([replace(entered, action="swap", gain=float(gain), replaces=left.feature)])
 
     def _addition(self, term: int) -> Scored:
         if self._additions is None or term not in self._additions:
@@ -269,7 +211,6 @@ class SearchState:
         self.prepare(np.array([term]))
         self.active.add(term)
         self.highest_rank = max(self.highest_rank, self.active.factor.rank)
-        self.selected.append(term)
         self._is_outside[term] = False
         return self._step(stage, "add", term, scored)
 
@@ -278,7 +219,6 @@ class SearchState:
             self.losses(np.array([term]))
         assert self._removals is not None
         self.active.remove(term)
-        self.selected.remove(term)
         self._is_outside[term] = True
         return self._step(stage, "remove", term, self._removals)
 
@@ -290,18 +230,31 @@ class SearchState:
         now, gain = (smaller + change, value) if action == "add" else (smaller, -value)
         if value == -np.inf:  # a term with nothing to bring, which was included or is leaving
             gain = 0.0
-        score = float(self.criterion.score(replace(self.active.stats, press=now.press)))
+        charges = self.criterion.term_charges(np.fromiter(self.active.scattered_terms, np.intp))
+        score = float(
+            self.criterion.score(replace(self.active.stats, press=now.press)) + charges.sum()
+        )
         (statistic,), (log_p,) = partial_f(self.active.scatter, smaller, change)
         test = (None, None) if np.isnan(log_p) else (float(statistic), float(np.exp(log_p)))
         name, size = self.terms.roles.name(term), self.size
         return Step(stage, action, term, name, float(self.reported(gain)), score, size, *test)
 
-    def _record(self, step: Step) -> None:
-        self._steps.append(step)
+    def _finish(self, steps: list[Step]) -> None:
+        """End a move, at which any large category that it has turned into a leak leaves too."""
+        while self._signs and (leaks := set(self.selected_leaks()) - {*self.terms.roles.included}):
+            self.evictions[max(leaks)] += 1
+            steps.append(self._leave(max(leaks), "leak"))
+        self._record(steps)
+
+    def _record(self, steps: Sequence[Step]) -> None:
+        """Record one move. Its steps all get its last size, so `atSize` never stops halfway."""
+        size = steps[-1].size
         if self._fork is None:
-            self.explained[step.size] = -float(np.expm1(-self.active.span.stats.information))
-            self.leaks.pop(step.size, None)
+            self.explained[size] = -float(np.expm1(-self.active.span.stats.information))
+            self.leaks.pop(size, None)
             if (leak := self.leak) is not None:
-                self.leaks[step.size] = leak
-        if self.on_step:
-            self.on_step(step)
+                self.leaks[size] = leak
+        for step in steps:
+            self._steps.append(step if step.size == size else replace(step, size=size))
+            if self.on_step:
+                self.on_step(self._steps[-1])

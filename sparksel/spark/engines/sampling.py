@@ -10,6 +10,7 @@ import numpy as np
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import RowSample
 from sparksel.core.dataset import FirstPass, Guesser
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
@@ -26,7 +27,7 @@ _SAMPLE_VALUES = 2**18, 2**22  # the least and the most
 # is made only where the pass that it may waste adds less than a third.
 _CLEAR_ADVANTAGE, _SAFE_ADVANTAGE = 1.4, 3.3
 # Rough nanoseconds on one core, as measured. Only their ratios matter.
-_ROW, _VALUE, _HASHED_VALUE, _LISTS_OVER_BYTES = 600, 13, 2, 3
+_ROW, _VALUE, _HASHED_VALUE, _COMPUTED_VALUE, _LISTS_OVER_BYTES = 600, 13, 2, 3, 3
 _DENSE_PRODUCT, _SPARSE_PRODUCT, _MERGED_ENTRY = 0.025, 8, 100
 
 
@@ -53,20 +54,24 @@ def read_on_guess(
     Returns None if all of W is cheaper, or if the rows fit in `driver_bytes`.
     """
     columns, most_stored = reader.layout.num_columns, cached.stored_per_row(reader.decoder.parts)
-    most_bytes, has_whole = 8 * most_stored * cached.rows, columns <= jobs.gram_columns()
+    growth = reader.layout.growth
+    most_bytes, has_whole = 8 * growth * most_stored * cached.rows, columns <= jobs.gram_columns()
     if most_bytes <= driver_bytes or most_bytes * columns < _LEAST_WORK:
         return None
-    if has_whole and _advantage(columns, 0, most_stored, cached.rows, jobs) < _CLEAR_ADVANTAGE:
+    if (
+        has_whole
+        and _advantage(reader.layout, 0, most_stored, cached.rows, jobs) < _CLEAR_ADVANTAGE
+    ):
         return None
 
     sample, share = _sample(reader, cached.rows, most_stored, jobs)
     values, count = sum(batch.values.size for batch in sample), sum(map(len, sample))
     if 8 * values / share <= driver_bytes:
         return None
-    stored = values / count
+    stored = values / count / growth
 
     guess = guesser(sample)
-    advantage = _advantage(columns, len(guess.columns), stored, count / share, jobs)
+    advantage = _advantage(reader.layout, len(guess.columns), stored, count / share, jobs)
     needed = _CLEAR_ADVANTAGE if guess.is_clear else _SAFE_ADVANTAGE
     if has_whole and (guess.is_hopeless or advantage < needed):
         return None
@@ -90,9 +95,11 @@ def _sample(
     return sampled.rows(jobs, stored_per_row=stored).collect("a sample, to guess from"), share
 
 
-def _advantage(columns: int, guessed: int, stored: float, rows: float, jobs: Jobs) -> float:
+def _advantage(layout: Layout, guessed: int, stored: float, rows: float, jobs: Jobs) -> float:
     """The time of a pass for all of W over that of one for the guessed columns."""
     reading = (_ROW + _VALUE * stored) * (1 if bytes_work(jobs.session) else _LISTS_OVER_BYTES)
-    products = min(_DENSE_PRODUCT * columns**2, _SPARSE_PRODUCT * stored**2)
+    columns, expanded = layout.num_columns, layout.growth * stored
+    reading += _COMPUTED_VALUE * (expanded - stored)
+    products = min(_DENSE_PRODUCT * columns**2, _SPARSE_PRODUCT * expanded**2)
     whole = reading + products + _MERGED_ENTRY * columns**2 / rows
     return whole / (reading + _HASHED_VALUE * stored + products * 2 * guessed / columns)

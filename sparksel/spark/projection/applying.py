@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from pyspark.ml.feature import VectorAssembler, VectorSlicer
@@ -15,11 +16,13 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.types import StructField
 
-from sparksel.columnar.matching import check_inputs, check_order
+from sparksel.columnar.matching import check_inputs, check_levels, check_order
 from sparksel.columnar.schema import attributes
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.layout import Layout
 from sparksel.spark.jobs import has_stock_stages
+from sparksel.spark.projection.lookups import with_means
 from sparksel.spark.projection.slots import feature_attributes, feature_sql, vector_slot
 from sparksel.spark.reading.discovery import check_first_size, of_size
 from sparksel.spark.reading.parts import input_field
@@ -55,11 +58,16 @@ class Projection:
             fields = {at: input_field(schema, inputs, self.layout, at) for at in self.selected}
             extended, vector = self._from_columns(frame, fields, helper)
             slots = {at: self._slot_attributes(at, field) for at, field in fields.items()}
+        check_levels(self.layout, {at: slots[at][0] for at in self._large_categories})
         described = [
             a for at, given in slots.items() for a in feature_attributes(self.layout, at, given)
         ]
         vector = vector.alias(self.output, metadata=vector_metadata(described))
         return extended.select("*", vector).drop(*extended.columns[len(frame.columns) :])
+
+    @property
+    def _large_categories(self) -> list[int]:
+        return [at for at in self.selected if at in self.layout.large_categories]
 
     def _from_vector(
         self, frame: DataFrame, field: StructField, helper: str
@@ -68,18 +76,23 @@ class Projection:
             check_first_size(frame, field, self.layout.size)
             return frame, _empty_vector()
         is_array, present = kind_of(field) == "array", column(field).isNotNull()
-        if self.layout.fills is not None or is_array or is_mllib(field) or not has_stock_stages():
+        is_computed = self.layout.fills is not None or self._large_categories
+        if is_computed or is_array or is_mllib(field) or not has_stock_stages():
             name = f"{helper}v"
             frame = frame.select("*", _readable(frame, field, self.layout.size).alias(name))
             slots = {
                 at: f"{name}[{at}]" if is_array else vector_slot(name, at) for at in self.selected
             }
-            if self.layout.fills is None:
+            if not is_computed:
                 return frame, F.when(present, _dense_vector(slots.values()))
+            joins = _Joins(helper)
             parts = [
-                part for at, sql in slots.items() for part in feature_sql(self.layout, at, sql)
+                part
+                for at, sql in slots.items()
+                for part in feature_sql(self.layout, at, sql, joins.add)
             ]
-            return _assembled(frame, parts, helper)
+            frame, vector = _assembled(joins.applied_to(frame), parts, helper)
+            return frame, F.when(present, vector) if self.layout.fills is None else vector
         value = of_size(frame, field, self.layout.size)
         stand_in = _zero_vector(self.layout.size)  # the slicer fails on a null
         slicer = VectorSlicer(inputCol=helper, outputCol=f"{helper}_", indices=list(self.selected))
@@ -96,6 +109,7 @@ class Projection:
             if at in fields
         }
         layout, aliases, parts = self.layout.with_encoders(vectors), [], []
+        joins = _Joins(helper)
         for at, field in fields.items():
             name, width = f"{helper}{at}", vectors[at].size if at in vectors else None
             is_stock_vector = kind_of(field) == "vector" and not is_mllib(field)
@@ -106,14 +120,28 @@ class Projection:
             else:
                 value = _readable(frame, field, width) if width else column(field)
                 aliases.append(value.alias(name, metadata={}))
-                parts += feature_sql(layout, at, name)
-        return _assembled(frame.select("*", *aliases), parts, helper)
+                parts += feature_sql(layout, at, name, joins.add)
+        return _assembled(joins.applied_to(frame.select("*", *aliases)), parts, helper)
 
     def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
         if at not in self.layout.vectors:
             return [field.metadata.get("ml_attr", {})]
         given = attributes(field)
         return [given.get(slot, {}) for slot in range(self.layout.vectors[at].size)]
+
+
+class _Joins:
+    """The large categories whose means an output needs, each to be joined on as a helper column."""
+
+    def __init__(self, helper: str) -> None:
+        self._helper, self._wanted = helper, list[tuple[LargeCategory, str, str]]()
+
+    def add(self, category: LargeCategory, sql: str) -> str:
+        self._wanted.append((category, sql, name := f"{self._helper}m{len(self._wanted)}"))
+        return name
+
+    def applied_to(self, frame: DataFrame) -> DataFrame:
+        return reduce(lambda joined, wanted: with_means(joined, *wanted), self._wanted, frame)
 
 
 def _readable(frame: DataFrame, field: StructField, size: int) -> Column:

@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sparksel.core.encoding.encoders import Category, Time, Vector
+from sparksel.core.encoding.encoders import Category, Vector
+from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.spark.schema import seconds_sql, text_literal
 
 VECTOR_STRUCT = "struct<type:tinyint,size:int,indices:array<int>,values:array<double>>"
+_CALENDAR_SQL = {  # of seconds since 1970, so that the session's time zone plays no part
+    "weekday": "pmod(floor({} / 86400) + 3, 7)",
+    "month": "month(date_from_unix_date(CAST(floor({} / 86400) AS INT)))",
+    "hour": "pmod(floor({} / 3600), 24)",
+}
+
+# Given SQL for a large category's input, adds a column with its level's means and names that.
+LookUp = Callable[[LargeCategory, str], str]
 
 
-def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
+def feature_sql(layout: Layout, feature: int, sql: str, look_up: LookUp) -> list[str]:
     """SQL for each output of a feature, given SQL for its input (a vector as `VECTOR_STRUCT`)."""
     gaps, keeps_gaps = layout.gaps_of(feature), layout.fills is not None
     match layout.encoder(feature):
+        case LargeCategory() as category:
+            return _level_means(category, sql, look_up, keeps_gaps)
         case Category(levels, is_text=True):
             equals = "<=>" if keeps_gaps else "="
             # Unlike a cast, concat makes text of a number and yet keeps a string's collation.
@@ -31,12 +43,40 @@ def feature_sql(layout: Layout, feature: int, sql: str) -> list[str]:
             slots = [_double(seconds_sql(sql))]
         case _:  # the feature itself, whatever columns the search made of it
             slots = [_double(sql)]
-    if layout.fills is None:
-        return slots
-    first = layout.first_slot(feature)
-    fills = layout.fills[first : first + len(slots)].tolist()
-    values = [_if_present(s, s, f"{fill!r}D") for s, fill in zip(slots, fills, strict=True)]
-    return values + [_if_present(slots[at], "0D", "1D") for at in gaps]
+    values = slots
+    if layout.fills is not None:
+        first = layout.first_slot(feature)
+        fills = layout.fills[first : first + len(slots)].tolist()
+        values = [_if_present(s, s, f"{fill!r}D") for s, fill in zip(slots, fills, strict=True)]
+    parts = [_double(_CALENDAR_SQL[part].format(values[0])) for part in _parts(layout, feature)]
+    return values + parts + [_if_present(slots[at], "0D", "1D") for at in gaps]
+
+
+def _parts(layout: Layout, feature: int) -> Sequence[str]:
+    encoder = layout.encoder(feature)
+    return encoder.parts if isinstance(encoder, Time) else ()
+
+
+def _level_means(category: LargeCategory, sql: str, look_up: LookUp, keeps_gaps: bool) -> list[str]:
+    """An unseen level gets the overall means. A gap that is not kept stays one."""
+    if not category.means:  # it had too many sums, and include names it
+        return []
+    (means,), found = category.means, look_up(category, sql)
+    outputs = []
+    for at, (overall, of_gap) in enumerate(
+        zip(means.overall.tolist(), means.by_level[-1].tolist(), strict=True)
+    ):
+        known, gap = (
+            f"coalesce({found}[{at}], {overall!r}D)",
+            f"{of_gap!r}D" if keeps_gaps else "NULL",
+        )
+        is_text = category.is_text
+        outputs.append(
+            f"IF({sql} IS NULL, {gap}, {known})"
+            if is_text
+            else _if_present(_double(sql), known, gap)
+        )
+    return outputs
 
 
 def vector_slot(struct: str, at: int) -> str:
@@ -60,6 +100,8 @@ def feature_attributes(
     """The ML attribute of each output of a feature, from those `given` for its input slots."""
     name, gaps = layout.name(feature), layout.gaps_of(feature)
     match layout.encoder(feature):
+        case LargeCategory():
+            return [{"name": output} for output in layout.column_names(feature)]
         case Category(levels, is_text=True):
             indicators = layout.column_names(feature)[min(len(levels), 1) :]
             return [{"type": "binary", "name": indicator} for indicator in indicators]
@@ -77,4 +119,5 @@ def feature_attributes(
     if layout.fills is not None:
         given = [{}] * len(given)  # a mean is not among a binary attribute's values
     own = [{**slot, "name": name} for slot, name in zip(given, names, strict=True)]
+    own += [{"name": f"{name}.{part}"} for part in _parts(layout, feature)]
     return own + [{"type": "binary", "name": f"{names[at]}=missing"} for at in gaps]

@@ -8,10 +8,13 @@ from collections.abc import Collection
 from pyspark.ml import Transformer
 from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
 
-from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Vector
+from sparksel.core.encoding.encoders import Category, Encoder, Vector
+from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.errors import SparkselError
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
+from sparksel.spark.projection.lookups import means_sql
 from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
 from sparksel.spark.schema import name_parts, name_sql
 
@@ -31,7 +34,8 @@ def stock_stages(projection: Projection) -> list[Transformer]:
             "this model, or select at least one feature."
         )
     helpers, fills = _Helpers(output, layout.nested), layout.fills is not None
-    if names.inputCols is None and not layout.is_array and not fills:
+    has_large = not layout.large_categories.keys().isdisjoint(projection.selected)
+    if names.inputCols is None and not (layout.is_array or fills or has_large):
         vector = helpers.plain(names.featuresCol)
         slicer = VectorSlicer(inputCol=vector, outputCol=output, indices=list(projection.selected))
         return [*helpers.stages(), slicer]
@@ -55,14 +59,16 @@ def stock_stages(projection: Projection) -> list[Transformer]:
                 continue
             case _:
                 sql = helpers.sql(name)
-        parts += map(helpers.add, feature_sql(layout, at, sql))
+        parts += map(helpers.add, feature_sql(layout, at, sql, helpers.means))
     assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
     return [*helpers.stages(), *hints, assembler]
 
 
 def _passes_unchanged(encoder: Encoder) -> bool:
     """Whether a feature's output is its input column: a plain number, or a category's index."""
-    return encoder == NUMBER or (type(encoder) is Category and not encoder.is_text)
+    return type(encoder) in (Encoder, Quantity) or (
+        type(encoder) is Category and not encoder.is_text
+    )
 
 
 class _Helpers:
@@ -72,10 +78,16 @@ class _Helpers:
         self._nested = nested
         self._stem = f"_{re.sub(r'[^A-Za-z0-9_]', '_', output)}"
         self._structs: dict[str, str] = {}  # names by SQL, since many slots share one
-        self._columns: dict[str, str] = {}  # SQL by name
+        self._means: dict[str, str] = {}  # SQL by name, as for the columns
+        self._columns: dict[str, str] = {}
 
     def add(self, sql: str) -> str:
         self._columns[name := f"{self._stem}_{len(self._columns)}"] = sql
+        return name
+
+    def means(self, category: LargeCategory, sql: str) -> str:
+        """The name of a helper column with the means of a large category's level."""
+        self._means[name := f"{self._stem}_means_{len(self._means)}"] = means_sql(category, sql)
         return name
 
     def plain(self, name: str) -> str:
@@ -92,7 +104,7 @@ class _Helpers:
         structs = {name: sql for sql, name in self._structs.items()}
         lists = (
             ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
-            for columns in (structs, self._columns)
+            for columns in (structs, self._means, self._columns)
         )
         return [
             SQLTransformer(statement=f"SELECT *, {selected} FROM __THIS__")

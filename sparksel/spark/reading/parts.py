@@ -17,11 +17,13 @@ from sparksel.columnar.schema import attributes
 from sparksel.columnar.vectors import MALFORMED_SIZE, SPARSE
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.validation import Validator
-from sparksel.core.encoding.encoders import Category, Encoder, Time
+from sparksel.core.encoding.encoders import Category, Encoder
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.spark.reading.discovery import check_first_size
 from sparksel.spark.schema import (
     Schema,
+    by_bytes,
     column,
     is_collated,
     kind_of,
@@ -65,13 +67,19 @@ def pack_features(
     fields = {at: input_field(schema, inputs, layout, at) for at in read}
     if is_fitted:
         check_levels(layout, {at: f.metadata.get("ml_attr", {}) for at, f in fields.items()})
-    for is_vector, run in groupby(range(layout.size), layout.vectors.__contains__):
-        if is_vector:
-            for at in run:
-                add_whole(fields[at], layout.vectors[at].size)
-        else:
+    texts = {at: own.levels for at, own in layout.large_categories.items() if own.is_text}
+    for is_apart, run in groupby(range(layout.size), {*layout.vectors, *texts}.__contains__):
+        if not is_apart:
             scalars = [_scalar(schema, fields.get(at), layout.encoder(at)) for at in run]
             add("inputCols", len(scalars), _scalar_array(scalars))
+            continue
+        for at in run:
+            if at in texts:  # workers look these up, as SQL would search the levels one by one
+                parts.append(Part(f"part{len(parts)}", "inputCols", 1, levels=texts[at]))
+                value = column(fields[at])
+                packed[parts[-1].name] = by_bytes(value) if is_collated(fields[at]) else value
+            else:
+                add_whole(fields[at], layout.vectors[at].size)
     if not parts:
         add("inputCols", 0, F.array())
     return parts, packed

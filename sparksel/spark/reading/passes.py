@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
@@ -79,17 +80,20 @@ class SparkRows:
         if Upstream.of(self._frame, self.jobs).runs_python and not would_overflow:
             return nullcontext()
         rows = int(min(max(_ARROW_VALUES / self._stored, 8), 8192))
-        return self.jobs.tuned(rows, 12 * sum(part.size for part in self.decoder.parts))
+        has_text = any(part.levels for part in self.decoder.parts)  # whose size nothing bounds
+        row_bytes = math.inf if has_text else 12 * sum(part.size for part in self.decoder.parts)
+        return self.jobs.tuned(rows, row_bytes)
 
     @cached_property
     def _as_bytes(self) -> DataFrame | None:
         # Numbered duplicates have been through Python once, and are in lists already.
-        would_gain = self.decoder.parts and not self.decoder.separates_duplicates
+        lists = [part.name for part in self.decoder.parts if not part.levels]
+        would_gain = lists and not self.decoder.separates_duplicates
         if not would_gain or not bytes_work(self.jobs.session):
             return None
         packed = selected(self._frame, self._columns)
         with or_lists():
-            return as_bytes(packed, [part.name for part in self.decoder.parts])
+            return as_bytes(packed, lists)
         return None
 
     def reduce(

@@ -127,8 +127,10 @@ class FrameReader:
         check_has_rows(rows, 0)
         values += rows * sum(part.size for part in parts if part.name not in varying)
         # Besides its values a row has a label, a weight, a hash and its indicators.
-        indicators = sum(category.num_columns for category in self.layout.categories.values())
+        indicators = sum(self.layout.encoder(at).num_columns for at in self.layout.small_categories)
         extras = rows * (
             3 + min(indicators, DENSE_INDICATORS) + min(len(self.layout.gaps), values // rows)
         )
-        return Shape(rows, values, 8 * (values + extras) + 4 * positions)
+        return Shape(
+            rows, values, int(self.layout.growth * (8 * values + 4 * positions)) + 8 * extras
+        )

@@ -86,6 +86,7 @@ class SelectorParams(DataParams):
     include: Param[list[str | int]]
     exclude: Param[list[str | int]]
     groups: Param[dict[str, list[str | int]] | list[list[str | int]]]
+    curves: Param[bool]
     robust: Param[bool]
     retain: Param[float]
     swap: Param[bool]
@@ -125,6 +126,7 @@ class SelectorParams(DataParams):
         groups: Mapping[str, Collection[str | int]]
         | Collection[Collection[str | int]]
         | None = None,
+        curves: bool | None = False,
         robust: bool | None = True,
         retain: float | None = None,
         swap: bool | None = False,
@@ -182,6 +184,8 @@ class SelectorParams(DataParams):
             features that are never candidates
         groups : a list of lists of features, or a dict of named lists
             sets of features that enter and leave as one
+        curves : True or False; default False
+            let a feature act through a curve, and a date through the calendar
         robust : True or False; default True
             guard against noise features that a few rows make look good
         retain : a number above 0 and at most 1
@@ -228,6 +232,7 @@ class SelectorParams(DataParams):
         groups: Mapping[str, Collection[str | int]]
         | Collection[Collection[str | int]]
         | None = ...,
+        curves: bool | None = ...,
         robust: bool | None = ...,
         retain: float | None = ...,
         swap: bool | None = ...,
@@ -326,6 +331,10 @@ class SelectorParams(DataParams):
         self, value: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None
     ) -> Self:
         """Set groups: sets of features that enter and leave as one."""
+    def getCurves(self) -> bool:
+        """Get curves: let a feature act through a curve, and a date through the calendar."""
+    def setCurves(self, value: bool | None) -> Self:
+        """Set curves: let a feature act through a curve, and a date through the calendar."""
     def getRobust(self) -> bool:
         """Get robust: guard against noise features that a few rows make look good."""
     def setRobust(self, value: bool | None) -> Self:

@@ -24,7 +24,7 @@ from sparksel.spark.stages.params import SelectorParams
 from sparksel.spark.stages.persistence import Persistent
 from sparksel.spark.stages.statistics import Statistics
 
-_READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed")
+_READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed", "curves")
 
 
 # The Params come first among the bases, since some editors take the first constructor they find.
@@ -132,7 +132,7 @@ class GreedySelectorModel(Selection, Model, SelectorParams, FittedParams, Persis
 
     def _projection(self) -> Projection:
         output = SelectorOutput.of(self._values()).outputCol
-        return Projection(self._names(), output, self._outcome.layout, self.selectedFeatures)
+        return Projection(self._names(), output, self._outcome.output_layout, self.selectedFeatures)
 
     def _clone(self) -> GreedySelectorModel:
         return self.copy()

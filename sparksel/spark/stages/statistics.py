@@ -55,7 +55,7 @@ def summarize(df: DataFrame, **params: Any) -> Statistics:
     names, settings = ColumnNames.of(params), Settings.of(params)
     dataset = SparkDataset(df, names)
     plan = MomentPlan(settings.label_type_for(label := dataset.label()), guarded=True)
-    reader = dataset.reader(prepare(dataset, settings.handleInvalid, _check_width))
+    reader = dataset.reader(prepare(dataset, settings.handleInvalid, "summarize", _check_width))
     moments = WholeGram.read(reader.rows(dataset.jobs), plan).moments.total()
     warn_of(skip_warnings(moments.rows, moments.skipped, moments.missing_counts), stacklevel=2)
     given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
@@ -153,6 +153,10 @@ class Statistics:
             raise SparkselError(
                 "criterion='press' and numFolds need the rows, which statistics do not keep. Use "
                 "fit, or another criterion and no numFolds."
+            )
+        if settings.curves:
+            raise SparkselError(
+                "curves=True needs the rows, which statistics do not keep. Use fit, or no curves."
             )
         # What was said of the label when it was summarised still holds.
         is_implied = label.is_class and moments.label_type == "categorical"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -82,7 +82,7 @@ class SparkTable:
     def unpacked(
         self, kept: Sequence[str], vector: str, layout: Layout, slots: Sequence[int]
     ) -> SparkTable:
-        output, as_they_are = self.schema.spare_name("out"), replace(layout, fills=None, gaps=())
+        output, as_they_are = self.schema.spare_name("out"), Layout(layout.size, layout.names)
         frame = Projection(ColumnNames(vector), output, as_they_are, slots).apply(self.frame)
         array = F.when(F.col(output).isNotNull(), vector_to_array(F.col(output)))
         values = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from sparksel.columnar.decoding import Decoder, by_name
 from sparksel.columnar.discovery import Probe, find_layout
 from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
 from sparksel.columnar.packing import without_nan
+from sparksel.core.arrays import Hashes
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
@@ -68,7 +70,7 @@ class StreamDataset(Dataset):
         def pack(record: pa.RecordBatch) -> pa.RecordBatch:
             columns = by_name(record)
             packed = {packed_name: columns[name] for packed_name, name in texts.items()}
-            if plan.finds_gaps:
+            if plan.reads_features:
                 packed |= packer.pack(columns, len(record))
             if plan.reads_label:
                 packed |= pack_others(columns, names)
@@ -77,8 +79,8 @@ class StreamDataset(Dataset):
             return pa.RecordBatch.from_pydict(packed)
 
         few_columns = list(dict.fromkeys([*texts.values(), *names.others * plan.reads_label]))
-        records = self._records(packer)() if plan.finds_gaps else self._read(few_columns)
-        decoder = Decoder(packer.parts if plan.finds_gaps else [], plan.validator)
+        records = self._records(packer)() if plan.reads_features else self._read(few_columns)
+        decoder = Decoder(packer.parts if plan.reads_features else [], plan.validator)
         self._progress.working(plan.purpose)
         census = sum_of(
             census_of(plan, decoder, rows) for rows in decoder.tables(map(pack, records))
@@ -86,11 +88,14 @@ class StreamDataset(Dataset):
         check_has_rows(int(census is not None), 0)
         return census
 
+    def rows(self, validator: Validator, separates_duplicates: bool) -> StreamRows:
+        rows = self._rows(validator)
+        return rows.with_duplicates_numbered() if separates_duplicates else rows
+
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
-        if batches := self._in_memory(request.validator):
+        rows = self.rows(request.validator, request.separates_duplicates)
+        if batches := self._in_memory(request.validator, rows.hashes):
             return nullcontext(read_local(batches, request.plan, request.engine))
-        rows = self._rows(request.validator)
-        rows = rows.with_duplicates_numbered() if request.separates_duplicates else rows
         return nullcontext(read_moments(rows, request.plan, request.engine, LEAN_GRAM_COLUMNS))
 
     def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:
@@ -116,13 +121,12 @@ class StreamDataset(Dataset):
             extra[PLACE] = pa.array(np.arange(start, start := start + len(record)))
             yield self._packed(packer, record, **extra)
 
-    def _in_memory(self, validator: Validator) -> list[Batch]:
+    def _in_memory(self, validator: Validator, hashes: Hashes | None) -> list[Batch]:
         """All the rows, or none if they are too many."""
         held = self._records(FeaturePacker(self.names, validator))
         batches, size = list[Batch](), 0
-        for batch in (
-            () if held.is_too_large else self._rows(validator, is_last_pass=True).batches()
-        ):
+        rows = replace(self._rows(validator, is_last_pass=True), hashes=hashes)
+        for batch in () if held.is_too_large else rows.batches():
             batches.append(batch)
             size += batch.size_bytes  # which categories and gaps add to
             if held.is_too_large or size > 1.5 * MAX_DRIVER_BYTES:

@@ -66,17 +66,18 @@ class StreamRows:
     def with_duplicates_numbered(self) -> StreamRows:
         """Give identical rows different hashes. That takes a pass, and memory for each row."""
         self.progress.working("the identical rows")
-        hashes, weights = zip(*((b.hashes, b.row_weights) for b in self.batches()), strict=True)
+        batches = self.decoder.checked_batches(self.records())
+        hashes, weights = zip(*((b.hashes, b.row_weights) for b in batches), strict=True)
         return replace(
             self, hashes=numbered_hashes(np.concatenate(hashes), np.concatenate(weights))
         )
 
     def batches(self, summary_bytes: int = 0) -> Iterator[Batch]:
         decoder, start = replace(self.decoder, summary_bytes=summary_bytes), 0
-        for batch in decoder.batches(self.records()):
+        for batch in decoder.checked_batches(self.records()):
             if self.hashes is not None:
                 batch = replace(batch, hashes=self.hashes[start : (start := start + len(batch))])
-            yield batch
+            yield decoder.validator.expanded(batch)
 
     def reduce(
         self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0

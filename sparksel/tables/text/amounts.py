@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from sparksel.columnar.masks import mask
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import Floats
-from sparksel.core.encoding.encoders import Amount, Encoder
+from sparksel.core.encoding.encoders import Encoder
+from sparksel.core.encoding.quantities import Amount
 from sparksel.core.errors import SparkselError
 from sparksel.judging.patterns import UNIT, amount_pattern
 from sparksel.tables.text.cells import Shapes

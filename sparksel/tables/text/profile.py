@@ -16,7 +16,7 @@ from sparksel.core.arrays import Ints, Mask
 from sparksel.core.data.census import Levels
 from sparksel.core.data.levels import MISSING_AMONG_NUMBERS
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_CLASSES, MAX_LEVELS
+from sparksel.core.limits import MAX_CLASSES, MAX_LARGE_LEVELS
 from sparksel.judging.patterns import amount_pattern, number_pattern
 from sparksel.tables.text.amounts import AmountEvidence, amounts_in
 from sparksel.tables.text.cells import Cells, Shapes, has_line_break, only
@@ -76,7 +76,7 @@ class Profile:
         for at in {*np.flatnonzero(counts["present"] > counts["either"]).tolist(), *as_text}:
             is_text = (traits["present"] if at in as_text else is_word)[shape_of[at]]
             distinct = cells.column(at).filter(pa.array(is_text)).unique()
-            words[at] = Levels.of(distinct[: MAX_LEVELS + 1].to_pylist(), cells.rows)
+            words[at] = Levels.of(distinct[: MAX_LARGE_LEVELS + 1].to_pylist(), cells.rows)
             amounts[at] = _amounts(shapes, shape_of[at], is_word & ~traits["absent"], is_amount)
             has_caption |= is_caption[shape_of[at]]
         spellings = set()

@@ -20,6 +20,8 @@ from tests.frames import column_of, frame_of
 from tests.samples import (
     INPUTS,
     SAMPLES,
+    curved_model,
+    curved_rows,
     later_stages,
     load_all,
     observed,
@@ -264,3 +266,17 @@ def test_a_save_has_the_sessions_file_system_settings(spark, tmp_path):
             GreedySelector(maxFeatures=most).write().overwrite().save(path)
         assert GreedySelector.load(path).getMaxFeatures() == 2
     assert GreedySelector.load(str(tmp_path / "model")).getMaxFeatures() == 2
+
+
+@pytest.mark.parametrize("version", range(5, FORMAT_VERSION + 1))
+def test_a_saved_model_keeps_its_curves_and_level_means(spark, version):
+    saved, fresh = (
+        GreedySelectorModel.load(str(SAMPLES / f"format-{version}/curves")),
+        curved_model(spark),
+    )
+    assert {"store", "a.curve", "day.weekday"} <= {step.name for step in saved.summary.steps}
+    assert list(map(saved.explain, range(3))) == list(map(fresh.explain, range(3)))
+    outputs = (
+        column_of(m.transform(curved_rows(spark)), "selectedFeatures") for m in (saved, fresh)
+    )
+    np.testing.assert_allclose(*outputs, atol=1e-9)

@@ -1,0 +1,75 @@
+"""Computes a batch's columns from its slots, one kind of feature at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sparksel.core.arrays import Ints, Mask, Matrix, dense, side_by_side, with_data
+from sparksel.core.encoding.encoders import Encoder, Labelled, Slots
+from sparksel.core.encoding.gaps import gap_indicators
+
+
+class Expansion:
+    """A plan for expanding rows, worked out once for all the batches of a pass."""
+
+    def __init__(
+        self,
+        encoders: Mapping[int, Encoder],
+        slot_features: Ints,
+        gaps: Sequence[int],
+        prefers_dense: bool,
+    ) -> None:
+        """`encoders` are those that are expanded, in order. `gaps` are slots with an indicator."""
+        self._gaps, self._prefers_dense = np.array(gaps, dtype=np.intp), prefers_dense
+        self._plain = np.flatnonzero(~np.isin(slot_features, list(encoders)))
+        self._kinds, owners = [], [slot_features[self._plain]]
+        for kind in dict.fromkeys(type(encoder) for encoder in encoders.values()):
+            own = {at: e for at, e in encoders.items() if type(e) is kind and e.num_columns}
+            if own:
+                slots = np.flatnonzero(np.isin(slot_features, list(own)))
+                self._kinds.append((kind.expander([*own.values()]), slots, np.isin(slots, gaps)))
+                owners.append(np.repeat([*own], [e.num_columns for e in own.values()]))
+        self._order = np.argsort(
+            np.concatenate([*owners, slot_features[self._gaps]]), kind="stable"
+        )
+
+    def __call__(
+        self, raw: Matrix, values: Matrix, labelled: Labelled | None, folds: Ints | None
+    ) -> Matrix:
+        """The columns of some `raw` rows, whose `values` have their gaps filled in."""
+        blocks = [_picked(values, self._plain)] if len(self._plain) or not self._kinds else []
+        for expander, slots, has_gaps in self._kinds:
+            gaps = _marked_gaps(_picked(raw, slots), has_gaps) if has_gaps.any() else None
+            blocks.append(expander(Slots(_picked(values, slots), gaps, labelled, folds)))
+        if len(self._gaps):
+            blocks.append(gap_indicators(raw[:, self._gaps]).astype(np.float64))
+        if self._prefers_dense and 3 * sum(map(_dense_width, blocks)) > len(self._order):
+            blocks = list(map(dense, blocks))
+        columns = side_by_side(blocks)
+        return (
+            columns
+            if (np.diff(self._order) > 0).all()
+            else _picked(columns, self._order, is_permuted=True)
+        )
+
+
+def _picked(values: Matrix, columns: Ints, is_permuted: bool = False) -> Matrix:
+    """Some columns of a matrix, with no copy if they are all of it."""
+    if len(columns) == values.shape[1] and not is_permuted:
+        return values
+    is_by_row = not sparse.issparse(values) and values.flags.c_contiguous
+    return values.take(columns, axis=1) if is_by_row else values[:, columns]
+
+
+def _marked_gaps(raw: Matrix, has_indicator: Mask) -> Matrix:
+    gaps = gap_indicators(raw)
+    if sparse.issparse(gaps):
+        return with_data(gaps, gaps.data & has_indicator[gaps.indices])
+    return gaps & has_indicator
+
+
+def _dense_width(block: Matrix) -> int:
+    return 0 if sparse.issparse(block) else block.shape[1]

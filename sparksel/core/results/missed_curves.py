@@ -1,0 +1,166 @@
+"""Warns when a selection without `curves` misses much that it would have found with them.
+
+The residuals of a sample are tested against each feature's curve and calendar, over and above its
+straight line. So a line that a cap or a cut has left out is no cause.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.knots import find_knots
+from sparksel.core.encoding.large_categories import responses
+from sparksel.core.encoding.quantities import Time, calendar_indicators, calendar_parts
+from sparksel.core.search.criteria import EvenEbic
+from sparksel.core.search.settings import Settings
+from sparksel.core.search.state import SearchState
+
+_WELL_EXPLAINED = 2 / 3
+_MUCH = 0.1  # of what the selection leaves unexplained
+_DOUBT = 1e-5  # the chance that any of the terms tried, were they noise, did as well
+_MOST_COLUMNS = 2048
+_VALUES, _ROWS = 2**17, (500, 4096)  # in the sample; the least and the most
+_MOST_NAMED = 3
+_RIDGE = 1e-9
+
+
+class _Miss(NamedTuple):
+    share: float
+    what: str
+
+
+def curve_hints(state: SearchState, settings: Settings, rows: LocalRows | None) -> list[str]:
+    """The warning, if one is due. `rows` are those at hand, which take no pass to read."""
+    explained = -np.expm1(-state.active.span.stats.information)
+    if settings.curves or state.criterion.needs_rows or explained >= _WELL_EXPLAINED:
+        return []
+    if not rows or rows.num_columns > _MOST_COLUMNS or state.leak is not None:
+        return []
+    misses = [*_overcharged(state, settings), *_bends(state, rows)]
+    if not (much := sorted((miss for miss in misses if miss.share >= _MUCH), reverse=True)):
+        return []
+    best, *rest = much[:_MOST_NAMED]
+    others = "".join(f"; {miss.what}, about {miss.share:.0%}" for miss in rest)
+    return [
+        f"The selection misses much: {best.what} would explain about {best.share:.0%} of what is "
+        f"left{others}. To find such effects, set curves=True."
+    ]
+
+
+def _is_beyond_doubt(statistic: Any, freedom: Any, state: SearchState) -> Any:
+    return special.chdtrc(np.maximum(freedom, 1), statistic) * state.criterion.candidates < _DOUBT
+
+
+def _overcharged(state: SearchState, settings: Settings) -> Iterator[_Miss]:
+    """The categories and groups that only ebic's charge for each of their columns keeps out."""
+    scatter, pool = state.active.scatter, state.outside()
+    if not state.criterion.is_guarded or not len(pool := pool[state.terms.sizes[pool] > 1]):
+        return
+    scored = state.additions(pool)
+    change, inflation = scored.comparison.change, scored.doubts.inflation if scored.doubts else 1.0
+    statistic, freedom = (
+        scatter.rows * change.information / inflation,
+        change.rank * scatter.label_rank,
+    )
+    even = EvenEbic(scatter, state.criterion.candidates, settings.ebicWeight, None)
+    would_enter = statistic - even.even_charge(change.rank.clip(1)) > settings.rules.alpha
+    is_kept_out = np.isfinite(scored.values) & (scored.values <= max(settings.rules.alpha, 0))
+    for at in np.flatnonzero(
+        is_kept_out & would_enter & _is_beyond_doubt(statistic, freedom, state)
+    ):
+        share = -np.expm1(freedom[at] / scatter.rows - change.information[at])
+        yield _Miss(float(share), f"the columns of {state.terms.roles.name(int(pool[at]))!r}")
+
+
+def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
+    """The curves and parts of the calendar that the residuals of a sample follow."""
+    roles, layout = state.terms.roles, state.terms.roles.layout
+    grouped = [feature for _, members in roles.groups.values() for feature in members]
+    features = layout.quantities([*roles.excluded, *grouped])
+    size = min(int(np.clip(_VALUES // rows.num_columns, *_ROWS)), rows.num_rows)
+    if not len(features) or 4 * state.active.factor.rank > size:
+        return
+    batches = rows.at(np.sort(np.random.default_rng(0).choice(rows.num_rows, size, replace=False)))
+    residuals = _Residuals.of(state, batches)
+    columns = np.searchsorted(layout.column_features, features)
+    values = np.vstack([dense(batch.unfilled)[:, columns] for batch in batches]).T.astype(
+        np.float64, order="C"
+    )
+    is_present = np.isfinite(values)
+    knots = np.fmax.accumulate(np.nan_to_num(find_knots(values.T), nan=-np.inf), axis=1)
+    curved, values = np.flatnonzero(np.isfinite(knots[:, 0])), np.where(is_present, values, 0.0)
+
+    def tested(places: Ints, columns: Floats, what: str) -> Iterator[_Miss]:
+        terms = np.concatenate([values[places, None], columns], axis=1)
+        for at, share in residuals.explained_by(terms, is_present[places], state):
+            yield _Miss(share, what.format(repr(layout.name(int(features[places[at]])))))
+
+    low, high = knots[curved, :-1, None], knots[curved, 1:, None]
+    yield from tested(curved, np.clip(values[curved, None], low, high) - low, "a curve in {}")
+    for at in curved[np.isin(features[curved], list(layout.encoders_of(Time)))]:
+        for part in calendar_parts(values[at]):
+            indicators = calendar_indicators(part, values[at]).T[None]
+            yield from tested(np.array([at]), indicators, f"the {part} of {{}}")
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """What the selected columns leave of the label in a sample, as orthonormal columns."""
+
+    values: Floats
+    roots: Floats  # of the rows' weights, by which `values` are already multiplied
+
+    @classmethod
+    def of(cls, state: SearchState, batches: list[Batch]) -> _Residuals:
+        scatter, selected = state.active.scatter, state.terms.columns(state.selected)
+        classes, origin = scatter.moments.classes, scatter.moments.origin[0, -1:]
+        weights = np.concatenate([batch.row_weights for batch in batches])
+        weights, roots = weights / weights.sum(), np.sqrt(weights / weights.mean())
+
+        def axes(columns: Floats) -> Floats:
+            products = columns.T @ columns
+            return columns @ whitening(products, np.diag(products) > 0)
+
+        def centred(parts: list[Floats]) -> Floats:
+            columns = np.vstack(parts).astype(np.float64)
+            columns -= columns[0]  # so that a constant one becomes exactly zero
+            return roots[:, None] * (columns - weights @ columns)
+
+        labels = centred([responses(b, classes, origin * (classes is None)) for b in batches])
+        model = axes(centred([dense(batch.values[:, selected]) for batch in batches]))
+        return cls(axes(labels - model @ (model.T @ labels)), roots)
+
+    def explained_by(
+        self, terms: Floats, is_present: Any, state: SearchState
+    ) -> Iterator[tuple[int, float]]:
+        """The position of each term that explains much beyond doubt, and its share beyond its line.
+
+        `terms` is features x columns x rows, each with its line first. It is overwritten.
+        """
+        rows, num_responses = self.values.shape
+        weights = self.roots**2 * is_present
+        terms -= terms @ weights[:, :, None] / weights.sum(axis=1)[:, None, None]
+        terms *= np.sqrt(weights)[:, None]
+        products = terms @ terms.swapaxes(1, 2)
+        squares = np.einsum("fcc->fc", products)
+        scale = np.where(squares > 0, squares, np.inf)[:, :, None] ** -0.5
+        correlations = products * scale * scale.swapaxes(1, 2) + _RIDGE * np.eye(terms.shape[1])
+        lower = np.linalg.cholesky(correlations)
+        gains = (np.linalg.solve(lower, scale * (terms @ self.values))[:, 1:] ** 2).sum(axis=(1, 2))
+        ranks = (np.einsum("fcc->fc", lower)[:, 1:] ** 2 > 1e3 * _RIDGE).sum(axis=1)
+        shares = gains - ranks * num_responses / rows
+        for at in np.flatnonzero(shares >= _MUCH):
+            # As in the guard, a gain counts for less if the residuals are large where the term is.
+            leverages = (np.linalg.solve(lower[at], scale[at] * terms[at])[1:] ** 2).sum(axis=0)
+            freedom = ranks[at] * num_responses
+            inflation = max(rows * leverages @ (self.values**2).sum(axis=1) / freedom, 1)
+            if _is_beyond_doubt(rows * gains[at] / inflation, freedom, state):
+                yield int(at), min(float(shares[at]), 1.0)

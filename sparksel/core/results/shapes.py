@@ -1,0 +1,148 @@
+"""How a selected feature acts on the label, in words and as points to draw."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, dense
+from sparksel.core.encoding.encoders import Slots
+from sparksel.core.encoding.quantities import CALENDAR, CURVE, Quantity, Time
+
+_NOTICEABLE = 0.3  # of a curve's range; a broken line overshoots a step by nearly as much
+_NEGLIGIBLE = 0.1  # of the feature's largest effect
+_GAPS = "gaps"
+_NO_ROWS = 1e-12  # a share of the rows that is only rounding
+_FLAT = 0.25  # of the slope elsewhere
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A feature's effect `y` at some of its values `x`, with the other features held still."""
+
+    name: str
+    x: list[Any]  # the knots, which for a date are in ISO form; or the names of a calendar's values
+    y: list[float]
+    isCalendar: bool = False
+    response: str = ""  # the class or target that it is for, if there are several
+
+
+@dataclass(frozen=True)
+class FittedColumns:
+    """One feature's columns in the model, ending with the indicator of gaps if it has one."""
+
+    encoder: Quantity
+    extra_terms: Collection[str]  # those that are selected
+    slopes: Floats  # a row for each column, and a column for each response
+    means: Floats
+    spread: float  # the feature's standard deviation
+    fill: float | None  # what stands for a gap, if there are any
+
+
+def describe(
+    name: str, own: FittedColumns, responses: Mapping[str, float]
+) -> tuple[str, list[Curve]]:
+    """Say how a feature acts, and give its curves.
+
+    `responses` come with their spreads. Each effect is told for the one that it moves most.
+    """
+    told, spreads = [], np.array([*responses.values()])
+    for effect in _effects(own):
+        sizes = effect.weight * np.ptp(effect.y, axis=0) / spreads
+        told.append((effect, sizes.max(), int(sizes.argmax())))
+    phrases, curves, largest = [], [], max(size for _, size, _ in told)
+    for effect, size, strongest in told:
+        # A line or a gap may only have come along with the rest of its term.
+        if size <= (0 if effect.term in CALENDAR else _NEGLIGIBLE * largest):
+            continue
+        x, y, response = effect.x, effect.y[:, strongest], [*responses][strongest]
+        if effect.term in CALENDAR:
+            highest, lowest = (_when(effect.term, x[int(at)]) for at in (y.argmax(), y.argmin()))
+            phrase = f"by {effect.term}, highest {highest} and lowest {lowest}"
+        elif effect.term == _GAPS:
+            phrase = f"{'higher' if y[1] > y[0] else 'lower'} where missing"
+        else:
+            x = list(map(_date, x)) if isinstance(own.encoder, Time) else x
+            phrase = in_words(np.array(effect.x), y, x)
+        phrases.append(f"{phrase} (for {response})" if response else phrase)
+        if effect.term in own.extra_terms:
+            title, is_calendar = (
+                f"{name}.{effect.term}".removesuffix(f".{CURVE}"),
+                effect.term in CALENDAR,
+            )
+            curves.append(Curve(title, list(x), (y - y.mean()).tolist(), is_calendar, response))
+    return "; ".join(phrases), curves
+
+
+class _Effect(NamedTuple):
+    term: str
+    x: Sequence[Any]
+    y: Floats  # a row for each x, and a column for each response
+    weight: float = 1 / 3  # about the standard deviation that a range of 1 in y stands for
+
+
+def _effects(own: FittedColumns) -> Iterator[_Effect]:
+    """The effects of the line and curve together, of each part of the calendar, and of gaps."""
+    encoder, slopes, means = own.encoder, own.slopes, own.means
+    bent = Quantity(knots=encoder.knots if CURVE in own.extra_terms else ())
+    x = bent.knots or [0.0, 3 * own.spread]
+    columns = dense(bent.expander([bent])(Slots(np.array(x)[:, None], None, None, None)))
+    yield _Effect(CURVE, x, (columns - columns[0]) @ slopes[: columns.shape[1]])
+    for part in (term for term in CALENDAR if term in own.extra_terms):
+        places, size = encoder.extra_terms[part], len(CALENDAR[part])
+        effects = np.vstack([np.zeros(slopes.shape[1]), slopes[places]])[:size]
+        occurs = np.append(1 - means[places].sum(), means[places])[:size] > _NO_ROWS
+        yield _Effect(part, list(compress(CALENDAR[part], occurs)), effects[occurs])
+    if own.fill is not None and 0 < (share := means[-1]) < 1:
+        at_gap = np.zeros(len(means))
+        at_gap[0], at_gap[[-1, *(places[-1] for places in encoder.extra_terms.values())]] = (
+            own.fill,
+            1,
+        )
+        step = (at_gap - means) @ slopes / (1 - share)
+        yield _Effect(
+            _GAPS, ["present", "missing"], np.array([0 * step, step]), np.sqrt(share * (1 - share))
+        )
+
+
+def in_words(x: Floats, y: Floats, shown: Sequence[Any]) -> str:
+    """The shape of the broken line through some points. `shown` spells each x."""
+    least = _NOTICEABLE * np.ptp(y)
+    rise, fall = (y - np.minimum.accumulate(y)).max(), (np.maximum.accumulate(y) - y).max()
+    if min(rise, fall) < least:
+        verb, y = ("rises", y) if rise > fall else ("falls", -y)
+        third = max((len(x) - 1) // 3, 1)
+        if len(x) > 2 and _slope(x, y, -third - 1, -1) < _FLAT * _slope(x, y, 0, -third - 1):
+            return f"{verb}, then levels off"
+        if len(x) > 2 and _slope(x, y, 0, third) < _FLAT * _slope(x, y, third, -1):
+            return f"is flat, then {verb}"
+        return verb
+    for word, signed in (("highest", y), ("lowest", -y)):
+        top = int(signed.argmax())
+        sides = signed[: top + 1], signed[top:][::-1]
+        if all((np.maximum.accumulate(side) - side).max() < least for side in sides):
+            near = shown[top] if isinstance(shown[top], str) else _rounded(x[top], np.ptp(x))
+            return f"{word} in the middle, near {near}"
+    return "rises and falls"
+
+
+def _rounded(value: float, span: float) -> str:
+    """A value with just the digits that place it within a span."""
+    return f"{round(value, 2 - int(np.floor(np.log10(span)))) + 0.0:,.15g}"
+
+
+def _slope(x: Floats, y: Floats, start: int, end: int) -> float:
+    return float((y[end] - y[start]) / (x[end] - x[start]))
+
+
+def _when(part: str, value: str) -> str:
+    preposition = {"weekday": "on", "month": "in", "hour": "at"}[part]
+    return f"{preposition} {value}" + " UTC" * (part == "hour")
+
+
+def _date(seconds: float) -> str:
+    return str(np.datetime64(round(seconds), "s")).removesuffix("T00:00:00")
