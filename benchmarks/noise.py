@@ -16,8 +16,8 @@ from sparksel import select
 SEEDS = 20
 
 
-def ours(X, y, params, robust):
-    return select(X, y, robust=robust, **params).selectedFeatures
+def ours(X, y, params, **ways):
+    return select(X, y, **ways, **params).selectedFeatures
 
 
 def as_numbers(X):
@@ -62,7 +62,8 @@ if __name__ == "__main__":
     spark = session()
     spark.conf.set("spark.sql.execution.arrow.pyspark.enabled", "true")
     selectors = {
-        "default": partial(ours, robust=True),
+        "default": ours,
+        "curves=True": partial(ours, curves=True),
         "robust=False": partial(ours, robust=False),
         "Univariate": partial(univariate, spark),
         "abess": abess,

@@ -12,6 +12,7 @@ from benchmarks import synthetic
 from benchmarks.arrays import arrays, targets
 from benchmarks.command import command
 from benchmarks.contenders import fit, reading, univariate
+from benchmarks.curves import curves, curves_growth
 from benchmarks.guesses import guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
 from benchmarks.mixed import mixed
@@ -229,6 +230,8 @@ SECTIONS = {
         hashed,
         scale,
         growth,
+        curves,
+        curves_growth,
         arrays,
         targets,
         mixed,
