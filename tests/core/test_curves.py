@@ -354,6 +354,14 @@ def test_the_default_names_a_missed_curve_and_its_gain(label):
     assert not hints(X, labels[label], handleInvalid="keep", exclude=["x7"])
 
 
+@pytest.mark.parametrize("shape", [(300, 60), (50_000, 60)])
+def test_the_default_sees_past_a_wild_cell_whether_or_not_the_sample_has_it(shape):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=shape)
+    y, X[5, 40] = 2 * X[:, 40] - X[:, 1] + rng.normal(size=len(X)), 1e7
+    assert "a curve in 'feature_40'" in hints(X, y)[0]
+
+
 def test_the_default_names_a_missed_season_and_an_overcharged_category():
     rng = np.random.default_rng(0)
     when, town = pd.date_range("2020", periods=1200, freq="5h"), rng.integers(60, size=1200)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.arrays import Floats, Ints, Mask, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.knots import find_knots
@@ -28,7 +28,8 @@ _MUCH = 0.1  # of what the selection leaves unexplained
 _DOUBT = 1e-5  # the chance that any of the terms tried, were they noise, did as well
 _MOST_COLUMNS = 2048
 _VALUES, _ROWS = 2**17, (500, 4096)  # in the sample; the least and the most
-_MOST_NAMED = 3
+_MOST_TESTED, _MOST_NAMED = 24, 3
+_BINS = 20
 _RIDGE = 1e-9
 
 
@@ -65,7 +66,10 @@ def _overcharged(state: SearchState, settings: Settings) -> Iterator[_Miss]:
     if not state.criterion.is_guarded or not len(pool := pool[state.terms.sizes[pool] > 1]):
         return
     scored = state.additions(pool)
-    change, inflation = scored.comparison.change, scored.doubts.inflation if scored.doubts else 1.0
+    change, inflation = (
+        scored.comparison.change,
+        state.guard.mean_inflation(pool) if state.guard else 1.0,
+    )
     statistic, freedom = (
         scatter.rows * change.information / inflation,
         change.rank * scatter.label_rank,
@@ -94,21 +98,43 @@ def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
     values = np.vstack([dense(batch.unfilled)[:, columns] for batch in batches]).T.astype(
         np.float64, order="C"
     )
+    is_time = np.isin(features, list(layout.encoders_of(Time)))
+    scored, line_gains = (
+        state.additions(state.outside()).comparison,
+        np.full(layout.num_terms, np.inf),
+    )
+    line_gains[scored.terms] = scored.change.information
+    kept = np.union1d(residuals.most_bent(values, line_gains[features]), np.flatnonzero(is_time))
+    features, values, is_time = features[kept], values[kept], is_time[kept]
     is_present = np.isfinite(values)
     knots = np.fmax.accumulate(np.nan_to_num(find_knots(values.T), nan=-np.inf), axis=1)
     curved, values = np.flatnonzero(np.isfinite(knots[:, 0])), np.where(is_present, values, 0.0)
 
-    def tested(places: Ints, columns: Floats, what: str) -> Iterator[_Miss]:
+    def tested(places: Ints, columns: Floats, what: str, line_gains: Floats) -> Iterator[_Miss]:
         terms = np.concatenate([values[places, None], columns], axis=1)
-        for at, share in residuals.explained_by(terms, is_present[places], state):
+        for at, share in residuals.explained_by(
+            terms, is_present[places], line_gains[features[places]], state
+        ):
             yield _Miss(share, what.format(repr(layout.name(int(features[places[at]])))))
 
     low, high = knots[curved, :-1, None], knots[curved, 1:, None]
-    yield from tested(curved, np.clip(values[curved, None], low, high) - low, "a curve in {}")
-    for at in curved[np.isin(features[curved], list(layout.encoders_of(Time)))]:
+    yield from tested(
+        curved, np.clip(values[curved, None], low, high) - low, "a curve in {}", line_gains
+    )
+    for at in curved[is_time[curved]]:
         for part in calendar_parts(values[at]):
             indicators = calendar_indicators(part, values[at]).T[None]
-            yield from tested(np.array([at]), indicators, f"the {part} of {{}}")
+            yield from tested(
+                np.array([at]), indicators, f"the {part} of {{}}", np.full(layout.size, np.inf)
+            )
+
+
+def _is_spoilt(in_sample: Floats, in_table: Floats) -> Mask:
+    """Whether a line gains far less in the table than in the sample, which lacks some wild value.
+
+    A curve ignores such a value, and so gets the credit for what the line gains in the sample.
+    """
+    return in_table < in_sample / 4
 
 
 @dataclass(frozen=True)
@@ -138,8 +164,28 @@ class _Residuals:
         model = axes(centred([dense(batch.values[:, selected]) for batch in batches]))
         return cls(axes(labels - model @ (model.T @ labels)), roots)
 
+    def most_bent(self, values: Floats, line_gains: Floats) -> Ints:
+        """The few features, each a row of `values`, that are worth the cost of an exact test.
+
+        They are those in whose order the residuals' means by bin stray most from a straight line.
+        """
+        size = values.shape[1] // _BINS
+        if len(values) <= _MOST_TESTED or not size:
+            return np.arange(len(values))
+        # Shuffled, since equal values would otherwise follow the table's order.
+        rows = np.random.default_rng(0).permutation(values.shape[1])[: size * _BINS]
+        shuffled = values.take(rows, axis=1)
+        order = np.argsort(shuffled, axis=1).reshape(len(values), _BINS, size)
+        sums = np.stack([own[order].sum(axis=2) for own in self.values[rows].T], axis=2)
+        line = np.nan_to_num(np.sort(shuffled, axis=1).reshape(order.shape).mean(axis=2))
+        line -= line.mean(axis=1, keepdims=True)
+        straight = (np.einsum("fb,fbr->fr", line, sums) ** 2).sum(axis=1)
+        straight /= (line**2).sum(axis=1).clip(np.finfo(np.float64).tiny)
+        straight *= ~_is_spoilt(straight / size, line_gains)
+        return np.argsort(straight - (sums**2).sum(axis=(1, 2)))[:_MOST_TESTED]
+
     def explained_by(
-        self, terms: Floats, is_present: Any, state: SearchState
+        self, terms: Floats, is_present: Mask, line_gains: Floats, state: SearchState
     ) -> Iterator[tuple[int, float]]:
         """The position of each term that explains much beyond doubt, and its share beyond its line.
 
@@ -154,12 +200,14 @@ class _Residuals:
         scale = np.where(squares > 0, squares, np.inf)[:, :, None] ** -0.5
         correlations = products * scale * scale.swapaxes(1, 2) + _RIDGE * np.eye(terms.shape[1])
         lower = np.linalg.cholesky(correlations)
-        gains = (np.linalg.solve(lower, scale * (terms @ self.values))[:, 1:] ** 2).sum(axis=(1, 2))
-        ranks = (np.einsum("fcc->fc", lower)[:, 1:] ** 2 > 1e3 * _RIDGE).sum(axis=1)
+        by_column = (np.linalg.solve(lower, scale * (terms @ self.values)) ** 2).sum(axis=2)
+        is_counted = (np.einsum("fcc->fc", lower) ** 2 > 1e3 * _RIDGE) & (squares > 0)
+        is_counted[:, 0] &= _is_spoilt(by_column[:, 0], line_gains)
+        gains, ranks = (by_column * is_counted).sum(axis=1), is_counted.sum(axis=1)
         shares = gains - ranks * num_responses / rows
         for at in np.flatnonzero(shares >= _MUCH):
             # As in the guard, a gain counts for less if the residuals are large where the term is.
-            leverages = (np.linalg.solve(lower[at], scale[at] * terms[at])[1:] ** 2).sum(axis=0)
+            leverages = is_counted[at] @ np.linalg.solve(lower[at], scale[at] * terms[at]) ** 2
             freedom = ranks[at] * num_responses
             inflation = max(rows * leverages @ (self.values**2).sum(axis=1) / freedom, 1)
             if _is_beyond_doubt(rows * gains[at] / inflation, freedom, state):

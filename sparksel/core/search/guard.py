@@ -61,6 +61,7 @@ class Guard:
         inflation, owners = _inflation(scatter, sums)[columns], roles.column_terms[columns]
         self._highest = np.ones(roles.layout.num_terms)
         np.maximum.at(self._highest, owners, inflation)
+        self._by_column = owners, inflation
         doubted = self._highest[owners] > np.where(self._is_strict[owners], 1, self._limit)
         self._columns, self._owners = columns[doubted], owners[doubted]
         self._inflation = inflation[doubted]
@@ -81,6 +82,11 @@ class Guard:
         # Columns that separate a class by too few rows to show anything. They are left out.
         self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
+
+    def mean_inflation(self, terms: Ints) -> Floats:
+        """The plain mean of the inflation over each term's columns."""
+        owners, inflation = self._by_column
+        return np.bincount(owners, inflation)[terms] / np.bincount(owners)[terms]
 
     def on_adding(
         self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
