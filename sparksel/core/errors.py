@@ -104,10 +104,10 @@ def _where_missing(missing_counts: Mapping[str, int] | None) -> str:
 
 def not_a_category(name: str) -> SparkselError:
     return SparkselError(
-        f"{name!r} has too many levels for a category: the limit is {MAX_LARGE_LEVELS:,} and, "
-        f"above {AUTO_CLASSES}, half the rows. If it is an identifier or free text, leave it out "
-        "or name it in exclude; if it holds dates or numbers, convert it; otherwise merge its rare "
-        "levels."
+        f"{name!r} has too many levels for a category: the limit is {MAX_LEVELS}, or "
+        f"{MAX_LARGE_LEVELS:,} in a selection, and above {AUTO_CLASSES} half the rows. If it is an "
+        "identifier or free text, leave it out or name it in exclude; if it holds dates or "
+        "numbers, convert it; otherwise merge its rare levels."
     )
 
 
