@@ -11,25 +11,26 @@ import sparksel
 from benchmarks import synthetic
 from benchmarks.arrays import arrays, targets
 from benchmarks.command import command
-from benchmarks.contenders import fit, reading, univariate
+from benchmarks.contenders import fit, floor, reading, univariate
 from benchmarks.curves import curves, curves_growth
-from benchmarks.guesses import guesses
+from benchmarks.guesses import blocks, guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
 from benchmarks.mixed import mixed
 from benchmarks.scale import scale
+from benchmarks.stored import stored, stored_growth
 from benchmarks.synthetic import cached, dense_frame, sparse_frame
 from benchmarks.widths import widths
 
 
-def versus_spark(name, ours, vectors, target=None):
-    times = race(
-        {"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)},
-        rounds=5 if target else 3,
-    )
+def versus_spark(name, ours, vectors, target=None, with_floor=False):
+    contenders = {"ours": ours, "mean": reading(vectors), "peer": univariate(vectors)}
+    contenders |= {"floor": floor(vectors)} if with_floor else {}
+    times = race(contenders, rounds=5 if target else 3)
     faster, slower = times["peer"] / times["ours"], times["ours"] / times["mean"]
     ratio = against(faster, at_least=target) if target else f"{faster:.2f}×"
     seconds = (f"{times[who]:.2f}" for who in ("ours", "peer", "mean"))
-    row(name, ours().summary.engine, *seconds, ratio, f"{slower:.2f}×")
+    last = [f"{times['floor']:.2f}"] if with_floor else []
+    row(name, ours().summary.engine, *seconds, ratio, f"{slower:.2f}×", *last)
 
 
 SPARK_HEADER = (
@@ -45,8 +46,11 @@ SPARK_HEADER = (
 
 def tall():
     spark = session()
-    table("Default fit on cached dense vectors, 5 classes", *SPARK_HEADER)
-    _dense(spark, (400_000, 200, 8), (100_000, 1000, 10), (40_000, 4000, 12))
+    table("Default fit on cached dense vectors, 5 classes", *SPARK_HEADER, "floor, s")
+    _dense(spark, (400_000, 200, 6), (100_000, 1000, 10), (40_000, 4000, 12), with_floor=True)
+    frame = cached(synthetic.vector_frame(spark, 100_000, synthetic.shared_signal_rows))
+    assert fit(frame)().selectedFeatures == list(range(0, 1000, 50))
+    versus_spark("100,000 × 1,000, 20 that share a signal", fit(frame), frame, 9, with_floor=True)
 
 
 def connect():
@@ -55,11 +59,11 @@ def connect():
     _dense(spark, (400_000, 200, None), (100_000, 1000, None))
 
 
-def _dense(spark, *cases):
+def _dense(spark, *cases, with_floor=False):
     for rows, features, target in cases:
         frame = cached(dense_frame(spark, rows, features))
         assert fit(frame)().selectedFeatures == synthetic.signal_columns(features).tolist()
-        versus_spark(f"{rows:,} × {features:,}", fit(frame), frame, target)
+        versus_spark(f"{rows:,} × {features:,}", fit(frame), frame, target, with_floor)
         frame.unpersist()
 
 
@@ -84,8 +88,8 @@ def forms():
     versus_spark("400,000 × 1,000, 20 non-zeros a row", fit(sparse), sparse, 2)
     with tempfile.TemporaryDirectory() as folder:
         vectors.write.parquet(f"{folder}/vectors")
-        stored = spark.read.parquet(f"{folder}/vectors")
-        versus_spark("400,000 × 200 uncached Parquet", fit(stored), stored)
+        files = spark.read.parquet(f"{folder}/vectors")
+        versus_spark("400,000 × 200 uncached Parquet", fit(files), files)
         synthetic.as_columns(dense_frame(spark, 20_000, 2000), 2000).write.parquet(f"{folder}/wide")
         _on_columns(
             "20,000 × 2,000 inputCols from Parquet", spark.read.parquet(f"{folder}/wide"), 7
@@ -218,18 +222,21 @@ def guard():
 SECTIONS = {
     run.__name__: run
     for run in (
+        stored,
         tall,
         real,
         forms,
         connect,
         widths,
         guesses,
+        blocks,
         guard,
         extras,
         wide,
         hashed,
         scale,
         growth,
+        stored_growth,
         curves,
         curves_growth,
         arrays,

@@ -25,12 +25,23 @@ def dense_rows(seed, rows, features, classes=CLASSES):
     return X, y.astype(float)
 
 
+def shared_signal_rows(seed, rows, features=1000, signals=20):
+    """Classes move one hidden factor, which makes up most of each real feature."""
+    rng, fixed = np.random.default_rng(seed), np.random.default_rng(0)
+    X, y = rng.standard_normal((rows, features)), rng.integers(CLASSES, size=rows)
+    factor = fixed.standard_normal((CLASSES, 1))[y] + rng.standard_normal((rows, 1))
+    own = 0.1 * fixed.standard_normal((CLASSES, signals))[y]
+    real = np.arange(signals) * (features // signals)
+    X[:, real] = 0.9 * factor + 0.45 * X[:, real] + own
+    return X, y.astype(float)
+
+
 def _lists(matrix):
     ends = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
     return pa.ListArray.from_arrays(ends, matrix.ravel())
 
 
-def _generated(spark, rows, chunk, make, schema):
+def _generated(spark, rows, chunk, make, schema, partitions=None):
     from pyspark import cloudpickle
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers may not find it
@@ -39,10 +50,10 @@ def _generated(spark, rows, chunk, make, schema):
         for seed in (seed for batch in batches for seed in batch["id"].to_pylist()):
             yield pa.RecordBatch.from_pydict(make(seed + 1, chunk))
 
-    return spark.range(rows // chunk).mapInArrow(generate, schema)
+    return spark.range(0, rows // chunk, 1, partitions).mapInArrow(generate, schema)
 
 
-def vector_frame(spark, rows, make_rows):
+def vector_frame(spark, rows, make_rows, partitions=None):
     """`make_rows(seed, count)` gives X and y for each chunk, in order of the seeds."""
     from pyspark.ml.functions import array_to_vector
 
@@ -51,7 +62,7 @@ def vector_frame(spark, rows, make_rows):
         return {"values": _lists(X), "label": y}
 
     chunk = 1000 if rows % 1000 == 0 else 50
-    frame = _generated(spark, rows, chunk, make, "values array<double>, label double")
+    frame = _generated(spark, rows, chunk, make, "values array<double>, label double", partitions)
     return frame.select(array_to_vector("values").alias("features"), "label")
 
 

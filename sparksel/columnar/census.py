@@ -5,13 +5,19 @@ Besides what `decoding` reads, a record has a column for each text feature, and 
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparksel.columnar.decoding import Decoder, by_name
+from sparksel.columnar.decoding import Arrow, Decoder, as_text, by_name
+from sparksel.columnar.packing import level_codes
 from sparksel.core.data.census import Census, CensusPlan, FoldValues, Levels
+from sparksel.core.encoding.recoding import with_codes
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LARGE_LEVELS
+from sparksel.core.gram.growing import CensusRows
+from sparksel.core.limits import MAX_DEALT_VALUES, MAX_LARGE_LEVELS, MAX_LEVELS
 
 FOLD_VALUE = "fold_value"  # foldCol in its own type, by which its values are sorted
 
@@ -23,7 +29,38 @@ def text_name(feature: int) -> str:
 
 def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
     """The census of some packed rows."""
-    arrays, texts = by_name(rows), {}
+    arrays = by_name(rows)
+    texts = _texts(plan, arrays)
+    raw, fold_values = decoder.raw(arrays), {}
+    if plan.finds_folds:
+        fitted = rows.select(["fold", FOLD_VALUE]).filter(pa.array(raw.is_fitted))
+        fold_values = dict(_fold_values(*fitted.columns))
+    return plan.gather(raw, texts, fold_values)
+
+
+def census_rows(
+    plan: CensusPlan, decoder: Decoder, records: Iterable[pa.RecordBatch]
+) -> Iterator[CensusRows]:
+    """Packed records as batches that each have their census, so that moments can follow."""
+    return (_with_census(plan, decoder, rows) for rows in decoder.tables(records))
+
+
+def _with_census(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> CensusRows:
+    arrays = by_name(rows)
+    texts, raw = _texts(plan, arrays), decoder.raw(arrays)
+    if any(len(levels) > MAX_LEVELS for levels in texts.values()):
+        return CensusRows(plan.gather(raw, texts, {}), None)
+    codes = {
+        feature: level_codes(as_text(arrays[text_name(feature)]), sorted(levels))
+        for feature, levels in texts.items()
+    }
+    raw = replace(raw, values=with_codes(raw.values, codes, plan.validator.layout))
+    return CensusRows(*plan.with_valid_rows(raw, texts, {}))
+
+
+def _texts(plan: CensusPlan, arrays: Mapping[str, Arrow]) -> dict[int, list[str]]:
+    """The distinct texts of each feature whose levels are sought."""
+    texts = {}
     for feature in plan.text_features:
         try:
             texts[feature] = _distinct(arrays[text_name(feature)]).to_pylist()
@@ -32,11 +69,7 @@ def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
                 f"The column {plan.validator.layout.name(feature)!r} holds text that is not UTF-8. "
                 "Convert it, or leave it out."
             ) from None
-    raw, fold_values = decoder.raw(arrays), {}
-    if plan.finds_folds:
-        fitted = rows.select(["fold", FOLD_VALUE]).filter(pa.array(raw.is_fitted))
-        fold_values = dict(_fold_values(*fitted.columns))
-    return plan.gather(raw, texts, fold_values)
+    return texts
 
 
 def levels_of(record: pa.RecordBatch) -> Census:

@@ -75,6 +75,7 @@ class Decoder:
         """Gather small records into tables that are large enough for BLAS and worth merging."""
         merging = max(8 * self.summary_bytes, 128 * self.validator.layout.num_columns)
         batch_bytes = np.clip(merging, *_BATCH_BYTES) / self.validator.layout.growth
+        _keep_freed_memory()
         gathered, rows, size = [], 0, 0
         for record in records:
             gathered.append(record)
@@ -118,6 +119,14 @@ class Decoder:
         return batch
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each batch's memory to the system, only to fault it in again.
+
+    It keeps twice the largest block that has been freed, of up to 32 MB. This one is never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def by_name(rows: pa.RecordBatch | pa.Table) -> dict[str, Arrow]:
     return dict(zip(rows.schema.names, rows.columns, strict=True))
 
@@ -131,6 +140,10 @@ def _unchunked(array: Arrow) -> pa.Array:
     if not isinstance(array, pa.ChunkedArray):
         return array
     return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+
+
+def as_text(column: Arrow) -> pa.Array:
+    return _unchunked(column).cast(pa.string())
 
 
 def _table(lists: Arrow, width: int) -> Floats:
@@ -156,7 +169,7 @@ def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matr
     """Decode one part as a dense or sparse matrix, and refuse malformed or unequal vectors."""
     column = arrays[part.name]
     if part.levels:
-        return level_codes(_unchunked(column).cast(pa.string()), part.levels)[:, None]
+        return level_codes(as_text(column), part.levels)[:, None]
     if not holds_bytes(column):
         fields = (part.name, f"{part.name}_size", f"{part.name}_indices")
         cells = VectorCells.of_lists(*(_unchunked(arrays.get(name)) for name in fields))

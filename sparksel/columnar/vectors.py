@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sparksel.core.arrays import Floats, Ints, Labels
+from sparksel.core.arrays import Floats, Ints, Labels, places_of
 from sparksel.core.errors import SparkselError
 
 SPARSE, DENSE = 0, 1  # a vector's type field
@@ -121,20 +121,28 @@ def holds_bytes(column: pa.Array) -> bool:
 
 
 def plain_rows(column: pa.ChunkedArray, is_vector: bool, size: int) -> Floats | None:
-    """Decode bytes quickly if every row is dense, of this size and free of nulls; else None."""
-    header = [size, *[0] * _bitmap_words(size)]
+    """Decode bytes quickly if all rows are arrays, or dense vectors, of this size; else None."""
+    header = [size]
     if is_vector:
-        place = 8 * _VECTOR_WORDS << 32 | 8 * (len(header) + size)
-        header = [_DENSE_NULLS, DENSE, 0, 0, place, *header]
-    width, tables = len(header) + size, []
+        place = 8 * _VECTOR_WORDS << 32 | 8 * (1 + _bitmap_words(size) + size)
+        header = [_DENSE_NULLS, DENSE, 0, 0, place, size]
+    start, tables = len(header) + _bitmap_words(size), []
     for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
         words, bounds = _words(chunk)
-        if chunk.null_count or (np.diff(bounds) != width).any():
+        if chunk.null_count or (np.diff(bounds) != start + size).any():
             return None
-        tables.append(words[bounds[0] : bounds[-1]].reshape(len(chunk), width))
-    values = np.concatenate([table[:, len(header) :] for table in tables]).view(np.float64)
-    headers = np.concatenate([table[:, : len(header)] for table in tables])
-    return values if (headers == header).all() else None
+        tables.append(words[bounds[0] : bounds[-1]].reshape(len(chunk), start + size))
+    headers = np.concatenate([table[:, :start] for table in tables])
+    if not (headers[:, : len(header)] == header).all():
+        return None
+    values = np.concatenate([table[:, start:] for table in tables]).view(np.float64)
+    if (bitmaps := headers[:, len(header) :]).any():
+        if is_vector:
+            return None
+        is_null = np.unpackbits(bitmaps.copy().view(np.uint8), axis=1, bitorder="little").view(bool)
+        _require(~is_null[:, size:])
+        values[places_of(is_null)] = np.nan
+    return values
 
 
 def floats(array: pa.Array) -> Floats:

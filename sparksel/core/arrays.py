@@ -35,6 +35,13 @@ def side_by_side(parts: Sequence[Matrix]) -> Matrix:
     return np.hstack(parts)
 
 
+def places_of(flags: Matrix) -> tuple[Ints, Ints]:
+    """The row and column of each true entry, row by row. NumPy finds them faster when flat."""
+    if sparse.issparse(flags):
+        return flags.nonzero()
+    return np.divmod(np.flatnonzero(flags), max(flags.shape[1], 1))
+
+
 def squared_lengths(matrix: Floats) -> Floats:
     """The squared norm of each column."""
     return np.einsum("ij,ij->j", matrix, matrix)

@@ -20,8 +20,9 @@ from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, large_category_refused
-from sparksel.core.gram.sources import GramSource
+from sparksel.core.gram.sources import GramSource, WholeGram
 from sparksel.core.limits import MAX_MODEL_COLUMNS
+from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.by_level import LevelSums
 from sparksel.core.search.guessing import Guess
@@ -65,6 +66,13 @@ class Dataset(ABC):
     def census(self, plan: CensusPlan) -> Census:
         """Make one pass, over only the columns that the plan needs."""
 
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
+        """Take the census, and in the same pass the moments, if that serves.
+
+        Returns the validator with its levels and gaps. Without a source, `first_pass` must follow.
+        """
+        return take_census(self, request.validator)[0], None
+
     @abstractmethod
     def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
         """The rows as this validator admits them, for a pass before that of the moments."""
@@ -87,6 +95,7 @@ def take_census(
     if not plan.purpose:
         return validator, {}
     census = dataset.census(plan)
+    census.check(validator.layout)
     return replace(validator, layout=census.applied_to(validator.layout)), census.fold_values
 
 
@@ -113,37 +122,50 @@ def take_level_means(
     )
 
 
-def prepare(
-    dataset: Dataset,
-    handle_invalid: str,
-    work: str,
-    check_width: Callable[[Layout], None],
-    least: int = 1,
-) -> Validator:
-    """Get ready to read all the features, for some `work` that selects none of them.
+@dataclass(frozen=True)
+class Work:
+    """Some work that reads all the features and selects none of them."""
 
-    `check_width` may refuse the layout, first before the census and again after it.
-    """
+    name: str
+    check_width: Callable[[Layout], None]  # may refuse the layout, before the census and after it
+    least_features: int = 1
 
-    def check(layout: Layout) -> None:
-        if layout.large_categories:
-            raise large_category_refused(layout.name(min(layout.large_categories)), work)
-        check_width(layout)
+    @classmethod
+    def of_model(cls, name: str) -> Work:
+        """Fitting a regression or a classifier, which takes only a few features."""
 
-    check(layout := dataset.layout(None, least))
-    validator, _ = take_census(dataset, Validator.of(layout, dataset.names, handle_invalid))
-    check(validator.layout)
-    return validator
+        def check_width(layout: Layout) -> None:
+            if layout.num_columns > MAX_MODEL_COLUMNS:
+                raise SparkselError(
+                    f"There are {layout.num_columns:,} features, and {name} takes at most "
+                    f"{MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector or "
+                    "'sparksel select'."
+                )
 
+        return cls(name, check_width, least_features=0)
 
-def prepare_model(dataset: Dataset, handle_invalid: str, model_name: str) -> Validator:
-    """`prepare` for a regression or a classifier, which takes only a few features."""
+    def prepare(self, dataset: Dataset, handle_invalid: str) -> Validator:
+        """Take the census, and give the validator that then admits the rows."""
+        return self._checked(take_census(dataset, self._first(dataset, handle_invalid))[0])
 
-    def check_width(layout: Layout) -> None:
-        if layout.num_columns > MAX_MODEL_COLUMNS:
-            raise SparkselError(
-                f"There are {layout.num_columns:,} features, and {model_name} takes at most "
-                f"{MAX_MODEL_COLUMNS:,}. Select first, with GreedySelector or 'sparksel select'."
-            )
+    def moments(
+        self, dataset: Dataset, handle_invalid: str, plan: MomentPlan
+    ) -> tuple[Layout, Moments]:
+        """Gather the moments with all of W, in the census's own pass if there must be one."""
+        validator, source = self._first(dataset, handle_invalid), None
+        if CensusPlan(validator).purpose:
+            request = FirstPass(validator, plan, [Settings(engine="gram")], None)
+            validator, source = dataset.census_with_moments(request)
+        layout = self._checked(validator).layout
+        source = source or WholeGram.read(dataset.rows(validator, False), plan)
+        return layout, source.moments.total()
 
-    return prepare(dataset, handle_invalid, model_name, check_width, least=0)
+    def _first(self, dataset: Dataset, handle_invalid: str) -> Validator:
+        layout = dataset.layout(None, self.least_features)
+        return self._checked(Validator.of(layout, dataset.names, handle_invalid))
+
+    def _checked(self, validator: Validator) -> Validator:
+        if large := validator.layout.large_categories:
+            raise large_category_refused(validator.layout.name(min(large)), self.name)
+        self.check_width(validator.layout)
+        return validator

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from sparksel.core.data.census import CensusPlan
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows
@@ -58,13 +59,15 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     layout = dataset.layout(first.exclude)
     roles = _checked_roles(layout, grid)  # so that wrong Params cost no pass
     validator = Validator.of(layout, names, first.handleInvalid, roles[0].excluded)
-    validator, fold_values = take_census(dataset, validator, bool(names.foldCol), first.curves)
+    guarded = any(settings.robust for settings in grid)
+    plan = MomentPlan(_shared_label_type(label_types), guarded=guarded, sampled=True)
+    validator, folds, source = _census(dataset, FirstPass(validator, plan, grid, None))
     if validator.layout is not layout:
         roles = _checked_roles(validator.layout, grid)
-    folds = first.folds.by_values(names.foldCol, fold_values) if names.foldCol else first.folds
+    if source:
+        return _outcomes(dataset, source, list(zip(roles, grid, strict=True)), on_step)
 
-    guarded = any(settings.robust for settings in grid)
-    plan = MomentPlan(_shared_label_type(label_types), folds, guarded=guarded, sampled=True)
+    plan = replace(plan, folds=folds)
     request = FirstPass(replace(validator, hashed=folds.by_content, folds=folds), plan, grid, None)
     if validator.layout.large_categories:
         request = take_level_means(dataset, request, label_types)
@@ -80,6 +83,21 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     log.warning("The input changed between two passes: starting again, to read it only once")
     with _first_pass(dataset, request) as source:
         return _outcomes(dataset, source, searches, on_step)
+
+
+def _census(dataset: Dataset, request: FirstPass) -> tuple[Validator, Folds, GramSource | None]:
+    """Complete the layout and the folds. Where that needs one pass, it may bring the moments too.
+
+    It cannot where a row's fold or its columns depend on what other rows hold.
+    """
+    validator, settings, fold_column = request.validator, request.grid[0], dataset.names.foldCol
+    depends = settings.folds.count > 1 or settings.curves or validator.layout.large_categories
+    if CensusPlan(validator).purpose and not depends:
+        validator, source = dataset.census_with_moments(request)
+        return validator, settings.folds, source
+    validator, values = take_census(dataset, validator, bool(fold_column), settings.curves)
+    folds = settings.folds.by_values(fold_column, values) if fold_column else settings.folds
+    return validator, folds, None
 
 
 def _shared_label_type(wanted: Collection[str]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
@@ -18,7 +18,7 @@ from sparksel.core.data.validation import Validator
 from sparksel.core.dataset import Dataset, FirstPass
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.sources import GramSource
+from sparksel.core.gram.sources import GramSource, WholeGram
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import Progress
 from sparksel.spark.engines import choosing
@@ -32,6 +32,7 @@ from sparksel.spark.reading.spellings import spelled_alike
 from sparksel.spark.schema import Schema
 
 _VALUES_IN_A_TEXT = 4  # about as many doubles take the room of one string
+_CENSUS_BYTES = 40  # for each slot
 
 
 class SparkDataset(Dataset):
@@ -57,6 +58,26 @@ class SparkDataset(Dataset):
         return self._layout or discover(self.frame, self.names, exclude, self.jobs, least)
 
     def census(self, plan: CensusPlan) -> Census:
+        rows = self._census_rows(plan)
+        size = _CENSUS_BYTES * sum(part.size for part in rows.decoder.parts)
+        tables = replace(rows.decoder, summary_bytes=size).tables
+        summarise = partial(census_of, plan, rows.decoder)
+        return rows.reduce_decoded(tables, summarise, plan.purpose, size)
+
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
+        reader = cache(partial(self.reader, request.validator))
+        if not (growth := choosing.growth_for(request, reader, self.jobs)):
+            return super().census_with_moments(request)
+        found = choosing.with_census(self._census_rows(growth.census_plan), growth, request)
+        if found.moments:
+            # Only several targets read the rows again, and packing them takes time.
+            rows = self.rows(found.validator, False) if self.names.labelCols else None
+            return found.validator, WholeGram(found.moments, rows)
+        on_driver = choosing.on_driver(found.batches, request.plan) if found.batches else None
+        return found.validator, on_driver
+
+    def _census_rows(self, plan: CensusPlan) -> SparkRows:
+        """The columns that a census reads, with text as it is."""
         parts, columns = list[Part](), dict[str, Column]()
         if plan.reads_features:
             parts, columns = pack_features(self.frame, self.names, plan.validator)
@@ -69,8 +90,7 @@ class SparkDataset(Dataset):
             columns[text_name(feature)] = spelled_alike(self.frame, field, as_levels=True)
         decoder, slots = Decoder(parts, plan.validator), sum(part.size for part in parts)
         stored = slots + _VALUES_IN_A_TEXT * len(plan.text_features)
-        rows = SparkRows(self.frame, columns, decoder, self.jobs, stored)
-        return rows.reduce_tables(partial(census_of, plan, decoder), plan.purpose, 40 * slots)
+        return SparkRows(self.frame, columns, decoder, self.jobs, stored)
 
     def rows(self, validator: Validator, separates_duplicates: bool) -> SparkRows:
         return self.reader(validator, separates_duplicates).rows(self.jobs, validator.hashed)

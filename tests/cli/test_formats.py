@@ -165,6 +165,17 @@ def test_a_file_too_large_to_hold_gives_the_same_answer(
     assert_alike(local.json("select", path, *flags), held)
 
 
+def test_a_large_csv_is_parsed_for_its_types_and_once_more(local, table, tmp_path, monkeypatch):
+    from sparksel.tables.local.readers import delimited
+
+    table.assign(a=table.a.mask(table.index == 89)).to_csv(path := tmp_path / "a.csv", index=False)
+    held, readings, pieces_of = local.json("select", path), [], delimited.pieces_of
+    monkeypatch.setattr("sparksel.tables.stream.rows.MAX_DRIVER_BYTES", 0)
+    monkeypatch.setattr(delimited, "pieces_of", lambda *a: readings.append(1) or pieces_of(*a))
+    assert_alike(local.json("select", path), held)
+    assert len(readings) == 2
+
+
 def test_a_file_that_changes_between_passes_is_refused(local, table, tmp_path, monkeypatch):
     from sparksel.cli import candidates
 

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks import synthetic
 from sparksel import select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.sample import RowSample
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit_source
-from sparksel.core.gram.guessed import GuessedGram
+from sparksel.core.gram.guessed import Costs, GuessedGram
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.settings import Settings
@@ -43,9 +45,11 @@ def table(seed, rows=1000, features=400, signals=6, correlation=0.0, classes=0, 
     return X, y, causes
 
 
-def fitted(rows, guess, whole_cost, **params):
-    settings = Settings.of(params)
-    source = GuessedGram.with_guess(rows, PLAN, np.array(guess, dtype=np.intp), whole_cost)
+def fitted(rows, guess, whole_cost, sample=None, **params):
+    settings, sample = Settings.of(params), sample and RowSample.of(sample)
+    source = GuessedGram.with_guess(
+        rows, PLAN, np.array(guess, dtype=np.intp), Costs(300, whole_cost), sample
+    )
     roles = settings.roles(Layout(rows.num_columns))
     return fit_source(source, roles, settings, LABEL, lambda step: None).summary
 
@@ -82,16 +86,16 @@ def test_any_guess_gives_the_steps_of_the_whole_matrix(seed):
     reference = select(X, y, weights=weights, engine="gram", **params).summary
     for guess in ([], causes[::2], np.sort(rng.choice(400, 50, replace=False))):
         whole_cost = rng.choice([200, math.inf])
-        assert_same_steps(
-            fitted(CountedRows(X, y, weights), guess, whole_cost, **params), reference
-        )
+        sample = Batch(X, y, weights).take(slice(rng.choice([0, 1, 5, 300])))
+        found = fitted(CountedRows(X, y, weights), guess, whole_cost, sample, **params)
+        assert_same_steps(found, reference)
 
 
 @pytest.mark.parametrize("classes", [0, 4])
 def test_a_clear_guess_takes_one_pass(classes):
     X, y, causes = table(0, rows=5000, classes=classes)
     guess, rows = guessed(X[:1000], y[:1000]), CountedRows(X, y)
-    assert guess.is_clear and set(causes) < set(guess.columns) and len(guess.columns) < 20
+    assert guess.passes == 1 and set(causes) < set(guess.columns) and len(guess.columns) < 20
     assert fitted(rows, guess.columns, 200).engine == "columns"
     assert len(rows.passes) == 1
 
@@ -109,6 +113,28 @@ def test_many_faint_features_take_one_more_pass():
     assert len(rows.passes) == 2
 
 
+@pytest.mark.parametrize("classes", [0, 3])
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_sample_foresees_one_entrant_in_each_block_of_copies(classes, form):
+    X, y, causes = table(7, rows=6000, signals=20, classes=classes)
+    X += 2 * np.repeat(X[:, causes], 20, axis=1) * ~np.isin(np.arange(400), causes)
+    X, reference = form(X), select(X, y, labelType="continuous" if not classes else "categorical")
+    passes = []
+    for sample in (None, Batch(X, y).take(slice(1000))):
+        rows = CountedRows(X, y)
+        found = fitted(rows, [], 200, sample, labelType=reference.summary.labelType)
+        assert_same_steps(found, reference.summary)
+        passes.append(rows.passes[1:])
+    assert passes == [["moments and Gram matrix"], ["128 columns of W"]]
+
+
+def test_features_that_share_their_signal_take_one_pass():
+    X, y = synthetic.shared_signal_rows(1, 20_000, features=400)
+    guess, rows = guessed(X[:1000], y[:1000]), CountedRows(X, y)
+    assert guess.passes == 1 and Costs(300, 500).favour_guess(len(guess.columns), guess.passes)
+    assert len(fitted(rows, guess.columns, 200).steps) >= 12 and len(rows.passes) == 1
+
+
 def test_the_whole_matrix_is_taken_once_many_columns_are_wanted():
     X, y, _ = table(3, rows=3000, signals=100)
     rows = CountedRows(X, y)
@@ -117,25 +143,24 @@ def test_the_whole_matrix_is_taken_once_many_columns_are_wanted():
 
 
 @pytest.mark.parametrize(
-    ("shape", "params", "is_hopeless"),
+    ("shape", "params", "passes"),
     [
-        ({"signals": 60}, {}, True),
-        ({"correlation": 0.8}, {}, True),
-        ({"features": 800}, {"criterion": "aic"}, True),
-        ({}, {"groups": [list(range(100))]}, True),
-        ({"signals": 0}, {"ebicWeight": 3}, False),
-        ({}, {"alpha": -np.inf, "beta": -np.inf, "maxFeatures": 20}, False),
+        ({"signals": 60}, {}, math.inf),
+        ({"correlation": 0.8, "noise": 8}, {}, 3),
+        ({"features": 800}, {"criterion": "aic"}, math.inf),
+        ({}, {"groups": [list(range(100))]}, math.inf),
+        ({"signals": 0}, {"ebicWeight": 3}, 2),
+        ({}, {"alpha": -np.inf, "beta": -np.inf, "maxFeatures": 20}, 1),
     ],
 )
-def test_a_guess_knows_when_it_is_unsure(shape, params, is_hopeless):
+def test_a_guess_knows_when_it_is_unsure(shape, params, passes):
     X, y, _ = table(4, **shape)
-    guess = guessed(X, y, **params)
-    assert (guess.is_clear, guess.is_hopeless) == (False, is_hopeless)
+    assert guessed(X, y, **params).passes == passes
 
 
 def test_a_sample_of_one_class_is_no_error():
     X, y, _ = table(5)
-    assert guessed(X, 0 * y).is_hopeless
+    assert guessed(X, 0 * y).passes == math.inf
 
 
 def test_the_checksum_ignores_order_and_sees_values_labels_and_weights():

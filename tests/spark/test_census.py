@@ -38,7 +38,7 @@ def test_levels_alone_read_no_other_column(spark):
         (F.col("id") % 3).cast("string").alias("town"),
         F.sin("id").alias("label"),
     )
-    assert GreedySelector(inputCols=["x", "town"]).fit(rows).summary.jobs == 2
+    assert GreedySelector(inputCols=["x", "town"], numFolds=2).fit(rows).summary.jobs == 2
     assert reads.value == 60
 
 

@@ -16,11 +16,11 @@ from zlib import crc32
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints
+from sparksel.core.arrays import Floats, Ints, Matrix
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import HashedSample
 from sparksel.core.data.validation import Validator
-from sparksel.core.encoding.gaps import filled, gap_indicators, gaps_by_slot
+from sparksel.core.encoding.gaps import filled, gap_indicators
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
@@ -96,19 +96,12 @@ class GapCensus:
     @classmethod
     def of(cls, batch: Batch) -> GapCensus:
         values, weights, size = batch.values, batch.row_weights, batch.values.shape[1]
-        low, high = np.full(size, np.inf), np.full(size, -np.inf)
         missing = gap_indicators(values)
-        if sparse.issparse(values):
-            present = np.isfinite(values.data)
-            np.minimum.at(low, values.indices[present], values.data[present])
-            np.maximum.at(high, values.indices[present], values.data[present])
-            has_zeros = np.bincount(values.indices, minlength=size) < len(batch)
-            low[has_zeros], high[has_zeros] = low[has_zeros].clip(max=0), high[has_zeros].clip(0)
-        else:
-            low = values.min(axis=0, initial=np.inf, where=~missing)
-            high = values.max(axis=0, initial=-np.inf, where=~missing)
         total = weights @ filled(values, np.zeros(size))
-        return cls(gaps_by_slot(values), weights.sum() - weights @ missing, total, low, high)
+        gaps = np.asarray(missing.sum(axis=0)).ravel()
+        # Taken from the whole, the weight of a slot that has only gaps would be rounding error.
+        weight = (weights.sum() - weights @ missing) * (gaps < len(batch))
+        return cls(gaps, weight, total, *_ranges(values, missing))
 
     def __add__(self, other: GapCensus) -> GapCensus:
         sums = self.gaps + other.gaps, self.weight + other.weight, self.total + other.total
@@ -132,6 +125,21 @@ class GapCensus:
         fills[large] = [len(category.levels) for category in layout.large_categories.values()]
         marked = np.setdiff1d(np.flatnonzero(self.gaps), large)
         return replace(layout, fills=fills, gaps=marked.tolist())
+
+
+def _ranges(values: Matrix, missing: Matrix) -> tuple[Floats, Floats]:
+    """Each slot's least and greatest value, gaps aside; inf and -inf if it has none."""
+    if not sparse.issparse(values):
+        # These pass over NaN by themselves, and far faster than over a mask.
+        values = np.where(missing, np.nan, values) if np.isinf(values).any() else values
+        return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    (rows, size), present = values.shape, np.isfinite(values.data)
+    low, high = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(low, values.indices[present], values.data[present])
+    np.maximum.at(high, values.indices[present], values.data[present])
+    has_zeros = np.bincount(values.indices, minlength=size) < rows
+    low[has_zeros], high[has_zeros] = low[has_zeros].clip(max=0), high[has_zeros].clip(0)
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -180,14 +188,21 @@ class Census:
             self.knots + other.knots if self.knots and other.knots else None,
         )
 
-    def applied_to(self, layout: Layout) -> Layout:
-        """The layout with the levels, gaps and knots that were found."""
-        categories = {}
+    @property
+    def sorted_levels(self) -> dict[int, list[str]]:
+        return {feature: sorted(levels.texts) for feature, levels in self.levels.items()}
+
+    def check(self, layout: Layout) -> None:
+        """Refuse text that has too many levels, as only the census of a whole table can tell."""
         for feature, levels in self.levels.items():
             if levels.are_too_many:
                 raise not_a_category(layout.name(feature))
-            categories[feature] = category_of(sorted(levels.texts), is_text=True)
-        layout = layout.with_encoders(categories)
+
+    def applied_to(self, layout: Layout) -> Layout:
+        """The layout with the levels, gaps and knots that were found."""
+        layout = layout.with_encoders(
+            {at: category_of(levels, is_text=True) for at, levels in self.sorted_levels.items()}
+        )
         layout = self.gaps.applied_to(layout) if self.gaps else layout
         return self.knots.applied_to(layout) if self.knots else layout
 
@@ -197,8 +212,9 @@ class CensusPlan:
     """What a census is to find. A dataset reads only the columns that this takes."""
 
     validator: Validator
-    finds_folds: bool
+    finds_folds: bool = False
     finds_knots: bool = False
+    with_moments: bool = False  # whether the same pass gathers those
 
     @property
     def text_features(self) -> Sequence[int]:
@@ -208,8 +224,8 @@ class CensusPlan:
 
     @property
     def reads_features(self) -> bool:
-        """Whether all the features are read, as gaps and knots require."""
-        return self.validator.keeps_gaps or self.finds_knots
+        """Whether all the features are read, as gaps, knots and moments require."""
+        return self.validator.keeps_gaps or self.finds_knots or self.with_moments
 
     @property
     def reads_label(self) -> bool:
@@ -224,6 +240,7 @@ class CensusPlan:
             "gaps and means": self.validator.keeps_gaps,
             "knots": self.finds_knots,
             "the values of foldCol": self.finds_folds,
+            "moments and Gram matrix": self.with_moments,
         }
         return ", ".join(what for what, is_wanted in wanted.items() if is_wanted)
 
@@ -231,8 +248,14 @@ class CensusPlan:
         self, raw: Batch, texts: Mapping[int, Collection[str]], fold_values: FoldValues
     ) -> Census:
         """The census of one batch, given the distinct `texts` of each of `text_features`."""
+        return self.with_valid_rows(raw, texts, fold_values)[0]
+
+    def with_valid_rows(
+        self, raw: Batch, texts: Mapping[int, Collection[str]], fold_values: FoldValues
+    ) -> tuple[Census, Batch]:
+        """What `gather` gives, and the batch's valid rows."""
         levels = {feature: Levels.of(distinct, len(raw)) for feature, distinct in texts.items()}
         valid = self.validator.valid_rows(raw) if self.reads_features else raw
         gaps = GapCensus.of(valid) if self.validator.keeps_gaps else None
         knots = KnotCensus.of(valid, self.validator) if self.finds_knots else None
-        return Census(levels, gaps, fold_values, knots)
+        return Census(levels, gaps, fold_values, knots), valid

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,10 @@ class RowSample:
     @property
     def is_whole(self) -> bool:
         return self.total <= self.size
+
+    def changed(self, change: Callable[[Batch], Batch]) -> RowSample:
+        """The same rows in another form."""
+        return replace(self, batches=list(map(change, self.batches)))
 
     def __add__(self, other: RowSample) -> RowSample:
         if not self.total or not other.total:

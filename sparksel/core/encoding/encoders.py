@@ -16,7 +16,7 @@ from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Labels, Mask, Matrix, dense
 
-DENSE_INDICATORS = 64  # with more indicator columns than this, a batch is kept sparse
+DENSE_INDICATORS = 64  # with more indicator columns than this, they start out sparse
 
 
 class Labelled(Protocol):

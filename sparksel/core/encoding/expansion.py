@@ -7,23 +7,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Ints, Mask, Matrix, dense, side_by_side, with_data
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
 from sparksel.core.encoding.encoders import Encoder, Labelled, Slots
 from sparksel.core.encoding.gaps import gap_indicators
+
+SPARSE_COLUMNS = 2  # for each dense one, past which a batch is kept sparse
 
 
 class Expansion:
     """A plan for expanding rows, worked out once for all the batches of a pass."""
 
     def __init__(
-        self,
-        encoders: Mapping[int, Encoder],
-        slot_features: Ints,
-        gaps: Sequence[int],
-        prefers_dense: bool,
+        self, encoders: Mapping[int, Encoder], slot_features: Ints, gaps: Sequence[int]
     ) -> None:
         """`encoders` are those that are expanded, in order. `gaps` are slots with an indicator."""
-        self._gaps, self._prefers_dense = np.array(gaps, dtype=np.intp), prefers_dense
+        self._gaps = np.array(gaps, dtype=np.intp)
         self._plain = np.flatnonzero(~np.isin(slot_features, list(encoders)))
         self._kinds, owners = [], [slot_features[self._plain]]
         for kind in dict.fromkeys(type(encoder) for encoder in encoders.values()):
@@ -32,6 +30,7 @@ class Expansion:
                 slots = np.flatnonzero(np.isin(slot_features, list(own)))
                 self._kinds.append((kind.expander([*own.values()]), slots, np.isin(slots, gaps)))
                 owners.append(np.repeat([*own], [e.num_columns for e in own.values()]))
+        # Each column's place among the plain slots, the columns of each kind, and the indicators.
         self._order = np.argsort(
             np.concatenate([*owners, slot_features[self._gaps]]), kind="stable"
         )
@@ -40,25 +39,31 @@ class Expansion:
         self, raw: Matrix, values: Matrix, labelled: Labelled | None, folds: Ints | None
     ) -> Matrix:
         """The columns of some `raw` rows, whose `values` have their gaps filled in."""
-        blocks = [_picked(values, self._plain)] if len(self._plain) or not self._kinds else []
+        blocks = []
         for expander, slots, has_gaps in self._kinds:
             gaps = _marked_gaps(_picked(raw, slots), has_gaps) if has_gaps.any() else None
             blocks.append(expander(Slots(_picked(values, slots), gaps, labelled, folds)))
         if len(self._gaps):
-            blocks.append(gap_indicators(raw[:, self._gaps]).astype(np.float64))
-        if self._prefers_dense and 3 * sum(map(_dense_width, blocks)) > len(self._order):
-            blocks = list(map(dense, blocks))
-        columns = side_by_side(blocks)
-        return (
-            columns
-            if (np.diff(self._order) > 0).all()
-            else _picked(columns, self._order, is_permuted=True)
-        )
+            blocks.append(_picked(gap_indicators(raw), self._gaps))
+        dense_width = sum(map(_dense_width, blocks)) + min(_dense_width(values), len(self._plain))
+        if (1 + SPARSE_COLUMNS) * dense_width > len(self._order):
+            return self._dense_columns(values, blocks)
+        blocks = [_picked(values, self._plain), *(b.astype(np.float64, copy=False) for b in blocks)]
+        return _picked(side_by_side(blocks), self._order)
+
+    def _dense_columns(self, values: Matrix, blocks: Sequence[Matrix]) -> Floats:
+        order = self._order
+        if len(self._plain):  # all the slots are joined, which spares a copy to pick those
+            others = values.shape[1] + np.arange(len(order) - len(self._plain))
+            blocks, order = [values, *blocks], np.append(self._plain, others)[order]
+        if len(blocks) > 1:
+            blocks = [np.concatenate(list(map(dense, blocks)), axis=1, dtype=np.float64)]
+        return _picked(dense(blocks[0]).astype(np.float64, copy=False), order)
 
 
-def _picked(values: Matrix, columns: Ints, is_permuted: bool = False) -> Matrix:
-    """Some columns of a matrix, with no copy if they are all of it."""
-    if len(columns) == values.shape[1] and not is_permuted:
+def _picked(values: Matrix, columns: Ints) -> Matrix:
+    """Some columns of a matrix, with no copy if they are all of it in order."""
+    if len(columns) == values.shape[1] and (np.diff(columns) > 0).all():
         return values
     is_by_row = not sparse.issparse(values) and values.flags.c_contiguous
     return values.take(columns, axis=1) if is_by_row else values[:, columns]

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, places_of
 from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Labelled, Vector, is_stray
 from sparksel.core.encoding.expansion import Expansion
 from sparksel.core.encoding.gaps import filled, gap_indicators
@@ -272,15 +272,16 @@ class Layout:
         expanded = {at: own for at, own in sorted(self.encoders.items()) if own.is_expanded}
         if not expanded and not self.gaps:
             return None
-        return Expansion(expanded, self.slot_features, self.gaps, prefers_dense=self.growth > 1)
+        return Expansion(expanded, self.slot_features, self.gaps)
 
     def filled_places(self, slots: Matrix) -> Matrix | None:
         """A sparse matrix shaped like `expand`'s result, with NaN where that fills in a number."""
         if not self.gaps:
             return None
         gap_slots, columns, _ = self.filled_columns
-        rows, at = gap_indicators(slots[:, gap_slots]).nonzero()
-        entries = np.full(len(rows), np.nan), (rows, columns[at])
+        rows, at = places_of(gap_indicators(slots)[:, gap_slots])
+        ends = np.searchsorted(rows, np.arange(slots.shape[0] + 1))
+        entries = np.full(len(rows), np.nan), columns[at], ends
         return sparse.csr_array(entries, shape=(slots.shape[0], self.num_columns))
 
     def unknown_levels(self, slots: Matrix) -> tuple[Ints, Mask]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints
+from sparksel.core.errors import SparkselError
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.labels import check_label
 
@@ -66,6 +69,14 @@ class Scatter:
     @property
     def has_classes(self) -> bool:
         return self.moments.classes is not None
+
+    @cached_property
+    def of_sample(self) -> Scatter | None:
+        """The same for the sample behind a guess; None if there is none, or it cannot be fitted."""
+        if sample := self.source.of_sample():
+            with suppress(SparkselError):
+                return Scatter(sample, "categorical" if self.has_classes else "continuous")
+        return None
 
     def rss_after(self, trace: float) -> float:
         return max(self.label_squares - trace, self.least_rss)

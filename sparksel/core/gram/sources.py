@@ -31,6 +31,10 @@ class GramSource(ABC):
     def fold_grams(self, columns: Ints) -> FoldMoments:
         """Each fold's moments of a few columns, Gram matrix included."""
 
+    def of_sample(self) -> GramSource | None:
+        """A source over a sample of the rows, if there is one to foresee a search by."""
+        return None
+
 
 class GramColumns(ABC):
     """The columns of W for one set of rows: all of them, or all but a fold."""

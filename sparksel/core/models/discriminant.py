@@ -10,11 +10,8 @@ from scipy import sparse, special
 from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.levels import lookalike_classes_warnings
-from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, skip_warnings
-from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_class import Moments
-from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.labels import check_label
 
 _NEGLIGIBLE = 1e-10
@@ -137,9 +134,8 @@ def hits(rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) 
     return totals
 
 
-def fit_discriminant(rows: Rows) -> tuple[Discriminant, list[str]]:
-    """Fit LDA in one pass. Returns the classifier and any warnings."""
-    moments = WholeGram.read(rows, MomentPlan("categorical")).moments.total()
+def fit_discriminant(moments: Moments) -> tuple[Discriminant, list[str]]:
+    """Fit LDA to moments by class. Returns the classifier and any warnings."""
     check_label(moments)
     if moments.rows == len(moments.counts):
         raise SparkselError("Every class has one row, so no covariance exists. Add rows.")

@@ -5,14 +5,15 @@ Rows are summed into *channels*: one for each class or, in regression, for power
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import CACHED_VALUES, Floats, Ints, Matrix
+from sparksel.core.arrays import CACHED_VALUES, Floats, Ints, Mask, Matrix
 
 _FEW_CHANNELS = 8  # up to here BLAS beats a sparse product
+_LONG_ROW = 64  # values, from which on a row is cheap to copy out
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class Channels:
     def sums(self, values: Matrix) -> Floats:
         return self.power_sums(values, with_squares=False)[0]
 
+    def counts(self, flags: Mask) -> Floats:
+        """For each channel and column, how many rows are flagged. The channels must have codes."""
+        if not flags.any():
+            return np.zeros((self.count, flags.shape[1]))
+        if self.count > _FEW_CHANNELS:
+            return replace(self, factors=np.ones(len(flags))).sums(flags)
+        own_rows = (flags[self.codes == channel].view(np.uint8) for channel in range(self.count))
+        return np.array([rows.sum(axis=0, dtype=np.uint32) for rows in own_rows], np.float64)
+
     def power_sums(self, values: Matrix, with_squares: bool = True) -> Floats:
         """The sums of the values and of their squares, each with a row for each channel."""
         if sparse.issparse(values):
@@ -53,6 +63,9 @@ class Channels:
         totals = np.zeros((1 + with_squares, self.count, values.shape[1]))
         if not values.size:
             return totals
+        is_by_row = values.flags.c_contiguous and values.shape[1] >= _LONG_ROW
+        if with_squares and is_by_row and self.codes is not None and self.count <= _FEW_CHANNELS:
+            return self._class_by_class(values)
         # A stretch of memory at a time, so that it and its squares stay in cache.
         (height, width), own = values.shape, slice(self.count - self.num_extra)
         if with_squares and values.flags.c_contiguous:
@@ -67,6 +80,18 @@ class Channels:
                 if with_squares:
                     squaring = mixing[own] if self.num_extra else mixing
                     totals[1, own, left : left + width] += squaring @ np.square(part)
+        return totals
+
+    def _class_by_class(self, values: Floats) -> Floats:
+        """Copy out some rows of one class at a time, which spares the products with zero."""
+        totals = np.zeros((2, self.count, values.shape[1]))
+        step = max(CACHED_VALUES // 2 // values.shape[1], 8)
+        for channel in range(self.count):
+            rows = np.flatnonzero(self.codes == channel)
+            for own in (rows[top : top + step] for top in range(0, len(rows), step)):
+                part, factors = values.take(own, axis=0), self.factors[own]
+                totals[0, channel] += factors @ part
+                totals[1, channel] += factors @ np.square(part, out=part)
         return totals
 
     def _mixing(self, rows: slice) -> Matrix:

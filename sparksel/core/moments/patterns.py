@@ -35,22 +35,25 @@ class Patterns:
 
     @classmethod
     def of(cls, batch: Batch, codes: Ints, classes: int) -> Patterns:
-        values, size = batch.unfilled, batch.values.shape[1]
         rows = Channels(classes, np.ones(len(codes)), codes)
-        if sparse.issparse(values):
+        if sparse.issparse(batch.values):
+            values = batch.unfilled
             counts = rows.totals[:, None] - rows.sums(with_data(values, values.data != 0))
         else:
-            zeros = values == 0
-            counts = rows.sums(zeros) if zeros.any() else np.zeros((classes, size))
+            zeros = batch.values == 0
+            if batch.filled is not None:
+                zeros[batch.filled.nonzero()] = False
+            counts = rows.counts(zeros)
         has_zeros = counts.any(axis=0)
         low, high = np.where(has_zeros, 0.0, _NO_PATTERN)
         columns = np.flatnonzero(~has_zeros)
         if len(columns):
-            columns = columns[_pair(dense(values[:_FIRST_ROWS][:, columns]))[0] != -np.inf]
+            first = dense(batch.take(slice(_FIRST_ROWS)).narrow(columns).unfilled)
+            columns = columns[_pair(first)[0] != -np.inf]
         if len(columns):
-            candidates = dense(values[:, columns])
+            candidates = dense(batch.narrow(columns).unfilled)
             low[columns], high[columns] = _pair(candidates)
-            counts[:, columns] = rows.sums(candidates == low[columns])
+            counts[:, columns] = rows.counts(candidates == low[columns])
         return cls(low, high, counts)
 
     def __add__(self, other: Patterns) -> Patterns:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +20,29 @@ def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, I
 
     Also returns each column's old position, or -1, followed by that of the label.
     """
+    if (old.encoders, list(old.gaps)) == (new.encoders, list(new.gaps)):
+        return moments, np.arange(new.num_columns + 1)
     places = {key: column for column, key in enumerate(_column_keys(old))}
     source = np.array([*(places.get(key, -1) for key in _column_keys(new)), len(places)])
-    if len(source) == len(places) + 1 and (source == np.arange(len(source))).all():
-        return moments, source
-    known, moments = source >= 0, moments.narrow(source[:-1].clip(0))
-    zeroed = {name: getattr(moments, name) * known for name in COLUMN_FIELDS}
+    is_known = source >= 0
+    known, kept = np.flatnonzero(is_known[:-1]), source[is_known][:-1]
+
+    def spread(array: Floats) -> Floats:
+        """An array by column, which may end with the label, with zeros for the new columns."""
+        width = len(source) - (array.shape[-1] == len(places))
+        wider = np.zeros((*array.shape[:-1], width))
+        wider[..., is_known[:width]] = array[..., source[:width][is_known[:width]]]
+        return wider
+
     assert moments.gram is not None
-    gram, guard = moments.gram * np.outer(known[:-1], known[:-1]), moments.guard
-    guard = guard and GuardSums.by_column(lambda array: np.where(known[:-1], array, 0), guard)
+    gram = np.zeros((new.num_columns, new.num_columns))
+    gram[np.ix_(known, known)] = moments.gram[np.ix_(kept, kept)]
+    guard = moments.guard and GuardSums.by_column(spread, moments.guard)
     if guard and guard.patterns:
-        guard.patterns.counts[:, ~known[:-1]] = moments.counts[:, None]
-    return replace(moments, **zeroed, gram=gram, guard=guard), source
+        guard.patterns.counts[:, ~is_known[:-1]] = moments.counts[:, None]
+    targets = moments.targets and replace(moments.targets, cross=spread(moments.targets.cross))
+    by_column: dict[str, Any] = {name: spread(getattr(moments, name)) for name in COLUMN_FIELDS}
+    return replace(moments, **by_column, gram=gram, guard=guard, targets=targets), source
 
 
 def _column_keys(layout: Layout) -> list[tuple[int, str | None]]:
@@ -70,7 +82,8 @@ def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Mome
         return array
 
     assert moments.gram is not None
-    gram = mixed(mixed(moments.gram).T)
+    gram = mixed(moments.gram)
+    gram[columns] += change[:, None] * gram[marks]
     return replace(
         moments,
         origin=mixed(moments.origin),
@@ -78,6 +91,7 @@ def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Mome
         cross=mixed(moments.cross),
         squares=np.append(np.diag(gram), moments.squares[-1]),
         gram=gram,
+        targets=moments.targets and replace(moments.targets, cross=mixed(moments.targets.cross)),
         guard=moments.guard and _refilled_guard(moments, columns, marks, old[slots], new[slots]),
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Roles
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.on_demand import LOOKAHEAD, OnDemandGram
+from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
@@ -28,16 +29,14 @@ from sparksel.core.search.state import SearchState
 _MOST_STEPS = 48  # a sample that yields so many features hides many more
 _MOST_SHARE = 1 / 8  # of all columns; with more wanted, any of the rest may be too
 _SPARE_COLUMNS = 8
-_RIVAL_SHARE = 0.3  # of a column's scatter that the selected ones explain, beyond chance
-_DECISIVE = 1e-3  # the chance that the best of all candidates, were they noise, did as well
-_FEW_NEAR_MISSES = 2
+_CLOSE_CALL = 20  # a lead in the likelihood-ratio statistic that other rows may overturn
+_ALIKE_SHARE = 0.3  # of a column's scatter that the selected ones explain, beyond chance
 
 
 @dataclass(frozen=True)
 class Guess:
     columns: Ints
-    is_clear: bool  # a few features stand out, so all the rows will probably select no others
-    is_hopeless: bool  # the searches will want many more
+    passes: float  # that a fit will probably take with them; infinite if it may want all of W
 
 
 def guess_columns(
@@ -59,17 +58,25 @@ def guess_columns(
             for kind, run in _runs(source, settings, label)
         ]
     except SparkselError:
-        return Guess(np.empty(0, np.intp), is_clear=False, is_hopeless=True)
+        return Guess(np.empty(0, np.intp), math.inf)
 
-    wanted = _distinct([columns_of(state) for columns_of in (_used, _rivals) for state in states])
+    used = _distinct(list(map(_used, states)))
+    needed = _distinct([used, *map(_rivals, states)])
+    wanted = _distinct([needed, *map(_lookalikes, states)])
     most = min(int(_MOST_SHARE * rows.num_columns), source.fetch_limit)
-    sizes = [len(_entries(state)) for state in states]
-    is_hopeless = len(wanted) > most or max(sizes) >= _MOST_STEPS
-    is_clear = not is_hopeless and any(sizes) and max(map(_near_misses, states)) <= _FEW_NEAR_MISSES
-    spare = _SPARE_COLUMNS if is_clear else LOOKAHEAD
-    likely = [state.terms.columns(state.likely_entrants()[0][:spare]) for state in states]
-    columns = _distinct([wanted, *likely])[: min(len(wanted) + spare, most)]
-    return Guess(np.sort(columns), is_clear, is_hopeless)
+    steps = max(len(_entries(state)) for state in states)
+    passes = 1.0
+    if steps >= _MOST_STEPS or len(used) > most:
+        passes = math.inf
+    elif len(needed) > most:  # so many close calls that even the next request may miss
+        passes, wanted = 3, used
+    elif not steps:  # only the exact moments will show the way
+        passes = 2
+    elif len(wanted) > most:
+        wanted = needed
+    likely = [state.terms.columns(state.likely_entrants()[0][:_SPARE_COLUMNS]) for state in states]
+    columns = _distinct([wanted, *likely])[: min(len(wanted) + _SPARE_COLUMNS, most)]
+    return Guess(np.sort(columns), passes)
 
 
 def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[str, Settings]]:
@@ -101,23 +108,29 @@ def _used(state: SearchState) -> Ints:
 
 
 def _rivals(state: SearchState) -> Ints:
-    """The columns that could stand in for selected ones, or that only a cap has kept out."""
+    """The columns that do nearly as well as a selected one, or that only a cap has kept out."""
+    scatter, pool = state.active.scatter, state.outside()
+    rest = state.additions(pool).comparison
+    ebic = Ebic(scatter, state.criterion.candidates, 1.0, None)
+    found = [rest.terms[ebic.gain(rest.smaller, rest.change) > 0]]
+    for term in state.exchangeable().tolist():
+        at = int(np.searchsorted(pool, term))
+        instead = state.additions(np.insert(pool, at, term), without=[term]).comparison
+        statistics = scatter.rows * instead.change.information
+        least = max(statistics[at] - _CLOSE_CALL, statistics[at] / 2)
+        found.append(instead.terms[statistics > least])
+    return state.terms.columns(np.concatenate(found))
+
+
+def _lookalikes(state: SearchState) -> Ints:
+    """The columns that share much with the selected ones, and may yet add to them in more rows."""
     scatter, factor = state.active.scatter, state.active.factor
     left = factor.residual / np.where(scatter.diagonal > 0, scatter.diagonal, np.nan)
-    alike = np.flatnonzero(left < (1 - _RIVAL_SHARE) * (1 - factor.rank / scatter.rows))
-    rest = state.additions(state.outside()).comparison
-    gains = Ebic(scatter, state.criterion.candidates, 1.0, None).gain(rest.smaller, rest.change)
-    return np.append(state.terms.columns(rest.terms[gains > 0]), alike[np.argsort(left[alike])])
+    return np.flatnonzero(left < (1 - _ALIKE_SHARE) * (1 - factor.rank / scatter.rows))
 
 
 def _entries(state: SearchState) -> list[Step]:
     return [step for step in state.path.steps if step.action == "add" and step.stage != "include"]
-
-
-def _near_misses(state: SearchState) -> int:
-    """How many terms entered by a margin so small that other rows might decide otherwise."""
-    candidates = state.criterion.candidates
-    return sum((step.pValue or 0) * candidates > _DECISIVE for step in _entries(state))
 
 
 def _distinct(parts: Sequence[Ints]) -> Ints:

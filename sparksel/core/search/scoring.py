@@ -80,7 +80,8 @@ class Scoring:
         may_enter = comparison.smaller.rank + rank <= self._max_rank
         if self._signs:
             may_enter &= ~self.are_leaky(terms, without)
-        gains = self._gain(comparison, self.criterion.term_charges(terms), absolute=bool(without))
+        charges = self.criterion.term_charges(terms)
+        gains = self._gain(comparison.smaller, comparison.change, charges, absolute=bool(without))
         gains = np.where((rank > 0) & may_enter, gains, -np.inf)
         gains[comparison.separating & may_enter] = np.inf
         doubts = self.guard.on_adding(self._scorer, comparison, without) if self.guard else None
@@ -100,7 +101,8 @@ class Scoring:
             main_terms, selected = self.terms.roles.main_terms, np.array(self.active.selected)
             by_feature = np.bincount(main_terms[selected], self.criterion.term_charges(selected))
             charges = by_feature[main_terms[terms]].astype(np.float64)
-        losses = np.where(comparison.change.rank > 0, self._gain(comparison, charges), -np.inf)
+        losses = self._gain(comparison.smaller, comparison.change, charges)
+        losses = np.where(comparison.change.rank > 0, losses, -np.inf)
         losses[comparison.separating] = np.inf
         doubts = self.guard.on_removing(self._scorer, comparison) if self.guard else None
         guarded = losses
@@ -127,7 +129,7 @@ class Scoring:
         if len(leavers) > 1:
             together = self._scorer.removing(np.array(leavers[:1]), with_siblings=True)
             charge = self.criterion.term_charges(np.array(leavers)).sum()
-            (loss,) = self._gain(together, charge, absolute=True)
+            (loss,) = self._gain(together.smaller, together.change, charge, absolute=True)
             (parts[position],) = self.fit_of(together.change)
         shares = np.delete(parts, position) / (parts[position] or np.inf)
         return loss, np.delete(scored.guarded, position), shares
@@ -159,9 +161,10 @@ class Scoring:
         is_infinite = self._relative & (np.abs(gains) > _NO_SCORE**-0.5)
         return np.where(is_infinite, np.copysign(np.inf, gains), gains)
 
-    def _gain(self, comparison: Comparison, charges: Any, absolute: bool = False) -> Floats:
-        smaller = comparison.smaller
-        gains = self.criterion.gain(smaller, comparison.change) - charges
+    def _gain(
+        self, smaller: FitStats, change: FitStats, charges: Any, absolute: bool = False
+    ) -> Floats:
+        gains = self.criterion.gain(smaller, change) - charges
         if absolute or not self._relative:
             return gains
         base = np.where(smaller.rank == 0, self._empty_score, self.criterion.score(smaller))

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparksel.core.algebra.fit_stats import FitStats
+from sparksel.core.algebra.forecast import forecast
 from sparksel.core.algebra.ftest import partial_f
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask
@@ -16,6 +18,7 @@ from sparksel.core.search.path import Path, Step
 from sparksel.core.search.scoring import Scored, Scoring
 
 _RIVALS = 8  # candidates worth fetching for each place that maxFeatures leaves
+_MOST_FORESEEN = 256  # steps
 
 
 class SearchState(Scoring):
@@ -141,18 +144,24 @@ class SearchState(Scoring):
 
     def prepare(self, terms: Ints) -> None:
         """Get the columns of W for these terms, and for likely next winners, in one request."""
-        gram, needed = self.active.scatter.gram, self.terms.columns(terms)
-        if gram.missing(needed):
-            likely, gains = self.likely_entrants()
-            places_left = max(self._max_terms - self.size, 0)
-            expected = min(float((gains > self._alpha).sum()), _RIVALS * places_left)
-            columns = int(self.terms.sizes[likely[: int(expected)]].sum())
-            gram.prefetch(
-                needed,
-                self.terms.columns(likely),
-                columns,
-                wide=bool(self.terms.roles.layout.extra_terms),
-            )
+        scatter, needed = self.active.scatter, self.terms.columns(terms)
+        if not scatter.gram.missing(needed):
+            return
+        likely, gains = self.likely_entrants()
+        places_left = max(self._max_terms - self.size, 0)
+        is_wide = bool(self.terms.roles.layout.extra_terms)
+        if not is_wide and len(likely) and (sample := scatter.of_sample):
+            most = int(min(places_left, _MOST_FORESEEN))
+            candidates = self.terms.columns(likely)
+            foreseen = forecast(self.active, sample, candidates, self._would_enter, most)
+            scatter.gram.prefetch(needed, foreseen.columns, foreseen.entrants, wide=False)
+            return
+        expected = min(float((gains > self._alpha).sum()), _RIVALS * places_left)
+        columns = int(self.terms.sizes[likely[: int(expected)]].sum())
+        scatter.gram.prefetch(needed, self.terms.columns(likely), columns, is_wide)
+
+    def _would_enter(self, change: FitStats) -> bool:
+        return bool(self._gain(self.active.span.stats, change, 0.0) > self._alpha)
 
     def likely_entrants(self) -> tuple[Ints, Floats]:
         """The unselected terms and their gains, best first, as far as is known with no pass."""

@@ -11,7 +11,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import RowSample
 from sparksel.core.dataset import FirstPass, Guesser
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.gram.guessed import GuessedGram
+from sparksel.core.gram.guessed import Costs, GuessedGram
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.spark.jobs import Jobs
@@ -23,12 +23,10 @@ GUESSED_COLUMNS = range(512, 2**15 + 1)  # the widths of table at which a guess 
 _LEAST_WORK = 2**36  # bytes x columns, below which all of W takes no longer than a sample
 _SAMPLE_ROWS = 1024
 _SAMPLE_VALUES = 2**18, 2**22  # the least and the most
-# How many times a guessing pass the whole of W must cost. A clear guess is seldom wrong; any other
-# is made only where the pass that it may waste adds less than a third.
-_CLEAR_ADVANTAGE, _SAFE_ADVANTAGE = 1.4, 3.3
-# Rough nanoseconds on one core, as measured. Only their ratios matter.
-_ROW, _VALUE, _HASHED_VALUE, _COMPUTED_VALUE, _LISTS_OVER_BYTES = 600, 13, 2, 3, 3
-_DENSE_PRODUCT, _SPARSE_PRODUCT, _MERGED_ENTRY = 0.025, 8, 100
+# What else takes time, as measured, with a multiplication in a dense product as the unit.
+_READ_VALUE, _COMPUTED_VALUE, _SPARSE_PRODUCT, _MERGED_ENTRY = 300, 60, 160, 2000
+_VALUES_IN_A_ROW = 40  # a row itself costs as much to read
+_LISTS_OVER_BYTES = 3
 
 
 def could_guess(request: FirstPass) -> bool:
@@ -39,6 +37,17 @@ def could_guess(request: FirstPass) -> bool:
         and request.plan.folds.count == 1
         and not any(s.needs_all_columns or s.criterion_class.needs_rows for s in request.grid)
     )
+
+
+def is_worth_a_sample(
+    reader: FrameReader, cached: Cached, driver_bytes: float, jobs: Jobs, passes: int = 1
+) -> bool:
+    """Whether the best of guesses, with so many passes, would beat all of W and the driver."""
+    layout, stored = reader.layout, cached.stored_per_row(reader.decoder.parts)
+    most_bytes = 8 * layout.growth * stored * cached.rows
+    if most_bytes <= driver_bytes or most_bytes * layout.num_columns < _LEAST_WORK:
+        return False
+    return _costs(layout, stored, cached.rows, jobs).favour_guess(0, passes)
 
 
 def read_on_guess(
@@ -53,36 +62,18 @@ def read_on_guess(
 
     Returns None if all of W is cheaper, or if the rows fit in `driver_bytes`.
     """
-    columns, most_stored = reader.layout.num_columns, cached.stored_per_row(reader.decoder.parts)
-    growth = reader.layout.growth
-    most_bytes, has_whole = 8 * growth * most_stored * cached.rows, columns <= jobs.gram_columns()
-    if most_bytes <= driver_bytes or most_bytes * columns < _LEAST_WORK:
+    if not is_worth_a_sample(reader, cached, driver_bytes, jobs):
         return None
-    if (
-        has_whole
-        and _advantage(reader.layout, 0, most_stored, cached.rows, jobs) < _CLEAR_ADVANTAGE
-    ):
-        return None
-
-    sample, share = _sample(reader, cached.rows, most_stored, jobs)
+    sample, share = _sample(reader, cached.rows, cached.stored_per_row(reader.decoder.parts), jobs)
     values, count = sum(batch.values.size for batch in sample), sum(map(len, sample))
     if 8 * values / share <= driver_bytes:
         return None
-    stored = values / count / growth
-
-    guess = guesser(sample)
-    advantage = _advantage(reader.layout, len(guess.columns), stored, count / share, jobs)
-    needed = _CLEAR_ADVANTAGE if guess.is_clear else _SAFE_ADVANTAGE
-    if has_whole and (guess.is_hopeless or advantage < needed):
+    stored, guess = values / count / reader.layout.growth, guesser(sample)
+    costs = _costs(reader.layout, stored, count / share, jobs)
+    if not costs.favour_guess(len(guess.columns), guess.passes):
         return None
     rows = reader.rows(jobs, hashed=True, stored_per_row=stored)
-    # W is symmetric, so all of it costs as much as half its columns.
-    source = GuessedGram.with_guess(
-        rows, plan, guess.columns, columns / 2 if has_whole else math.inf
-    )
-    total = source.moments.folds[0].rows
-    source.moments = replace(source.moments, sample=RowSample(total, count, sample))
-    return source
+    return GuessedGram.with_guess(rows, plan, guess.columns, costs, RowSample(count, count, sample))
 
 
 def _sample(
@@ -95,11 +86,13 @@ def _sample(
     return sampled.rows(jobs, stored_per_row=stored).collect("a sample, to guess from"), share
 
 
-def _advantage(layout: Layout, guessed: int, stored: float, rows: float, jobs: Jobs) -> float:
-    """The time of a pass for all of W over that of one for the guessed columns."""
-    reading = (_ROW + _VALUE * stored) * (1 if bytes_work(jobs.session) else _LISTS_OVER_BYTES)
+def _costs(layout: Layout, stored: float, rows: float, jobs: Jobs) -> Costs:
+    """What a pass takes over so many rows, which each store so many values."""
     columns, expanded = layout.num_columns, layout.growth * stored
+    reading = _READ_VALUE * (stored + _VALUES_IN_A_ROW)
+    reading *= 1 if bytes_work(jobs.session) else _LISTS_OVER_BYTES
     reading += _COMPUTED_VALUE * (expanded - stored)
-    products = min(_DENSE_PRODUCT * columns**2, _SPARSE_PRODUCT * expanded**2)
-    whole = reading + products + _MERGED_ENTRY * columns**2 / rows
-    return whole / (reading + _HASHED_VALUE * stored + products * 2 * guessed / columns)
+    column = min(columns, 2 * _SPARSE_PRODUCT * expanded**2 / columns)
+    # W is symmetric, so all of it costs as much as half its columns.
+    whole = columns / 2 + _MERGED_ENTRY * columns**2 / rows / column
+    return Costs(reading / column, whole if columns <= jobs.gram_columns() else math.inf)

@@ -131,6 +131,8 @@ def _scalar(schema: Schema, field: StructField | None, encoder: Encoder) -> str 
     if field is None:
         return "0D"
     match encoder:
+        case Category([], is_text=True):  # as before the census
+            return f"IF({schema.sql(field)} IS NULL, NULL, -1D)"
         case Category(levels, is_text=True):  # even if the column now holds numbers
             known = F.expr(f"array({', '.join(map(text_literal, levels))})")
             position = F.call_function(

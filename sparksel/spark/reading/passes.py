@@ -100,14 +100,13 @@ class SparkRows:
         self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
     ) -> Summary:
         decode = replace(self.decoder, summary_bytes=size_bytes).batches
-        return self.read(partial(self._reduced, decode, summarise, size_bytes), purpose)
+        return self.reduce_decoded(decode, summarise, purpose, size_bytes)
 
-    def reduce_tables(
-        self, summarise: Callable[[pa.Table], Summary], purpose: str, size_bytes: int
+    def reduce_decoded(
+        self, decode: _Decode, summarise: Callable[[Any], Summary], purpose: str, size_bytes: int
     ) -> Summary:
-        """Make one pass that summarises Arrow tables as they arrive, without decoding them."""
-        gather = replace(self.decoder, summary_bytes=size_bytes).tables
-        return self.read(partial(self._reduced, gather, summarise, size_bytes), purpose)
+        """Make one pass that summarises whatever `decode` makes of a task's Arrow records."""
+        return self.read(partial(self._reduced, decode, summarise, size_bytes), purpose)
 
     def collect(self, purpose: str) -> list[Batch]:
         """Bring all the rows to the driver."""

@@ -13,6 +13,7 @@ from sparksel.columnar.decoding import Decoder
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.encoders import DENSE_INDICATORS
+from sparksel.core.encoding.expansion import SPARSE_COLUMNS
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
 from sparksel.spark.jobs import Jobs
@@ -128,8 +129,9 @@ class FrameReader:
         values += rows * sum(part.size for part in parts if part.name not in varying)
         # Besides its values a row has a label, a weight, a hash and its indicators.
         indicators = sum(self.layout.encoder(at).num_columns for at in self.layout.small_categories)
+        most_dense = max(DENSE_INDICATORS, SPARSE_COLUMNS * values // rows)
         extras = rows * (
-            3 + min(indicators, DENSE_INDICATORS) + min(len(self.layout.gaps), values // rows)
+            3 + min(indicators, most_dense) + min(len(self.layout.gaps), values // rows)
         )
         return Shape(
             rows, values, int(self.layout.growth * (8 * values + 4 * positions)) + 8 * extras

@@ -7,6 +7,7 @@ Text, since binary is copied twice more. This takes private API, which only clas
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import Any
@@ -14,12 +15,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
-from pyspark.ml.linalg import Vectors, VectorUDT
+from pyspark.ml.linalg import VectorUDT
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksel.columnar.decoding import Decoder, Part, by_name
-from sparksel.columnar.vectors import UnreadableBytesError
+from sparksel.columnar.vectors import DENSE, SPARSE, UnreadableBytesError
 from sparksel.core.arrays import dense
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
@@ -77,28 +79,31 @@ def _prove(session: SparkSession) -> None:
     size = 70  # more than one word of null bits
     values = np.random.default_rng(0).standard_normal(size) * 10.0 ** np.arange(-35, 35)
     array, places = [*values[:-1].tolist(), None], [0, 33, 69]
+    vector = {"type": SPARSE, "size": size, "indices": places, "values": values[places].tolist()}
     rows = [
-        (Vectors.dense(values), values.tolist(), 0.5),
-        (Vectors.sparse(size, places, values[places]), array, -1.5),
-        (None, None, None),
+        {"v": {"type": DENSE, "values": values.tolist()}, "a": values.tolist(), "label": 0.5},
+        {"v": vector, "a": array, "label": -1.5},
+        {},
     ]
     expected = np.zeros((len(rows), 2 * size))
     expected[0], expected[2] = np.tile(values, 2), np.nan
     expected[1, places], expected[1, size:] = values[places], np.array(array, dtype=np.float64)
 
+    # The rows come from JSON, since Python objects would start workers of another kind. A task for
+    # each local core starts, side by side, the workers that the first pass needs.
+    jobs = Jobs(session)
+    tasks = jobs.local_slots or 1
     schema = T.StructType().add("v", VectorUDT()).add("a", T.ArrayType(T.DoubleType()))
-    frame = session.createDataFrame(
-        session.sparkContext.parallelize(rows, 1), schema.add("label", T.DoubleType())
-    )
-    parts = [Part("v", "", size, is_vector=True), Part("a", "", size)]
-    decoder = Decoder(parts, Validator(Layout(2 * size), handle_invalid="keep"))
-    with Jobs(session).run("a trial of rows as bytes"):
+    parsed = F.from_json(F.lit(json.dumps(rows)), T.ArrayType(schema.add("label", T.DoubleType())))
+    frame = session.range(0, tasks, 1, tasks).select(F.inline(parsed))
+    with jobs.run("a trial of rows as bytes"):
         cells = as_bytes(frame, ["v", "a"])
         # Through a worker and on to the driver, since passes take either way.
         table = pa.Table.from_batches(
             arrow_batches(cells.mapInArrow(lambda records: records, cells.schema))
         )
     (record,) = table.combine_chunks().to_batches()
-    found = decoder.raw(by_name(record))
-    np.testing.assert_array_equal(dense(found.values), expected)
-    np.testing.assert_array_equal(found.labels, [0.5, -1.5, np.nan])
+    parts = [Part("v", "", size, is_vector=True), Part("a", "", size)]
+    found = Decoder(parts, Validator(Layout(2 * size), handle_invalid="keep")).raw(by_name(record))
+    np.testing.assert_array_equal(dense(found.values), np.tile(expected, (tasks, 1)))
+    np.testing.assert_array_equal(found.labels, [0.5, -1.5, np.nan] * tasks)

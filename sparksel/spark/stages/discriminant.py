@@ -16,11 +16,12 @@ from pyspark.sql import types as T
 
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs, VectorOrder
-from sparksel.core.dataset import prepare_model
+from sparksel.core.dataset import Work
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, warn_of
 from sparksel.core.limits import MAX_LABEL_INDEX
 from sparksel.core.models.discriminant import Discriminant, fit_discriminant, posteriors
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.signatures import documents, takes
 from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.engines.scoring import as_rows, per_row
@@ -59,10 +60,11 @@ class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give Non
         data = SparkDataset(dataset, self._names())
         label = data.label()
         _free_outputs(self, dataset)
-        validator = prepare_model(data, self._settings().handleInvalid, type(self).__name__)
-        rule, warnings = fit_discriminant(data.reader(validator).rows(data.jobs))
+        work, plan = Work.of_model(type(self).__name__), MomentPlan("categorical")
+        layout, moments = work.moments(data, self._settings().handleInvalid, plan)
+        rule, warnings = fit_discriminant(moments)
         warn_of(warnings, stacklevel=3)
-        model = LinearDiscriminantModel(validator.layout, rule, label.kind)
+        model = LinearDiscriminantModel(layout, rule, label.kind)
         _places(self, rule)  # refuses classes that cannot be indices
         return self._copyValues(model._resetUid(self.uid))
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 from pyspark import TaskContext
 
 from sparksel.core.errors import SparkselError
+from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.spark.workers import wire
 
 _MERGERS = 64
@@ -67,6 +68,16 @@ def partition_id() -> int:
     task = TaskContext.get()
     assert task is not None
     return task.partitionId()
+
+
+def rows_or_moments(
+    gather: Callable[[Any], Any], room: float, moment_bytes: int, batch: Any
+) -> RowsOrMoments:
+    """Keep a batch if this partition may, where all the partitions' rows must fit in `room`."""
+    # Partition i is one of at least i + 1. Beyond its share of the room, it should do its own
+    # products, unless they would be larger than its rows.
+    share = max(room / (1 + partition_id()), moment_bytes)
+    return RowsOrMoments.of(gather, min(share, room), batch)
 
 
 def summarise_partition(

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from sparksel.columnar.census import FOLD_VALUE, census_of, text_name
+from sparksel.columnar.census import FOLD_VALUE, census_of, census_rows, text_name
 from sparksel.columnar.decoding import Decoder, by_name
 from sparksel.columnar.discovery import Probe, find_layout
 from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
@@ -21,11 +21,13 @@ from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
-from sparksel.core.dataset import Dataset, FirstPass, prepare_model
+from sparksel.core.dataset import Dataset, FirstPass, Work
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
-from sparksel.core.gram.sources import GramSource
-from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DRIVER_BYTES
+from sparksel.core.gram.growing import Gatherer, Growth
+from sparksel.core.gram.holding import RowsOrMoments
+from sparksel.core.gram.sources import GramSource, WholeGram
+from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DRIVER_BYTES, MAX_GRAM_COLUMNS
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.regression import fit_regression
 from sparksel.local.engine import read_local, read_moments
@@ -64,6 +66,32 @@ class StreamDataset(Dataset):
         return self._layout or find_layout(self._schema, self._probe, self.names, exclude, least)
 
     def census(self, plan: CensusPlan) -> Census:
+        decoder, records = self._census_records(plan)
+        census = sum_of(census_of(plan, decoder, rows) for rows in decoder.tables(records))
+        check_has_rows(int(census is not None), 0)
+        return census
+
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
+        most = {"auto": LEAN_GRAM_COLUMNS, "gram": MAX_GRAM_COLUMNS}.get(request.engine, 0)
+        if request.validator.layout.num_columns >= most:
+            return super().census_with_moments(request)
+        growth = Growth(request.validator, request.plan, most)
+        decoder, records = self._census_records(growth.census_plan, is_last_pass=True)
+        decoder = replace(decoder, summary_bytes=growth.least_bytes)
+        hold = partial(RowsOrMoments.of, Gatherer(growth), HeldRecords.room())
+        total = sum_of(map(hold, census_rows(growth.census_plan, decoder, records)))
+        check_has_rows(int(total is not None), 0)
+        found = growth.finish(total)
+        if found.moments:
+            return found.validator, WholeGram(found.moments, self._rows(found.validator))
+        if found.batches:
+            return found.validator, read_local(found.batches, request.plan, request.engine)
+        return found.validator, None
+
+    def _census_records(
+        self, plan: CensusPlan, is_last_pass: bool = False
+    ) -> tuple[Decoder, Iterator[pa.RecordBatch]]:
+        """Start a pass over the columns that a census reads, with text as it is."""
         names, packer = self.names, FeaturePacker(self.names, plan.validator)
         texts = {text_name(at): plan.validator.layout.name(at) for at in plan.text_features}
 
@@ -78,15 +106,12 @@ class StreamDataset(Dataset):
                 packed[FOLD_VALUE] = without_nan(columns[str(names.foldCol)])
             return pa.RecordBatch.from_pydict(packed)
 
-        few_columns = list(dict.fromkeys([*texts.values(), *names.others * plan.reads_label]))
-        records = self._records(packer)() if plan.reads_features else self._read(few_columns)
-        decoder = Decoder(packer.parts if plan.reads_features else [], plan.validator)
         self._progress.working(plan.purpose)
-        census = sum_of(
-            census_of(plan, decoder, rows) for rows in decoder.tables(map(pack, records))
-        )
-        check_has_rows(int(census is not None), 0)
-        return census
+        if plan.reads_features:
+            records = self._records(packer)(is_last_pass)
+            return Decoder(packer.parts, plan.validator), map(pack, records)
+        few_columns = list(dict.fromkeys([*texts.values(), *names.others * plan.reads_label]))
+        return Decoder([], plan.validator), map(pack, self._read(few_columns))
 
     def rows(self, validator: Validator, separates_duplicates: bool) -> StreamRows:
         rows = self._rows(validator)
@@ -100,7 +125,7 @@ class StreamDataset(Dataset):
 
     def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:
         """Fit a regression, and find its notable rows, each with its `shown` columns."""
-        validator = prepare_model(self, handle_invalid, "diagnose")
+        validator = Work.of_model("diagnose").prepare(self, handle_invalid)
         rows, layout = self._rows(validator), validator.layout
         influence, summary = fit_regression(rows, layout, self.names)
         summarise = partial(highlights_of, rows.decoder, influence, quota, len(shown))

@@ -32,6 +32,11 @@ class HeldRecords:
         self._read = read
         self._held: deque[pa.RecordBatch] = deque()
 
+    @staticmethod
+    def room() -> int:
+        """The most bytes of rows to keep."""
+        return MAX_DRIVER_BYTES
+
     def __call__(self, is_last_pass: bool = False) -> Iterator[pa.RecordBatch]:
         """Yield all the records. The last pass releases each one as it is used."""
         if held := self._held:
@@ -40,9 +45,7 @@ class HeldRecords:
             return
         records, size = deque[pa.RecordBatch](), 0
         for record in self._read():
-            self.is_too_large = (
-                self.is_too_large or (size := size + record.nbytes) > MAX_DRIVER_BYTES
-            )
+            self.is_too_large = self.is_too_large or (size := size + record.nbytes) > self.room()
             records.append(record)
             if self.is_too_large or is_last_pass:
                 records.clear()

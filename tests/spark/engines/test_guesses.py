@@ -19,7 +19,7 @@ from tests.data import problem
 from tests.frames import frame_of
 
 caches = pytest.mark.skipif(PLATFORM == "connect-restricted", reason="caching is refused")
-ROWS, FEATURES = 2000, 720  # so wide that a guess pays, even if the sample leaves it unclear
+ROWS, FEATURES = 2000, 720  # so wide that a guess pays
 SIGNALS = synthetic.signal_columns(FEATURES).tolist()
 
 
@@ -36,9 +36,7 @@ def sorted_by_class(spark):
 
 
 def guess_wrongly(monkeypatch):
-    monkeypatch.setattr(
-        fitting, "guess_columns", lambda *_, **__: Guess(np.arange(1, 4), True, False)
-    )
+    monkeypatch.setattr(fitting, "guess_columns", lambda *_, **__: Guess(np.arange(1, 4), 1))
 
 
 def assert_same_steps(model, reference):
