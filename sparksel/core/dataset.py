@@ -123,15 +123,15 @@ def take_level_means(
 
 
 @dataclass(frozen=True)
-class Work:
-    """Some work that reads all the features and selects none of them."""
+class FullFit:
+    """A fit or a summary that takes all the features, and selects none of them."""
 
     name: str
     check_width: Callable[[Layout], None]  # may refuse the layout, before the census and after it
     least_features: int = 1
 
     @classmethod
-    def of_model(cls, name: str) -> Work:
+    def of_model(cls, name: str) -> FullFit:
         """Fitting a regression or a classifier, which takes only a few features."""
 
         def check_width(layout: Layout) -> None:

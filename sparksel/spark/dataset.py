@@ -70,8 +70,9 @@ class SparkDataset(Dataset):
             return super().census_with_moments(request)
         found = choosing.with_census(self._census_rows(growth.census_plan), growth, request)
         if found.moments:
-            # Only several targets read the rows again, and packing them takes time.
-            rows = self.rows(found.validator, False) if self.names.labelCols else None
+            # Packing the rows takes time, and only these two read them again.
+            is_reread = self.names.labelCols or self.rereads_for_accuracy
+            rows = self.rows(found.validator, False) if is_reread else None
             return found.validator, WholeGram(found.moments, rows)
         on_driver = choosing.on_driver(found.batches, request.plan) if found.batches else None
         return found.validator, on_driver

@@ -176,6 +176,12 @@ def test_a_large_csv_is_parsed_for_its_types_and_once_more(local, table, tmp_pat
     assert len(readings) == 2
 
 
+def test_the_accuracy_is_counted_on_all_of_a_long_table(both, tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 21_000))
+    pd.DataFrame({"x": x, "label": x > noise}).to_parquet(path := tmp_path / "long.parquet")
+    assert both("select", path)["fit"]["accuracyRows"] == 21_000
+
+
 def test_a_file_that_changes_between_passes_is_refused(local, table, tmp_path, monkeypatch):
     from sparksel.cli import candidates
 

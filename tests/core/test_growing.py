@@ -20,7 +20,7 @@ from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.encoders import Category
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.recoding import recoded
-from sparksel.core.gram.growing import Gatherer, Growth
+from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
@@ -66,7 +66,7 @@ def growth_of(kind, handle_invalid="keep", most_columns=100, layout=LAYOUT):
     targets = ["label", "other"] * (kind == "targets")
     validator = Validator(layout, handle_invalid=handle_invalid, target_names=targets)
     plan = MomentPlan("auto" if kind == "classes" else "continuous", guarded=True, sampled=True)
-    return Growth(validator, plan, most_columns)
+    return GrowthPlan(validator, plan, most_columns)
 
 
 def in_one_pass(growth, record, seed, room=0):
@@ -78,7 +78,7 @@ def in_one_pass(growth, record, seed, room=0):
     results = []
     for task in np.array_split(np.arange(len(pieces)), 1 + seed % 4):
         rows = [next(census_rows(growth.census_plan, decoder, [pieces[at]])) for at in task]
-        hold = partial(RowsOrMoments.of, Gatherer(growth), room)
+        hold = partial(RowsOrMoments.of, BatchGatherer(growth), room)
         results.append(pickle.loads(pickle.dumps(reduce(operator.add, map(hold, rows)))))
     rng.shuffle(results)
     return growth.finish(reduce(operator.add, results))
@@ -191,3 +191,19 @@ def test_recoding_keeps_gaps_and_leaves_its_input_alone(form):
     found = recoded(raw, {1: ["b", "c"]}, layout)
     np.testing.assert_array_equal(dense(found), [[7, 1, 0], [0, np.nan, 8], [0, 2, 0]])
     assert dense(raw)[2, 1] == 1
+
+
+def test_rows_that_their_indicators_would_make_too_many_become_moments():
+    X, texts, others = awkward(0, "number")
+    record = packed(X, texts | {1: (np.arange(ROWS) % 50).astype(str)}, others)
+    slots = ROWS * 8 * (9 + 3)
+    found = [in_one_pass(growth_of("number"), record, 0, room) for room in (2 * slots, 5 * slots)]
+    assert [bool(own.batches) for own in found] == [False, True]
+    assert found[0].moments.total().rows == sum(map(len, found[1].batches))
+
+
+def test_nominal_levels_of_one_name_keep_their_own_columns():
+    layout, at = Layout(2, encoders={0: Category(["p", "p", "r"])}), np.arange(60)
+    X = np.column_stack([at % 3, np.where(at < 59, at, np.nan)])
+    found = in_one_pass(growth_of("number", layout=layout), packed(X, {}, {"label": at / 7}), 1)
+    assert found.moments.total().means[0, :5] == pytest.approx([1 / 3] * 3 + [29, 1 / 60])

@@ -110,3 +110,13 @@ def test_text_beside_wide_sparse_vectors(spark, table, monkeypatch, room, engine
     monkeypatch.setattr(choosing, "growth_for", lambda *_: None)
     assert (model.summary.engine, model.selectedFeatures) == (engine, [1])
     assert model.summary.score == pytest.approx(selector.fit(frame).summary.score)
+
+
+def test_many_text_columns_of_few_levels_take_no_shuffle(spark):
+    texts = {f"s{n}": f"CAST((id + {n}) % 3 AS STRING) s{n}" for n in range(20)}
+    frame = spark.range(500).selectExpr(*texts.values(), "sin(id) label")
+    GreedySelector(inputCols=list(texts)).fit(frame)  # after which bytes have had their trial
+    spark.sparkContext.setJobGroup("texts", "")
+    GreedySelector(inputCols=list(texts)).fit(frame)
+    spark.sparkContext.setLocalProperty("spark.jobGroup.id", None)
+    assert len(spark.sparkContext.statusTracker().getJobIdsForGroup("texts")) == 1

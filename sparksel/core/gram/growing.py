@@ -22,6 +22,9 @@ from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.realigning import refilled, with_columns
 
+_ROOM_TO_EXPAND = 1.5  # times that for the slots
+_USUAL_LEVELS = 16
+
 
 @dataclass(frozen=True)
 class CensusRows:
@@ -35,11 +38,7 @@ class CensusRows:
 
     @property
     def size_bytes(self) -> float:
-        """Roughly what the rows will take once their gaps have indicators."""
-        if self.slots is None:
-            return np.inf
-        has_gaps = self.census.gaps.gaps > 0 if self.census.gaps else np.zeros(1)
-        return self.slots.size_bytes * (1 + has_gaps.mean())
+        return np.inf if self.slots is None else self.slots.size_bytes
 
     def under(self, layout: Layout) -> Batch:
         """The slots with text as its place among this layout's levels."""
@@ -48,7 +47,7 @@ class CensusRows:
 
 
 @dataclass(frozen=True)
-class Growth:
+class GrowthPlan:
     """How moments are gathered along with the census, and how far their columns may grow."""
 
     validator: Validator  # whose layout has no levels of text and no gaps yet
@@ -67,10 +66,19 @@ class Growth:
     @property
     def most_bytes(self) -> int:
         """The size that W could grow to."""
+        columns = min(self._columns_with(MAX_LEVELS, gap_share=1), self.most_columns)
+        return gram_bytes(columns, self.plan.folds)
+
+    def kept_within(self, size_bytes: float) -> GrowthPlan:
+        """The same plan with W held to this size, if a usual table of these features fits in it."""
+        columns = int((size_bytes / gram_bytes(1, self.plan.folds)) ** 0.5)
+        fits = self._columns_with(_USUAL_LEVELS, gap_share=0.5) <= columns
+        return replace(self, most_columns=min(columns, self.most_columns)) if fits else self
+
+    def _columns_with(self, levels: int, gap_share: float) -> int:
         layout = self.validator.layout
-        gaps = len(layout.slot_features) * self.validator.keeps_gaps
-        columns = layout.num_columns + MAX_LEVELS * len(self.census_plan.text_features) + gaps
-        return gram_bytes(min(columns, self.most_columns), self.plan.folds)
+        gaps = int(gap_share * len(layout.slot_features)) * self.validator.keeps_gaps
+        return layout.num_columns + levels * len(self.census_plan.text_features) + gaps
 
     def allows(self, census: Census) -> bool:
         """Whether moments can be kept for rows with this census."""
@@ -83,7 +91,7 @@ class Growth:
     def validator_for(self, census: Census) -> Validator:
         return replace(self.validator, layout=census.applied_to(self.validator.layout))
 
-    def finish(self, found: RowsOrMoments) -> Gathered:
+    def finish(self, found: RowsOrMoments) -> PassResult:
         """Check the census of a whole table, and bring its rows or moments to the final layout."""
         summed: GrowingMoments | None = found.moments
         parts = [summed] if summed else found.batches
@@ -91,17 +99,26 @@ class Growth:
         census.check(self.validator.layout)
         validator = self.validator_for(census)
         if not summed and not validator.layout.large_categories:
-            slots = [rows.under(validator.layout) for rows in found.batches]
-            return Gathered(validator, batches=list(map(validator.expanded, slots)))
-        if not summed or not summed.partial:
-            return Gathered(validator)
-        final = summed.partial.under(validator.layout)
+            if _expanded_bytes(found.batches, validator) <= _ROOM_TO_EXPAND * found.room:
+                slots = (rows.under(validator.layout) for rows in found.batches)
+                return PassResult(validator, batches=list(map(validator.expanded, slots)))
+            summed = reduce(operator.add, map(found.gather, found.batches))
+        if not summed or not summed.provisional:
+            return PassResult(validator)
+        final = summed.provisional.under(validator.layout)
         sample = final.sample and final.sample.changed(validator.expanded)
-        return Gathered(validator, FoldMoments([final.moments], sample=sample))
+        return PassResult(validator, FoldMoments([final.moments], sample=sample))
+
+
+def _expanded_bytes(batches: Sequence[CensusRows], validator: Validator) -> float:
+    """What some rows will take once levels and gaps have indicators, to judge by their first."""
+    first = max(batches, key=lambda rows: rows.size_bytes).under(validator.layout).take(slice(256))
+    growth = validator.expanded(first).size_bytes / max(first.size_bytes, 1)
+    return growth * sum(rows.size_bytes for rows in batches)
 
 
 @dataclass(frozen=True)
-class Gathered:
+class PassResult:
     """What one pass found besides the census: moments, rows, or neither if it had to give up."""
 
     validator: Validator  # with the levels and gaps
@@ -110,13 +127,13 @@ class Gathered:
 
 
 @dataclass
-class Gatherer:
+class BatchGatherer:
     """Gives the `GrowingMoments` of one batch after another.
 
     It keeps to one layout for as long as it can, since moments of one layout merge quickest.
     """
 
-    growth: Growth
+    growth: GrowthPlan
     _seen: Census | None = field(default=None, init=False)
     _latest: tuple[Census, Validator] | None = field(default=None, init=False)
 
@@ -131,11 +148,11 @@ class Gatherer:
         slots = rows.under(validator.layout)
         found = self.growth.plan.gather(validator.expanded(slots), with_gram=True)
         sample = found.sample and found.sample.changed(lambda _: slots)
-        partial = _Partial(validator.layout, found.folds[0], sample)
-        return GrowingMoments(self.growth, rows.census, partial)
+        provisional = _Provisional(validator.layout, found.folds[0], sample)
+        return GrowingMoments(self.growth, rows.census, provisional)
 
-    def __reduce__(self) -> tuple[type, tuple[Growth]]:
-        return Gatherer, (self.growth,)
+    def __reduce__(self) -> tuple[type, tuple[GrowthPlan]]:
+        return BatchGatherer, (self.growth,)
 
 
 def _still_serves(earlier: Census, now: Census) -> bool:
@@ -157,12 +174,12 @@ def _still_serves(earlier: Census, now: Census) -> bool:
 class GrowingMoments:
     """The census of some rows, with their moments unless those have outgrown their limits."""
 
-    growth: Growth
+    growth: GrowthPlan
     census: Census
-    partial: _Partial | None
+    provisional: _Provisional | None
 
     def __add__(self, other: GrowingMoments) -> GrowingMoments:
-        census, ours, theirs = self.census + other.census, self.partial, other.partial
+        census, ours, theirs = self.census + other.census, self.provisional, other.provisional
         if not ours or not theirs or not self.growth.allows(census):
             return GrowingMoments(self.growth, census, None)
         if not _are_alike(ours.layout, theirs.layout):
@@ -172,24 +189,24 @@ class GrowingMoments:
 
 
 @dataclass(frozen=True)
-class _Partial:
+class _Provisional:
     """Moments under a layout that later rows may change, and a sample that is still slots."""
 
     layout: Layout
     moments: Moments
     sample: RowSample | None
 
-    def __add__(self, other: _Partial) -> _Partial:
+    def __add__(self, other: _Provisional) -> _Provisional:
         sample = self.sample + other.sample if self.sample and other.sample else None
-        return _Partial(self.layout, self.moments + other.moments, sample)
+        return _Provisional(self.layout, self.moments + other.moments, sample)
 
-    def under(self, layout: Layout) -> _Partial:
+    def under(self, layout: Layout) -> _Provisional:
         moments, _ = with_columns(self.moments, self.layout, layout)
         if self.layout.fills is not None and layout.fills is not None:
             moments = refilled(moments, layout, self.layout.fills, layout.fills)
         levels = {at: own.levels for at, own in self.layout.categories.items()}
         sample = self.sample and self.sample.changed(lambda rows: _recoded(rows, levels, layout))
-        return _Partial(layout, moments, sample)
+        return _Provisional(layout, moments, sample)
 
 
 def _are_alike(ours: Layout, theirs: Layout) -> bool:

@@ -22,14 +22,14 @@ def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, I
     """
     if (old.encoders, list(old.gaps)) == (new.encoders, list(new.gaps)):
         return moments, np.arange(new.num_columns + 1)
-    places = {key: column for column, key in enumerate(_column_keys(old))}
-    source = np.array([*(places.get(key, -1) for key in _column_keys(new)), len(places)])
+    places = {key: column for column, key in enumerate(_column_keys(old, new))}
+    source = np.array([*(places.get(key, -1) for key in _column_keys(new, old)), old.num_columns])
     is_known = source >= 0
     known, kept = np.flatnonzero(is_known[:-1]), source[is_known][:-1]
 
     def spread(array: Floats) -> Floats:
         """An array by column, which may end with the label, with zeros for the new columns."""
-        width = len(source) - (array.shape[-1] == len(places))
+        width = len(source) - (array.shape[-1] == old.num_columns)
         wider = np.zeros((*array.shape[:-1], width))
         wider[..., is_known[:width]] = array[..., source[:width][is_known[:width]]]
         return wider
@@ -45,10 +45,15 @@ def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, I
     return replace(moments, **by_column, gram=gram, guard=guard, targets=targets), source
 
 
-def _column_keys(layout: Layout) -> list[tuple[int, str | None]]:
-    keys: list[tuple[int, str | None]] = [
-        (feature, name) for feature in range(layout.size) for name in layout.column_names(feature)
-    ]
+def _column_keys(layout: Layout, other: Layout) -> list[tuple[int, str | int | None]]:
+    """A key for each column: its name where the layouts' levels differ, and else its place."""
+    keys: list[tuple[int, str | int | None]] = []
+    for feature in range(layout.size):
+        names = layout.column_names(feature)
+        is_same = feature not in layout.categories or layout.encoder(feature) == other.encoder(
+            feature
+        )
+        keys += [(feature, key) for key in (range(len(names)) if is_same else names)]
     for slot, column in zip(layout.gaps, layout.gap_columns, strict=True):
         keys[column] = slot, None
     return keys

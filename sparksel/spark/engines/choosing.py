@@ -14,7 +14,7 @@ from functools import partial
 from sparksel.columnar.census import census_rows
 from sparksel.core.data.batch import Batch
 from sparksel.core.dataset import FirstPass
-from sparksel.core.gram.growing import Gathered, Gatherer, Growth
+from sparksel.core.gram.growing import BatchGatherer, GrowthPlan, PassResult
 from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_fits
 from sparksel.core.limits import MAX_GRAM_COLUMNS
 from sparksel.core.moments.by_fold import MomentPlan
@@ -91,7 +91,9 @@ def first_pass(
     return _after_survey(reader, plan, choice, jobs)
 
 
-def growth_for(request: FirstPass, reader: Callable[[], FrameReader], jobs: Jobs) -> Growth | None:
+def growth_for(
+    request: FirstPass, reader: Callable[[], FrameReader], jobs: Jobs
+) -> GrowthPlan | None:
     """How to gather all of W along with the census; None if another engine should serve better."""
     choice = _Choice.of(request, jobs)
     if not choice.is_one_pass or choice.is_hashed:
@@ -99,12 +101,14 @@ def growth_for(request: FirstPass, reader: Callable[[], FrameReader], jobs: Jobs
     cached = could_guess(request) and cached_input(reader().narrowed, jobs, fill=True)
     if cached and is_worth_a_sample(reader(), cached, choice.driver_bytes, jobs, passes=2):
         return None
-    return Growth(request.validator, request.plan, choice.gram_columns)
+    return GrowthPlan(request.validator, request.plan, choice.gram_columns)
 
 
-def with_census(rows: SparkRows, growth: Growth, request: FirstPass) -> Gathered:
+def with_census(rows: SparkRows, growth: GrowthPlan, request: FirstPass) -> PassResult:
     """Make one pass for the census and all of W or, if they are few, the rows themselves."""
-    room, gather = _Choice.of(request, rows.jobs).driver_bytes, Gatherer(growth)
+    # Any text could have hundreds of levels, but to allow for that would cost most fits shuffles.
+    growth = growth.kept_within(rows.quick_bytes)
+    room, gather = _Choice.of(request, rows.jobs).driver_bytes, BatchGatherer(growth)
     decoder = replace(rows.decoder, summary_bytes=growth.least_bytes)
     decode = partial(census_rows, growth.census_plan, decoder)
     summarise = partial(rows_or_moments, gather, room, growth.least_bytes)

@@ -150,10 +150,19 @@ class SparkRows:
         parts: Any = pieces.repartition(size_bytes // _PART_BYTES).toLocalIterator()
         return self.accept(Tally.merged(wire.unpack(parts)))
 
+    @property
+    def quick_bytes(self) -> float:
+        """The size of the largest summary that takes the quickest way to the driver."""
+        return self._driver_bytes / (self.jobs.local_slots or 1)
+
     def _fits_driver(self, size: int) -> bool:
-        """Whether the driver's JVM can take a result whole."""
+        return size <= self._driver_bytes
+
+    @property
+    def _driver_bytes(self) -> float:
+        """The largest result that the driver's JVM can take whole."""
         heap = self.jobs.driver_heap or 0
-        return size <= max(3 * _PART_BYTES, min(heap / 20, self.jobs.result_limit / 2))
+        return max(3 * _PART_BYTES, min(heap / 20, self.jobs.result_limit / 2))
 
     def accept(self, tally: Tally) -> Any:
         """Return a tally's summary, unless it holds an error or saw other rows than before."""

@@ -16,7 +16,7 @@ from pyspark.sql import types as T
 
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.columns import DATA_COLUMNS, DiscriminantOutputs, VectorOrder
-from sparksel.core.dataset import Work
+from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, warn_of
 from sparksel.core.limits import MAX_LABEL_INDEX
@@ -60,7 +60,7 @@ class LinearDiscriminant(  # type: ignore[misc]  # our getWeightCol may give Non
         data = SparkDataset(dataset, self._names())
         label = data.label()
         _free_outputs(self, dataset)
-        work, plan = Work.of_model(type(self).__name__), MomentPlan("categorical")
+        work, plan = FullFit.of_model(type(self).__name__), MomentPlan("categorical")
         layout, moments = work.moments(data, self._settings().handleInvalid, plan)
         rule, warnings = fit_discriminant(moments)
         warn_of(warnings, stacklevel=3)

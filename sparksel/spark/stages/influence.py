@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from sparksel.columnar.schema import key_type_of
 from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, InfluenceOutput
-from sparksel.core.dataset import Work
+from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, warn_of
 from sparksel.core.models.highlights import Quota
@@ -70,7 +70,9 @@ class InfluenceDiagnostics(InfluenceParams, Estimator["InfluenceDiagnosticsModel
         check_regression_label(data.label())
         _free_output(self, dataset)
         key_type = key_type_of(data.schema, data.names)
-        validator = Work.of_model(type(self).__name__).prepare(data, self._settings().handleInvalid)
+        validator = FullFit.of_model(type(self).__name__).prepare(
+            data, self._settings().handleInvalid
+        )
         influence, summary = regress(data.reader(validator), data.names, data.jobs)
         warn_of(summary.warnings, stacklevel=3)
         model = InfluenceDiagnosticsModel(validator.layout, influence, summary, key_type)

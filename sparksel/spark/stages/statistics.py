@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from sparksel.columnar.matching import check_inputs
 from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.dataset import Work
+from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, skip_warnings, warn_of
 from sparksel.core.fitting import fit_source
@@ -55,7 +55,9 @@ def summarize(df: DataFrame, **params: Any) -> Statistics:
     names, settings = ColumnNames.of(params), Settings.of(params)
     dataset = SparkDataset(df, names)
     plan = MomentPlan(settings.label_type_for(label := dataset.label()), guarded=True)
-    layout, moments = Work("summarize", _check_width).moments(dataset, settings.handleInvalid, plan)
+    layout, moments = FullFit("summarize", _check_width).moments(
+        dataset, settings.handleInvalid, plan
+    )
     warn_of(skip_warnings(moments.rows, moments.skipped, moments.missing_counts), stacklevel=2)
     given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
     return Statistics(UpdatableMoments.of(layout, moments), label, given)

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from sparksel.columnar.discovery import slot_metadata
 from sparksel.columnar.schema import NOMINAL
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.dataset import Work
+from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.highlights import Quota
 from sparksel.judging.dates import DateForm
@@ -115,7 +115,7 @@ class SparkTable:
         self, names: ColumnNames, handle_invalid: str, quota: Quota, shown: Sequence[str]
     ) -> Diagnosis:
         dataset = self.dataset(names, Progress())
-        reader = dataset.reader(Work.of_model("diagnose").prepare(dataset, handle_invalid))
+        reader = dataset.reader(FullFit.of_model("diagnose").prepare(dataset, handle_invalid))
         influence, summary = regress(reader, names, dataset.jobs)
         return Diagnosis(
             reader.layout, influence, summary, highlights(reader, influence, quota, shown)

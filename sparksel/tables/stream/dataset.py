@@ -21,10 +21,10 @@ from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
-from sparksel.core.dataset import Dataset, FirstPass, Work
+from sparksel.core.dataset import Dataset, FirstPass, FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
-from sparksel.core.gram.growing import Gatherer, Growth
+from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.sources import GramSource, WholeGram
 from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DRIVER_BYTES, MAX_GRAM_COLUMNS
@@ -75,10 +75,10 @@ class StreamDataset(Dataset):
         most = {"auto": LEAN_GRAM_COLUMNS, "gram": MAX_GRAM_COLUMNS}.get(request.engine, 0)
         if request.validator.layout.num_columns >= most:
             return super().census_with_moments(request)
-        growth = Growth(request.validator, request.plan, most)
+        growth = GrowthPlan(request.validator, request.plan, most)
         decoder, records = self._census_records(growth.census_plan, is_last_pass=True)
         decoder = replace(decoder, summary_bytes=growth.least_bytes)
-        hold = partial(RowsOrMoments.of, Gatherer(growth), HeldRecords.room())
+        hold = partial(RowsOrMoments.of, BatchGatherer(growth), HeldRecords.room())
         total = sum_of(map(hold, census_rows(growth.census_plan, decoder, records)))
         check_has_rows(int(total is not None), 0)
         found = growth.finish(total)
@@ -125,7 +125,7 @@ class StreamDataset(Dataset):
 
     def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:
         """Fit a regression, and find its notable rows, each with its `shown` columns."""
-        validator = Work.of_model("diagnose").prepare(self, handle_invalid)
+        validator = FullFit.of_model("diagnose").prepare(self, handle_invalid)
         rows, layout = self._rows(validator), validator.layout
         influence, summary = fit_regression(rows, layout, self.names)
         summarise = partial(highlights_of, rows.decoder, influence, quota, len(shown))
