@@ -39,6 +39,7 @@ def select(
     inputCols: Collection[Hashable] | None = None,
     weightCol: Hashable = None,
     foldCol: Hashable = None,
+    timeCol: Hashable = None,
     method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
     | str
     | None = "dfb",
@@ -53,6 +54,7 @@ def select(
     ebicWeight: float | None = 1.0,
     noiseVariance: float | None = None,
     maxFeatures: int | None = None,
+    minFeatures: int | None = 0,
     numBlocks: int | None = 8,
     maxReforward: int | None = None,
     tolerance: float | None = 1e-08,
@@ -85,6 +87,8 @@ def select(
         a table's column of weights
     foldCol : a column name
         a table's column; rows with the same value there share a fold
+    timeCol : a column name
+        a table's numbers or dates; folds are spans of it, each predicted from earlier ones
     method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
         the search
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
@@ -105,6 +109,8 @@ def select(
         the noise variance for cp and scaled_cp; estimated if unset
     maxFeatures : a whole number >= 0
         select at most this many features
+    minFeatures : a whole number >= 0; default 0
+        select at least this many, whatever their gain
     numBlocks : a whole number >= 1; default 8
         how many blocks pfst deals the features into
     maxReforward : a whole number >= 0

@@ -73,7 +73,7 @@ class Selection:
         return other
 
     def plot(self) -> Figure:
-        """The criterion along the path, and any curves. Needs the plot extra."""
+        """The fit by the number of features, and any curves. Needs the plot extra."""
         return plots.path(self._outcome)
 
     def __str__(self) -> str:

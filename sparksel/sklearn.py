@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ except ImportError as error:
     ) from error
 
 from sparksel.core.arrays import Mask
+from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
@@ -36,10 +38,11 @@ EXPECTED_FAILED_CHECKS = {
     f"check_sample_weight_equivalence_on_{kind}_data": "weights are as in R's lm, not repeated rows"
     for kind in ("dense", "sparse")
 }
-_SNAKE_CASE = {name: re.sub("([A-Z])", r"_\1", name).lower() for name in Settings.declared()}
+_PARAMS = {**Settings.declared(), **ColumnNames.declared("foldCol", "timeCol")}
+_SNAKE_CASE = {name: re.sub("([A-Z])", r"_\1", name).lower() for name in _PARAMS}
 
 
-@documents({_SNAKE_CASE[name]: param for name, param in Settings.declared().items()})
+@documents({_SNAKE_CASE[name]: param for name, param in _PARAMS.items()})
 class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
     """Selects the few features that together predict the target.
 
@@ -88,6 +91,9 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         handle_invalid: str = "error",
         engine: str = "auto",
         curves: bool = False,
+        min_features: int = 0,
+        fold_col: Hashable = None,
+        time_col: Hashable = None,
     ) -> None:
         self.method = method
         self.criterion = criterion
@@ -113,6 +119,9 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.handle_invalid = handle_invalid
         self.engine = engine
         self.curves = curves
+        self.min_features = min_features
+        self.fold_col = fold_col
+        self.time_col = time_col
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
         """Select features. A pandas, polars or Arrow table may hold categories and dates."""
@@ -128,7 +137,8 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             )
         params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
         try:
-            arguments = Arguments.of(rows, y, sample_weight, None, None, None, keeps_positions=True)
+            roles = None, None, params.pop("foldCol"), params.pop("timeCol")
+            arguments = Arguments.of(rows, y, sample_weight, *roles, keeps_positions=True)
             self.selection_ = select_from(arguments, params)
         except SparkselError as error:
             raise SparkselError(_in_snake_case(str(error))) from None

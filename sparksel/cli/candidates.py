@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.errors import SparkselError, listing
-from sparksel.judging.judge import LARGE_CATEGORY, Numbering, Verdict, judge
+from sparksel.judging.judge import LARGE_CATEGORY, Numbering, Verdict, date_form_of, judge
 from sparksel.tables.read_options import column_list
 from sparksel.tables.table import Input
 from sparksel.tables.typed import TypedInput
@@ -57,6 +57,8 @@ def choose(
     data.check_has([*column_names.others, *given])
     if both := [label for label in column_names.labels if label in given]:
         raise label_among_inputs(both[0])  # before any row is read
+    if (time := column_names.timeCol) and time not in given:
+        _read_as_time(data, time, options.date_order)
     names = given or [name for name in data.columns if name not in column_names.others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
@@ -79,6 +81,12 @@ def choose(
         reasons = [*chosen.notes, *(chosen.warnings or ["Check the input."])]
         raise SparkselError(" ".join(["No column can be a feature.", *reasons]))
     return chosen
+
+
+def _read_as_time(data: Input, name: str, date_order: str | None) -> None:
+    """Have timeCol read as dates, if it holds them as text."""
+    if form := date_form_of(data, name, date_order):
+        data.read_as({name: Verdict("date", Numbering.NONE, date_form=form)})
 
 
 def too_large_for(work: str) -> str:

@@ -17,7 +17,7 @@ _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _SETTINGS_GROUPS = {
     "columns and rows": ("labelType", "include", "exclude", "groups", "handleInvalid"),
-    "how many features": ("maxFeatures", "retain", "numFolds", "seed"),
+    "how many features": ("maxFeatures", "minFeatures", "retain", "numFolds", "seed"),
 }
 
 
@@ -70,6 +70,9 @@ def _select(groups: _Groups) -> None:
     groups["how many features"](
         "--fold-col", dest="foldCol", metavar="COL", help="rows that share a fold"
     )
+    groups["how many features"](
+        "--time-col", dest="timeCol", metavar="COL", help="make the folds spans of this time"
+    )
 
 
 def _diagnose(groups: _Groups) -> None:
@@ -94,6 +97,7 @@ def _diagnose(groups: _Groups) -> None:
     add("--random-slopes", dest="randomSlopes", help="features whose slopes vary too", **_LIST)
     add = groups["results"]
     add("--top", type=int, metavar="N", help="how many influential rows to list (default 10)")
+    add("--full", help="list every coefficient, and every value of those rows", **_SWITCH)
     add("--keep", help="columns to show beside those rows", **_LIST)
 
 

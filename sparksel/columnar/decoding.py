@@ -1,6 +1,6 @@
 """Arrow batches to NumPy and SciPy, with no loop over rows.
 
-A row arrives as the columns of its feature parts, then `label`, and maybe `weight`, `fold`,
+A row arrives as the columns of its feature parts, then `label`, and maybe `weight`, `fold`, `time`,
 several `targets`, and the `member` and `terms` of a mixed model's group.
 """
 
@@ -104,6 +104,8 @@ class Decoder:
         batch = Batch(
             values, floats(labels), weights, names, whole_labels=whole, fold_keys=fold_keys
         )
+        if "time" in arrays:
+            batch = replace(batch, times=floats(_unchunked(arrays["time"])))
         if "targets" in arrays:
             batch = replace(
                 batch, targets=_table(arrays["targets"], len(self.validator.target_names))

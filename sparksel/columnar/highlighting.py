@@ -4,17 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from sparksel.columnar.decoding import Decoder, by_name
+from sparksel.core.arrays import Floats, dense
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.models.highlights import LISTED_MEASURES, Highlights, Quota
 from sparksel.core.models.influence import Influence
 
 PLACE = "place"
+
+
+class _Details(NamedTuple):
+    """What is shown beside a listed row."""
+
+    kept: list[Any]
+    lone_columns: list[int]
+    label: float
+    slots: Floats
+    pulls: Floats  # how far it moves each coefficient but the intercept, in standard errors
 
 
 def shown_name(position: int) -> str:
@@ -27,16 +39,27 @@ def highlights_of(
 ) -> Highlights:
     """Find the notable rows of one record, with the values of its `shown` columns."""
     arrays = by_name(record)
-    batch, fitted = decoder.validator.usable(decoder.raw(arrays), as_fitted=True)
+    raw = decoder.raw(arrays)
+    batch, fitted = decoder.validator.usable(raw, as_fitted=True)
     places = arrays[PLACE].to_numpy()
     with np.errstate(invalid="ignore"):
-        found = Highlights.of(quota, places, fitted, influence.of_rows(batch))
+        measures = influence.of_rows(batch)
+        found = Highlights.of(quota, places, fitted, measures)
     listed = np.sort(found.places[np.append(found.influential, found.alone)])
-    rows = pa.array(np.searchsorted(places, listed), pa.int64())
-    columns = [_plain(arrays[shown_name(at)].take(rows)) for at in range(shown)]
-    lone = influence.lone_indicators(batch.take(np.isin(places[fitted], listed)))
+    rows, is_listed = np.searchsorted(places, listed), np.isin(places[fitted], listed)
+    columns = [
+        _plain(arrays[shown_name(at)].take(pa.array(rows, pa.int64()))) for at in range(shown)
+    ]
+    lone, raw = influence.lone_indicators(batch.take(is_listed)), raw.take(rows)
+    slots, pulls = dense(raw.values), np.nan_to_num(np.abs(measures["dfbetas"][is_listed, 1:]))
     details = {
-        place: ([column[row] for column in columns], np.flatnonzero(lone[row]).tolist())
+        place: _Details(
+            [column[row] for column in columns],
+            np.flatnonzero(lone[row]).tolist(),
+            float(raw.labels[row]),
+            slots[row],
+            pulls[row],
+        )
         for row, place in enumerate(listed.tolist())
     }
     return replace(found, details=details)
@@ -59,14 +82,47 @@ def listed_rows(
     numbers = found.row_numbers
 
     def opening(at: int) -> dict[str, Any]:
-        values, _ = found.details[int(found.places[at])]
+        values = found.details[int(found.places[at])].kept
         return {"row": int(numbers[at]), **dict(zip(names, values, strict=True))}
 
     def lone_columns(at: int) -> str:
-        return ", ".join(columns[column] for column in found.details[int(found.places[at])][1])
+        lone = found.details[int(found.places[at])].lone_columns
+        return ", ".join(columns[column] for column in lone)
 
     influential = [
         {**opening(at), **{name: float(found.measures[name][at]) for name in LISTED_MEASURES}}
         for at in found.influential
     ]
     return influential, [{**opening(at), "aloneIn": lone_columns(at)} for at in found.alone]
+
+
+def influential_values(found: Highlights, layout: Layout) -> list[dict[str, Any]]:
+    """Each influential row's label, prediction and features; first those whose effects it moves."""
+    owners, slot_owners = (
+        layout.column_features[layout.independent_columns()[0]],
+        layout.slot_features,
+    )
+    rows = []
+    for at in found.influential:
+        details, pulls, features = found.details[int(found.places[at])], np.zeros(layout.size), {}
+        np.maximum.at(pulls, owners, details.pulls)
+        for feature in np.argsort(-pulls.round(9), kind="stable").tolist():
+            features[layout.name(feature)] = _value(
+                layout, feature, details.slots[slot_owners == feature]
+            )
+        prediction = float(found.measures["prediction"][at])
+        rows.append({"label": details.label, "prediction": prediction, "features": features})
+    return rows
+
+
+def _value(layout: Layout, feature: int, slots: Floats) -> Any:
+    """A feature's value as a number, a level, a date or a list; None for a gap."""
+    if feature in layout.vectors:
+        return slots.tolist()
+    if not np.isfinite(value := float(slots[0])):
+        return None
+    if feature in layout.categories:
+        return layout.categories[feature].levels[int(value)]
+    if isinstance(layout.encoder(feature), Time):
+        return str(np.datetime64(round(value), "s")).removesuffix("T00:00:00")
+    return value

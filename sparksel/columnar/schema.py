@@ -76,7 +76,7 @@ class Columns(ABC, Generic[_Field]):
         return field
 
     def label(self, names: ColumnNames) -> Label:
-        """Describe the label by its type, and check those of the targets, weight and fold."""
+        """Describe the label by its type, and check those of the targets, weight, fold, time."""
         field = self.typed(
             names.labelCol,
             "labelCols" if names.labelCols else "labelCol",
@@ -88,6 +88,8 @@ class Columns(ABC, Generic[_Field]):
             self.typed(names.weightCol, "weightCol", "number", "boolean")
         if names.foldCol:
             self.fold(names.foldCol)
+        if names.timeCol:
+            self.typed(names.timeCol, "timeCol", "number", "time")
         is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
         if not names.labelCols:
             return Label(field.name, self.kind(field), is_nominal)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.census import Census, CensusPlan, FoldValues
+from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.data.terms import Features
@@ -89,14 +89,14 @@ class Dataset(ABC):
 
 def take_census(
     dataset: Dataset, validator: Validator, finds_folds: bool = False, finds_knots: bool = False
-) -> tuple[Validator, FoldValues]:
-    """Complete the validator's layout with levels, gaps and knots. Also gives foldCol's values."""
+) -> tuple[Validator, Census]:
+    """Complete the validator's layout with levels, gaps and knots. Also gives the census."""
     plan = CensusPlan(validator, finds_folds, finds_knots)
     if not plan.purpose:
-        return validator, {}
+        return validator, Census({})
     census = dataset.census(plan)
     census.check(validator.layout)
-    return replace(validator, layout=census.applied_to(validator.layout)), census.fold_values
+    return replace(validator, layout=census.applied_to(validator.layout)), census
 
 
 def take_level_means(
@@ -116,7 +116,7 @@ def take_level_means(
     sums = take_sums(separates_duplicates=False)
     if has_duplicates := bool(sums.label.distinct and sums.label.distinct.has_duplicates):
         sums = take_sums(separates_duplicates=True)
-    validator = replace(request.validator, layout=sums.applied_to(layout, label_types))
+    validator = replace(request.validator, layout=sums.applied_to(layout, label_types, plan.folds))
     return replace(
         request, validator=validator, separates_duplicates=has_duplicates, rows=sums.rows
     )

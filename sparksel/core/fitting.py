@@ -38,7 +38,7 @@ from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import LabelReading, read_label
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.running import run_search, shrink, whole_path
-from sparksel.core.search.searches import exchange
+from sparksel.core.search.searches import exchange, reach_minimum
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
 
@@ -54,7 +54,7 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     """`fit` for several settings that read the data alike, and so share its passes."""
     names, label, first = dataset.names, dataset.label(), grid[0]
     label_types = {settings.label_type_for(label) for settings in grid}
-    first.folds.check_usable_with(names.foldCol)
+    first.folds.check_usable_with(names.foldCol, names.timeCol)
 
     layout = dataset.layout(first.exclude)
     roles = _checked_roles(layout, grid)  # so that wrong Params cost no pass
@@ -64,6 +64,8 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     validator, folds, source = _census(dataset, FirstPass(validator, plan, grid, None))
     if validator.layout is not layout:
         roles = _checked_roles(validator.layout, grid)
+    if first.engine == "gram":
+        check_gram_fits(validator.layout.num_columns, folds)  # which in time are one more
     if source:
         return _outcomes(dataset, source, list(zip(roles, grid, strict=True)), on_step)
 
@@ -95,8 +97,12 @@ def _census(dataset: Dataset, request: FirstPass) -> tuple[Validator, Folds, Gra
     if CensusPlan(validator).purpose and not depends:
         validator, source = dataset.census_with_moments(request)
         return validator, settings.folds, source
-    validator, values = take_census(dataset, validator, bool(fold_column), settings.curves)
-    folds = settings.folds.by_values(fold_column, values) if fold_column else settings.folds
+    validator, census = take_census(dataset, validator, bool(fold_column), settings.curves)
+    folds = settings.folds
+    if fold_column:
+        folds = folds.by_values(fold_column, census.fold_values)
+    elif census.times:
+        folds = folds.by_time(validator.time_name, census.times)
     return validator, folds, None
 
 
@@ -169,6 +175,7 @@ def fit_source(
         sizes = range(len(roles.included), state.size + 1)
         folds = cross_validate(source, reading.label_type, roles, settings, sizes)
         shrink(state, settings, folds.bestSize, "validation")
+    reach_minimum(state, settings.minFeatures)
     if settings.swap:
         exchange(state)
 

@@ -123,6 +123,15 @@ def judge(
     return verdicts
 
 
+def date_form_of(table: Examined, name: str, date_order: str | None) -> DateForm | None:
+    """How a column that must be a time spells its dates, however few; else None."""
+    (column,) = table.describe([name])
+    if column.kind != "string" or not look_like_dates(table.levels([name])[name].some):
+        return None
+    evidence = table.reduce([name], partial(Evidence.of, [name], []))
+    return evidence.dates[name].form(name, date_order)
+
+
 def _identifying(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, str]:
     """Find the row names and the identifiers. Gives the reason for leaving each out."""
     reasons = {column.name: "row names" for column in columns if column.is_row_names}

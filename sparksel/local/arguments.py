@@ -23,9 +23,12 @@ class Arguments:
     y: Any
     weights: Any
     fold_column: Any = None
+    time_column: Any = None
     warnings: Sequence[str] = ()
     weight_name: str = "weights"
     fold_name: str | None = None
+    time_name: str | None = None
+    reserved: Sequence[int] = ()  # columns of X that have another role, and must be excluded
     names_inputs: bool = False  # whether inputCols chose the columns, which are then not judged
 
     @classmethod
@@ -37,11 +40,12 @@ class Arguments:
         inputs: Collection[Hashable] | None,
         weight: Hashable,
         fold: Hashable,
+        time: Hashable,
         keeps_positions: bool = False,
     ) -> Arguments:
         """Check the arguments of `select`, and split a table into features, weights and folds.
 
-        With `keeps_positions`, a saved index stays among the features, to be excluded later.
+        With `keeps_positions`, all columns stay among the features, to be excluded later.
         """
         if y is None or isinstance(y, str):
             raise SparkselError(
@@ -49,13 +53,13 @@ class Arguments:
             )
         if isinstance(inputs, str):
             raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
-        others = [name for name in (weight, fold) if name is not None]
+        others = [name for name in (weight, fold, time) if name is not None]
         if not (frame := Frame.of(X)):
             if others or inputs is not None:
                 raise SparkselError(
-                    "inputCols, weightCol and foldCol name columns of a pandas, polars or Arrow "
-                    "table. Make X one or, for the first two, pass only the candidates as X and "
-                    "the weights as weights."
+                    "inputCols, weightCol, foldCol and timeCol name columns of a pandas, polars or "
+                    "Arrow table. Make X one or, for the first two, pass only the candidates as X "
+                    "and the weights as weights."
                 )
             return cls(X, y, weights)
         warnings = [
@@ -73,13 +77,17 @@ class Arguments:
         taken, features = set(frame.positions([*others, *index])), frame
         if inputs is not None:
             features = frame.only(frame.positions(inputs))
-        elif taken:
+        elif taken and not keeps_positions:
             features = frame.only([at for at in range(len(frame.names)) if at not in taken])
         found = cls(features, y, weights, warnings=warnings, names_inputs=inputs is not None)
+        if keeps_positions:
+            found = replace(found, reserved=sorted(taken))
         if weight is not None:
             found = replace(found, weights=frame.named(weight), weight_name=str(weight))
         if fold is not None:
             found = replace(found, fold_column=frame.named(fold), fold_name=str(fold))
+        if time is not None:
+            found = replace(found, time_column=frame.named(time), time_name=str(time))
         return found
 
     def with_names_as_text(self, params: Mapping[str, Any]) -> dict[str, Any]:

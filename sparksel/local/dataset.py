@@ -22,7 +22,7 @@ from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_folds, read_labels, read_numbers
 from sparksel.local.engine import local_rows, read_local
-from sparksel.local.features import read_features
+from sparksel.local.features import read_features, read_times
 
 
 class LocalDataset(Dataset):
@@ -38,11 +38,15 @@ class LocalDataset(Dataset):
         if arguments.fold_column is not None:
             keys, self._fold_values = read_folds(arguments.fold_column, self._raw.is_fitted)
             self._raw = replace(self._raw, fold_keys=keys)
+        if arguments.time_column is not None:
+            times = read_times(arguments.time_column, str(arguments.time_name))
+            self._raw = replace(self._raw, times=times)
         self.names = ColumnNames(
             labelCol=self._label.name,
             labelCols=list(self._label.targets) or None,
             weightCol=arguments.weight_name,
             foldCol=arguments.fold_name,
+            timeCol=arguments.time_name,
         )
 
     def label(self) -> Label:

@@ -11,16 +11,18 @@ import pyarrow as pa
 from scipy import sparse
 
 from sparksel.columnar.packing import seconds_of
-from sparksel.core.arrays import Matrix
+from sparksel.core.arrays import Floats, Matrix
 from sparksel.core.data.census import Levels
 from sparksel.core.encoding.encoders import NUMBER, Category
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.search.settings import Settings
+from sparksel.judging.dates import DateForm
 from sparksel.judging.judge import (
     SAVED_INDEX,
     ColumnFacts,
+    date_form_of,
     judge,
     numbers_as_text,
 )
@@ -88,6 +90,23 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
     return table
 
 
+def read_times(column: Any, name: str) -> Floats:
+    """The values of timeCol: its numbers, or its dates as seconds, which may be written as text."""
+    feature = read_feature(column, f"The column {name!r} (timeCol)")
+    if not feature.texts:
+        return np.asarray(feature.values, dtype=np.float64)
+    if form := date_form_of(_TextColumn(feature), name, None):
+        return _seconds(feature, form)
+    raise SparkselError(
+        f"The column {name!r} (timeCol) holds text such as {feature.texts[0]!r}. Convert it to "
+        "numbers or dates."
+    )
+
+
+def _seconds(texts: Feature, form: DateForm) -> Floats:
+    return by_code(seconds_of(form.parse(pa.array(texts.texts))), texts.values)
+
+
 def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> Feature:
     """A text feature as the judge has it read. One that is left out becomes a constant."""
     name, column = table.layout.name(at), _TextColumn(feature)
@@ -100,9 +119,7 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
     if form := verdict.date_form:
         guess = f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
         table.doubts += [guess] * form.is_guessed
-        return Feature(
-            by_code(seconds_of(form.parse(pa.array(feature.texts))), feature.values), Time()
-        )
+        return Feature(_seconds(feature, form), Time())
     if not verdict.left_out:
         return feature
     if verdict.doubt:

@@ -26,6 +26,7 @@ def select(
     inputCols: Collection[Hashable] | None = None,
     weightCol: Hashable = None,
     foldCol: Hashable = None,
+    timeCol: Hashable = None,
     **params: Any,
 ) -> Selection:
     """Select the columns of X that together predict y, with no JVM.
@@ -45,6 +46,8 @@ def select(
         a table's column of weights
     foldCol : a column name
         a table's column; rows with the same value there share a fold
+    timeCol : a column name
+        a table's numbers or dates; folds are spans of it, each predicted from earlier ones
     **params
 
     Examples
@@ -56,15 +59,18 @@ def select(
     [20, 21, 27]
     """
     weight = None if weightCol == "" else weightCol
-    return select_from(Arguments.of(X, y, weights, inputCols, weight, foldCol), params)
+    return select_from(Arguments.of(X, y, weights, inputCols, weight, foldCol, timeCol), params)
 
 
 def select_from(arguments: Arguments, params: Mapping[str, Any]) -> Selection:
     """The body of `select`, which the scikit-learn selector shares."""
     check_known([name for name in params if params[name] is not None], Settings.declared())
     settings = Settings.of(arguments.with_names_as_text(params))
+    warnings = [*arguments.warnings, *arguments.number_warnings(settings)]
+    if arguments.reserved:
+        settings = replace(settings, exclude=[*(settings.exclude or ()), *arguments.reserved])
     dataset = LocalDataset(arguments, settings)
-    warn_of([*arguments.warnings, *arguments.number_warnings(settings)], stacklevel=3)
+    warn_of(warnings, stacklevel=3)
     if dataset.left_out:
         settings = replace(settings, exclude=[*(settings.exclude or ()), *dataset.left_out])
     with progress_bar(settings.maxFeatures) as progress:

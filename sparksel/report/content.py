@@ -14,8 +14,16 @@ class Significance(float):
     """A p-value in a table, which must not be rounded to 0."""
 
 
+class Given(float):
+    """A number from the user's table, which is shown with enough digits to find it there."""
+
+
 class Share(float):
     """A fraction in a table, which is shown as a percentage."""
+
+
+class Bar(Share):
+    """A fraction that a page also draws as a bar."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Content:
-    """One report. A plot, if there is one, follows the first grid."""
+    """One report: its headline, warnings and `leading` grids, then the facts and the rest."""
 
     headline: str
     facts: Sequence[tuple[str, str]]  # each under a word that says what it is about
@@ -41,6 +49,7 @@ class Content:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()  # how the input was read
     answers: Sequence[str] = ()  # to what the user asked
+    leading: Sequence[Grid] = ()
 
 
 def cell(value: Any) -> str:
@@ -48,6 +57,8 @@ def cell(value: Any) -> str:
         return "-"
     if isinstance(value, Significance):
         return p_value_text(value, 2)
+    if isinstance(value, Given):
+        return f"{value:.8g}"
     if isinstance(value, Share):
         return percentage(value)
     if isinstance(value, float):

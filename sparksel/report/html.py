@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sparksel.report.content import Content, Grid, cell
+from sparksel.report.content import Bar, Content, Grid, cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,6 +18,7 @@ _STYLE = """<style>
 .sparksel { font: 14px/1.5 system-ui, sans-serif; max-width: 76em; }
 .sparksel h4 { margin: 1.6em 0 .4em; }
 .sparksel dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em; }
+.sparksel dl { margin: 1.6em 0 .8em; max-width: 66em; }
 .sparksel dt { font-weight: 600; float: none; width: auto; }
 .sparksel dd { margin: 0; float: none; width: auto; }
 .sparksel p { margin: .3em 0; max-width: 60em; }
@@ -26,7 +27,9 @@ _STYLE = """<style>
 .sparksel table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .sparksel th, .sparksel td { padding: .2em .8em; border-bottom: 1px solid #8884; text-align: left; }
 .sparksel td { white-space: pre-wrap; }
-.sparksel .number { text-align: right; }
+.sparksel .number { text-align: right; white-space: nowrap; }
+.sparksel .bar { display: inline-block; width: 10em; margin-left: .6em; background: #8882; }
+.sparksel .bar span { display: block; height: .8em; min-width: 1px; background: #0072b2; }
 .sparksel .note { opacity: .7; }
 .sparksel .warning, .sparksel .answer { padding: .3em .8em; margin: .8em 0; }
 .sparksel .warning { border-left: 4px solid #e69f00; }
@@ -37,20 +40,26 @@ _STYLE = """<style>
 def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
     """A report as HTML, for a notebook cell or the body of a `page`."""
     facts = (f"<dt>{escape(topic)}</dt><dd>{escape(fact)}</dd>" for topic, fact in content.facts)
-    parts = [f"<h3>{escape(content.headline)}</h3><dl>{''.join(facts)}</dl>"]
-    for style, texts in (
-        ("note", content.notes),
-        ("warning", content.warnings),
-        ("answer", content.answers),
-    ):
-        parts += [f'<p class="{style}">{escape(text)}</p>' for text in texts]
-    first, *rest = (_table(grid) if grid.rows else "" for grid in content.grids)
     picture = ""
     if draw and find_spec("matplotlib"):
         picture = _image(draw())
     elif draw:
         picture = '<p class="note">Install matplotlib, the plot extra, to see a plot here.</p>'
-    return f'{_STYLE}<div class="sparksel">{"".join([*parts, first, picture, *rest])}</div>'
+    parts = [
+        f"<h3>{escape(content.headline)}</h3>",
+        _paragraphs("warning", content.warnings),
+        *map(_table, content.leading),
+        f"<dl>{''.join(facts)}</dl>",
+        _paragraphs("note", content.notes),
+        _paragraphs("answer", content.answers),
+        picture,
+        *map(_table, content.grids),
+    ]
+    return f'{_STYLE}<div class="sparksel">{"".join(parts)}</div>'
+
+
+def _paragraphs(style: str, texts: Sequence[str]) -> str:
+    return "".join(f'<p class="{style}">{escape(text)}</p>' for text in texts)
 
 
 def page(title: str, body: str) -> str:
@@ -70,16 +79,21 @@ def _image(figure: Figure) -> str:
 
 
 def _table(grid: Grid) -> str:
+    if not grid.rows:
+        return ""
     styles = [' class="number"' * grid.is_numeric(index) for index in range(len(grid.header))]
 
-    def line(tag: str, values: list[str]) -> str:
-        cells = (
-            f"<{tag}{s}>{escape(text)}</{tag}>" for s, text in zip(styles, values, strict=True)
-        )
+    def line(tag: str, values: Sequence[Any]) -> str:
+        cells = (f"<{tag}{s}>{_cell(v)}</{tag}>" for s, v in zip(styles, values, strict=True))
         return f"<tr>{''.join(cells)}</tr>"
 
-    body = "".join(line("td", list(map(cell, row))) for row in grid.rows)
-    return (
-        f'<h4>{escape(grid.title)}</h4><div class="scroll"><table>{line("th", list(grid.header))}'
-        f'{body}</table></div><p class="note">{escape(grid.note)}</p>'
-    )
+    body = line("th", grid.header) + "".join(line("td", row) for row in grid.rows)
+    table = f'<h4>{escape(grid.title)}</h4><div class="scroll"><table>{body}</table></div>'
+    return table + _paragraphs("note", [grid.note] * bool(grid.note))
+
+
+def _cell(value: Any) -> str:
+    text = escape(cell(value))
+    if not isinstance(value, Bar):
+        return text
+    return f'{text}<span class="bar"><span style="width: {value:.1%}"></span></span>'

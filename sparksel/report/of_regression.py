@@ -10,9 +10,10 @@ import numpy as np
 
 from sparksel.core.models.highlights import LISTED_MEASURES
 from sparksel.core.models.regression import RegressionSummary, regression_warnings
-from sparksel.report.content import Content, Grid, Significance, cell, counted, rows_used
+from sparksel.report.content import Content, Given, Grid, Significance, cell, counted, rows_used
 
 _Rows = Sequence[Mapping[str, Any]]
+_FEW_COEFFICIENTS, _FEW_VALUES, _FEW_ROWS = 12, 3, 5
 _HEADINGS = {
     "cooksDistance": "Cook's D",
     "studentizedResidual": "studentized",
@@ -21,8 +22,14 @@ _HEADINGS = {
 
 
 def regression_report(
-    summary: RegressionSummary, label: str, influential: _Rows = (), alone: _Rows = ()
+    summary: RegressionSummary,
+    label: str,
+    influential: _Rows = (),
+    alone: _Rows = (),
+    values: _Rows = (),
+    is_full: bool = True,
 ) -> Content:
+    """The report. `values` are those of the `influential` rows. Unless full, it is kept short."""
     fit = f"R² {summary.r2:.3f} in-sample, "
     fit += "with the groups' effects" if summary.numGroups else f"{summary.adjustedR2:.3f} adjusted"
     if not math.isnan(summary.press):
@@ -51,7 +58,7 @@ def regression_report(
         *zip(*summary.confidenceIntervals(), strict=True),
         summary.varianceInflationFactors,
     )
-    header = ("term", "coefficient", "std. error", "t", "p", "2.5%", "97.5%", "VIF")
+    header: Sequence[str] = ("term", "coefficient", "std. error", "t", "p", "2.5%", "97.5%", "VIF")
     note = "If a search chose these features on the same rows, the p-values are optimistic."
     note += " They also take the groups' variances as known." * bool(summary.numGroups)
     parameters = summary.rows - summary.degreesOfFreedom
@@ -60,13 +67,22 @@ def regression_report(
         f"The usual cut-offs: Cook's distance {cell(4 / summary.rows)} (4/n) to look and 1 to "
         f"worry,{leverage} and a studentized residual of ±2."
     )
+    alone = alone if is_full else alone[:_FEW_ROWS]
+    coefficients = list(zip(*columns, strict=True))
+    if not is_full and len(coefficients) > _FEW_COEFFICIENTS:
+        note = f"These are the {_FEW_COEFFICIENTS} of largest |t|; --full lists all. {note}"
+        strengths = np.nan_to_num(np.abs(summary.tValues), nan=-1)
+        strongest = np.sort(np.argsort(-strengths, kind="stable")[:_FEW_COEFFICIENTS])
+        # The intervals go too, or long names would split the table in two.
+        header, *coefficients = (
+            (*row[:5], row[-1]) for row in [header, *(coefficients[at] for at in strongest)]
+        )
     more = f" These are the first of {summary.rowsWithLeverageOne:,}." * (
         len(alone) < summary.rowsWithLeverageOne
     )
     grids = [
-        Grid("Coefficients", header, list(zip(*columns, strict=True)), note),
+        Grid("Coefficients", header, coefficients, note),
         _random_effects(summary),
-        _listed("Most influential rows", influential, cut_offs),
         _listed(
             "Rows with leverage 1",
             alone,
@@ -80,7 +96,32 @@ def regression_report(
         facts,
         grids,
         regression_warnings(summary, label),
+        leading=[
+            _values(influential, values, label, is_full),
+            _listed("How much they matter", influential, cut_offs),
+        ],
     )
+
+
+def _values(influential: _Rows, values: _Rows, label: str, is_full: bool) -> Grid:
+    """The influential rows as they stand in the table, with the features that each matters for."""
+    count = max((len(own["features"]) for own in values), default=0)
+    most, rows = count if is_full else _FEW_VALUES, []
+    for row, own in zip(influential, values, strict=False):
+        features = list(own["features"].items())[:most]
+        shown = ", ".join(f"{name}={_as_given(value)}" for name, value in features)
+        rows.append([row["row"], Given(own["label"]), own["prediction"], shown])
+    note = "A row's features come in order of how far it moves their coefficients"
+    note += "; --full lists all." if most < count else "."
+    return Grid("Most influential rows", ("row", label, "fitted", "features"), rows, note)
+
+
+def _as_given(value: Any) -> str:
+    if isinstance(value, list):
+        return (
+            f"[{','.join(map(_as_given, value[:_FEW_VALUES]))}{',…' * (len(value) > _FEW_VALUES)}]"
+        )
+    return "missing" if value is None else cell(Given(value) if isinstance(value, float) else value)
 
 
 def _random_effects(summary: RegressionSummary) -> Grid:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sparksel.core.errors import listing
-from sparksel.core.results.explanations import Substitute
-from sparksel.core.results.model_fit import Effect, ModelFit
+from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
+from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.path import Step
+from sparksel.core.search.searches import SEARCHES
 from sparksel.report.content import (
     Content,
     Grid,
@@ -25,10 +25,15 @@ from sparksel.report.content import (
     percentage,
     rows_used,
 )
+from sparksel.report.of_features import (
+    MOST_TARGETS,
+    TRUE_SUBSTITUTE,
+    explained_name,
+    feature_details,
+    feature_list,
+)
 
-_SUBSTITUTES, _FAIR_SUBSTITUTE = 3, 0.25  # the most, and the least share of all but the first
-_MOST_TARGETS = 8  # whose figures are shown
-_MOST_EFFECTS = 20  # of one feature's columns
+_RARE = 0.4  # of an even share, below which a class moves the accuracy too little
 _MOVES = {"add": "added", "remove": "removed", "swap": "swapped in"}
 _REASONS = {
     "include": " as asked",
@@ -38,16 +43,19 @@ _REASONS = {
     "validation": " by the folds",
     "retain": " by retain",
     "leak": " as a leak",
+    "minimum": " for the minimum",
 }
 
 
 def selection_report(outcome: Outcome) -> Content:
     summary = outcome.summary
     facts = [
+        *([("Fit", _fit(summary, summary.fit))] if summary.fit else []),
         ("Label", _label(summary)),
         ("Rows", rows_used(summary.rows, summary.skippedRows)),
-        *([("Fit", _fit(summary, summary.fit))] if summary.fit else []),
-        ("Search", _search(summary)),
+        ("Search", f"{summary.method} {SEARCHES[summary.method].description}"),
+        ("Criterion", _criterion(summary)),
+        ("Engine", summary.engine + f", {counted(summary.jobs, 'Spark job')}" * (summary.jobs > 0)),
     ]
     notes = []
     if gaps := np.unique(outcome.layout.gap_features).tolist():
@@ -55,16 +63,11 @@ def selection_report(outcome: Outcome) -> Content:
         notes.append(f"Rows with gaps were kept, and the gaps filled in and marked: {names}.")
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
-    grids = [
-        _features(outcome),
-        _shapes(summary.fit),
-        _steps(outcome),
-        *_folds(summary.crossValidation),
-    ]
+    grids = [*feature_details(outcome), _steps(outcome), *_folds(summary.crossValidation)]
     headline = (
         f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
     )
-    return Content(headline, facts, grids, summary.warnings, notes)
+    return Content(headline, facts, grids, summary.warnings, notes, leading=[feature_list(outcome)])
 
 
 def why(outcome: Outcome, reference: str | int) -> str:
@@ -76,7 +79,7 @@ def why(outcome: Outcome, reference: str | int) -> str:
         f"{outcome.grouping.name(selected)!r} ({found.share:.0%})"
         for selected, substitutes in outcome.explanations.substitutes.items()
         for found in substitutes
-        if found.feature == term and (found.share or 0) >= _FAIR_SUBSTITUTE
+        if found.feature == term and (found.share or 0) >= TRUE_SUBSTITUTE
     ]
     return text + f". It could stand in for {', '.join(could_replace)}" * bool(could_replace) + "."
 
@@ -91,38 +94,54 @@ def _label(summary: SelectionSummary) -> str:
 
 
 def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
+    folds = summary.crossValidation
+    held_out = "forward in time" if folds and folds.inTime else "cross-validated"
+    if fit.largestClassShare is not None:
+        return _fit_to_classes(summary, fit, held_out)
+    text = f"R² {fit.explained:.3f} in-sample"
     if fit.targets:
         each = [f"{r2:.3f} for {name!r}" for name, r2 in fit.targets.items() if r2 is not None]
-        shown_r2 = ", ".join(each[:_MOST_TARGETS]) + " and so on" * (len(each) > _MOST_TARGETS)
+        shown_r2 = ", ".join(each[:MOST_TARGETS]) + " and so on" * (len(each) > MOST_TARGETS)
         text = f"R² {shown_r2}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
-        held_out = f"; R² {fit.crossValidated or 0:.3f} cross-validated, on average"
-        return f"{text}, in-sample" + held_out * (fit.crossValidated is not None)
-    is_regression = fit.largestClassShare is None
-    shown = "{:.3f}".format if is_regression else percentage
-    found = []
-    if (in_sample := fit.explained if is_regression else fit.accuracy) is not None:
-        is_partial = (fit.accuracyRows or summary.rows) < summary.rows
-        where = f" (on {fit.accuracyRows or 0:,} random rows)" * is_partial
-        found.append(f"{shown(in_sample)} in-sample{where}")
-    if fit.crossValidated is not None:
-        found.append(f"{shown(fit.crossValidated)} cross-validated")
-    if fit.largestClassShare is None:
-        return f"R² {', '.join(found)}"
-    largest = f"the largest class is {percentage(fit.largestClassShare)}"
-    if found:
-        return f"accuracy {', '.join(found)}; {largest}"
-    return (
-        f"1 - Wilks' lambda is {fit.explained:.3f} in-sample, and {largest}. For the accuracy, "
-        "fit LinearDiscriminant or set numFolds"
-    )
+        validated = f"; R² {fit.crossValidated or 0:.3f} {held_out}, on average"
+        return f"{text}, in-sample" + validated * (fit.crossValidated is not None)
+    return text + f", {fit.crossValidated or 0:.3f} {held_out}" * (fit.crossValidated is not None)
 
 
-def _search(summary: SelectionSummary) -> str:
+def _fit_to_classes(summary: SelectionSummary, fit: ModelFit, held_out: str) -> str:
+    """The accuracy and, with two classes, the AUC; or with rare ones, measures that they move."""
+    classes, folds = len(summary.classes or ()), summary.crossValidation
+    has_rare = (fit.smallestClassShare or 1) * classes < _RARE
+    largest = f"the largest class is {percentage(fit.largestClassShare or 0)}"
+    in_sample = [f"AUC {fit.auc:.3f}"] if fit.auc is not None else []
+    if has_rare and fit.balancedAccuracy is not None:
+        in_sample.append(f"balanced accuracy {percentage(fit.balancedAccuracy)}")
+    elif has_rare or fit.accuracy is None:
+        in_sample.append(f"{explained_name(summary)} {fit.explained:.3f}")
+    if fit.accuracy is not None:
+        in_sample.append(f"accuracy {percentage(fit.accuracy)}")
+    is_partial = (fit.accuracyRows or summary.rows) < summary.rows
+    text = f"{', '.join(in_sample)} in-sample"
+    text += f" (on {fit.accuracyRows or 0:,} random rows)" * is_partial
+    if folds and fit.crossValidated is not None:
+        text += (
+            f",{' accuracy' * (fit.accuracy is None)} {percentage(fit.crossValidated)} {held_out}"
+        )
+        size = summary.steps[-1].size if summary.steps else 0
+        if has_rare and folds.brierScores and folds.brierScores[0] and not folds.sizes[0]:
+            skill = 1 - folds.brierScores[size] / folds.brierScores[0]
+            text += f" (R² {skill:.3f} for the probabilities)"
+    elif fit.accuracy is None:
+        return f"{text}; {largest}. For the accuracy, fit LinearDiscriminant or set numFolds"
+    return f"{text}; {largest}"
+
+
+def _criterion(summary: SelectionSummary) -> str:
+    measure = "It" if summary.criterion != "pvalue" else _measure(summary)
     text = (
-        f"{summary.method}, {_measure(summary)} from {cell(summary.emptyScore)} to "
-        f"{cell(summary.score)}; engine {summary.engine}"
+        f"{summary.criterion} asks a feature to {CRITERIA[summary.criterion].description}. "
+        f"{measure} went from {cell(summary.emptyScore)} to {cell(summary.score)}"
     )
-    text += f", {counted(summary.jobs, 'Spark job')}" * (summary.jobs > 0)
     if summary.noiseVariance is not None:
         text += f"; noise variance {cell(summary.noiseVariance)} ({summary.noiseVarianceSource})"
     return text
@@ -130,69 +149,6 @@ def _search(summary: SelectionSummary) -> str:
 
 def _measure(summary: SelectionSummary) -> str:
     return "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
-
-
-def _features(outcome: Outcome) -> Grid:
-    title, terms, summary = "Features, in order of entry", outcome.main_terms, outcome.summary
-    if not (summary.fit and summary.fit.contributions):
-        return Grid(title, ("#", "feature"), list(enumerate(map(outcome.grouping.name, terms), 1)))
-    classes = summary.classes or []
-    measures = ["coefficient"] * (len(classes) <= 2) + ["favours"] * bool(classes)
-    if summary.fit.targets:
-        measures = list(summary.fit.targets)[:_MOST_TARGETS]
-    if all(own.shape and not own.effects for own in summary.fit.contributions):
-        measures = []
-
-    def figures(effect: Effect) -> list[Any]:
-        if effect.coefficients:
-            return effect.coefficients[:_MOST_TARGETS]
-        by_name = {"coefficient": effect.coefficient, "favours": cell(effect.favours)}
-        return [by_name[name] for name in measures]
-
-    rows: list[list[Any]] = []
-    for number, (term, own) in enumerate(zip(terms, summary.fit.contributions, strict=True), 1):
-        effects, first = own.effects, [""] * len(measures)
-        if effects and effects[0].name == own.name:
-            effects, first = effects[1:], figures(effects[0])
-        share = None if own.share is None else Share(own.share)
-        substitutes = _substitutes(outcome.explanations.substitutes[term])
-        rows.append([number, own.name, share, *first, substitutes])
-        rows += [
-            ["", f"  {effect.name}", "", *figures(effect), ""] for effect in effects[:_MOST_EFFECTS]
-        ]
-        if (more := len(effects) - _MOST_EFFECTS) > 0:
-            rows.append(["", f"  and {more:,} more", "", *[""] * len(measures), ""])
-    note = "A share is the part of the fit that a feature adds to those above it. "
-    if summary.fit.targets and measures:
-        note += "Under each target is its coefficient. "
-    if classes and measures:
-        note += "With the other features held still, a higher value favours the class shown"
-        note += (
-            f"; coefficients are on the log odds of class {classes[-1]!r}" * (len(classes) == 2)
-            + ". "
-        )
-    if set(outcome.layout.small_categories) & set(outcome.selected_features):
-        note += "A level is compared with its category's first, which is not listed. "
-    note += "Beside a substitute is how much of the feature's own part it would make up."
-    if any(
-        (s.share or 0) > 1.005
-        for substitutes in outcome.explanations.substitutes.values()
-        for s in substitutes
-    ):
-        note += " A category can make up more than all of it, at a charge for each level."
-    return Grid(title, ("#", "feature", "share", *measures, "nearest substitutes"), rows, note)
-
-
-def _shapes(fit: ModelFit | None) -> Grid:
-    rows = [(own.name, own.shape) for own in (fit.contributions if fit else ()) if own.shape]
-    note = "Each effect is on the label as the feature grows, with all the other terms held still."
-    return Grid("How they act", ("feature", "effect"), rows, note)
-
-
-def _substitutes(found: Sequence[Substitute]) -> str:
-    shares = sorted(((s.share or 0, s.name) for s in found), key=lambda pair: -round(pair[0], 9))
-    fair = [pair for at, pair in enumerate(shares) if pair[0] >= (_FAIR_SUBSTITUTE if at else 0.01)]
-    return ", ".join(f"{name} ({share:.0%})" for share, name in fair[:_SUBSTITUTES])
 
 
 def _steps(outcome: Outcome) -> Grid:
@@ -220,7 +176,8 @@ def _folds(folds: CrossValidation | None) -> list[Grid]:
     if folds.brierScores:
         header, least = [*header, "Brier score", "standard error"], "least Brier score"
         columns += folds.brierScores, folds.brierStandardErrors
-    title = f"Held-out error in {folds.numFolds} folds; the {least} is at size {folds.bestSize}"
+    kind = "spans of time" if folds.inTime else "folds"
+    title = f"Held-out error in {folds.numFolds} {kind}; the {least} is at size {folds.bestSize}"
     shares = [(name, Share(share)) for name, share in (folds.frequencies or {}).items()]
     return [
         Grid(title, header, list(zip(*columns, strict=True))),

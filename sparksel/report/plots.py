@@ -12,14 +12,15 @@ from sparksel.core.models.highlights import Highlights
 from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.shapes import Curve
+from sparksel.report.of_features import explained_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#999999"
-_MARKS = {"add": ("o", _BLUE), "remove": ("X", _ORANGE), "swap": ("D", _GREEN)}
-_MOST_NAMED_STEPS = 25
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#999999"
+_MOST_NAMED_SIZES, _LONGEST_NAME = 26, 36
 _LABELLED_ROWS = 4
+_DIGIT_WIDTH, _LINE_HEIGHT = 0.024, 0.065  # of a label, as shares of its panel
 _CURVES_ACROSS, _MOST_CURVES = 3, 12
 _GUIDE: dict[str, Any] = {"color": _GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 
@@ -45,27 +46,14 @@ def _figure(panels: int, small_panels: int = 0) -> Figure:
 
 
 def path(outcome: Outcome) -> Figure:
-    """Plot the score after each step, any held-out error by size, and any curves."""
-    folds, criterion = outcome.summary.crossValidation, outcome.summary.criterion
+    """Plot the fit against the number of features, any held-out error, and any curves."""
+    folds = outcome.summary.crossValidation
     contributions = outcome.summary.fit.contributions if outcome.summary.fit else []
     curves = [curve for own in contributions for curve in own.curves][:_MOST_CURVES]
     figure = _figure(panels := 2 if folds else 1, len(curves))
     for panel, curve in zip(figure.axes[panels:], curves, strict=True):
         _curve(panel, curve)
-    axes, steps = figure.axes[0], outcome.path.steps
-    axes.plot(outcome.path.scores, color=_GREY, zorder=1)
-    for action, (marker, colour) in _MARKS.items():
-        if points := [(at, s.score) for at, s in enumerate(steps, start=1) if s.action == action]:
-            axes.scatter(*zip(*points, strict=True), marker=marker, color=colour, label=action)
-    names = ["(none)", *(step.name[:28] for step in steps)]
-    if len(steps) <= _MOST_NAMED_STEPS and _can_draw("".join(names)):
-        axes.set_xticks(range(len(names)), names, rotation=40, ha="right", parse_math=False)
-    else:
-        axes.set_xlabel("step")
-    measure = "Wilks' lambda" if criterion == "pvalue" else criterion
-    axes.set(title=f"{measure} along the path", ylabel=measure)
-    if steps:
-        axes.legend(frameon=False)
+    _fit_by_size(figure.axes[0], outcome)
     if folds:
         axes = figure.axes[1]
         losses, spread = (
@@ -81,6 +69,38 @@ def path(outcome: Outcome) -> Figure:
             ylabel="Brier score" if folds.brierScores else folds.metric,
         )
     return figure
+
+
+def _fit_by_size(axes: Any, outcome: Outcome) -> None:
+    summary, own_size = outcome.summary, outcome.path.size
+    sizes = sorted(outcome.path.sizes)
+    if summary.fit:
+        measure, by_size = explained_name(summary), {**outcome.explained}
+        by_size[own_size] = summary.fit.explained
+        axes.set_ylim(0, min(1.1 * max(by_size.values()), 1.02) or 1)
+    else:  # saves before format 3 have only the criterion
+        measure = "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
+        by_size = {size: outcome.path.at_size(size).scores[-1] for size in sizes}
+    axes.plot(sizes, [by_size[size] for size in sizes], "o-", color=_BLUE, clip_on=False)
+    axes.plot(own_size, by_size[own_size], "o", color=_ORANGE, markersize=10, label="selected")
+    axes.legend(frameon=False, loc="lower right" if summary.fit else "best")
+    axes.set(title=f"{measure} by the number of features", xlabel="features", ylabel=measure)
+    axes.locator_params(axis="x", integer=True)
+    names = _entrants(outcome, sizes) if len(sizes) <= _MOST_NAMED_SIZES else None
+    if names and _can_draw("".join(names)):
+        axes.set_xticks(sizes, names, rotation=40, ha="right", parse_math=False)
+
+
+def _entrants(outcome: Outcome, sizes: list[int]) -> list[str]:
+    """Each size, with the name of the feature that it adds to the one before if that is all."""
+    names, before = [], set[int]()
+    for size in sizes:
+        held = set(outcome.grouping.main_terms_of(outcome.path.at_size(size).terms))
+        name = outcome.grouping.name(min(held - before)) if len(held ^ before) == 1 else ""
+        short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        names.append(f"{short} ({size})" if name else str(size))
+        before = held
+    return names
 
 
 def _curve(axes: Any, curve: Curve) -> None:
@@ -125,16 +145,16 @@ def influence(rows: Highlights, summary: RegressionSummary) -> Figure:
 
     # Times the root of the row's weight, so that one pair of lines serves all rows.
     residuals = standardized * summary.sigma * np.sqrt((1 - leverage).clip(0))
-    _scatter(by_fit, rows, measures["prediction"], residuals, shown, outlying)
+    _scatter(by_fit, measures["prediction"], residuals, shown, outlying)
     _bands(by_fit, 2 * summary.sigma, "±2 standard errors")
     by_fit.set(title="Residuals against fitted values", xlabel="fitted value", ylabel="residual")
 
     quantiles = _normal_quantiles(rows)
-    _scatter(by_rank, rows, quantiles, standardized, shown, outlying)
+    _scatter(by_rank, quantiles, standardized, shown, outlying)
     by_rank.axline((0, 0), slope=1, **_GUIDE)
     by_rank.set(title="Normal quantiles", xlabel="normal quantile", ylabel="standardized residual")
 
-    _scatter(by_leverage, rows, leverage, standardized, shown, influential)
+    _scatter(by_leverage, leverage, standardized, shown, influential)
     _bands(by_leverage, 2, "±2" if summary.numGroups else "±2 and 2p/n")
     if not summary.numGroups:  # whose effects add to the leverage, but not to Cook's distance
         _cooks_contours(by_leverage, summary.rows, summary.rows - summary.degreesOfFreedom)
@@ -145,24 +165,40 @@ def influence(rows: Highlights, summary: RegressionSummary) -> Figure:
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2}
         axes.legend(fontsize="small", frameon=False, **below)
         axes.locator_params(axis="x", nbins=5)
+    for axes, worst in zip(figure.axes, (outlying, outlying, influential), strict=True):
+        _label_apart(axes, list(map(str, rows.row_numbers[worst])))
     return figure
 
 
-def _scatter(axes: Any, rows: Highlights, x: Floats, y: Floats, shown: Ints, worst: Ints) -> None:
+def _scatter(axes: Any, x: Floats, y: Floats, shown: Ints, worst: Ints) -> None:
     axes.scatter(x[shown], y[shown], s=12, color=_BLUE, alpha=0.55, linewidths=0)
     axes.scatter(x[worst], y[worst], s=18, color=_ORANGE, linewidths=0)
-    for at in worst:
-        # Away from the labelled row that is nearest in height, so that the two do not meet.
-        nearest = worst[np.argsort(np.abs(y[worst] - y[at]) - (worst == at))[:2][-1]]
-        side = 1 if (x[at], at) >= (x[nearest], nearest) else -1
+
+
+def _label_apart(axes: Any, labels: list[str]) -> None:
+    """Label the worst rows, each in the nearest place that no such row or other label takes."""
+    points = np.asarray(axes.collections[1].get_offsets())
+    low, high = np.array([axes.get_xlim(), axes.get_ylim()]).T
+    places = (points - low) / (high - low)  # as shares of the axes
+    size = np.array([_DIGIT_WIDTH * (1 + max(map(len, labels), default=0)), _LINE_HEIGHT])
+    taken = [(place, size / 2) for place in places]  # centres, and the distances to keep from them
+    for label, point, place in zip(labels, points, places, strict=True):
+        spots = (
+            place + size * (side, lines)
+            for lines in sorted(range(-8, 9), key=abs)
+            for side in (0.65, -0.65)
+        )
+        free = (
+            spot
+            for spot in spots
+            if (np.abs(spot - 0.5) < 0.52 - size / 2).all()
+            and all((np.abs(spot - centre) >= 0.99 * reach).any() for centre, reach in taken)
+        )
+        taken.append((spot := next(free, place), size))
+        line = {"arrowstyle": "-", "color": _GREY, "linewidth": 0.6, "shrinkA": 0}
+        style = {"arrowprops": line if spot[1] != place[1] else None, "fontsize": "small"}
         axes.annotate(
-            str(rows.row_numbers[at]),
-            (x[at], y[at]),
-            (4 * side, 0),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
-            fontsize="small",
+            label, point, spot, textcoords="axes fraction", ha="center", va="center", **style
         )
 
 

@@ -11,20 +11,25 @@ from itertools import zip_longest
 from sparksel.report.content import Content, Grid, cell
 
 _WIDTH, _GAP = 80, "  "
-_NARROWEST = 16  # a column of text is not wrapped to less
+_NARROWEST = 16  # a column of text is not wrapped to less, nor to less than its longest word
+_WIDEST = 64  # only a word that is longer still is broken
 
 
 def render(content: Content) -> str:
-    opening = _wrapped(content.headline, _WIDTH)
-    margin = max(len(topic) for topic, _ in content.facts) + 2
+    facts, margin = [], max(len(topic) for topic, _ in content.facts) + 2
     for topic, fact in content.facts:
         # A path stays whole, so that it can be copied.
         lines = [_printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
-        opening += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
-    blocks = [opening, _paragraphs(content.notes)]
-    blocks += [_grid(grid) for grid in content.grids if grid.rows]
-    blocks += [_wrapped(f"Warning: {warning}", _WIDTH) for warning in content.warnings]
-    blocks.append(_paragraphs(content.answers))
+        facts += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
+    blocks = [
+        _wrapped(content.headline, _WIDTH),
+        *(_wrapped(f"Warning: {warning}", _WIDTH) for warning in content.warnings),
+        *(_grid(grid) for grid in content.leading if grid.rows),
+        facts,
+        _paragraphs(content.notes),
+        *(_grid(grid) for grid in content.grids if grid.rows),
+        _paragraphs(content.answers),
+    ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
@@ -37,8 +42,12 @@ def _grid(grid: Grid) -> list[str]:
     columns = [list(map(cell, values)) for values in zip(grid.header, *grid.rows, strict=True)]
     is_numeric = list(map(grid.is_numeric, range(len(columns))))
     full = [min(max(_width(_printable(text)) for text in texts), _WIDTH) for texts in columns]
+    words = [
+        max(_width(w) for t in texts for w in _printable(t).split() or [""]) for texts in columns
+    ]
     least = [
-        w if numeric else min(w, _NARROWEST) for w, numeric in zip(full, is_numeric, strict=True)
+        width if numeric else min(width, max(_NARROWEST, word), _WIDEST)
+        for width, word, numeric in zip(full, words, is_numeric, strict=True)
     ]
 
     def spare(widths: Iterable[int]) -> int:

@@ -78,4 +78,15 @@ def _to_format_5(document: dict[str, Any]) -> None:
         state["stepTerms"] = [[step["feature"], step["replaces"]] for step in steps]
 
 
-_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4, 5: _to_format_5}
+def _to_format_6(document: dict[str, Any]) -> None:
+    """Format 5 had no folds in time, no warnings tied to features, and no AUC."""
+    if "verdicts" in document["state"]:
+        document["state"]["caveats"]["ofFeatures"] = []
+        summary = document["state"]["summary"]
+        if summary["crossValidation"]:
+            summary["crossValidation"]["inTime"] = False
+        if summary["fit"]:
+            summary["fit"].update(smallestClassShare=None, auc=None, balancedAccuracy=None)
+
+
+_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4, 5: _to_format_5, 6: _to_format_6}

@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from sparksel.columnar.census import FOLD_VALUE, census_of, text_name
 from sparksel.columnar.decoding import Decoder, Part
@@ -29,7 +30,7 @@ from sparksel.spark.reading.parts import pack_features
 from sparksel.spark.reading.passes import SparkRows
 from sparksel.spark.reading.reader import FrameReader, label_columns
 from sparksel.spark.reading.spellings import spelled_alike
-from sparksel.spark.schema import Schema
+from sparksel.spark.schema import Schema, column, kind_of, seconds_sql
 
 _VALUES_IN_A_TEXT = 4  # about as many doubles take the room of one string
 _CENSUS_BYTES = 40  # for each slot
@@ -115,6 +116,10 @@ class SparkDataset(Dataset):
         columns = label_columns(self.frame, self.names, is_exact=True)
         if self.names.foldCol:
             columns["fold"] = self._fold_value.cast("string")
+        if self.names.timeCol:
+            time = self.schema.typed(self.names.timeCol, "timeCol", "number", "time")
+            seconds = F.expr(seconds_sql(self.schema.sql(time)))
+            columns["time"] = seconds if kind_of(time) == "time" else column(time).cast("double")
         if group := self.names.randomGroupCol:
             columns["member"] = key_text(self.frame, self.schema.random_group(group))
         return columns

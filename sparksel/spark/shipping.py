@@ -21,7 +21,7 @@ SHIPPED_FUNCTION = "on_worker"  # the name that a plan shows for whatever `ship`
 
 # All that functions on workers may refer to. The tests run on workers that have only this.
 SHIPPED = (
-    *("core.arrays", "core.errors", "core.limits", "core.params"),
+    *("core.arrays", "core.errors", "core.histogram", "core.limits", "core.params"),
     *("core.encoding", "core.data", "core.moments", "core.gram", "core.algebra", "core.models"),
     *("columnar", "judging", "tables.text", "tables.read_options", "spark.workers"),
 )

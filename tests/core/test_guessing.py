@@ -146,7 +146,7 @@ def test_the_whole_matrix_is_taken_once_many_columns_are_wanted():
     ("shape", "params", "passes"),
     [
         ({"signals": 60}, {}, math.inf),
-        ({"correlation": 0.99}, {}, 3),
+        ({"correlation": 0.999, "signals": 1, "noise": 9}, {}, 3),
         ({"features": 800}, {"criterion": "aic"}, math.inf),
         ({}, {"groups": [list(range(100))]}, math.inf),
         ({"signals": 0}, {"ebicWeight": 3}, 2),

@@ -1,11 +1,14 @@
 import re
 import sys
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from matplotlib.text import Text
 from scipy import special
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 from sparksel import select
 from sparksel.core.data.batch import Batch
@@ -41,11 +44,17 @@ def test_text_shows_control_characters_and_lines_up(result):
     assert len(set(map(len, lines))) == 1
 
 
-def test_the_plot_and_pandas_follow_the_steps(result):
+def test_the_plot_shows_r2_by_size_and_pandas_the_steps(result):
     steps = result.summary.steps.toPandas()
     assert steps.name.tolist() == HOSTILE
     path, folds = result.plot().axes
-    assert path.lines[0].get_ydata().tolist() == [result.summary.emptyScore, *steps.score]
+    assert path.lines[0].get_xydata().tolist() == [[3, result.summary.fit.explained]]
+    X, y = problem(0)
+    found = select(X, y, method="forward")
+    by_size = [
+        sm.OLS(y, sm.add_constant(X[:, found.rankedFeatures[:k]])).fit().rsquared for k in (1, 2)
+    ]
+    assert found.plot().axes[0].lines[0].get_ydata()[:3] == pytest.approx([0, *by_size])
     assert folds.get_ylabel() == "mean squared error"
 
 
@@ -108,7 +117,62 @@ def test_a_long_category_is_cut_short_and_useless_substitutes_are_not_named():
 
 
 @pytest.mark.filterwarnings("error:Glyph")
-def test_steps_are_numbered_where_the_font_lacks_their_letters():
+def test_sizes_are_only_numbered_where_the_font_lacks_their_letters():
     X, y = problem(0, features=1)
     figures = [select(pd.DataFrame({name: X[:, 0]}), y).plot() for name in ("größe", "価格")]
-    assert [figure.axes[0].get_xlabel() for figure in figures] == ["", "step"]
+    labels = [[tick.get_text() for tick in f.axes[0].get_xticklabels()] for f in figures]
+    assert labels[0] == ["0", "größe (1)"] and "".join(labels[1]).replace("−", "").isdigit()
+
+
+def test_a_report_leads_with_warnings_and_one_line_for_each_feature():
+    rng, name = np.random.default_rng(0), "YearsSinceTheLastPromotionWithinTheSameDepartment"
+    table = pd.DataFrame({name: rng.normal(size=900), "cut": rng.choice(list("abcd"), 900)})
+    effect = table.cut.map({"a": 0, "b": 1, "c": -3, "d": 2})
+    result = select(table, table[name] + effect + rng.normal(size=900), minFeatures=3)
+    _, warning, features, *rest = str(result).split("\n\n")
+    assert warning.startswith("Warning") and [
+        line.split()[1] for line in features.splitlines()[2:4]
+    ] == ["cut", name]
+    title, _, *levels = next(block for block in rest if block.startswith("Levels")).splitlines()
+    assert "against 'a'" in title and [line[4] for line in levels] == ["c", "d", "b"]
+    assert str(result).count(name) == 2  # in the steps too
+    page, shares = result._repr_html_(), [own.share for own in result.summary.fit.contributions]
+    assert page.index('<p class="warning"') < page.index("<table") < page.index("<dl>")
+    assert re.findall(r'<span style="width: (.*?)"', page) == [f"{share:.1%}" for share in shares]
+
+
+def test_the_baseline_is_the_first_level_that_has_rows():
+    at = np.arange(90)
+    table = pd.DataFrame({"cut": np.where(at, np.array(["b", "c"])[at % 2], "a")})
+    result = select(table, np.where(at, at % 2 + np.sin(at) / 2, np.nan), handleInvalid="skip")
+    assert "each against 'b'" in str(result)
+
+
+@pytest.mark.parametrize("rows", [3000, 300_000])
+def test_a_rare_class_gets_measures_that_move(rows):
+    rng = np.random.default_rng(0)
+    x, weights = rng.normal(size=rows).round(2 if rows < 10**4 else 9), rng.uniform(0.8, 1.2, rows)
+    y = rng.random(rows) < special.expit(x - 3.5)
+    result = select(x[:, None], y, weights=weights)
+    fit, middle = (
+        result.summary.fit,
+        np.mean([np.average(x[y == c], weights=weights[y == c]) for c in (0, 1)]),
+    )
+    assert fit.auc == pytest.approx(roc_auc_score(y, x, sample_weight=weights), rel=1e-6)
+    assert fit.balancedAccuracy == pytest.approx(
+        balanced_accuracy_score(y, x > middle, sample_weight=weights)
+    )
+    assert f"AUC {fit.auc:.3f}, balanced accuracy {fit.balancedAccuracy:.1%}" in str(result)
+
+
+def test_the_labels_of_rows_that_lie_together_do_not_overlap():
+    X, y = problem(2, rows=2000, features=3)
+    X[1500:1504], y[1500:1504] = 3, 40 + np.arange(4) / 100
+    influence, summary = fit_regression(LocalRows([Batch(X, y)]), Layout(3))
+    rows = Highlights.of(
+        Quota(), np.arange(2000), np.ones(2000, bool), influence.of_rows(Batch(X, y))
+    )
+    (figure := plots.influence(rows, summary)).draw_without_rendering()
+    for axes in figure.axes:
+        boxes = [Text.get_window_extent(label) for label in axes.texts]
+        assert len(boxes) == 4 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))

@@ -16,7 +16,7 @@ from sparksel.cli.models import (
     load_selection,
 )
 from sparksel.cli.results import Result, deliver
-from sparksel.columnar.highlighting import listed_rows
+from sparksel.columnar.highlighting import influential_values, listed_rows
 from sparksel.columnar.schema import key_type_of
 from sparksel.core.data.columns import ColumnNames, check_one_factor
 from sparksel.core.errors import SparkselError, listing
@@ -26,6 +26,12 @@ from sparksel.report import plots
 from sparksel.report.of_regression import regression_report
 from sparksel.tables.read_options import column_list
 from sparksel.tables.table import Input, Storage, Table
+
+_ADVICE_FOR_CLASSES = (
+    "To find the rows that drive the fit for one class, add a column that is 1 for it and 0 for "
+    "the rest, and give that as --label. To see how well the classes are predicted, run "
+    "'sparksel select' with --num-folds 5."
+)
 
 
 def diagnose(storage: Storage, options: Namespace) -> None:
@@ -44,18 +50,22 @@ def diagnose(storage: Storage, options: Namespace) -> None:
 
     params.update(featuresCol=chosen.vector, inputCols=None if chosen.vector else chosen.names)
     names, quota = ColumnNames.of(params), Quota() if options.top is None else Quota(options.top)
-    check_regression_label(table.schema.label(names))
+    check_regression_label(table.schema.label(names), _ADVICE_FOR_CLASSES)
     fit = table.diagnose(names, params["handleInvalid"], quota, shown)
 
     influential, alone = listed_rows(fit.highlights, fit.layout, shown)
+    values = influential_values(fit.highlights, fit.layout)
     fields = {
         **asdict(fit.summary),
         "confidenceIntervals": fit.summary.confidenceIntervals(),
         "influentialRows": influential,
+        "influentialValues": values,
         "leverageOneRows": alone,
     }
     result = Result(
-        regression_report(fit.summary, names.labelCol, influential, alone),
+        regression_report(
+            fit.summary, names.labelCol, influential, alone, values, bool(options.full)
+        ),
         partial(plots.influence, fit.highlights, fit.summary),
         fields,
         partial(diagnostics_lines, fit, params, key_type_of(table.schema, names)),

@@ -82,9 +82,13 @@ def _explained(
     columns: Sequence[str],
     name: str | int,
 ) -> str:
-    purposes = {names.foldCol: "the folds", names.weightCol: "the weights"}
+    purposes = {
+        names.foldCol: "the folds",
+        names.timeCol: "the time",
+        names.weightCol: "the weights",
+    }
     purposes |= dict.fromkeys(names.labels, "the label")
-    if isinstance(name, str) and name in purposes:
+    if isinstance(name, str) and name in purposes and name not in chosen.names:
         return f"{name}: it holds {purposes[name]}, so never a candidate"
     if isinstance(name, str) and name in chosen.left_out:
         return f"{name}: left out before the search ({chosen.left_out[name]})"

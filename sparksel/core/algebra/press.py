@@ -114,11 +114,11 @@ class _Pass:
     weight_scale: float
     penalty: float
     folds: Folds
-    held_out: int | None
+    held_out: range | None
 
     def __call__(self, batch: Batch) -> Floats:
         if self.held_out is not None:
-            batch = batch.take(self.folds.of(batch) != self.held_out)
+            batch = batch.take(~np.isin(self.folds.of(batch), self.held_out))
         totals = np.zeros(self.neighbours.count + 1)
         for piece in batch.pieces(max(1, _CELLS // (len(self.neighbours.owners) + 1))):
             totals += self._of_piece(piece)

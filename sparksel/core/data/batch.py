@@ -38,6 +38,7 @@ class Batch:
     )  # the skipped rows' gaps, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     fold_keys: Hashes | None = None  # of each row's value in foldCol
+    times: Floats | None = None  # each row's value in timeCol
     filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
     targets: Floats | None = None  # a column for each of several; `labels` is then the first
     members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
@@ -68,6 +69,10 @@ class Batch:
         return True if self.members is None else self.members >= 0
 
     @property
+    def has_time(self) -> Mask | bool:
+        return True if self.times is None else np.isfinite(self.times)
+
+    @property
     def size_bytes(self) -> int:
         """Roughly the memory that the rows take, with their labels, weights and hashes."""
         return (12 if sparse.issparse(self.values) else 8) * self.values.size + 24 * len(self)
@@ -90,6 +95,14 @@ class Batch:
     def narrow(self, columns: Ints | slice) -> Batch:
         filled = None if self.filled is None else self.filled[:, columns]
         return replace(self, values=self.values[:, columns], filled=filled)
+
+    def part(self, rows: Ints, columns: Ints) -> Batch:
+        """Some columns of some rows, with no copy of the other columns if they are dense."""
+        if sparse.issparse(self.values):
+            return self.take(rows).narrow(columns)
+        rest = replace(self, values=self.values[:, :0]).take(rows)
+        filled = None if rest.filled is None else rest.filled[:, columns]
+        return replace(rest, values=self.values[np.ix_(rows, columns)], filled=filled)
 
     @property
     def unfilled(self) -> Matrix:
@@ -164,6 +177,7 @@ _ROW_FIELDS = (
     "hashes",
     "whole_labels",
     "fold_keys",
+    "times",
     "targets",
     "members",
     "group_terms",

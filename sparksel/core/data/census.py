@@ -1,7 +1,7 @@
 """What must be known of a table before its moments can be taken, found in one pass.
 
 That is the levels of its text columns, the gaps, means and knots of its features, and the values of
-foldCol. Each batch gives a `Census`, and they add up in any order.
+foldCol or timeCol. Each batch gives a `Census`, and they add up in any order.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.errors import not_a_category
+from sparksel.core.histogram import Histogram
 from sparksel.core.limits import (
     MAX_DEALT_VALUES,
     MAX_LARGE_LEVELS,
@@ -172,12 +173,13 @@ class KnotCensus:
 
 @dataclass(frozen=True)
 class Census:
-    """The levels, gaps, fold values and knots of some rows. What was not asked for is empty."""
+    """The levels, gaps, fold values, knots and times of some rows, as far as they were sought."""
 
     levels: Mapping[int, Levels]  # by feature
     gaps: GapCensus | None = None
     fold_values: FoldValues = field(default_factory=dict)
     knots: KnotCensus | None = None
+    times: Histogram | None = None
 
     def __add__(self, other: Census) -> Census:
         is_full = len(self.fold_values) > MAX_DEALT_VALUES
@@ -186,6 +188,7 @@ class Census:
             self.gaps + other.gaps if self.gaps and other.gaps else None,
             self.fold_values if is_full else {**self.fold_values, **other.fold_values},
             self.knots + other.knots if self.knots and other.knots else None,
+            self.times + other.times if self.times and other.times else None,
         )
 
     @property
@@ -225,12 +228,17 @@ class CensusPlan:
     @property
     def reads_features(self) -> bool:
         """Whether all the features are read, as gaps, knots and moments require."""
-        return self.validator.keeps_gaps or self.finds_knots or self.with_moments
+        counts_valid = self.finds_times and self.validator.handle_invalid == "skip"
+        return self.validator.keeps_gaps or self.finds_knots or self.with_moments or counts_valid
+
+    @property
+    def finds_times(self) -> bool:
+        return bool(self.validator.time_name)
 
     @property
     def reads_label(self) -> bool:
         """Whether the label and the weight are read, to tell which rows will be fitted."""
-        return self.reads_features or self.finds_folds
+        return self.reads_features or self.finds_folds or self.finds_times
 
     @property
     def purpose(self) -> str:
@@ -240,6 +248,7 @@ class CensusPlan:
             "gaps and means": self.validator.keeps_gaps,
             "knots": self.finds_knots,
             "the values of foldCol": self.finds_folds,
+            "the quantiles of timeCol": self.finds_times,
             "moments and Gram matrix": self.with_moments,
         }
         return ", ".join(what for what, is_wanted in wanted.items() if is_wanted)
@@ -258,4 +267,8 @@ class CensusPlan:
         valid = self.validator.valid_rows(raw) if self.reads_features else raw
         gaps = GapCensus.of(valid) if self.validator.keeps_gaps else None
         knots = KnotCensus.of(valid, self.validator) if self.finds_knots else None
-        return Census(levels, gaps, fold_values, knots), valid
+        times = None
+        if valid.times is not None:
+            known = valid.times[valid.is_fitted & valid.has_time]
+            times = Histogram.of(known, np.ones((len(known), 1))).merged()
+        return Census(levels, gaps, fold_values, knots, times), valid

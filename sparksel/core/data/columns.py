@@ -36,6 +36,9 @@ class ColumnNames(ParamSet):
     )
     weightCol: str | None = param(None, COLUMN, "a column of row weights")
     foldCol: str | None = param(None, COLUMN, "rows with the same value here share a fold")
+    timeCol: str | None = param(
+        None, COLUMN, "a number or date; folds are spans of it, each predicted from earlier ones"
+    )
     randomGroupCol: str | None = param(
         None, _ONE_FACTOR, "rows with the same value here share a random intercept"
     )
@@ -61,7 +64,7 @@ class ColumnNames(ParamSet):
     @property
     def others(self) -> list[str]:
         """The columns that a fit reads besides the features."""
-        optional = filter(None, [self.weightCol, self.foldCol, self.randomGroupCol])
+        optional = filter(None, [self.weightCol, self.foldCol, self.timeCol, self.randomGroupCol])
         return list(dict.fromkeys([*self.labels, *optional]))
 
     def _check_together(self) -> None:
@@ -80,7 +83,7 @@ class ColumnNames(ParamSet):
 
 
 DATA_COLUMNS = ColumnNames.declared("featuresCol", "inputCols", "labelCol", "weightCol")
-SELECTOR_COLUMNS = ColumnNames.declared("labelCols", "foldCol")
+SELECTOR_COLUMNS = ColumnNames.declared("labelCols", "foldCol", "timeCol")
 RANDOM_COLUMNS = ColumnNames.declared("randomGroupCol", "randomSlopes")
 
 

@@ -11,23 +11,38 @@ import numpy as np
 from sparksel.core.arrays import Hashes, Ints
 from sparksel.core.data.batch import Batch, scramble, text_hashes
 from sparksel.core.errors import SparkselError
+from sparksel.core.histogram import Histogram, ordered_bits
 from sparksel.core.limits import MAX_DEALT_VALUES
 
 
 @dataclass(frozen=True)
 class Folds:
-    """Deals rows into folds by their value in foldCol or, without one, by their content."""
+    """Deals rows into folds by their time, their value in foldCol or else their content."""
 
     count: int = 1
     seed: int = 0
     by_column: bool = False
     dealt: Sequence[tuple[int, int]] = ()  # a hash of a value and its fold, in order of the hashes
+    cuts: Sequence[int] = ()  # if the folds are spans of time, where each but the last ends
 
     @property
     def by_content(self) -> bool:
         return self.count > 1 and not self.by_column
 
-    def check_usable_with(self, fold_column: str | None) -> None:
+    @property
+    def held_out(self) -> list[range]:
+        """For each fold that is predicted, the folds that its fit must not see, itself first."""
+        if self.cuts:
+            return [range(fold, self.count) for fold in range(1, self.count)]
+        return [range(fold, fold + 1) for fold in range(self.count) if self.count > 1]
+
+    def check_usable_with(self, fold_column: str | None, time_column: str | None) -> None:
+        if fold_column and time_column:
+            raise SparkselError("foldCol and timeCol both say how to make the folds. Set only one.")
+        if time_column and self.count == 1:
+            raise SparkselError(
+                f"timeCol={time_column!r} puts the folds in order of time. Set numFolds too."
+            )
         if fold_column and self.count == 1:
             raise SparkselError(
                 f"foldCol={fold_column!r} says which rows share a fold. Set numFolds too."
@@ -53,7 +68,24 @@ class Folds:
         dealt = sorted(zip(text_hashes(texts, places).tolist(), folds.tolist(), strict=True))
         return replace(self, by_column=True, dealt=tuple(dealt))
 
+    def by_time(self, name: str, times: Histogram) -> Folds:
+        """Spans of time that end at the quantiles: one to start from, and one for each fold."""
+        times, spans = times.merged(), self.count + 1
+        if len(times.keys) < spans:
+            raise SparkselError(
+                f"The column {name!r} (timeCol) has {len(times.keys)} distinct times, and "
+                f"numFolds={self.count} needs {spans}. Lower numFolds, or choose another column."
+            )
+        rows, numbers = np.cumsum(times.weights[:, 0]).astype(np.int64), np.arange(self.count)
+        ends = np.searchsorted(rows, (rows[-1] - 1) * (numbers + 1) // spans, side="right")
+        # Where one time holds several quantiles, the spans beside it still get a time each.
+        ends = numbers + np.maximum.accumulate(ends - numbers).clip(max=len(rows) - spans)
+        return Folds(spans, by_column=True, cuts=tuple(times.keys[ends].tolist()))
+
     def of(self, batch: Batch) -> Ints:
+        if self.cuts:
+            assert batch.times is not None
+            return np.searchsorted(np.array(self.cuts, np.uint64), ordered_bits(batch.times))
         keys = batch.fold_keys if self.by_column else batch.hashes
         assert keys is not None
         folds = (self._salted(keys) % np.uint64(self.count)).astype(np.intp)

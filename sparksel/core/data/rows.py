@@ -45,13 +45,21 @@ class LocalRows:
     def __iter__(self) -> Iterator[Batch]:
         return map(self.expand, self.batches) if self.expand else iter(self.batches)
 
-    def at(self, positions: Ints) -> list[Batch]:
-        """The rows at some positions, which must be in ascending order."""
+    def at(self, positions: Ints, columns: Ints | None = None) -> list[Batch]:
+        """The rows at some positions, in ascending order, with all the columns or some."""
         starts = np.cumsum([0, *map(len, self.batches)])
         parts = np.split(positions, np.searchsorted(positions, starts[1:-1]))
         found = zip(self.batches, parts, starts, strict=False)
-        taken = [batch.take(part - start) for batch, part, start in found if len(part)]
-        return list(replace(self, batches=taken))
+        wanted = [(batch, part - start) for batch, part, start in found if len(part)]
+        if columns is not None and not self.expand:
+            return [batch.part(rows, columns) for batch, rows in wanted]
+        taken = replace(self, batches=[batch.take(rows) for batch, rows in wanted])
+        return [batch if columns is None else batch.narrow(columns) for batch in taken]
+
+    def random_positions(self, count: int) -> Ints:
+        """The positions of so many rows, or of all if they are fewer; the same each time."""
+        count = min(count, self.num_rows)
+        return np.sort(np.random.default_rng(0).choice(self.num_rows, count, replace=False))
 
     @property
     def num_rows(self) -> int:

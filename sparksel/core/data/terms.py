@@ -97,7 +97,7 @@ class Roles(Grouping):
                 "a vector, pass it as featuresCol."
             )
 
-    def readable(self, by_class: bool, held_out: int | None) -> Mask:
+    def readable(self, by_class: bool, held_out: range | None) -> Mask:
         """The columns that a search may read: not the level means that were made for another."""
         is_readable = ~self.is_level_mean
         if self.layout.large_categories:

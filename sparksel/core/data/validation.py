@@ -32,6 +32,7 @@ class Validator:
     hashed: bool = False  # whether rows get a hash, for folds or to notice a changing input
     target_names: Sequence[str] = ()  # if there are several
     group_name: str = ""
+    time_name: str = ""
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
     folds: Folds = Folds()  # which the columns of a large category depend on
     expands: bool = True  # if not, a pass gets the slots themselves
@@ -52,6 +53,7 @@ class Validator:
             excluded=excluded,
             target_names=names.labelCols or (),
             group_name=names.randomGroupCol or "",
+            time_name=names.timeCol or "",
         )
 
     @property
@@ -87,7 +89,7 @@ class Validator:
             raw = raw.take(raw.weights != 0)
         if self.excluded:
             raw = replace(raw, values=self._blank_excluded(raw.values))
-        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group)
+        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group & raw.has_time)
         if not self.keeps_gaps:
             invalid |= rows_with_gaps(raw.values)
         if invalid.any():
@@ -147,13 +149,14 @@ class Validator:
         return dict(+missing_counts)
 
     def _other_gaps(self, rows: Batch) -> dict[tuple[str, str], int]:
-        """Count the gaps in the label, the weight and the group, by role and column name."""
+        """Count the gaps in the label, weight, group and time, by role and column name."""
         labels = {self.label_name: rows.labels}
         if rows.targets is not None:
             labels = dict(zip(self.target_names, rows.targets.T, strict=True))
         present = {("label", name): np.isfinite(values) for name, values in labels.items()}
         present["weight", self.weight_name] = np.isfinite(rows.row_weights)
         present["group", self.group_name] = np.asarray(rows.has_group)
+        present["time", self.time_name] = np.asarray(rows.has_time)
         return {column: int((~is_present).sum()) for column, is_present in present.items()}
 
     def _refusal(self, invalid: Batch) -> SparkselError:

@@ -27,7 +27,7 @@ class LevelMeans:
     """
 
     classes: Labels | None
-    held_out: int | None  # the fold whose rows are not counted
+    held_out: range | None  # the folds whose rows are not counted
     origin: Floats  # as in `Moments`, each response's mean is origin + offset
     offset: Floats
     weight_scale: float  # which gives the weights a mean of one
@@ -50,7 +50,8 @@ class LevelMeans:
         """For each row, the shrunken mean of the centred responses over the rest of its level."""
         own = self.weight_scale * rows.row_weights
         if self.held_out is not None:
-            own = own * (folds != self.held_out)
+            assert folds is not None
+            own = own * ~np.isin(folds, self.held_out)
         centred = responses(rows, self.classes, self.origin) - self.offset
         others = (self.weights[codes] - own).clip(0)[:, None]
         return (self.sums[codes] - own[:, None] * centred) / (others + self.shrinkage)
@@ -88,7 +89,7 @@ class LargeCategory(Category):
             return [name] * self.num_columns
         return [f"{name}.{response}" for response in self.response_names]
 
-    def find_means(self, by_class: bool, held_out: int | None) -> tuple[LevelMeans | None, range]:
+    def find_means(self, by_class: bool, held_out: range | None) -> tuple[LevelMeans | None, range]:
         """The means for one search, if there are any, and their place among the columns."""
         start = 0
         for means in self.means:

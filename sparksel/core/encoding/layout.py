@@ -234,7 +234,7 @@ class Layout:
     def num_terms(self) -> int:
         return self.size + len(self.extra_terms)
 
-    def level_columns(self, by_class: bool, held_out: int | None) -> dict[int, Ints]:
+    def level_columns(self, by_class: bool, held_out: range | None) -> dict[int, Ints]:
         """The columns that one search may use of each large category, a response after another."""
         starts = np.searchsorted(self.column_features, list(self.large_categories))
         return {

@@ -62,7 +62,7 @@ class OnDemandGram(GramSource):
         size = 8 * count * self.rows.num_columns
         return self.rows.reduce(request.of_whole_rows, f"{count} columns of W", size)
 
-    def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
+    def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
         return FetchedColumns(
             self, moments, held_out, self._of_all_rows if held_out is None else {}
         )
@@ -81,7 +81,11 @@ class FetchedColumns(GramColumns):
     """A cache of columns of W, which fetches them several at a time and keeps the latest."""
 
     def __init__(
-        self, source: OnDemandGram, moments: Moments, held_out: int | None, kept: dict[int, Floats]
+        self,
+        source: OnDemandGram,
+        moments: Moments,
+        held_out: range | None,
+        kept: dict[int, Floats],
     ) -> None:
         shift = centring.needed_shift(moments.means[:, :-1], moments.weights, moments.squares[:-1])
         origin = moments.origin[:, :-1]

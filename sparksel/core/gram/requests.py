@@ -21,13 +21,13 @@ class ColumnRequest:
     classes: Labels | None
     shift: Matrix | None
     folds: Folds
-    held_out: int | None
+    held_out: range | None
 
     def probes(self, batch: Batch, columns: Ints, positions: Ints) -> Matrix:
         """The requested `columns`, shifted and weighted. The batch holds them at `positions`."""
         weights = batch.weights
         if self.held_out is not None:
-            weights = batch.row_weights * (self.folds.of(batch) != self.held_out)
+            weights = batch.row_weights * ~np.isin(self.folds.of(batch), self.held_out)
         return centring.scaled_rows(self._shifted(batch.narrow(positions), columns), weights)
 
     def products(self, batch: Batch, columns: Ints | slice, probes: Matrix) -> Floats:

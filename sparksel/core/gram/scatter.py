@@ -27,7 +27,7 @@ class Scatter:
     their unit plays no part.
     """
 
-    def __init__(self, source: GramSource, label_type: str, held_out: int | None = None) -> None:
+    def __init__(self, source: GramSource, label_type: str, held_out: range | None = None) -> None:
         self.source = source
         self.held_out = held_out
         gathered = source.moments.total(held_out)

@@ -24,7 +24,7 @@ class GramSource(ABC):
     folds: Folds
 
     @abstractmethod
-    def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
+    def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
         """The columns of W for the rows that `moments` describes."""
 
     @abstractmethod
@@ -73,7 +73,7 @@ class WholeGram(GramSource):
         size = gram_bytes(rows.num_columns, plan.folds)
         return cls(rows.reduce(summarise, "moments and Gram matrix", size), rows, plan.folds)
 
-    def columns_of(self, moments: Moments, held_out: int | None) -> GramColumns:
+    def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
         assert moments.gram is not None
         return _KnownColumns(moments.gram)
 

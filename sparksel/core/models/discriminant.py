@@ -11,6 +11,7 @@ from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.levels import lookalike_classes_warnings
 from sparksel.core.errors import SparkselError, skip_warnings
+from sparksel.core.histogram import Histogram
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.labels import check_label
 
@@ -124,14 +125,63 @@ def posteriors(
     return {"best": best, "logarithms": logarithms, "probabilities": np.exp(logarithms)}
 
 
-def hits(rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) -> Floats:
-    """Count a batch's rows, their weight, and the weight that the classifier gets right."""
-    totals = np.zeros(3)
-    for piece in batch.narrow(columns).pieces(2048):
-        best = ((dense(piece.values) - rule.centre) @ coefficients + rule.intercepts).argmax(axis=1)
-        weights = piece.row_weights
-        totals += len(piece), weights.sum(), weights @ (best == piece.codes(rule.classes))
-    return totals
+@dataclass(frozen=True)
+class Hits:
+    """How a classifier does on some rows. The arrays are weights, by class."""
+
+    rows: int
+    weights: Floats
+    right: Floats
+    right_without_priors: Floats
+    odds: Histogram | None  # with two classes, the log odds that it gives the rows of each
+
+    @classmethod
+    def of(cls, rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) -> Hits:
+        batch, count = batch.narrow(columns), len(rule.classes)
+        codes, weights, odds = batch.codes(rule.classes), batch.row_weights, [np.empty(0)]
+        is_right = np.empty((2, len(batch)), dtype=bool)
+        for rows in (slice(top, top + 2048) for top in range(0, len(batch), 2048)):
+            scores = (dense(batch.values[rows]) - rule.centre) @ coefficients + rule.intercepts
+            is_right[0, rows] = scores.argmax(axis=1) == codes[rows]
+            is_right[1, rows] = (scores - np.log(rule.priors)).argmax(axis=1) == codes[rows]
+            odds.append(scores[:, 1] - scores[:, 0])
+        total, right, even = (
+            np.bincount(codes.clip(0), weights * own, count).astype(np.float64)
+            for own in (1, *is_right)
+        )
+        by_class = (codes[:, None] == np.arange(2)) * weights[:, None]
+        # In single precision, identical rows tie however their products were rounded.
+        rounded = np.concatenate(odds).astype(np.float32).astype(np.float64)
+        histogram = Histogram.of(rounded, by_class) if count == 2 else None
+        return cls(len(batch), total, right, even, histogram)
+
+    def __add__(self, other: Hits) -> Hits:
+        return Hits(
+            self.rows + other.rows,
+            self.weights + other.weights,
+            self.right + other.right,
+            self.right_without_priors + other.right_without_priors,
+            self.odds + other.odds if self.odds and other.odds else None,
+        )
+
+    @property
+    def accuracy(self) -> float:
+        return float(self.right.sum() / self.weights.sum())
+
+    @property
+    def balanced_accuracy(self) -> float | None:
+        """The mean of the classes' accuracies if all are taken as equally likely."""
+        if not self.weights.all():
+            return None
+        return float((self.right_without_priors / self.weights).mean())
+
+    @property
+    def auc(self) -> float | None:
+        """The chance that a row of the second class gets higher odds than one of the first."""
+        if not self.odds or not self.weights.all():
+            return None
+        first, second = (self.odds.merged().weights / self.weights).T
+        return float(second @ (np.cumsum(first) - first / 2))
 
 
 def fit_discriminant(moments: Moments) -> tuple[Discriminant, list[str]]:

@@ -1,12 +1,12 @@
 """How well models of some columns, fitted without a fold, predict its rows.
 
-Each function takes, for every fold, the sets of columns to try, and gives the weighted sum of
-errors: a row for each fold and a column for each set.
+Each function takes, for each range of `Folds.held_out`, the sets of columns to try. It gives the
+weighted sum of errors in the range's first fold: a row for each range and a column for each set.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,29 +22,30 @@ from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
 
 ColumnSets = Sequence[Ints]
+ByFold = Mapping[range, ColumnSets]
 
 
-def squared_errors(moments: FoldMoments, by_fold: Sequence[ColumnSets]) -> Floats:
+def squared_errors(moments: FoldMoments, by_fold: ByFold) -> Floats:
     """The held-out squared errors of least squares, from the moments and with no pass."""
     errors = _target_errors if moments.folds[0].targets else _squared_errors
-    return np.array([errors(moments, fold, sets) for fold, sets in enumerate(by_fold)])
+    return np.array([errors(moments, folds, sets) for folds, sets in by_fold.items()])
 
 
 def class_errors(
-    rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: Sequence[ColumnSets]
+    rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: ByFold
 ) -> Floats:
     """The held-out misclassifications and Brier scores of LDA, from one pass.
 
     `moments` and the sets speak only of the rows' `columns`.
     """
-    stacks = [
-        _StackedDiscriminants.of(moments.total(fold), sets) for fold, sets in enumerate(by_fold)
-    ]
+    stacks = {
+        own[0]: _StackedDiscriminants.of(moments.total(own), sets) for own, sets in by_fold.items()
+    }
     return rows.reduce(partial(_class_errors, stacks, columns, folds), "held-out LDA error")
 
 
-def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
-    training, held_out = moments.total(fold).pooled(), moments.folds[fold].pooled()
+def _squared_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
+    training, held_out = moments.total(folds).pooled(), moments.folds[folds[0]].pooled()
     shift = training.shifts_to(held_out)[0]
     # Among exact fits only rounding differs, and that changes with the partitioning.
     floor = EXACT_FIT * training.squares[-1] * held_out.weights[0] / training.weights[0]
@@ -60,9 +61,9 @@ def _squared_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[f
     return errors
 
 
-def _target_errors(moments: FoldMoments, fold: int, sets: ColumnSets) -> list[float]:
+def _target_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
     """The held-out error of several targets: the mean of each one's over its variance."""
-    whole, training, held_out = moments.total(), moments.total(fold), moments.folds[fold]
+    whole, training, held_out = moments.total(), moments.total(folds), moments.folds[folds[0]]
     assert whole.targets and training.targets and held_out.targets
     varies, weight = whole.targets.varies(whole.weights[0]), held_out.weights[0]
     variances = np.diag(whole.targets.gram)[varies] / whole.weights[0]
@@ -109,10 +110,10 @@ class _StackedDiscriminants:
 
 
 def _class_errors(
-    stacks: Sequence[_StackedDiscriminants], columns: Ints, folds: Folds, batch: Batch
+    stacks: Mapping[int, _StackedDiscriminants], columns: Ints, folds: Folds, batch: Batch
 ) -> Floats:
-    totals = np.zeros((2, len(stacks), len(stacks[0].rules)))
-    for fold, part in enumerate(folds.split(batch.narrow(columns))):
-        for piece in part.pieces(2048):
-            totals[:, fold] += stacks[fold].errors(piece)
-    return totals
+    parts, totals = folds.split(batch.narrow(columns)), []
+    for fold, stack in stacks.items():
+        no_errors = np.zeros((2, len(stack.rules)))
+        totals.append(sum(map(stack.errors, parts[fold].pieces(2048)), no_errors))
+    return np.stack(totals, axis=1)

@@ -192,12 +192,11 @@ def _summary(
     )
 
 
-def check_regression_label(label: Label) -> None:
+def check_regression_label(label: Label, advice: str) -> None:
     if label.is_class:
         raise SparkselError(
             f"These diagnostics are for regression, and the label {label.name!r} holds classes. "
-            "Use LinearDiscriminant and its leaveOneOutError, from Python. To regress on it "
-            "anyway, cast it to a plain number."
+            + advice
         )
 
 

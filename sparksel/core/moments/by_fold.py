@@ -54,10 +54,10 @@ class FoldMoments:
             self.sample + other.sample if self.sample and other.sample else None,
         )
 
-    def total(self, held_out: int | None = None) -> Moments:
+    def total(self, held_out: range | None = None) -> Moments:
         return reduce(
             Moments.__add__,
-            (moments for fold, moments in enumerate(self.folds) if fold != held_out),
+            (moments for fold, moments in enumerate(self.folds) if fold not in (held_out or ())),
         )
 
     def narrow(self, columns: Ints) -> FoldMoments:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Labels, Matrix, dense
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.folds import Folds
 from sparksel.core.encoding.large_categories import LargeCategory, LevelMeans, responses
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import not_a_category
@@ -96,7 +98,7 @@ class LevelSums:
     def rows(self) -> int:
         return sum(fold.rows for fold in self.label.folds)
 
-    def applied_to(self, layout: Layout, label_types: Collection[str]) -> Layout:
+    def applied_to(self, layout: Layout, label_types: Collection[str], folds: Folds) -> Layout:
         """The layout with the level means for every search under these labelTypes."""
         whole = self.label.total()
         check_label(whole if "categorical" in label_types else whole.pooled())
@@ -109,23 +111,24 @@ class LevelSums:
         )
         encoders = {}
         for feature, cells in self.cells.items():
-            category, folds = layout.large_categories[feature], len(self.label.folds)
-            present = np.count_nonzero(cells.weights.reshape(folds, -1).any(axis=0))
+            category = layout.large_categories[feature]
+            present = np.count_nonzero(cells.weights.reshape(folds.count, -1).any(axis=0))
             if not category.is_text and looks_like_identifier(int(present), whole.rows):
                 raise not_a_category(layout.name(feature))  # text was judged by the census
-            if _has_room(category, folds, width):
-                means = [means for by_class in readings for means in self._means(cells, by_class)]
+            if _has_room(category, folds.count, width):
+                found = (self._means(cells, by_class, folds) for by_class in readings)
+                means = list(chain.from_iterable(found))
                 encoders[feature] = replace(category, means=means)
         return layout.with_encoders(encoders)
 
-    def _means(self, cells: CellSums, by_class: bool) -> Iterator[LevelMeans]:
-        """The level means of all the rows, and then of all but each fold."""
+    def _means(self, cells: CellSums, by_class: bool, folds: Folds) -> Iterator[LevelMeans]:
+        """The level means of all the rows, and then of those that each fold is predicted from."""
         count, classes = len(self.label.folds), self.label.total().classes if by_class else None
         sums = dense(cells.class_weights)[:, 1:] if by_class else cells.sums
         weights, sums = cells.weights.reshape(count, -1), sums.reshape(count, -1, sums.shape[1])
         origin = np.zeros(sums.shape[2]) if by_class else self.origin
-        for held_out in [None, *range(count if count > 1 else 0)]:
-            moments, kept = self.label.total(held_out), [f != held_out for f in range(count)]
+        for held_out in [None, *folds.held_out]:
+            moments, kept = self.label.total(held_out), ~np.isin(range(count), held_out or ())
             if moments.rows:  # or cross-validation will say that a fold is empty
                 scale = moments.rows / moments.weights.sum()
                 own_weights, own = scale * weights[kept].sum(axis=0), scale * sums[kept].sum(axis=0)

@@ -40,7 +40,7 @@ class Substitute:
     feature: int
     name: str
     cost: float
-    share: float | None = None  # of the selected one's part in the fit, which it would make up
+    share: float | None = None  # of the selected one's part in the fit, which it would recover
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,12 @@ class Explanations:
         separating = terms.roles.column_terms[active.separators]
         status[separating] = Status.SEPARATING
         partners = active.partners(terms.columns_by_term(aliased, 1)[:, 0], _PARTNERS)
-        others, substitutes = pool[~state.are_of_selected(pool)], {}
+        is_other, substitutes = ~state.are_of_selected(pool), {}
+        others = pool[is_other], state.fit_of(scored.comparison.change)[is_other]
         for main in terms.roles.main_terms_of(state.selected):
             own = active.siblings(main)
             substitutes[main] = (
-                [] if np.isin(own, separating).any() else _substitutes(state, own[0], others)
+                [] if np.isin(own, separating).any() else _substitutes(state, own[0], *others)
             )
         return cls(status, gains, partners, substitutes, inflation)
 
@@ -112,12 +113,16 @@ class Explanations:
         return cls(**{**state, "substitutes": substitutes})
 
 
-def _substitutes(state: SearchState, term: int, pool: Ints) -> list[Substitute]:
+def _substitutes(
+    state: SearchState, term: int, pool: Ints, added_anyway: Floats
+) -> list[Substitute]:
+    """The cheapest exchanges for a term. Each of the pool would add some fit beside it too."""
     if not len(pool):
         return []
-    loss, gains, shares = state.replacements(term, pool, with_siblings=True)
+    loss, gains, lost, added = state.replacements(term, pool, with_siblings=True)
     if not np.isfinite(loss):
         return []
+    shares = ((added - added_anyway) / (lost or np.inf)).clip(0, 1)
     found, owners = [], state.terms.roles.main_terms[pool]
     for _ in range(_SUBSTITUTES):
         best = state.ties.best(gains)

@@ -7,18 +7,16 @@ straight line. So a line that a cap or a cut has left out is no cause.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from sparksel.core.arrays import Floats, Ints, Mask, dense, whitening
-from sparksel.core.data.batch import Batch
+from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.knots import find_knots
-from sparksel.core.encoding.large_categories import responses
 from sparksel.core.encoding.quantities import Time, calendar_indicators, calendar_parts
+from sparksel.core.results.residuals import Residuals
 from sparksel.core.search.criteria import EvenEbic
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
@@ -92,8 +90,10 @@ def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
     size = min(int(np.clip(_VALUES // rows.num_columns, *_ROWS)), rows.num_rows)
     if not len(features) or 4 * state.active.factor.rank > size:
         return
-    batches = rows.at(np.sort(np.random.default_rng(0).choice(rows.num_rows, size, replace=False)))
-    residuals = _Residuals.of(state, batches)
+    batches = rows.at(rows.random_positions(size))
+    residuals = _Residuals.of(
+        state.active.scatter.moments, batches, state.terms.columns(state.selected)
+    )
     columns = np.searchsorted(layout.column_features, features)
     values = np.vstack([dense(batch.unfilled)[:, columns] for batch in batches]).T.astype(
         np.float64, order="C"
@@ -137,32 +137,8 @@ def _is_spoilt(in_sample: Floats, in_table: Floats) -> Mask:
     return in_table < in_sample / 4
 
 
-@dataclass(frozen=True)
-class _Residuals:
-    """What the selected columns leave of the label in a sample, as orthonormal columns."""
-
-    values: Floats
-    roots: Floats  # of the rows' weights, by which `values` are already multiplied
-
-    @classmethod
-    def of(cls, state: SearchState, batches: list[Batch]) -> _Residuals:
-        scatter, selected = state.active.scatter, state.terms.columns(state.selected)
-        classes, origin = scatter.moments.classes, scatter.moments.origin[0, -1:]
-        weights = np.concatenate([batch.row_weights for batch in batches])
-        weights, roots = weights / weights.sum(), np.sqrt(weights / weights.mean())
-
-        def axes(columns: Floats) -> Floats:
-            products = columns.T @ columns
-            return columns @ whitening(products, np.diag(products) > 0)
-
-        def centred(parts: list[Floats]) -> Floats:
-            columns = np.vstack(parts).astype(np.float64)
-            columns -= columns[0]  # so that a constant one becomes exactly zero
-            return roots[:, None] * (columns - weights @ columns)
-
-        labels = centred([responses(b, classes, origin * (classes is None)) for b in batches])
-        model = axes(centred([dense(batch.values[:, selected]) for batch in batches]))
-        return cls(axes(labels - model @ (model.T @ labels)), roots)
+class _Residuals(Residuals):
+    """Residuals that can be tested against curves."""
 
     def most_bent(self, values: Floats, line_gains: Floats) -> Ints:
         """The few features, each a row of `values`, that are worth the cost of an exact test.

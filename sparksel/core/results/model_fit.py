@@ -15,7 +15,8 @@ from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.quantities import Quantity
-from sparksel.core.models.discriminant import Discriminant, hits
+from sparksel.core.histogram import HISTOGRAM_BYTES
+from sparksel.core.models.discriminant import Discriminant, Hits
 from sparksel.core.results.shapes import Curve, FittedColumns, describe
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.state import SearchState
@@ -29,6 +30,8 @@ class Effect:
     coefficient: float | None  # with two classes, on the log odds of the second; with more, none
     favours: Any  # the class that a higher value speaks for the most
     coefficients: list[float] | None = None  # for each of several targets
+    magnitude: float | None = None  # with classes, the most that it moves the log odds of two
+    baseline: str | None = None  # for a level, the one that it is compared with
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,9 @@ class ModelFit:
     crossValidated: float | None
     contributions: list[Contribution]
     targets: dict[str, float | None] | None = None  # each one's R^2, if there are several
+    smallestClassShare: float | None = None
+    auc: float | None = None  # with two classes
+    balancedAccuracy: float | None = None
 
     @classmethod
     def of(
@@ -63,8 +69,7 @@ class ModelFit:
         """Describe the selected model. For classes, accuracy is measured on any `trial_rows`."""
         scatter, columns = state.active.scatter, state.terms.columns(_by_feature(state))
         explained = -float(np.expm1(-state.active.span.stats.information))
-        variance = largest = accuracy = rows = None
-        by_target = None
+        variance = largest = hits = by_target = None
         if scatter.targets:
             r2, effects = _of_targets(state, columns)
             by_target = dict(zip(label.targets, r2, strict=True))
@@ -79,9 +84,8 @@ class ModelFit:
             largest, effects = float(rule.priors.max()), _directions(rule, label)
             slopes, responses = _by_class(rule, label)
             if trial_rows:
-                trial = partial(hits, rule, rule.coefficients, columns)
-                count, weight, right = trial_rows.reduce(trial, "the accuracy")
-                accuracy, rows = float(right / weight), int(count)
+                trial = partial(Hits.of, rule, rule.coefficients, columns)
+                hits = trial_rows.reduce(trial, "the accuracy", HISTOGRAM_BYTES)
         contributions = _contributions(state, columns, effects)
         if curves or len(state.terms.with_level_means):
             shaped = partial(
@@ -94,9 +98,15 @@ class ModelFit:
             contributions = list(
                 map(shaped, contributions, state.terms.roles.main_terms_of(state.selected))
             )
-        return cls(
-            label.name, explained, variance, largest, accuracy, rows, None, contributions, by_target
+        fit = cls(
+            label.name, explained, variance, largest, None, None, None, contributions, by_target
         )
+        if largest is not None:
+            fit = replace(fit, smallestClassShare=float(rule.priors.min()))
+        if not hits:
+            return fit
+        measures: dict[str, Any] = {"auc": hits.auc, "balancedAccuracy": hits.balanced_accuracy}
+        return replace(fit, accuracy=hits.accuracy, accuracyRows=hits.rows, **measures)
 
     def validated(self, folds: CrossValidation | None, size: int) -> ModelFit:
         """This fit with its cross-validated R^2 or accuracy, if the folds tried this size."""
@@ -112,6 +122,8 @@ class ModelFit:
             explained=explained,
             accuracy=None,
             accuracyRows=None,
+            auc=None,
+            balancedAccuracy=None,
             contributions=[],
             targets=self.targets and dict.fromkeys(self.targets),
         )
@@ -187,10 +199,11 @@ def _by_class(rule: Discriminant, label: Label) -> tuple[Floats, dict[str, float
 def _directions(rule: Discriminant, label: Label) -> list[Effect]:
     classes, coefficients = _classes(rule, label), rule.coefficients
     odds = (coefficients[:, 1] - coefficients[:, 0]).tolist()
+    magnitudes = np.ptp(coefficients, axis=1).tolist()
     favoured = classes[coefficients.argmax(axis=1)].tolist()
     return [
-        Effect("", slope if len(classes) == 2 else None, favours)
-        for slope, favours in zip(odds, favoured, strict=True)
+        Effect("", slope if len(classes) == 2 else None, favours, magnitude=magnitude)
+        for slope, favours, magnitude in zip(odds, favoured, magnitudes, strict=True)
     ]
 
 
@@ -199,9 +212,10 @@ def _contributions(state: SearchState, columns: Ints, effects: list[Effect]) -> 
     features = roles.layout.column_features
     places = columns - np.searchsorted(features, features[columns])
     names = cache(roles.layout.column_names)
+    baselines = _baselines(state, features[columns])
     named = [
-        replace(effect, name=names(int(feature))[place])
-        for effect, feature, place in zip(effects, features[columns], places, strict=True)
+        replace(effect, name=names(feature)[place], baseline=baselines.get(feature))
+        for effect, feature, place in zip(effects, features[columns].tolist(), places, strict=True)
     ]
     separating, total = set(roles.column_terms[state.active.separators].tolist()), parts.sum()
     contributions, start = [], 0
@@ -211,6 +225,15 @@ def _contributions(state: SearchState, columns: Ints, effects: list[Effect]) -> 
         share = None if separating & {*terms} else float(parts[own].sum() / (total or np.inf))
         contributions.append(Contribution(roles.name(main), share, named[own]))
     return contributions
+
+
+def _baselines(state: SearchState, features: Ints) -> dict[int, str]:
+    """The reference level of each small category among some features: the first that has rows."""
+    layout, varies, found = state.terms.roles.layout, state.active.scatter.varies, {}
+    for feature in set(features.tolist()).intersection(layout.small_categories):
+        own, category = layout.column_features == feature, layout.categories[feature]
+        found[feature] = [*category.levels, category.missing_level][varies[own].argmax()]
+    return found
 
 
 def _with_shape(

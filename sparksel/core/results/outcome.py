@@ -145,6 +145,8 @@ class Outcome:
                 return "selected; it separates classes perfectly and may leak the label"
             entries = enumerate(self.path.steps, start=1)
             number, step = [entry for entry in entries if entry[1].feature == term][-1]
+            if step.stage == "minimum":
+                return f"selected to reach minFeatures, with a gain of {step.gain:.6g}"
             return f"selected at step {number} ({step.stage}) with a gain of {step.gain:.6g}"
         if status == Status.TOO_MANY_SUMS:
             return "left out; it has too many levels for so many classes, targets or folds"

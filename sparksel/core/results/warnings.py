@@ -15,8 +15,10 @@ from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
 from sparksel.core.limits import MAX_LEVEL_SUMS
+from sparksel.core.results.dependence import dependence_warnings
 from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
+from sparksel.core.results.leaks import leak_warnings, same_column_warnings
 from sparksel.core.search.path import Path
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
@@ -34,6 +36,7 @@ class Caveats:
     from_size: Sequence[tuple[int, str]]  # warnings that hold from some size up
     leaks: Mapping[int, list[int]]  # by size; see `SearchState.leak`
     doubted: Sequence[int]  # terms on the path that the guard would have vetoed
+    of_features: Sequence[tuple[list[int], str]]  # warnings that hold while these are selected
 
     @classmethod
     def of(
@@ -41,14 +44,17 @@ class Caveats:
     ) -> Caveats:
         """Collect the causes from a finished search, with the warnings `given` and any `rows`."""
         from_size = [*_at_limit(state, settings).items(), *_row_numbers(state, rows)]
-        lasting = [*given, *_lasting(state, settings)]
-        return cls(lasting, from_size, dict(state.leaks), _doubted(state))
+        lasting = [*dependence_warnings(state, rows), *given, *_lasting(state, settings)]
+        of_features = [*leak_warnings(state, rows), *same_column_warnings(state)]
+        return cls(lasting, from_size, dict(state.leaks), _doubted(state), of_features)
 
     def warnings(
         self, path: Path, leak: list[int] | None, grouping: Grouping, has_classes: bool
     ) -> list[str]:
         """The warnings that are true of the selection at the end of `path`."""
         terms, found = path.terms, [text for size, text in self.from_size if path.size >= size]
+        mains = set(grouping.main_terms_of(terms))
+        found += [text for needed, text in self.of_features if mains.issuperset(needed)]
         if leak is not None:
             exact = "A target, or a combination of them," if leak else "The label"
             what = (
@@ -57,6 +63,12 @@ class Caveats:
             found.append(
                 f"{what} by {listing(map(grouping.name, leak or terms))}, which may leak the "
                 "label. If so, name it in exclude."
+            )
+        entries = {step.feature: step.stage for step in path.steps}
+        if forced := [term for term in terms if entries[term] == "minimum"]:
+            found.append(
+                f"{listing(map(grouping.name, forced))} is selected only to reach minFeatures, and "
+                "may be noise."
             )
         if doubted := [term for term in self.doubted if term in terms]:
             found.append(
@@ -68,11 +80,17 @@ class Caveats:
 
     def to_state(self) -> dict[str, Any]:
         pairs = {"atLimit": self.from_size, "leaks": list(self.leaks.items())}
-        return {"lasting": self.lasting, **pairs, "doubted": self.doubted}
+        return {
+            "lasting": self.lasting,
+            **pairs,
+            "doubted": self.doubted,
+            "ofFeatures": self.of_features,
+        }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Caveats:
-        return cls(state["lasting"], state["atLimit"], dict(state["leaks"]), state["doubted"])
+        leaks, of_features = dict(state["leaks"]), state["ofFeatures"]
+        return cls(state["lasting"], state["atLimit"], leaks, state["doubted"], of_features)
 
 
 def _lasting(state: SearchState, settings: Settings) -> list[str]:
@@ -167,7 +185,15 @@ def omission_warnings(
     `hint` says what another reading of the label would have found.
     """
     if not state.selected and settings.maxFeatures != 0:
-        return [f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}"]
+        remedy = " If the next stage needs features, set minFeatures." * (not settings.minFeatures)
+        return [
+            f"No feature was selected: {_why_empty(state, settings, explanations)}{hint}{remedy}"
+        ]
+    if state.size < settings.minFeatures:
+        return [
+            f"Only {state.size} could be selected, where minFeatures={settings.minFeatures}: the "
+            "rest are constant, excluded or aliased, or there are too few rows for them."
+        ]
     halves_the_error = explanations.gains > state.active.scatter.rows * np.log(2)
     vetoed = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error)
     strong = vetoed[~state.are_of_selected(vetoed)].tolist()

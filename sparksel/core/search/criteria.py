@@ -42,6 +42,7 @@ class Criterion(ABC):
     ebic_weight: float
     noise: Noise | None  # given where `needs_noise`
 
+    description: ClassVar[str]  # what it asks of a feature, for reports
     label_type: ClassVar[str | None] = None  # if only one kind of label suits it
     default_alpha: ClassVar[float] = 0.0
     default_beta: ClassVar[float] = 0.0
@@ -77,6 +78,7 @@ class Criterion(ABC):
 class Trace(Criterion):
     """The trace of the between-class scatter over the within-class one."""
 
+    description = "set the classes further apart, relative to their own spread"
     label_type = "categorical"
     default_alpha, default_beta = 0.05, 0.01
     allows_relative = True
@@ -93,6 +95,8 @@ class Trace(Criterion):
 
 
 class Aic(Criterion):
+    description = "improve the fit by more than a small charge for each column"
+
     @property
     def charge(self) -> float:
         """The penalty for each parameter."""
@@ -114,6 +118,7 @@ class Aic(Criterion):
 
 
 class Bic(Aic):
+    description = "improve the fit by more than a charge that grows with the rows"
     is_consistent = True
 
     @property
@@ -124,6 +129,7 @@ class Bic(Aic):
 class Ebic(Bic):
     """The extended BIC, which also penalises each term for the number of candidates."""
 
+    description = "improve the fit by more than chance would, among so many candidates"
     is_guarded = True
 
     @property
@@ -178,6 +184,7 @@ class EvenEbic(Ebic):
 class Cp(Criterion):
     """Mallows' Cp, as R's leaps has it."""
 
+    description = "cut the squared error by over twice the noise variance"
     label_type = "continuous"
     needs_noise = True
 
@@ -197,6 +204,7 @@ class Cp(Criterion):
 class ScaledCp(Cp):
     """Cp as a share of the label's scatter, which is what the DFB paper's thresholds fit."""
 
+    description = "cut the squared error by a set share of the label's variance"
     default_alpha, default_beta = 0.01, 0.01
 
     @property
@@ -211,6 +219,7 @@ class ScaledCp(Cp):
 
 
 class Press(Criterion):
+    description = "cut the error of predicting each row from all the others"
     label_type = "continuous"
     allows_relative = True
     needs_rows = True
@@ -229,6 +238,7 @@ class Press(Criterion):
 class PValue(Criterion):
     """The partial F test. The gain is -ln p, which ranks as F does and never underflows."""
 
+    description = "pass an F test, given the other features"
     default_alpha, default_beta = 0.05, 0.10
 
     def score(self, fit: FitStats) -> Any:

@@ -35,29 +35,35 @@ class CrossValidation:
     brierScores: list[float] | None
     brierStandardErrors: list[float] | None
     frequencies: dict[str, float] | None  # by feature, the share of folds that had it at bestSize
+    inTime: bool = False  # whether the folds are spans of timeCol, each predicted from its past
 
 
 def cross_validate(
     source: GramSource, label_type: str, roles: Roles, settings: Settings, sizes: Sequence[int]
 ) -> CrossValidation:
     """Repeat the search without each fold, and measure the held-out error at each size."""
-    count = source.folds.count
+    held_out = source.folds.held_out
+    count = len(held_out)
     if any(moments.rows == 0 for moments in source.moments.folds):
         cause = "values in foldCol" if source.folds.by_column else "rows"
         raise SparkselError(
             f"One of the {count} folds is empty: there are too few {cause}. Lower numFolds."
         )
     try:
-        scatters = (Scatter(source, label_type, fold) for fold in range(count))
+        scatters = (Scatter(source, label_type, folds) for folds in held_out)
         terms, by_fold = zip(
             *(_sets_by_size(scatter, roles, settings, sizes) for scatter in scatters), strict=True
         )
     except SparkselError as error:
-        raise SparkselError(f"With one of numFolds={count} held out: {error}") from None
+        fit = "On the past of one of {} spans" if source.folds.cuts else "With one of {} held out"
+        raise SparkselError(f"{fit.format(f'numFolds={count}')}: {error}") from None
     used = np.unique(np.concatenate([columns for sets in by_fold for columns in sets]))
-    narrowed = [[np.searchsorted(used, columns) for columns in sets] for sets in by_fold]
+    narrowed = {
+        folds: [np.searchsorted(used, columns) for columns in sets]
+        for folds, sets in zip(held_out, by_fold, strict=True)
+    }
     moments = source.fold_grams(used)
-    weights = np.array([fold.weights.sum() for fold in moments.folds])
+    weights = np.array([moments.folds[folds[0]].weights.sum() for folds in held_out])
     if label_type == "continuous":
         metric, brier = (
             "mean squared error" + " over variance" * bool(moments.folds[0].targets),
@@ -90,6 +96,7 @@ def cross_validate(
         scores,
         score_errors,
         frequencies,
+        inTime=bool(source.folds.cuts),
     )
 
 

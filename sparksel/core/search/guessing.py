@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[st
 def _for_sample(settings: Settings, roles: Roles) -> Settings:
     """Settings for searching a sample: a lower bar, since it has few rows, and a cap on steps."""
     most = int(min(settings.rules.max_features, len(roles.included) + _MOST_STEPS))
-    return replace(settings, ebicWeight=settings.ebicWeight / 2, maxFeatures=most, retain=None)
+    uncut: dict[str, Any] = {"retain": None, "minFeatures": 0}
+    return replace(settings, ebicWeight=settings.ebicWeight / 2, maxFeatures=most, **uncut)
 
 
 def _used(state: SearchState) -> Ints:

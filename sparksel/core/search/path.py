@@ -67,7 +67,7 @@ class Path:
         """The sizes that the search held, from that of the included features up."""
         steps = self.route
         included = sum(step.stage == "include" for step in steps)
-        return {included, *(step.size for step in steps[included:])}
+        return {included, self.size, *(step.size for step in steps[included:])}
 
     def at_size(self, size: int) -> Path:
         """The path up to where the search last held this size, which must be one of `sizes`."""

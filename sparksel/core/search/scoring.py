@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,15 @@ class Scored:
         """For one term: the fit without it, the change that it makes, and its gain or loss."""
         at = self.position(term)
         return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
+
+
+class Replacements(NamedTuple):
+    """What leaves with a term, and what each of a pool would bring once it has left."""
+
+    loss: float
+    gains: Floats
+    lost_fit: float  # as `Scoring.fit_of` measures it
+    added_fit: Floats
 
 
 class Scoring:
@@ -112,13 +121,10 @@ class Scoring:
             guarded = np.where(doubts.vetoed, doubts.gains + below, losses)
         return Scored(comparison, losses, guarded, doubts)
 
-    def replacements(
-        self, leaver: int, pool: Ints, with_siblings: bool = False
-    ) -> tuple[float, Floats, Floats]:
+    def replacements(self, leaver: int, pool: Ints, with_siblings: bool = False) -> Replacements:
         """Score exchanging `leaver` for each term of the pool, without relative thresholds.
 
-        Returns its loss, their gains once it has left, and the share of its part in the fit that
-        each would make up. `with_siblings`, its feature's other terms leave with it.
+        `with_siblings`, its feature's other terms leave with it.
         """
         leavers = self.active.siblings(leaver) if with_siblings else [leaver]
         position = int(np.searchsorted(pool, leavers[0]))
@@ -131,8 +137,8 @@ class Scoring:
             charge = self.criterion.term_charges(np.array(leavers)).sum()
             (loss,) = self._gain(together.smaller, together.change, charge, absolute=True)
             (parts[position],) = self.fit_of(together.change)
-        shares = np.delete(parts, position) / (parts[position] or np.inf)
-        return loss, np.delete(scored.guarded, position), shares
+        gains = np.delete(scored.guarded, position)
+        return Replacements(loss, gains, parts[position], np.delete(parts, position))
 
     def are_leaky(self, terms: Ints, without: Sequence[int] = ()) -> Mask:
         """Whether each term has level means that would give the label away, if it were added."""

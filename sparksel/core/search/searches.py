@@ -29,6 +29,7 @@ class Search:
     """A search, with what the rest of the package needs to know of it."""
 
     run: Callable[[SearchState, Rules], None]
+    description: str  # for reports
     starts_full: bool = False  # so it needs all of W and more rows than columns, and only shrinks
     alternates: bool = False  # between adding and removing, so its thresholds could cycle
     drops_below_alpha: bool = False  # gamma defaults to alpha, and not to beta
@@ -82,7 +83,7 @@ def exchange(state: SearchState) -> None:
     while len(leavers := state.exchangeable()) and len(pool := state.outside()):
         offers = []
         for leaver in leavers:
-            loss, gains, _ = state.replacements(leaver, pool)
+            loss, gains, *_ = state.replacements(leaver, pool)
             gains[~_keep_the_size(state, leaver, pool)] = -np.inf
             best = state.ties.best(gains)
             is_better = np.isfinite(gains[best]) and state.ties.beats(gains[best], loss)
@@ -96,13 +97,41 @@ def exchange(state: SearchState) -> None:
             break
 
 
+def reach_minimum(state: SearchState, size: int) -> None:
+    """Add the best of the rest whatever their gain, and vetoed ones last, up to this size."""
+    while state.size < size and len(pool := state.outside()):
+        pool = pool[~state.are_of_selected(pool)]
+        scored = state.additions(pool)
+        gains = scored.guarded if (scored.guarded > -np.inf).any() else scored.values
+        if not (gains > -np.inf).any():
+            break
+        state.add(pool[state.ties.best(gains)], "minimum")
+
+
 SEARCHES = {
-    "forward": Search(forward),
-    "backward": Search(backward, starts_full=True),
-    "stepwise": Search(stepwise, alternates=True),
-    "forward_backward": Search(forward_backward),
-    "dfb": Search(dfb),
-    "pfst": Search(pfst, drops_below_alpha=True),
+    "forward": Search(forward, "adds the best feature while one helps"),
+    "backward": Search(
+        backward, "starts from all features and removes the weakest", starts_full=True
+    ),
+    "stepwise": Search(
+        stepwise,
+        "adds the best feature, and each time removes any that no longer help",
+        alternates=True,
+    ),
+    "forward_backward": Search(
+        forward_backward,
+        "adds the best feature while one helps, then removes any that no longer do",
+    ),
+    "dfb": Search(
+        dfb,
+        "adds the best feature while one helps, gives weak ones a second look, then "
+        "removes any that no longer help",
+    ),
+    "pfst": Search(
+        pfst,
+        "adds the best feature of each block in rounds, then removes any that no longer help",
+        drops_below_alpha=True,
+    ),
 }
 
 

@@ -54,6 +54,7 @@ class Settings(ParamSet):
         "the noise variance for cp and scaled_cp; estimated if unset",
     )
     maxFeatures: int | None = param(None, whole(0), "select at most this many features")
+    minFeatures: int = param(0, whole(0), "select at least this many, whatever their gain")
     numBlocks: int = param(8, whole(1), "how many blocks pfst deals the features into")
     maxReforward: int | None = param(None, whole(0), "most rounds in pfst's re-forward stage")
     tolerance: float = param(
@@ -193,6 +194,11 @@ class Settings(ParamSet):
             raise SparkselError(
                 f"criterion={self.criterion!r} does not work with curves=True. Use numFolds with "
                 "another criterion, for the held-out error."
+            )
+        if self.minFeatures > self.rules.max_features:
+            raise SparkselError(
+                f"minFeatures={self.minFeatures} is above maxFeatures={self.maxFeatures}. Lower "
+                "the one, or raise the other."
             )
         alpha, beta, _ = self.thresholds
         rules = self.rules

@@ -67,7 +67,11 @@ class InfluenceDiagnostics(InfluenceParams, Estimator["InfluenceDiagnosticsModel
 
     def _fit(self, dataset: DataFrame) -> InfluenceDiagnosticsModel:
         data = SparkDataset(dataset, self._names())
-        check_regression_label(data.label())
+        check_regression_label(
+            data.label(),
+            "Use LinearDiscriminant and its leaveOneOutError. To regress on it anyway, cast it to "
+            "a plain number.",
+        )
         _free_output(self, dataset)
         key_type = key_type_of(data.schema, data.names)
         validator = FullFit.of_model(type(self).__name__).prepare(

@@ -69,6 +69,7 @@ class DataParams(KeywordParams):
 class SelectorParams(DataParams):
     labelCols: Param[list[str]]
     foldCol: Param[str]
+    timeCol: Param[str]
     outputCol: Param[str]
     method: Param[str]
     criterion: Param[str]
@@ -80,6 +81,7 @@ class SelectorParams(DataParams):
     ebicWeight: Param[float]
     noiseVariance: Param[float]
     maxFeatures: Param[int]
+    minFeatures: Param[int]
     numBlocks: Param[int]
     maxReforward: Param[int]
     tolerance: Param[float]
@@ -103,6 +105,7 @@ class SelectorParams(DataParams):
         handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
         labelCols: Collection[str] | None = None,
         foldCol: str | None = None,
+        timeCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
         | str
@@ -118,6 +121,7 @@ class SelectorParams(DataParams):
         ebicWeight: float | None = 1.0,
         noiseVariance: float | None = None,
         maxFeatures: int | None = None,
+        minFeatures: int | None = 0,
         numBlocks: int | None = 8,
         maxReforward: int | None = None,
         tolerance: float | None = 1e-08,
@@ -150,6 +154,8 @@ class SelectorParams(DataParams):
             numeric columns to predict with one set of features, in place of labelCol
         foldCol : a column name
             rows with the same value here share a fold
+        timeCol : a column name
+            a number or date; folds are spans of it, each predicted from earlier ones
         outputCol : a column name; default 'selectedFeatures'
             the vector of selected features
         method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
@@ -172,6 +178,8 @@ class SelectorParams(DataParams):
             the noise variance for cp and scaled_cp; estimated if unset
         maxFeatures : a whole number >= 0
             select at most this many features
+        minFeatures : a whole number >= 0; default 0
+            select at least this many, whatever their gain
         numBlocks : a whole number >= 1; default 8
             how many blocks pfst deals the features into
         maxReforward : a whole number >= 0
@@ -209,6 +217,7 @@ class SelectorParams(DataParams):
         handleInvalid: Literal["error", "skip", "keep"] | str | None = ...,
         labelCols: Collection[str] | None = ...,
         foldCol: str | None = ...,
+        timeCol: str | None = ...,
         outputCol: str | None = ...,
         method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
         | str
@@ -224,6 +233,7 @@ class SelectorParams(DataParams):
         ebicWeight: float | None = ...,
         noiseVariance: float | None = ...,
         maxFeatures: int | None = ...,
+        minFeatures: int | None = ...,
         numBlocks: int | None = ...,
         maxReforward: int | None = ...,
         tolerance: float | None = ...,
@@ -249,6 +259,10 @@ class SelectorParams(DataParams):
         """Get foldCol: rows with the same value here share a fold."""
     def setFoldCol(self, value: str | None) -> Self:
         """Set foldCol: rows with the same value here share a fold."""
+    def getTimeCol(self) -> str | None:
+        """Get timeCol: a number or date; folds are spans of it, each predicted from earlier ones."""
+    def setTimeCol(self, value: str | None) -> Self:
+        """Set timeCol: a number or date; folds are spans of it, each predicted from earlier ones."""
     def getOutputCol(self) -> str:
         """Get outputCol: the vector of selected features."""
     def setOutputCol(self, value: str | None) -> Self:
@@ -305,6 +319,10 @@ class SelectorParams(DataParams):
         """Get maxFeatures: select at most this many features."""
     def setMaxFeatures(self, value: int | None) -> Self:
         """Set maxFeatures: select at most this many features."""
+    def getMinFeatures(self) -> int:
+        """Get minFeatures: select at least this many, whatever their gain."""
+    def setMinFeatures(self, value: int | None) -> Self:
+        """Set minFeatures: select at least this many, whatever their gain."""
     def getNumBlocks(self) -> int:
         """Get numBlocks: how many blocks pfst deals the features into."""
     def setNumBlocks(self, value: int | None) -> Self:

@@ -1,0 +1,168 @@
+"""Finds selected features that give the label away almost alone, or that are nearly one column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.search.state import SearchState
+
+_MOST_TRIED = 16  # a leak enters early
+_LEAST_ROWS = 20
+_NEARLY_ALL = 0.99  # of the label's variance, or of its ranks'
+# Of the errors that guessing the largest class makes. A threshold on iris leaves 6%.
+_LEFT_BY_THRESHOLD, _LEFT_BY_LEVELS = 0.03, 0.08
+_LEAST_ERRORS = 10  # of that guess, below which any feature may split the classes
+_ROWS, _LEAST_OF_A_CLASS = 2000, 50  # that are looked at
+_SAME_COLUMN = 0.999  # a correlation
+
+Warnings = Iterator[tuple[list[int], str]]  # each with the main terms that it needs to be true
+
+
+def leak_warnings(state: SearchState, rows: LocalRows | None) -> Warnings:
+    """Name each selected feature that nearly gives the label by itself."""
+    roles, scatter = state.terms.roles, state.active.scatter
+    mains = roles.main_terms_of(state.selected)[:_MOST_TRIED]
+    exact = roles.main_terms_of(state.leak or [])  # which have a warning of their own
+    if scatter.rows < _LEAST_ROWS or not mains or (state.leak == [] and len(mains) == 1):
+        return
+    in_rows = _in_rows(state, mains, rows) if rows else {}
+    for main in (main for main in mains if main not in exact and main not in roles.groups):
+        explained, how = _explained_alone(state, main), in_rows.get(main)
+        if explained >= _NEARLY_ALL:
+            what = "a combination of the targets" if scatter.targets else "the label"
+            how = f"explains {min(explained, 0.9999):.2%} of {what}"
+        if how:
+            yield (
+                [main],
+                f"{roles.name(main)!r} alone {how}, and so may be a leak. If it is known only "
+                "after the label, or is made from it, name it in exclude.",
+            )
+
+
+def _total_scatter(state: SearchState, columns: Ints) -> Floats:
+    """The scatter of some selected columns over all classes, from the factorisation."""
+    scatter, loadings = state.active.scatter, state.active.factor.loadings[:, columns]
+    between = scatter.between[:, columns] * scatter.has_classes
+    return loadings.T @ loadings + between.T @ between
+
+
+def _explained_alone(state: SearchState, main: int) -> float:
+    """The R^2 of one feature: on average over the classes, or for the targets' best combination."""
+    scatter, columns = state.active.scatter, state.terms.columns(state.active.siblings(main))
+    if main in state.terms.roles.layout.vectors:  # which is a model in itself
+        return 0.0
+    total = _total_scatter(state, columns)
+    coordinates = scatter.between[:, columns] @ whitening(total, np.diag(total) > 0)
+    if scatter.targets:
+        return float(np.linalg.svd(coordinates, compute_uv=False).max(initial=0) ** 2)
+    whole = scatter.label_rank if scatter.has_classes else scatter.label_squares
+    # As in adjusted R^2, each column explains a row's worth by chance.
+    left = (1 - (coordinates**2).sum() / whole) * (scatter.rows - 1)
+    return float(1 - left / max(scatter.rows - 1 - len(columns), 1))
+
+
+def _in_rows(state: SearchState, mains: list[int], rows: LocalRows) -> dict[int, str]:
+    """What a sample of the rows shows that the moments cannot, in words, by feature."""
+    layout, scatter = state.terms.roles.layout, state.active.scatter
+    features = [main for main in mains if main not in layout.vectors]
+    is_read = np.isin(owners := layout.column_features, features)
+    is_read &= state.terms.roles.readable(scatter.has_classes, None)
+    classes, owners = scatter.moments.classes, owners[is_read]
+    batches = rows.at(_positions(rows, state), np.flatnonzero(is_read))
+    values = np.vstack([dense(batch.unfilled) for batch in batches]).astype(np.float64).T
+    if classes is None:
+        columns = [b.labels[:, None] if b.targets is None else b.targets for b in batches]
+        labels = [_ranks(column) for column in np.vstack(columns).T[:_MOST_TRIED]]
+    else:
+        codes = np.concatenate([batch.codes(classes) for batch in batches])
+    found, small = {}, layout.small_categories
+    for feature in (feature for feature in features if feature in owners):
+        own = values[owners == feature]
+        if classes is not None:
+            found[feature] = _splits(
+                own.argmax(axis=0) if feature in small else own[0], codes, feature in small
+            )
+        elif feature not in small and any(_follows(own[0], ranks) for ranks in labels):
+            found[feature] = "puts the rows in nearly the label's own order"
+    return found
+
+
+def _positions(rows: LocalRows, state: SearchState) -> Ints:
+    """A sample's positions. A rare class gets all its rows, and a common one only some."""
+    if (classes := state.active.scatter.moments.classes) is None:
+        return rows.random_positions(_ROWS)
+    codes = np.concatenate([batch.codes(classes) for batch in rows.batches])
+    shares = max(_ROWS / len(classes), _LEAST_OF_A_CLASS) / np.bincount(codes).clip(1)
+    return np.flatnonzero(np.random.default_rng(0).random(len(codes)) < shares[codes])
+
+
+def _ranks(values: Floats) -> Floats:
+    """Ranks about zero. Equal values share the mean of theirs."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts + len(values)) / 2)[places]
+
+
+def _follows(values: Floats, ranks: Floats) -> bool:
+    """Whether the label, given by its ranks, nearly always rises with a feature, or falls."""
+    is_present = np.isfinite(values)
+    values, ranks = values[is_present], ranks[is_present]
+    if is_present.mean() < 0.5 or not (squares := len(ranks) * ranks.var()):
+        return False
+    # The ranks that a perfect predictor would give, which unlike Spearman's allows for steps.
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    in_order, starts = np.sort(ranks), np.cumsum(counts) - counts
+    errors = (
+        ((ranks - (np.add.reduceat(order, starts) / counts)[places]) ** 2).sum()
+        for order in (in_order, in_order[::-1])
+    )
+    return bool(min(errors) <= 2 * (1 - _NEARLY_ALL**0.5) * squares)
+
+
+def _splits(values: Floats, codes: Ints, are_levels: bool) -> str:
+    """Say so if a feature's levels, its gaps or its thresholds nearly separate the classes."""
+    sizes, is_gap = np.bincount(codes), np.isnan(values)
+    distinct, places = np.unique(np.where(is_gap, np.inf, values), return_inverse=True)
+    if (guessed_wrong := len(codes) - sizes.max()) < _LEAST_ERRORS:
+        return ""
+
+    def left_by(groups: Ints, are_free: bool) -> float:
+        """The share of those errors that remain if each group gets its commonest class."""
+        table = np.bincount(groups * len(sizes) + codes, minlength=(groups.max() + 1) * len(sizes))
+        best = table.reshape(-1, len(sizes)).max(axis=1)
+        extra = 0 if are_free else max(np.count_nonzero(best) - len(sizes), 0)
+        return float((len(codes) - best.sum() + extra) / guessed_wrong)
+
+    if are_levels or len(distinct) == 2:
+        is_leak = left_by(places, are_free=False) <= _LEFT_BY_LEVELS
+        return "tells the class of nearly every row" * is_leak
+    if left_by(is_gap * 1, are_free=True) <= _LEFT_BY_LEVELS:
+        return "tells the class of nearly every row, by being missing or not"
+    # Were the classes in separate ranges, those would follow the order of their mean places.
+    order = np.argsort(np.bincount(codes, places) / sizes.clip(1))
+    thresholds = np.sort(places)[np.cumsum(sizes[order])[:-1].clip(max=len(codes) - 1)]
+    groups = sum(np.searchsorted(thresholds, places, side) for side in ("left", "right"))
+    is_leak = left_by(np.where(is_gap, 2 * len(sizes), groups), True) <= _LEFT_BY_THRESHOLD
+    return "splits the classes at a threshold, with hardly an error" * is_leak
+
+
+def same_column_warnings(state: SearchState) -> Warnings:
+    """Name each pair of selected numbers or dates that are nearly the same column."""
+    roles, layout = state.terms.roles, state.terms.roles.layout
+    others = {*roles.groups, *layout.categories, *layout.vectors, *layout.extra_terms}
+    mains = np.array(sorted(set(state.selected) - others), dtype=np.intp)
+    columns = np.searchsorted(layout.column_features, mains)
+    is_working = np.isin(columns, state.active.factor.members)
+    mains, total = mains[is_working].tolist(), _total_scatter(state, columns[is_working])
+    spreads = np.sqrt(np.diag(total))
+    correlations = np.triu(total / np.outer(spreads, spreads), 1)
+    for pair in np.argwhere(np.abs(correlations) >= _SAME_COLUMN)[:_MOST_TRIED]:
+        first, second = (mains[at] for at in pair)
+        yield (
+            [first, second],
+            f"{roles.name(first)!r} and {roles.name(second)!r} are nearly the same column, so the "
+            "fit rests on their small difference. Unless that has a meaning, name one in exclude.",
+        )

@@ -1,0 +1,136 @@
+"""The tables of a selection's features: their shares, effects, shapes and substitutes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sparksel.core.results.explanations import Substitute
+from sparksel.core.results.model_fit import Contribution, Effect
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.summary import SelectionSummary
+from sparksel.report.content import Bar, Grid, cell
+
+MOST_TARGETS = 8  # whose figures are shown
+TRUE_SUBSTITUTE = 0.5  # the least share of a feature's part that it recovers
+_MOST_SUBSTITUTES = 3
+_MOST_EFFECTS = 20  # of one feature's columns
+
+
+def feature_list(outcome: Outcome) -> Grid:
+    """One line for each selected feature."""
+    title, summary = "Features, in order of entry", outcome.summary
+    if not (contributions := _contributions(summary)):
+        names = map(outcome.grouping.name, outcome.main_terms)
+        return Grid(title, ("#", "feature"), list(enumerate(names, 1)))
+    measures = _measures(summary) if any(map(_own_effect, contributions)) else []
+    rows = []
+    for number, own in enumerate(contributions, 1):
+        effect, share = _own_effect(own), None if own.share is None else Bar(own.share)
+        figures = _figures(effect, measures) if effect else [""] * len(measures)
+        rows.append([number, own.name, share, *figures])
+    note = "A share is the part of the fit that a feature adds to those above it."
+    return Grid(
+        title, ("#", "feature", "share", *measures), rows, note + _legend(summary, measures)
+    )
+
+
+def feature_details(outcome: Outcome) -> list[Grid]:
+    """What does not fit on a feature's line: its shape, its substitutes and its levels."""
+    contributions = _contributions(outcome.summary)
+    shapes = [(own.name, own.shape) for own in contributions if own.shape]
+    note = "Each effect is on the label as the feature grows, with all the other terms held still."
+    return [
+        Grid("How they act", ("feature", "effect"), shapes, note),
+        _substitutes(outcome),
+        *_levels(outcome),
+        _other_columns(outcome),
+    ]
+
+
+def explained_name(summary: SelectionSummary) -> str:
+    """The name of `ModelFit.explained`. With two classes it is the R² of their indicator."""
+    has_several = len(summary.classes or ()) > 2 or (summary.fit and summary.fit.targets)
+    return "1 - Wilks' lambda" if has_several else "R²"
+
+
+def _contributions(summary: SelectionSummary) -> list[Contribution]:
+    return summary.fit.contributions if summary.fit else []
+
+
+def _own_effect(feature: Contribution) -> Effect | None:
+    """The effect of a feature that is itself a column."""
+    return next((effect for effect in feature.effects[:1] if effect.name == feature.name), None)
+
+
+def _measures(summary: SelectionSummary) -> list[str]:
+    if summary.fit and summary.fit.targets:
+        return list(summary.fit.targets)[:MOST_TARGETS]
+    classes = summary.classes or []
+    return ["coefficient"] * (len(classes) <= 2) + ["favours"] * bool(classes)
+
+
+def _figures(effect: Effect, measures: list[str]) -> list[Any]:
+    if effect.coefficients:
+        return effect.coefficients[:MOST_TARGETS]
+    by_name = {"coefficient": effect.coefficient, "favours": cell(effect.favours)}
+    return [by_name[name] for name in measures]
+
+
+def _legend(summary: SelectionSummary, measures: list[str]) -> str:
+    if not measures or not summary.classes:
+        has_targets = measures and summary.fit and summary.fit.targets
+        return " Under each target is its coefficient." if has_targets else ""
+    odds = f"; coefficients are on the log odds of class {summary.classes[-1]!r}"
+    favours = " With the other features held still, a higher value favours the class shown"
+    return favours + odds * (len(summary.classes) == 2) + "."
+
+
+def _is_category(outcome: Outcome, term: int) -> bool:
+    return term in outcome.layout.categories and term not in outcome.grouping.groups
+
+
+def _levels(outcome: Outcome) -> list[Grid]:
+    """A table for each category, with its largest effects first."""
+    measures, grids = _measures(outcome.summary), []
+    for term, own in zip(outcome.main_terms, _contributions(outcome.summary), strict=False):
+        if _is_category(outcome, term) and own.effects:
+            effects = sorted(own.effects, key=_size, reverse=True)
+            baseline = effects[0].baseline
+            against = "its first" if baseline is None else repr(baseline)  # as in older saves
+            title = f"Levels of {own.name}, each against {against}"
+            grids.append(Grid(title, ("level", *measures), _effect_rows(effects, measures)))
+    return grids
+
+
+def _size(effect: Effect) -> float:
+    return effect.magnitude or max(map(abs, effect.coefficients or [effect.coefficient or 0.0]))
+
+
+def _effect_rows(effects: list[Effect], measures: list[str]) -> list[list[Any]]:
+    rows = [[effect.name, *_figures(effect, measures)] for effect in effects[:_MOST_EFFECTS]]
+    if (more := len(effects) - _MOST_EFFECTS) > 0:
+        rows.append([f"and {more:,} more", *[""] * len(measures)])
+    return rows
+
+
+def _other_columns(outcome: Outcome) -> Grid:
+    """The indicators of gaps, and the members of vectors and groups."""
+    measures, rows, baselines = _measures(outcome.summary), [], dict[str, None]()
+    for term, own in zip(outcome.main_terms, _contributions(outcome.summary), strict=False):
+        if not _is_category(outcome, term):
+            rows += _effect_rows(own.effects[bool(_own_effect(own)) :], measures)
+            baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
+    note = f"Levels are compared with {', '.join(baselines)}." * bool(baselines)
+    return Grid("Their further columns", ("column", *measures), rows, note)
+
+
+def _substitutes(outcome: Outcome) -> Grid:
+    def listed(found: list[Substitute]) -> str:
+        true = [other for other in found if (other.share or 0) >= TRUE_SUBSTITUTE]
+        best = sorted(true, key=lambda other: -round(other.share or 0, 9))[:_MOST_SUBSTITUTES]
+        return ", ".join(f"{other.name} ({other.share:.0%})" for other in best)
+
+    terms = outcome.main_terms if outcome.is_final else []
+    rows = [(outcome.grouping.name(t), listed(outcome.explanations.substitutes[t])) for t in terms]
+    note = "Beside a substitute is how much it recovers of what is lost when the feature leaves."
+    return Grid("What could stand in", ("feature", "substitutes"), [r for r in rows if r[1]], note)
