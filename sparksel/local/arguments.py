@@ -55,11 +55,14 @@ class Arguments:
             raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
         others = [name for name in (weight, fold, time) if name is not None]
         if not (frame := Frame.of(X)):
+            if fold is not None or time is not None:
+                raise SparkselError(
+                    "foldCol and timeCol name columns. Make X a pandas, polars or Arrow table."
+                )
             if others or inputs is not None:
                 raise SparkselError(
-                    "inputCols, weightCol, foldCol and timeCol name columns of a pandas, polars or "
-                    "Arrow table. Make X one or, for the first two, pass only the candidates as X "
-                    "and the weights as weights."
+                    "inputCols and weightCol name columns of a pandas, polars or Arrow table. Make "
+                    "X one, or pass only the candidates as X and the weights as weights."
                 )
             return cls(X, y, weights)
         warnings = [

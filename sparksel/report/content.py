@@ -58,7 +58,7 @@ def cell(value: Any) -> str:
     if isinstance(value, Significance):
         return p_value_text(value, 2)
     if isinstance(value, Given):
-        return f"{value:.8g}"
+        return f"{value:.15g}" if value.is_integer() else f"{value:.8g}"
     if isinstance(value, Share):
         return percentage(value)
     if isinstance(value, float):

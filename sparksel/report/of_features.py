@@ -95,11 +95,18 @@ def _levels(outcome: Outcome) -> list[Grid]:
     for term, own in zip(outcome.main_terms, _contributions(outcome.summary), strict=False):
         if _is_category(outcome, term) and own.effects:
             effects = sorted(own.effects, key=_size, reverse=True)
-            baseline = effects[0].baseline
-            against = "its first" if baseline is None else repr(baseline)  # as in older saves
-            title = f"Levels of {own.name}, each against {against}"
+            title = f"Levels of {own.name}, each against {_baseline(outcome, term, effects)!r}"
             grids.append(Grid(title, ("level", *measures), _effect_rows(effects, measures)))
     return grids
+
+
+def _baseline(outcome: Outcome, feature: int, effects: list[Effect]) -> str:
+    """The level that the others are compared with. Older saves show it only by its absence."""
+    if effects[0].baseline is not None:
+        return effects[0].baseline
+    layout, listed = outcome.layout, {effect.name for effect in effects}
+    levels = zip(layout.categories[feature].levels, layout.column_names(feature), strict=False)
+    return next(level for level, name in levels if name not in listed)
 
 
 def _size(effect: Effect) -> float:
@@ -130,7 +137,8 @@ def _substitutes(outcome: Outcome) -> Grid:
         best = sorted(true, key=lambda other: -round(other.share or 0, 9))[:_MOST_SUBSTITUTES]
         return ", ".join(f"{other.name} ({other.share:.0%})" for other in best)
 
-    terms = outcome.main_terms if outcome.is_final else []
+    is_known = outcome.is_final and not outcome.explanations.has_old_shares
+    terms = outcome.main_terms if is_known else []
     rows = [(outcome.grouping.name(t), listed(outcome.explanations.substitutes[t])) for t in terms]
     note = "Beside a substitute is how much it recovers of what is lost when the feature leaves."
     return Grid("What could stand in", ("feature", "substitutes"), [r for r in rows if r[1]], note)

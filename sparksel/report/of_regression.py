@@ -109,18 +109,17 @@ def _values(influential: _Rows, values: _Rows, label: str, is_full: bool) -> Gri
     most, rows = count if is_full else _FEW_VALUES, []
     for row, own in zip(influential, values, strict=False):
         features = list(own["features"].items())[:most]
-        shown = ", ".join(f"{name}={_as_given(value)}" for name, value in features)
+        shown = ", ".join(f"{name}={_as_given(value, is_full)}" for name, value in features)
         rows.append([row["row"], Given(own["label"]), own["prediction"], shown])
     note = "A row's features come in order of how far it moves their coefficients"
     note += "; --full lists all." if most < count else "."
     return Grid("Most influential rows", ("row", label, "fitted", "features"), rows, note)
 
 
-def _as_given(value: Any) -> str:
+def _as_given(value: Any, is_full: bool) -> str:
     if isinstance(value, list):
-        return (
-            f"[{','.join(map(_as_given, value[:_FEW_VALUES]))}{',…' * (len(value) > _FEW_VALUES)}]"
-        )
+        shown = [_as_given(slot, is_full) for slot in value[: None if is_full else _FEW_VALUES]]
+        return f"[{', '.join(shown)}{', …' * (len(shown) < len(value))}]"
     return "missing" if value is None else cell(Given(value) if isinstance(value, float) else value)
 
 

@@ -49,8 +49,20 @@ _REASONS = {
 
 def selection_report(outcome: Outcome) -> Content:
     summary = outcome.summary
+    is_untried = bool(
+        summary.crossValidation and summary.fit and summary.fit.crossValidated is None
+    )
     facts = [
-        *([("Fit", _fit(summary, summary.fit))] if summary.fit else []),
+        *(
+            [
+                (
+                    "Fit",
+                    _fit(summary, summary.fit) + "; the folds did not reach this size" * is_untried,
+                )
+            ]
+            if summary.fit
+            else []
+        ),
         ("Label", _label(summary)),
         ("Rows", rows_used(summary.rows, summary.skippedRows)),
         ("Search", f"{summary.method} {SEARCHES[summary.method].description}"),
@@ -79,7 +91,9 @@ def why(outcome: Outcome, reference: str | int) -> str:
         f"{outcome.grouping.name(selected)!r} ({found.share:.0%})"
         for selected, substitutes in outcome.explanations.substitutes.items()
         for found in substitutes
-        if found.feature == term and (found.share or 0) >= TRUE_SUBSTITUTE
+        if found.feature == term
+        and (found.share or 0) >= TRUE_SUBSTITUTE
+        and not outcome.explanations.has_old_shares
     ]
     return text + f". It could stand in for {', '.join(could_replace)}" * bool(could_replace) + "."
 
@@ -117,7 +131,7 @@ def _fit_to_classes(summary: SelectionSummary, fit: ModelFit, held_out: str) -> 
     if has_rare and fit.balancedAccuracy is not None:
         in_sample.append(f"balanced accuracy {percentage(fit.balancedAccuracy)}")
     elif has_rare or fit.accuracy is None:
-        in_sample.append(f"{explained_name(summary)} {fit.explained:.3f}")
+        in_sample.append(f"{explained_name(summary)}{' is' * (classes > 2)} {fit.explained:.3f}")
     if fit.accuracy is not None:
         in_sample.append(f"accuracy {percentage(fit.accuracy)}")
     is_partial = (fit.accuracyRows or summary.rows) < summary.rows

@@ -79,9 +79,10 @@ def _to_format_5(document: dict[str, Any]) -> None:
 
 
 def _to_format_6(document: dict[str, Any]) -> None:
-    """Format 5 had no folds in time, no warnings tied to features, and no AUC."""
+    """Format 5 had no folds in time, warnings tied to features or AUC, and other shares."""
     if "verdicts" in document["state"]:
         document["state"]["caveats"]["ofFeatures"] = []
+        document["state"]["verdicts"]["has_old_shares"] = True
         summary = document["state"]["summary"]
         if summary["crossValidation"]:
             summary["crossValidation"]["inTime"] = False

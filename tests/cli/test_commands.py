@@ -109,7 +109,8 @@ def test_flags_reach_the_search_and_the_model_serves_python(command, spark, tabl
         exclude=[2],
         swap=True,
     )
-    assert printed.partition("Features,")[2] == f"{wanted}\n".partition("Features,")[2]
+    of_file = re.compile(r"Data: .*\n|Read as .*\n\n")
+    assert of_file.sub("", printed) == f"{wanted}\n"
     assert re.search(r"\d +added as a seed +pair ", printed)
     result = GreedySelectorModel.load(str(tmp_path / "model")).transform(
         spark.createDataFrame(table)
@@ -172,7 +173,9 @@ def test_diagnose_lists_the_most_influential_rows(command, table, data, tmp_path
     )
     assert rows.cooksDistance.tolist() == pytest.approx(distances[worst])
     assert "data:image/png" in (tmp_path / "report.html").read_text()
-    assert re.search(r"town=Köln .*Most influential rows", command(*arguments), re.DOTALL)
+    assert re.search(
+        r"Most influential rows.*Coefficients.*town=Köln ", command(*arguments), re.DOTALL
+    )
 
 
 def test_the_example_job_files_run_in_turn(on_spark, table, tmp_path):

@@ -132,7 +132,7 @@ def test_job_files_as_people_save_them(local, table, tmp_path, job, encoding, me
         assert local.json(*arguments)["numCandidates"] == 4
 
 
-def test_the_report_opens_with_the_fit_and_explains_on_request(command, table, tmp_path):
+def test_the_report_opens_with_the_features_and_explains_on_request(command, table, tmp_path):
     table = table.assign(twin=table.a + table.index % 3 / 50, id=table.index, high=table.label > 0)
     table.drop(columns="label").to_csv(data := tmp_path / "data.csv", index=False)
     arguments = "select", data, "--label", "high", "--include", "a", "--explain", "twin,id,high"
@@ -141,8 +141,15 @@ def test_the_report_opens_with_the_fit_and_explains_on_request(command, table, t
     # scikit-learn divides the scatter by n and not n - 2, which here moves one row.
     peer = LinearDiscriminantAnalysis().fit(X, table.high).score(X, table.high)
     assert accuracy == pytest.approx(peer, abs=1.01 / 90)
-    order = ["Data:", "'high', read as 2 classes", "90 used", f"accuracy {accuracy:.1%} in-sample"]
-    order += ["Features, in order", "twin (", "Steps", "optimistic", "twin: left out"]
+    order = ["Features, in order", "Data:", f"accuracy {accuracy:.1%} in-sample"]
+    order += [
+        "'high', read as 2 classes",
+        "90 used",
+        "twin (",
+        "Steps",
+        "optimistic",
+        "twin: left out",
+    ]
     order += ["It could stand in for 'a'", "id: left out before", "high: it holds the label"]
     places = [" ".join(printed.split()).index(text) for text in order]
     assert (

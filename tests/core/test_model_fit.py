@@ -32,7 +32,8 @@ def test_regression_against_statsmodels(method):
     assert slopes == pytest.approx(refit(ranked).params[ranked].tolist())
     other, rest = found.substitutes(ranked[0])[0], refit(ranked[1:]).rsquared
     made_up = refit([*ranked[1:], other.name]).rsquared - rest
-    assert other.share == pytest.approx(made_up / (r2[-1] - rest))
+    made_up -= refit([*ranked, other.name]).rsquared - r2[-1]
+    assert other.share == pytest.approx(max(made_up, 0) / (r2[-1] - rest))
     smaller = found.atSize(2)
     assert smaller.summary.fit.explained == pytest.approx(
         refit(smaller.selectedFeatureNames).rsquared

@@ -129,7 +129,7 @@ def test_features_that_predict_only_together_get_a_warning(classes):
     forward, backward = (select(X, y, method=method) for method in ("dfb", "backward"))
     assert (forward.selectedFeatures, backward.selectedFeatures) == ([0], [0, 1, 2])
     assert f"ebic {backward.summary.score:.6g} against" in forward.summary.warnings[0]
-    assert backward.summary.warnings == []
+    assert ["nearly the same" in text for text in backward.summary.warnings] == [True]
     for cut in ({"maxFeatures": 1}, {"beta": 1}):
         assert select(X, y, **cut).summary.warnings == []
 
@@ -147,7 +147,9 @@ def test_numbers_that_one_word_turned_into_text_get_a_warning():
     result = select(pd.DataFrame({"size": sizes}), sizes[::-1])
     assert "stored as text in the label, 'size'" in " ".join(result.summary.warnings)
     codes = pd.DataFrame({"zip": [size.zfill(2) for size in sizes]})
-    assert select(codes, np.arange(300) % 30 + np.sin(np.arange(300))).summary.warnings == []
+    assert (
+        select(codes, np.arange(300) % 30 + 3 * np.sin(np.arange(300) ** 2)).summary.warnings == []
+    )
 
 
 def test_an_empty_selection_speaks_in_the_criterions_own_terms():

@@ -109,13 +109,14 @@ def test_a_row_without_a_time_is_refused_or_skipped():
         ({"timeCol": "when", "foldCol": "x0", "numFolds": 2}, "Set only one"),
         ({"timeCol": "flag", "numFolds": 2}, "has 2 distinct times, and numFolds=2 needs 3"),
         ({"timeCol": "town", "numFolds": 2}, "holds text such as 'Ulm'"),
+        ({"timeCol": "late", "numFolds": 3, "labelType": "categorical"}, "first span is longer"),
         ({"minFeatures": 3, "maxFeatures": 2}, "minFeatures=3 is above maxFeatures=2"),
     ],
 )
 def test_refusals(params, message):
     table, y = timed(0)
     with pytest.raises(SparkselError, match=message):
-        select(table.assign(flag=table.x0 > 0, town="Ulm"), y, **params)
+        select(table.assign(flag=table.x0 > 0, town="Ulm", late=y), y > 0, **params)
 
 
 def spans_of(times, pieces=1):
@@ -157,9 +158,12 @@ def test_the_best_of_the_rest_make_up_the_minimum(params):
             )
         )
     assert result.rankedFeatures == held and len(plain.rankedFeatures) < 8
-    assert "only to reach minFeatures" in result.summary.warnings[0]
+    assert "minFeatures added" in result.summary.warnings[0]
     assert "to reach minFeatures" in result.explain(held[-1])
-    assert result.atSize(8).rankedFeatures == held and result.plot().axes
+    assert [result.atSize(k).rankedFeatures for k in (7, 8)] == [held[:7], held]
+    assert result.plot().axes and ("did not reach" in " ".join(str(result).split())) == (
+        "numFolds" in params
+    )
 
 
 def test_a_minimum_that_is_met_or_out_of_reach():

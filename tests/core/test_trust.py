@@ -43,6 +43,7 @@ LEAKS = {
         np.where(flipped(y > 0, 30), "a", np.where(y < -1, "b", "c")),
         y > 0,
     ),
+    "many levels": lambda y: ((np.arange(len(y)) % 60 * 2 + flipped(y > 0)).astype(str), y > 0),
     "being missing": lambda y: (np.where(flipped(y > 0, 30), np.nan, np.cos(99 * y)), y > 0),
     "one target": lambda y: (y.round(2), np.column_stack([np.cos(99 * y), y])),
 }
@@ -143,3 +144,24 @@ def test_a_substitute_recovers_only_what_the_feature_takes_with_it(rng, as_class
         still_lost = fit("x0", other.name) - fit(other.name)
         assert other.share == pytest.approx(max(1 - still_lost / (fit("x0") - fit()), 0), abs=1e-9)
     assert f"x0       like ({max(other.share for other in found):.0%})" in str(result).splitlines()
+
+
+def test_rows_that_agree_by_chance_are_no_copies(rng):
+    age, store = rng.integers(18, 80, 5000), rng.integers(300, size=5000)
+    stores = noise(rng, 300, 3).iloc[store].assign(store=store.astype(str))
+    y = rng.normal(size=5000) < stores.x0.to_numpy()
+    tables = [
+        (age[:, None], rng.random(5000) < age / 99),
+        (age[:, None], age > 65),
+        (stores, y),
+        (stores[["store"]], y),
+    ]
+    assert not [text for table in tables for text in warned(select(*table), "copies")]
+
+
+def test_a_leak_within_a_group_is_named_and_forced_features_are_not(rng):
+    X = noise(rng)
+    grouped = select(X, X.x0 + rng.normal(size=ROWS) / 99, groups={"pair": ["x0", "x1"]})
+    assert warned(grouped, "'x0' alone explains")
+    (exact,) = warned(select(X, 2 * X.x0, minFeatures=3), "leak")
+    assert "exactly by 'x0', which" in exact

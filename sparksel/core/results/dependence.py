@@ -19,7 +19,7 @@ _ROWS, _LEAST_ROWS = 4096, 50  # that are looked at
 _FIRST_COLUMNS = 16  # in which rows are compared at first
 _COMPARED_VALUES, _LEAST_COMPARED = 2**23, 500  # and then in all, and in at least so many rows
 _MANY_COPIES, _LEAST_COPIED = 0.2, 10  # a share of all the rows, and a number of distinct ones
-_CONTINUOUS = 25  # distinct values
+_CONTINUOUS, _WHOLE_COLUMNS = 25, 3  # distinct values; and such columns, if none has fractions
 _TELLS_APART = 0.9  # of the distinct rows
 
 _MOST_COLUMNS, _MOST_DATES, _MOST_RESPONSES = 256, 3, 4
@@ -37,13 +37,16 @@ def dependence_warnings(state: SearchState, rows: LocalRows | None) -> list[str]
 
 def _copies(state: SearchState, rows: LocalRows) -> Iterator[str]:
     """Warn if many rows are the same, and their features too fine for that to be chance."""
-    columns, total = state.terms.columns(state.terms.candidates), state.active.scatter.rows
+    roles, total = state.terms.roles, state.active.scatter.rows
+    columns = state.terms.columns(state.terms.candidates)
+    if not len(columns := columns[~roles.is_level_mean[columns]]):
+        return
     spaced = columns[np.linspace(0, len(columns) - 1, _FIRST_COLUMNS).astype(np.intp)]
-    some = np.union1d(spaced, state.terms.columns(state.selected)[: _FIRST_COLUMNS // 2])
+    selected = state.terms.columns(state.selected)
+    some = np.union1d(spaced, selected[~roles.is_level_mean[selected]][: _FIRST_COLUMNS // 2])
     if not _count_copies(batches := rows.at(rows.random_positions(_ROWS), some), total):
         return
-    in_order = np.sort(np.vstack([dense(batch.values) for batch in batches]), axis=0)
-    if (in_order[1:] != in_order[:-1]).sum(axis=0).max() < _CONTINUOUS:
+    if not _are_continuous(np.vstack([dense(batch.unfilled) for batch in batches])):
         return
     # Only now is it worth comparing whole rows, and more of them.
     positions = rows.random_positions(max(_COMPARED_VALUES // len(columns), _LEAST_COMPARED))
@@ -56,21 +59,31 @@ def _copies(state: SearchState, rows: LocalRows) -> Iterator[str]:
         )
 
 
+def _are_continuous(values: Floats) -> bool:
+    """Whether some column has many values with fractions, or several have many whole ones."""
+    in_order = np.sort(values.astype(np.float64), axis=0)
+    has_many = (in_order[1:] > in_order[:-1]).sum(axis=0) >= _CONTINUOUS
+    has_fractions = (in_order > np.floor(in_order)).any(axis=0)
+    return bool((has_many & has_fractions).any() or has_many.sum() >= _WHOLE_COLUMNS)
+
+
 def _count_copies(sample: Sequence[Batch], total: int) -> int:
     """How many of a sample's rows repeat others; or zero, if few of the `total` do or by chance."""
 
-    def hashes(counted: Mask | None = None) -> Ints:
-        return np.concatenate([batch.with_hashes(counted).hashes for batch in sample])
+    def counted(batches: Sequence[Batch], columns: Mask | None = None) -> Ints:
+        hashes = np.concatenate([batch.with_hashes(columns).hashes for batch in batches])
+        return np.unique(hashes, return_counts=True)[1]
 
-    counts = np.unique(hashes(), return_counts=True)[1]
+    counts = counted(sample)
     seen, copies = int(counts.sum()), int((counts - 1).sum())
     # A pair in a sample stands for many of which only one row was drawn.
     share = (copies + np.count_nonzero(counts == 2) * (total / seen - 1)) / seen
     if share < _MANY_COPIES or np.count_nonzero(counts > 1) < _LEAST_COPIED:
         return 0
-    # Rows that agree by chance would agree far more often in half of the columns.
+    # Rows that agree by chance would agree far more often in half of the columns, with no label.
+    bare = [Batch(batch.values, np.zeros(len(batch))) for batch in sample]
     halves = (np.arange(sample[0].values.shape[1]) % 2 == half for half in (0, 1))
-    return copies * any(len(np.unique(hashes(h))) >= _TELLS_APART * len(counts) for h in halves)
+    return copies * any(len(counted(bare, h)) >= _TELLS_APART * len(counts) for h in halves)
 
 
 def _runs(state: SearchState, rows: LocalRows) -> Iterator[str]:
@@ -97,7 +110,7 @@ def _runs(state: SearchState, rows: LocalRows) -> Iterator[str]:
             )
             return
     batches = rows.at(_stretches(rows.num_rows), selected)
-    correlation = _serial(state, batches, np.arange(sum(map(len, batches))))
+    correlation = _serial(state, batches, _without_repeats(batches))
     if correlation and not _is_sorted_by_label(state, batches):
         yield (
             f"The residuals follow each other along the table (correlation {correlation:.2f}), "
@@ -112,6 +125,12 @@ def _stretches(rows: int) -> Ints:
         return np.arange(rows)
     starts = np.linspace(0, rows - _STRETCH, _ROWS // _STRETCH).astype(np.intp)
     return (starts[:, None] + np.arange(_STRETCH)).ravel()
+
+
+def _without_repeats(batches: Sequence[Batch]) -> Ints:
+    """The rows that differ from the one before. Spark's folds put identical ones side by side."""
+    hashes = np.concatenate([batch.with_hashes().hashes for batch in batches])
+    return np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
 
 
 def _serial(state: SearchState, batches: Sequence[Batch], order: Ints) -> float:

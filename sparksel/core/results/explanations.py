@@ -52,6 +52,7 @@ class Explanations:
     partners: Ints  # a row for each aliased term: the selected terms that make it up, then -1
     substitutes: Mapping[int, list[Substitute]]  # by the main term of each selected feature
     inflation: Floats  # of each vetoed term, in order
+    has_old_shares: bool = False  # which also count what a substitute would add anyway
 
     @classmethod
     def of(cls, state: SearchState, alpha: float) -> Explanations:

@@ -17,6 +17,7 @@ _NEARLY_ALL = 0.99  # of the label's variance, or of its ranks'
 _LEFT_BY_THRESHOLD, _LEFT_BY_LEVELS = 0.03, 0.08
 _LEAST_ERRORS = 10  # of that guess, below which any feature may split the classes
 _ROWS, _LEAST_OF_A_CLASS = 2000, 50  # that are looked at
+_TELLS = "tells the class of nearly every row"
 _SAME_COLUMN = 0.999  # a correlation
 
 Warnings = Iterator[tuple[list[int], str]]  # each with the main terms that it needs to be true
@@ -25,21 +26,28 @@ Warnings = Iterator[tuple[list[int], str]]  # each with the main terms that it n
 def leak_warnings(state: SearchState, rows: LocalRows | None) -> Warnings:
     """Name each selected feature that nearly gives the label by itself."""
     roles, scatter = state.terms.roles, state.active.scatter
-    mains = roles.main_terms_of(state.selected)[:_MOST_TRIED]
-    exact = roles.main_terms_of(state.leak or [])  # which have a warning of their own
-    if scatter.rows < _LEAST_ROWS or not mains or (state.leak == [] and len(mains) == 1):
+    forced = state.path.forced
+    chosen = [term for term in state.selected if term not in forced]
+    exact = roles.features_of(state.leak or [])  # which have a warning of their own
+    # A vector is a model in itself.
+    features = [at for at in roles.features_of(chosen) if at not in {*exact, *roles.layout.vectors}]
+    is_all_told = state.leak == [] and len(features) == 1
+    if scatter.rows < _LEAST_ROWS or not features or is_all_told:
         return
-    in_rows = _in_rows(state, mains, rows) if rows else {}
-    for main in (main for main in mains if main not in exact and main not in roles.groups):
-        explained, how = _explained_alone(state, main), in_rows.get(main)
+    in_rows = _in_rows(state, features[:_MOST_TRIED], rows) if rows else {}
+    selected = state.terms.columns(state.selected)
+    owners = roles.layout.column_features[selected]
+    for feature in features[:_MOST_TRIED]:
+        explained, how = _explained_alone(state, selected[owners == feature]), in_rows.get(feature)
         if explained >= _NEARLY_ALL:
             what = "a combination of the targets" if scatter.targets else "the label"
             how = f"explains {min(explained, 0.9999):.2%} of {what}"
         if how:
+            name = roles.layout.name(feature)
             yield (
-                [main],
-                f"{roles.name(main)!r} alone {how}, and so may be a leak. If it is known only "
-                "after the label, or is made from it, name it in exclude.",
+                [int(roles.feature_terms[feature])],
+                f"{name!r} alone {how}, and so may be a leak. If it is known only after the label, "
+                "or is made from it, name it in exclude.",
             )
 
 
@@ -50,12 +58,9 @@ def _total_scatter(state: SearchState, columns: Ints) -> Floats:
     return loadings.T @ loadings + between.T @ between
 
 
-def _explained_alone(state: SearchState, main: int) -> float:
+def _explained_alone(state: SearchState, columns: Ints) -> float:
     """The R^2 of one feature: on average over the classes, or for the targets' best combination."""
-    scatter, columns = state.active.scatter, state.terms.columns(state.active.siblings(main))
-    if main in state.terms.roles.layout.vectors:  # which is a model in itself
-        return 0.0
-    total = _total_scatter(state, columns)
+    scatter, total = state.active.scatter, _total_scatter(state, columns)
     coordinates = scatter.between[:, columns] @ whitening(total, np.diag(total) > 0)
     if scatter.targets:
         return float(np.linalg.svd(coordinates, compute_uv=False).max(initial=0) ** 2)
@@ -65,10 +70,9 @@ def _explained_alone(state: SearchState, main: int) -> float:
     return float(1 - left / max(scatter.rows - 1 - len(columns), 1))
 
 
-def _in_rows(state: SearchState, mains: list[int], rows: LocalRows) -> dict[int, str]:
+def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[int, str]:
     """What a sample of the rows shows that the moments cannot, in words, by feature."""
     layout, scatter = state.terms.roles.layout, state.active.scatter
-    features = [main for main in mains if main not in layout.vectors]
     is_read = np.isin(owners := layout.column_features, features)
     is_read &= state.terms.roles.readable(scatter.has_classes, None)
     classes, owners = scatter.moments.classes, owners[is_read]
@@ -83,9 +87,9 @@ def _in_rows(state: SearchState, mains: list[int], rows: LocalRows) -> dict[int,
     for feature in (feature for feature in features if feature in owners):
         own = values[owners == feature]
         if classes is not None:
-            found[feature] = _splits(
-                own.argmax(axis=0) if feature in small else own[0], codes, feature in small
-            )
+            places = own.argmax(axis=0) if feature in small else own[0]
+            how = _splits(places, codes, are_levels=feature in small)
+            found[feature] = _TELLS if how and feature in layout.categories else how
         elif feature not in small and any(_follows(own[0], ranks) for ranks in labels):
             found[feature] = "puts the rows in nearly the label's own order"
     return found
@@ -129,23 +133,24 @@ def _splits(values: Floats, codes: Ints, are_levels: bool) -> str:
     if (guessed_wrong := len(codes) - sizes.max()) < _LEAST_ERRORS:
         return ""
 
-    def left_by(groups: Ints, are_free: bool) -> float:
-        """The share of those errors that remain if each group gets its commonest class."""
+    def left_by(groups: Ints, by_others: bool = True) -> float:
+        """The share of those errors that remain if a row gets the class of most in its group."""
         table = np.bincount(groups * len(sizes) + codes, minlength=(groups.max() + 1) * len(sizes))
-        best = table.reshape(-1, len(sizes)).max(axis=1)
-        extra = 0 if are_free else max(np.count_nonzero(best) - len(sizes), 0)
-        return float((len(codes) - best.sum() + extra) / guessed_wrong)
+        second, best = np.sort(table.reshape(-1, len(sizes)), axis=1)[:, -2:].T
+        right = best[best - 1 > second] if by_others else best  # one row alone proves nothing
+        return float((len(codes) - right.sum()) / guessed_wrong)
 
     if are_levels or len(distinct) == 2:
-        is_leak = left_by(places, are_free=False) <= _LEFT_BY_LEVELS
-        return "tells the class of nearly every row" * is_leak
-    if left_by(is_gap * 1, are_free=True) <= _LEFT_BY_LEVELS:
-        return "tells the class of nearly every row, by being missing or not"
+        return _TELLS * (left_by(places) <= _LEFT_BY_LEVELS)
+    if left_by(is_gap * 1) <= _LEFT_BY_LEVELS:
+        return f"{_TELLS}, by being missing or not"
     # Were the classes in separate ranges, those would follow the order of their mean places.
     order = np.argsort(np.bincount(codes, places) / sizes.clip(1))
     thresholds = np.sort(places)[np.cumsum(sizes[order])[:-1].clip(max=len(codes) - 1)]
     groups = sum(np.searchsorted(thresholds, places, side) for side in ("left", "right"))
-    is_leak = left_by(np.where(is_gap, 2 * len(sizes), groups), True) <= _LEFT_BY_THRESHOLD
+    is_leak = (
+        left_by(np.where(is_gap, 2 * len(sizes), groups), by_others=False) <= _LEFT_BY_THRESHOLD
+    )
     return "splits the classes at a threshold, with hardly an error" * is_leak
 
 

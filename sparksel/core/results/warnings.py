@@ -53,22 +53,22 @@ class Caveats:
     ) -> list[str]:
         """The warnings that are true of the selection at the end of `path`."""
         terms, found = path.terms, [text for size, text in self.from_size if path.size >= size]
-        mains = set(grouping.main_terms_of(terms))
+        mains, forced = set(grouping.main_terms_of(terms)), path.forced
         found += [text for needed, text in self.of_features if mains.issuperset(needed)]
         if leak is not None:
             exact = "A target, or a combination of them," if leak else "The label"
             what = (
                 "Classes are separated perfectly" if has_classes else f"{exact} is fitted exactly"
             )
+            culprits = leak or [term for term in terms if term not in forced] or terms
             found.append(
-                f"{what} by {listing(map(grouping.name, leak or terms))}, which may leak the "
+                f"{what} by {listing(map(grouping.name, culprits))}, which may leak the "
                 "label. If so, name it in exclude."
             )
-        entries = {step.feature: step.stage for step in path.steps}
-        if forced := [term for term in terms if entries[term] == "minimum"]:
+        if forced:
             found.append(
-                f"{listing(map(grouping.name, forced))} is selected only to reach minFeatures, and "
-                "may be noise."
+                f"minFeatures added {listing(map(grouping.name, forced))} whatever the gain, so "
+                "the selection may hold noise."
             )
         if doubted := [term for term in self.doubted if term in terms]:
             found.append(

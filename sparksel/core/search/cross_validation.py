@@ -55,8 +55,13 @@ def cross_validate(
             *(_sets_by_size(scatter, roles, settings, sizes) for scatter in scatters), strict=True
         )
     except SparkselError as error:
-        fit = "On the past of one of {} spans" if source.folds.cuts else "With one of {} held out"
-        raise SparkselError(f"{fit.format(f'numFolds={count}')}: {error}") from None
+        if source.folds.cuts:
+            cause = str(error).split(". ")[0]
+            raise SparkselError(
+                f"The earliest rows by timeCol cannot be fitted alone. {cause}. Lower numFolds, so "
+                "that the first span is longer."
+            ) from None
+        raise SparkselError(f"With one of numFolds={count} held out: {error}") from None
     used = np.unique(np.concatenate([columns for sets in by_fold for columns in sets]))
     narrowed = {
         folds: [np.searchsorted(used, columns) for columns in sets]

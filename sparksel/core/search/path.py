@@ -53,6 +53,12 @@ class Path:
         return list(held.values())
 
     @property
+    def forced(self) -> list[int]:
+        """The selected terms that entered only to reach minFeatures."""
+        stages = {step.feature: step.stage for step in self.steps}
+        return [term for term in self.terms if stages[term] == "minimum"]
+
+    @property
     def size(self) -> int:
         """How many features and groups are selected."""
         return self.steps[-1].size if self.steps else 0
@@ -67,12 +73,15 @@ class Path:
         """The sizes that the search held, from that of the included features up."""
         steps = self.route
         included = sum(step.stage == "include" for step in steps)
-        return {included, self.size, *(step.size for step in steps[included:])}
+        forced = [step for step in self.steps if step.stage == "minimum"]
+        return {included, *(step.size for step in [*steps[included:], *forced])}
 
     def at_size(self, size: int) -> Path:
         """The path up to where the search last held this size, which must be one of `sizes`."""
         if size == self.size:
             return self
         steps = self.route
+        if size > max((step.size for step in steps), default=0):  # as only minFeatures reaches
+            steps = list(self.steps)
         taken = max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)
         return Path(self.empty_score, steps[:taken], steps[taken:])

@@ -258,7 +258,7 @@ class SearchState(Scoring):
     def _record(self, steps: Sequence[Step]) -> None:
         """Record one move. Its steps all get its last size, so `atSize` never stops halfway."""
         size = steps[-1].size
-        if self._fork is None:
+        if self._fork is None or size not in self.explained:
             self.explained[size] = -float(np.expm1(-self.active.span.stats.information))
             self.leaks.pop(size, None)
             if (leak := self.leak) is not None:
