@@ -13,6 +13,7 @@ from benchmarks.arrays import arrays, targets
 from benchmarks.command import command
 from benchmarks.contenders import fit, floor, reading, univariate
 from benchmarks.curves import curves, curves_growth
+from benchmarks.exhaustive import exhaustive
 from benchmarks.guesses import blocks, guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
 from benchmarks.mixed import mixed
@@ -241,6 +242,7 @@ SECTIONS = {
         curves_growth,
         arrays,
         targets,
+        exhaustive,
         mixed,
         command,
     )

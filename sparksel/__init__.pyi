@@ -40,7 +40,9 @@ def select(
     weightCol: Hashable = None,
     foldCol: Hashable = None,
     timeCol: Hashable = None,
-    method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+    method: Literal[
+        "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
+    ]
     | str
     | None = "dfb",
     criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
@@ -89,7 +91,7 @@ def select(
         a table's column; rows with the same value there share a fold
     timeCol : a column name
         a table's numbers or dates; folds are spans of it, each predicted from earlier ones
-    method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
+    method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
         the search
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
         what the search improves

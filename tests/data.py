@@ -14,7 +14,9 @@ from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.regression import fit_regression
+from sparksel.core.search.searches import SEARCHES
 
+GREEDY = [name for name, search in SEARCHES.items() if not search.is_exhaustive]
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared (public data) is absent")

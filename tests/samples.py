@@ -80,6 +80,10 @@ def curved_model(spark):
     )
 
 
+def best_sets(spark):
+    return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
+
+
 def load_all(folder):
     return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
 
@@ -127,6 +131,7 @@ if __name__ == "__main__":
     arrays = sparksel.GreedySelector(inputCols=["pair"]).fit(with_array(sample_rows(session)))
     arrays.save(str(folder / "arrays"))
     curved_model(session).save(str(folder / "curves"))
+    best_sets(session).save(str(folder / "exhaustive"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
         stray.unlink()
     for part in list(folder.rglob("part-*")):

@@ -22,6 +22,9 @@ MAX_LARGE_LEVELS = 100_000
 MAX_LEVEL_TEXT = 2**24  # characters in all the levels of a large category
 MAX_LEVEL_SUMS = 2**23  # its levels x columns, with those for the folds
 MAX_CURVE_FEATURES = 4096
+MAX_EXHAUSTIVE_TERMS = 64  # a set is the bits of one integer
+MAX_EXHAUSTIVE_COLUMNS = 1024
+MAX_EXHAUSTIVE_WORK = 4 * 10**9  # values read and written by branch and bound
 MAX_DEALT_VALUES = 4096  # of foldCol; more are placed by a hash
 MAX_NULL_VECTOR_SIZE = 8192  # under handleInvalid='keep'
 QUIETLY_SKIPPED_SHARE = 0.05

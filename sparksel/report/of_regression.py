@@ -7,13 +7,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from sparksel.core.gram.scatter import EXACT_FIT
 from sparksel.core.models.highlights import LISTED_MEASURES
-from sparksel.core.models.regression import RegressionSummary, regression_warnings
+from sparksel.core.models.regression import (
+    CategoryInflation,
+    RegressionSummary,
+    regression_warnings,
+)
 from sparksel.report.content import Content, Given, Grid, Significance, cell, counted, rows_used
 
 _Rows = Sequence[Mapping[str, Any]]
 _FEW_COEFFICIENTS, _FEW_VALUES, _FEW_ROWS = 12, 3, 5
+_FAR_APART = 1.5  # the ratio of two standard errors, either way round
 _HEADINGS = {
     "cooksDistance": "Cook's D",
     "studentizedResidual": "studentized",
@@ -49,18 +56,6 @@ def regression_report(
         low, high = map(cell, test.confidenceInterval)
         interval = f"(95% interval {low} to {high}), p {cell(Significance(test.pValue))}"
         facts.append(("Pearson", f"correlation {cell(test.correlation)} {interval}"))
-    columns = (
-        summary.names,
-        summary.coefficients,
-        summary.standardErrors,
-        summary.tValues,
-        map(Significance, summary.pValues),
-        *zip(*summary.confidenceIntervals(), strict=True),
-        summary.varianceInflationFactors,
-    )
-    header: Sequence[str] = ("term", "coefficient", "std. error", "t", "p", "2.5%", "97.5%", "VIF")
-    note = "If a search chose these features on the same rows, the p-values are optimistic."
-    note += " They also take the groups' variances as known." * bool(summary.numGroups)
     parameters = summary.rows - summary.degreesOfFreedom
     leverage = f" leverage {cell(2 * parameters / summary.rows)} (2p/n)," * (not summary.numGroups)
     cut_offs = (
@@ -68,20 +63,13 @@ def regression_report(
         f"worry,{leverage} and a studentized residual of ±2."
     )
     alone = alone if is_full else alone[:_FEW_ROWS]
-    coefficients = list(zip(*columns, strict=True))
-    if not is_full and len(coefficients) > _FEW_COEFFICIENTS:
-        note = f"These are the {_FEW_COEFFICIENTS} of largest |t|; --full lists all. {note}"
-        strengths = np.nan_to_num(np.abs(summary.tValues), nan=-1)
-        strongest = np.sort(np.argsort(-strengths, kind="stable")[:_FEW_COEFFICIENTS])
-        # The intervals go too, or long names would split the table in two.
-        header, *coefficients = (
-            (*row[:5], row[-1]) for row in [header, *(coefficients[at] for at in strongest)]
-        )
     more = f" These are the first of {summary.rowsWithLeverageOne:,}." * (
         len(alone) < summary.rowsWithLeverageOne
     )
     grids = [
-        Grid("Coefficients", header, coefficients, note),
+        _coefficients(summary, is_full),
+        _robust_errors(summary, is_full),
+        _categories(summary),
         _random_effects(summary),
         _listed(
             "Rows with leverage 1",
@@ -100,6 +88,80 @@ def regression_report(
             _values(influential, values, label, is_full),
             _listed("How much they matter", influential, cut_offs),
         ],
+    )
+
+
+def _coefficients(summary: RegressionSummary, is_full: bool) -> Grid:
+    # A level's own factor is large whenever the baseline is rare, so its category's is shown.
+    levels = {level for own in _of_several_levels(summary) for level in own.levels}
+    factors = zip(summary.names, summary.varianceInflationFactors, strict=True)
+    low, high = zip(*summary.confidenceIntervals(), strict=True)
+    columns: dict[str, Sequence[Any]] = {
+        "term": summary.names,
+        "coefficient": summary.coefficients,
+        "std. error": summary.standardErrors,
+        "t": summary.tValues,
+        "df": summary.coefficientDegreesOfFreedom,
+        "p": list(map(Significance, summary.pValues)),
+        "2.5%": low,
+        "97.5%": high,
+        "VIF": [None if name in levels else factor for name, factor in factors],
+    }
+    note = "If a search chose these features on the same rows, the p-values are optimistic."
+    if np.nanmin(summary.coefficientDegreesOfFreedom) < summary.degreesOfFreedom - 0.5:
+        note = f"The degrees of freedom, df, are Satterthwaite's. {note}"
+    else:
+        note += " They also take the groups' variances as known." * bool(summary.numGroups)
+        del columns["df"]
+    shown = list(range(len(summary.names)))
+    if not is_full and len(shown) > _FEW_COEFFICIENTS:
+        note = f"These are the {_FEW_COEFFICIENTS} of largest |t|; --full lists all. {note}"
+        shown = _largest(np.abs(summary.tValues), _FEW_COEFFICIENTS)
+        del columns["2.5%"], columns["97.5%"]  # or long names would split the table in two
+    rows = [[values[at] for values in columns.values()] for at in shown]
+    return Grid("Coefficients", list(columns), rows, note)
+
+
+def _largest(values: Any, count: int) -> list[int]:
+    """The positions of the largest values, in ascending order."""
+    return sorted(np.argsort(-np.nan_to_num(values, nan=-1), kind="stable")[:count].tolist())
+
+
+def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
+    """The slopes whose HC3 standard errors are far from the usual ones."""
+    rows, note = [], ""
+    if summary.robustStandardErrors and summary.r2 < 1 - EXACT_FIT:
+        errors = np.array(summary.robustStandardErrors)
+        with np.errstate(all="ignore"):
+            gaps = np.abs(np.log(errors / summary.standardErrors))
+            t_values = np.abs(summary.coefficients / errors)
+        p_values = 2 * special.stdtr(summary.degreesOfFreedom, -t_values)
+        gaps[0] = 0
+        count = int((gaps > np.log(_FAR_APART)).sum())
+        rows = [
+            [summary.names[at], summary.standardErrors[at], errors[at], Significance(p_values[at])]
+            for at in _largest(gaps, count if is_full else min(count, _FEW_ROWS))
+        ]
+        note = "The noise is not of one size on all rows, which the robust errors (HC3) allow for."
+        note += f" These differ most, of {count}; --full lists all." * (len(rows) < count)
+    header = ("term", "std. error", "robust", "robust p")
+    return Grid("Standard errors that differ much from robust ones", header, rows, note)
+
+
+def _of_several_levels(summary: RegressionSummary) -> list[CategoryInflation]:
+    return [own for own in summary.categoryInflation if len(own.levels) > 1]
+
+
+def _categories(summary: RegressionSummary) -> Grid:
+    return Grid(
+        "Variance inflation of categories",
+        ("category", "coefficients", "GVIF", "for each"),
+        [
+            [own.name, len(own.levels), own.generalizedFactor, own.perLevel]
+            for own in _of_several_levels(summary)
+        ],
+        "GVIF is the generalised factor. Its root for each coefficient reads like a VIF: 1 means "
+        "unrelated to the other features.",
     )
 
 

@@ -90,4 +90,28 @@ def _to_format_6(document: dict[str, Any]) -> None:
             summary["fit"].update(smallestClassShare=None, auc=None, balancedAccuracy=None)
 
 
-_STEPS = {2: _to_format_2, 3: _to_format_3, 4: _to_format_4, 5: _to_format_5, 6: _to_format_6}
+def _to_format_7(document: dict[str, Any]) -> None:
+    """Format 6 had no exhaustive search, robust errors, or degrees of freedom but n - k."""
+    state = document["state"]
+    if "verdicts" in state:
+        state["bySize"] = []
+    if "fit" in state:
+        summary = state["summary"]
+        summary.update(
+            coefficientDegreesOfFreedom=[
+                np.nan if name in summary["aliased"] else float(summary["degreesOfFreedom"])
+                for name in summary["names"]
+            ],
+            robustStandardErrors=None,
+            categoryInflation=[],
+        )
+
+
+_STEPS = {
+    2: _to_format_2,
+    3: _to_format_3,
+    4: _to_format_4,
+    5: _to_format_5,
+    6: _to_format_6,
+    7: _to_format_7,
+}

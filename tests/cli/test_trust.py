@@ -50,3 +50,19 @@ def test_diagnose_on_classes_gives_advice_that_needs_no_spark(local, walks, tmp_
     walks.assign(label=np.where(walks.label > 0, "a", "b")).to_csv(path := tmp_path / "a.csv")
     message = local.refusal("diagnose", path)
     assert "1 for it and 0" in message and "LinearDiscriminant" not in message
+
+
+def test_a_category_has_one_inflation_factor_whatever_its_baseline(local, tmp_path):
+    rng = np.random.default_rng(0)
+    kind = rng.choice(list("abcd"), 900, p=[0.01, 0.33, 0.33, 0.33])
+    table = pd.DataFrame({"x": rng.normal(size=900) + 0.5 * (kind == "b"), "kind": kind})
+    table.assign(y=table.x + rng.normal(size=900)).to_csv(path := tmp_path / "t.csv", index=False)
+    found = local.json("diagnose", path, "--label", "y")
+    together = pd.get_dummies(table, dtype=float).drop(columns="kind_d").corr().to_numpy()
+    wanted = np.linalg.det(together[1:, 1:]) / np.linalg.det(together)
+    (category,) = found["categoryInflation"]
+    assert category["generalizedFactor"] == pytest.approx(wanted)
+    assert category["perLevel"] == pytest.approx(wanted ** (1 / 3))
+    assert (own := found["varianceInflationFactors"][2]) > 10
+    report = local("diagnose", path, "--label", "y")
+    assert f"{wanted:.4g}" in report and f"{own:.4g}" not in report

@@ -15,11 +15,11 @@ from sparksel.core.data.sample import HashedSample
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.shapes import in_words
-from sparksel.core.search.searches import SEARCHES
 from sparksel.local import engine
 from sparksel.saving import document
 from sparksel.selection import Selection
 from sparksel.sklearn import GreedyFeatureSelector
+from tests.data import GREEDY
 
 KEEP = {"curves": True, "handleInvalid": "keep"}
 
@@ -167,7 +167,7 @@ def test_forward_steps_are_those_of_refits(label, is_weighted, most):
     ]
 
 
-@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("method", GREEDY)
 @pytest.mark.parametrize("label", ["number", "classes"])
 def test_every_search_scores_its_set_as_refits_do_on_every_engine(method, label, monkeypatch):
     X, y = problem(1, label, rows=1500)
@@ -180,7 +180,7 @@ def test_every_search_scores_its_set_as_refits_do_on_every_engine(method, label,
     assert held(other) == held(found) and other.summary.score == pytest.approx(found.summary.score)
 
 
-@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("method", GREEDY)
 def test_sizes_count_features(method):
     X, y = problem(2, rows=1500)
     found = select(X, y, method=method, maxFeatures=3, swap=True, **KEEP)

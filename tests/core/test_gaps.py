@@ -14,12 +14,11 @@ from sparksel.core.encoding.layout import Layout
 from sparksel.core.gram import on_demand
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.updatable import UpdatableMoments
-from sparksel.core.search.searches import SEARCHES
 from tests.brute_force import BruteForce
-from tests.data import problem, with_gaps
+from tests.data import GREEDY, problem, with_gaps
 
 
-@pytest.mark.parametrize("method", list(SEARCHES))
+@pytest.mark.parametrize("method", GREEDY)
 @pytest.mark.parametrize(("criterion", "classes"), [("ebic", 0), ("press", 0), ("ebic", 3)])
 @pytest.mark.parametrize(("form", "engine"), [(np.asarray, "gram"), (sparse.csr_array, "blocks")])
 def test_a_feature_with_gaps_is_a_group_with_its_indicator(

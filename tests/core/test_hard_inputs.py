@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ from scipy import sparse
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.search.searches import SEARCHES
 from tests.brute_force import BruteForce
-from tests.data import dataset, needs_shared, problem
+from tests.data import GREEDY, dataset, needs_shared, problem
 
 METHODS = list(SEARCHES)
 every_method = pytest.mark.parametrize("method", METHODS)
+every_greedy_method = pytest.mark.parametrize("method", GREEDY)
 both_tasks = pytest.mark.parametrize("classes", [0, 3])
 both_engines = pytest.mark.parametrize("engine", ["gram", "blocks"])
 
@@ -37,9 +39,11 @@ def test_constant_and_dependent_columns_are_never_selected(method, classes, engi
     assert result.summary.numCandidates == 10
 
 
-@every_method
 @both_engines
-@pytest.mark.parametrize("criterion", ["ebic", "trace", "pvalue"])
+@pytest.mark.parametrize(
+    ("method", "criterion"),
+    [*product(METHODS, ["ebic", "trace"]), *product(GREEDY, ["pvalue"])],
+)
 def test_a_copy_of_the_label_is_selected_once_with_a_warning(method, engine, criterion):
     X, y = problem(1, classes=3)
     X[:, 6], X[:, 8] = 0.1 * y + 1e6, y
@@ -53,7 +57,7 @@ def test_a_copy_of_the_label_is_selected_once_with_a_warning(method, engine, cri
     assert not np.isnan([[step.gain, step.score] for step in result.summary.steps]).any()
 
 
-@every_method
+@every_greedy_method
 def test_two_columns_that_separate_only_together_both_stay(method):
     X, y = problem(2, rows=200, classes=2)
     X[:, 7] = X[:, 0] + y
@@ -61,8 +65,10 @@ def test_two_columns_that_separate_only_together_both_stay(method):
         assert {0, 7} <= set(select(X, y, method=method, alpha=-99, beta=-99).selectedFeatures)
 
 
-@every_method
-@pytest.mark.parametrize("criterion", ["ebic", "aic", "cp", "scaled_cp", "press", "pvalue"])
+@pytest.mark.parametrize(
+    ("method", "criterion"),
+    [*product(METHODS, ["ebic", "aic", "cp", "scaled_cp"]), *product(GREEDY, ["press", "pvalue"])],
+)
 def test_an_exact_fit_stops_with_a_warning(method, criterion):
     X, _ = problem(3)
     with pytest.warns(SparkselWarning, match="fitted exactly by 'feature_4', which may leak"):
@@ -71,7 +77,7 @@ def test_an_exact_fit_stops_with_a_warning(method, criterion):
     assert np.isfinite([[step.gain, step.score] for step in result.summary.steps]).all()
 
 
-@every_method
+@every_greedy_method
 @both_tasks
 def test_pure_noise_selects_nothing_and_says_why(method, classes):
     _, y = problem(4, rows=300, classes=classes)

@@ -8,10 +8,9 @@ from sparksel import SparkselError, select
 from sparksel.core.data import census
 from sparksel.core.data.census import Levels
 from sparksel.core.moments import by_level
-from sparksel.core.search.searches import SEARCHES
 from sparksel.local import dataset
 from sparksel.sklearn import GreedyFeatureSelector
-from tests.data import level_means, races, stores
+from tests.data import GREEDY, level_means, races, stores
 
 
 def as_numbers(X, Y, weights=None):
@@ -73,7 +72,7 @@ def test_identical_rows_spread_over_the_folds():
     )
 
 
-@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("method", GREEDY)
 @pytest.mark.parametrize("criterion", ["ebic", "aic", "pvalue", "cp"])
 def test_a_race_never_gives_the_place_away(method, criterion):
     X, place = races()

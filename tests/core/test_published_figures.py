@@ -41,6 +41,10 @@ def test_regsubsets_in_r(entry):
             entry["rss"], rel=1e-10
         )
         return
+    best = select(X, y, method="exhaustive", criterion="cp")
+    assert [best.atSize(size).selectedFeatureNames for size in sizes] == entry["subsets"]
+    assert [best.atSize(size).summary.score for size in sizes] == pytest.approx(entry["cp"])
+    assert best.selectedFeatureNames == entry["subsets"][np.argmin(entry["cp"])]
     plain = np.array([rss_of(path.atSize(size)) for size in sizes])
     swapped = np.array([rss_of(select(X, y, maxFeatures=s, swap=True, **forward)) for s in sizes])
     assert (swapped <= plain * (1 + 1e-12)).all()

@@ -39,6 +39,10 @@ def test_regsubsets():
     # The one size at which R's exhaustive search beats its forward one.
     swapped = select(*DIABETES, maxFeatures=5, swap=True, **forward)
     assert swapped.summary.score == pytest.approx(9.14795900752, rel=1e-10)
+    best = select(*DIABETES, method="exhaustive", criterion="cp")
+    assert [best.atSize(size).summary.score for size in range(1, 11)] == pytest.approx(
+        [*FORWARD_CP[:4], 9.14795900752, *FORWARD_CP[5:]], rel=1e-10
+    )
 
 
 def test_press():

@@ -9,7 +9,7 @@ from sparksel import select
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.searches import SEARCHES
 from tests.brute_force import BruteForce
-from tests.data import problem
+from tests.data import GREEDY, problem
 
 METHODS = list(SEARCHES)
 TASKS = [
@@ -19,6 +19,7 @@ TASKS = [
     if criterion.label_type in (None, label_type)
 ]
 every_method = pytest.mark.parametrize("method", METHODS)
+every_greedy_method = pytest.mark.parametrize("method", GREEDY)
 every_task = pytest.mark.parametrize(("criterion", "classes"), TASKS)
 
 
@@ -27,7 +28,7 @@ def assert_matches(result, reference, held):
     assert result.summary.score == pytest.approx(reference.score(held), rel=1e-9, abs=1e-9)
 
 
-@every_method
+@every_greedy_method
 @every_task
 @pytest.mark.parametrize("seed", range(2))
 def test_matches_refits(method, criterion, classes, seed):
@@ -42,7 +43,7 @@ def test_matches_refits(method, criterion, classes, seed):
         assert result.rankedFeatures == held
 
 
-@every_method
+@every_greedy_method
 @every_task
 def test_groups_match_refits(method, criterion, classes):
     X, y = problem(3, rows=45, features=10, classes=classes)
@@ -53,7 +54,7 @@ def test_groups_match_refits(method, criterion, classes):
     assert_matches(result, reference, reference.search(method, blocks=2))
 
 
-@every_method
+@every_greedy_method
 @pytest.mark.parametrize(("criterion", "classes"), [("aic", 0), ("press", 0), ("bic", 3)])
 def test_categories_match_refits_on_indicators(method, criterion, classes):
     X, y = problem(5, rows=72, features=4, classes=classes)
@@ -70,7 +71,7 @@ def test_categories_match_refits_on_indicators(method, criterion, classes):
     assert result.summary.score == pytest.approx(reference.score(held), rel=1e-9)
 
 
-@every_method
+@every_greedy_method
 @pytest.mark.parametrize(("criterion", "classes"), [("trace", 3), ("press", 0)])
 def test_relative_thresholds_a_cap_and_include_match_refits(method, criterion, classes):
     X, y = problem(7, rows=40, classes=classes)

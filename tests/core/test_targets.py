@@ -11,8 +11,7 @@ from sparksel import SparkselError, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
 from sparksel.core.moments.targets import TargetLengths
-from sparksel.core.search.searches import SEARCHES
-from tests.data import several_targets
+from tests.data import GREEDY, several_targets
 
 
 def lambda_and_trace(X, Y, weights=None):
@@ -29,7 +28,7 @@ def lambda_and_trace(X, Y, weights=None):
 
 @pytest.mark.parametrize("engine", ["gram", "blocks"])
 @pytest.mark.parametrize("criterion", ["trace", "aic", "bic", "ebic", "pvalue"])
-@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("method", GREEDY)
 def test_every_step_scores_as_a_refit(method, criterion, engine):
     X, Y, weights = several_targets(1)
     params = {"method": method, "criterion": criterion, "engine": engine, "swap": True}

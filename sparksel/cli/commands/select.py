@@ -35,7 +35,10 @@ def select(storage: Storage, options: Namespace) -> None:
         for flag in (options.explain, options.include, options.exclude)
     )
     groups = groups_of(options.groups, data.columns)
-    without_large = "press" if options.criterion == "press" else ""
+    without_large = next(
+        (name for name in (options.criterion, options.method) if name in ("press", "exhaustive")),
+        "",
+    )
     chosen = candidates.choose(data, ColumnNames.of(params), options, without_large)
     if not chosen.vector:
         data.check_has(_columns_among(asked, groups))

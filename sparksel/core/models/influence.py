@@ -88,8 +88,12 @@ class Influence:
         return full
 
     def press(self, batch: Batch) -> Floats:
-        """A batch's part of PRESS, its number of rows with leverage 1, and its part of the RSS."""
-        totals = np.zeros(3)
+        """A batch's part of PRESS, its number of rows with leverage 1, and its part of the RSS.
+
+        With no random effects, its part of each estimate's HC3 variance follows.
+        """
+        totals, to_estimates = np.zeros(3), self.to_estimates
+        variances = np.zeros(0 if self.random else self.fit.parameters)
         for piece in batch.pieces(2048):
             _, axes, centred, own = self._placed(piece)
             weights, residuals = piece.row_weights, self.fit.residuals(piece, centred)
@@ -97,7 +101,15 @@ class Influence:
             alone = slack < _LEVERAGE_ONE
             left_out = residuals / np.where(alone, np.inf, slack)
             totals += weights @ left_out**2, alone.sum(), weights @ residuals**2
-        return totals
+            if not self.random:  # HC3 is the sum of the squares of dfbeta
+                pulls = (axes @ to_estimates.T) ** 2
+                variances += (weights * left_out) ** 2 @ pulls
+                # Nothing shows the noise of a row of leverage 1, which some estimates rest on.
+                rests = weights[alone] @ pulls[alone] > _LEVERAGE_ONE * (to_estimates**2).sum(
+                    axis=1
+                )
+                variances[rests] = np.nan
+        return np.append(totals, variances)
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:
         """Every influence measure for each row, under its public name."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -144,6 +144,17 @@ class LeastSquares:
         matrix[0, 1:] = -(self.origin + self.offset)[self.kept] @ self.inverse
         matrix[1:, 1:] = self.inverse
         return matrix
+
+    def log_inflation(self, places: Sequence[Ints]) -> list[float]:
+        """ln of the generalised variance inflation factor of each set of places in `kept`.
+
+        It is Fox and Monette's, and does not depend on how the set's columns are coded.
+        """
+        upper = solve_triangular(self.inverse, np.eye(len(self.kept))) if places else self.inverse
+        return [
+            sum(2 * np.log(np.abs(np.diag(_upper(part)))).sum() for part in parts)
+            for parts in ((upper[:, own], self.inverse[own].T) for own in places)
+        ]
 
     def project(self, batch: Batch) -> tuple[Floats, Floats]:
         """Each row's unweighted coordinates on the orthonormal axes, and its centred prediction."""

@@ -37,7 +37,8 @@ class RandomEffects:
     @classmethod
     def fit(
         cls, rows: Rows, fit: LeastSquares, design: RandomDesign, size_bytes: int
-    ) -> RandomEffects:
+    ) -> tuple[RandomEffects, Floats]:
+        """Fit by REML. Also returns the degrees of freedom of each fixed effect."""
         found = rows.reduce(
             partial(GroupSums.of, fit, design), "the sums of the groups", size_bytes
         ).united()
@@ -61,7 +62,8 @@ class RandomEffects:
         sums[:, :, :size] = np.eye(size)
         rotation: Any = np.linalg.cholesky(best.inverse)
         terms = reml.shrinkage(factor) @ sums
-        return cls(design, factor @ factor.T, best.moves, rotation, best.rss, keys, terms)
+        effects = cls(design, factor @ factor.T, best.moves, rotation, best.rss, keys, terms)
+        return effects, reml.satterthwaite(factor, fit.to_estimates)
 
     @property
     def effects(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from sparksel.core.arrays import Floats
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.layout import Layout
@@ -27,6 +28,16 @@ class CorrelationTest:
     tValue: float
     pValue: float
     confidenceInterval: tuple[float, float]  # 95%, by Fisher's transformation
+
+
+@dataclass(frozen=True)
+class CategoryInflation:
+    """How much the other features inflate the variance of a category's coefficients, together."""
+
+    name: str
+    levels: list[str]  # as in the summary's `names`, without the baseline and any aliased ones
+    generalizedFactor: float
+    perLevel: float  # its root by the number of levels, which reads like an ordinary factor
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,9 @@ class RegressionSummary:
     predictedR2: float
     rowsWithLeverageOne: int
     correlationTest: CorrelationTest | None
+    coefficientDegreesOfFreedom: list[float]  # of each t test; Satterthwaite's in a mixed model
+    robustStandardErrors: list[float] | None  # HC3; not of a mixed model, nor before format 7
+    categoryInflation: list[CategoryInflation]
     numGroups: int | None = None  # this and the rest are of a mixed model
     randomNames: list[str] | None = None
     randomCovariance: list[list[float]] | None = None
@@ -65,7 +79,8 @@ class RegressionSummary:
             test = CorrelationTest(
                 **{**test, "confidenceInterval": tuple(test["confidenceInterval"])}
             )
-        return cls(**{**state, "correlationTest": test})
+        categories = [CategoryInflation(**saved) for saved in state["categoryInflation"]]
+        return cls(**{**state, "correlationTest": test, "categoryInflation": categories})
 
     @property
     def warnings(self) -> list[str]:
@@ -76,9 +91,9 @@ class RegressionSummary:
         """The lower and upper bound of each coefficient."""
         if not 0 < level < 1:
             raise SparkselError(f"The level must be between 0 and 1, like 0.95, not {level!r}.")
-        quantile = float(special.stdtrit(self.degreesOfFreedom, (1 + level) / 2))
-        pairs = zip(self.coefficients, self.standardErrors, strict=True)
-        return [(value - quantile * error, value + quantile * error) for value, error in pairs]
+        quantiles = special.stdtrit(self.coefficientDegreesOfFreedom, (1 + level) / 2)
+        pairs = zip(self.coefficients, (quantiles * self.standardErrors).tolist(), strict=True)
+        return [(value - margin, value + margin) for value, margin in pairs]
 
 
 def regression_warnings(summary: RegressionSummary, label: str | None = None) -> list[str]:
@@ -116,18 +131,17 @@ def fit_regression(
     slopes = (names and names.randomSlopes) or []
     slope_columns(layout, slopes)  # refuses wrong names before any pass
     qr = rows.reduce(QRFactor.of, "a QR factorisation", 8 * rows.num_columns**2)
-    columns, terms = layout.independent_columns()
+    columns, _ = layout.independent_columns()
     influence = Influence(fit := LeastSquares.of(qr, columns), columns)
+    freedoms = np.full(fit.parameters, float(fit.freedom))
     if names and names.randomGroupCol:
         grouped, size = by_group or (rows, 0)
-        influence = replace(
-            influence,
-            random=RandomEffects.fit(grouped, fit, random_design(fit, layout, slopes), size),
+        effects, freedoms = RandomEffects.fit(
+            grouped, fit, random_design(fit, layout, slopes), size
         )
-    press, leverage_ones, squares = rows.reduce(influence.press, "PRESS")
-    summary = _summary(
-        influence, terms, math.nan if leverage_ones else float(press), int(leverage_ones), qr
-    )
+        influence = replace(influence, random=effects)
+    totals = rows.reduce(influence.press, "PRESS")
+    summary, squares = _summary(influence, layout, qr, freedoms, totals), totals[2]
     if not (random := influence.random):
         return influence, summary
     to_effects, r2 = random.design.to_effects, float(1 - squares / fit.norms[-1] ** 2)
@@ -145,9 +159,11 @@ def fit_regression(
 
 
 def _summary(
-    influence: Influence, names: list[str], press: float, leverage_ones: int, qr: QRFactor
+    influence: Influence, layout: Layout, qr: QRFactor, freedoms: Floats, totals: Floats
 ) -> RegressionSummary:
-    fit = influence.fit
+    """`totals` are those of `Influence.press`."""
+    fit, leverage_ones = influence.fit, int(totals[1])
+    press = math.nan if leverage_ones else float(totals[0])
     estimated = influence.spread_out(np.ones(fit.parameters)) == 1
 
     def listed(values: np.ndarray) -> list[float]:
@@ -157,7 +173,7 @@ def _summary(
     errors = np.sqrt(influence.variance) * np.linalg.norm(influence.to_estimates, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         t_values = influence.estimates / errors
-    p_values = 2 * special.stdtr(fit.freedom, -np.abs(t_values))
+    p_values = 2 * special.stdtr(freedoms, -np.abs(t_values))
     inflation = (fit.norms[fit.kept] * np.linalg.norm(fit.inverse, axis=1)) ** 2
     correlation = None
     if len(influence.columns) == len(fit.kept) == 1:
@@ -168,7 +184,8 @@ def _summary(
         correlation = CorrelationTest(
             float(value), float(t_values[1]), float(p_values[1]), (low, high)
         )
-    names = ["(Intercept)", *names]
+    names = ["(Intercept)", *layout.independent_columns()[1]]
+    known = [name for name, is_known in zip(names, estimated, strict=True) if is_known]
     return RegressionSummary(
         names=names,
         coefficients=influence.spread_out(influence.estimates).tolist(),
@@ -176,7 +193,7 @@ def _summary(
         tValues=listed(t_values),
         pValues=listed(p_values),
         varianceInflationFactors=listed(np.append(np.nan, inflation)),
-        aliased=[name for name, known in zip(names, estimated, strict=True) if not known],
+        aliased=[name for name, is_known in zip(names, estimated, strict=True) if not is_known],
         rows=fit.rows,
         skippedRows=qr.skipped,
         skippedBy=dict(qr.missing_counts),
@@ -189,7 +206,31 @@ def _summary(
         predictedR2=float(1 - press / total),
         rowsWithLeverageOne=leverage_ones,
         correlationTest=correlation,
+        coefficientDegreesOfFreedom=listed(freedoms),
+        robustStandardErrors=None if influence.random else listed(np.sqrt(totals[3:])),
+        categoryInflation=_category_inflation(fit, layout, known[1:]),
     )
+
+
+def _category_inflation(
+    fit: LeastSquares, layout: Layout, names: list[str]
+) -> list[CategoryInflation]:
+    """`names` are those of the kept columns."""
+    owners = layout.column_features[fit.kept]
+    categories = np.intersect1d(owners, layout.small_categories).tolist()
+    places = [np.flatnonzero(owners == category) for category in categories]
+    with np.errstate(over="ignore"):
+        return [
+            CategoryInflation(
+                layout.name(category),
+                [names[at] for at in own],
+                float(np.exp(log)),
+                float(np.exp(log / len(own))),
+            )
+            for category, own, log in zip(
+                categories, places, fit.log_inflation(places), strict=True
+            )
+        ]
 
 
 def check_regression_label(label: Label, advice: str) -> None:

@@ -22,6 +22,8 @@ _SETTLED = 1e-8  # what a Newton step may still promise, in -2 ln likelihood
 _EXACT_FIT = 1e-11  # of the ordinary RSS
 _DEPENDENT = 1e-10  # of a random term's squares in a group, what those before it leave
 _NO_VARIANCE = 1e-9  # of a group's effect, over that of the noise in its mean
+_DIFFERENCE = 1e-3  # of an entry of L, for derivatives by central differences
+_FLAT = 1e-6  # a curvature below this is a variance that the data do not determine
 
 
 @dataclass(frozen=True)
@@ -84,14 +86,13 @@ class Reml:
             factor @ np.linalg.inv(np.eye(len(factor)) + scaled.swapaxes(1, 2) @ scaled) @ factor.T
         )
 
-    def _with_gradient(self, factor: Floats) -> tuple[float, Floats]:
-        fit = self.at(factor)
+    def _gradient(self, factor: Floats, fit: GeneralizedFit) -> Floats:
         residual = np.append(-fit.moves, 1)
         mixing = np.pad(fit.inverse, (0, 1)) + self.freedom / fit.rss * np.outer(residual, residual)
         spread = np.einsum("agk,bgk->gab", self.between @ mixing, self.between)
         damped = fit.damping @ self.roots
         by_covariance = (damped.swapaxes(1, 2) @ (self.roots - spread @ damped)).sum(axis=0)
-        return fit.criterion, 2 * by_covariance @ factor
+        return 2 * by_covariance @ factor
 
     @cached_property
     def _unit(self) -> float:
@@ -114,9 +115,42 @@ class Reml:
                 return self._tidied(factor)
         raise _no_convergence()
 
+    def satterthwaite(self, factor: Floats, to_estimates: Floats) -> Floats:
+        """The degrees of freedom of each estimate at the best L, as lmerTest has them.
+
+        They are 2 / var(ln v), for the estimate's variance v. With sigma profiled out, that is
+        1 / (1/(n - k) + g'C^-1 g), for the slope g of ln v and the criterion's curvature C.
+        """
+        axes, spreads, _ = np.linalg.svd(factor)
+        rank = int(((spreads / self._unit) ** 2 > _NO_VARIANCE).sum())
+        # A triangle on L's own axes moves D every way that keeps its rank, and none in vain.
+        lengths, unit = _DIFFERENCE * np.hypot(spreads, self._unit), np.eye(len(factor))
+        steps = np.array(
+            [
+                np.outer(lengths[row] * axes[:, row], unit[column])
+                for row, column in zip(*np.tril_indices(len(factor), m=rank), strict=True)
+            ]
+        )
+
+        def measures(step: Floats) -> Floats:
+            fit = self.at(moved := axes * spreads + step)
+            variances = fit.rss * ((to_estimates @ fit.inverse) * to_estimates).sum(axis=1)
+            slope = np.tensordot(steps, self._gradient(moved, fit))
+            return np.append(slope, np.log(variances))
+
+        if not rank:
+            return np.full(len(to_estimates), float(self.freedom))
+        changes = np.array([measures(step) - measures(-step) for step in steps]) / 2
+        curvature, slopes = np.hsplit(changes, [len(steps)])
+        curvatures, directions = np.linalg.eigh((curvature + curvature.T) / 2)
+        is_curved = curvatures > _FLAT * _DIFFERENCE**2
+        spread = (directions[:, is_curved].T @ slopes) ** 2 / curvatures[is_curved, None]
+        return 1 / (1 / self.freedom + spread.sum(axis=0))
+
     def _on_scales(self, scales: Floats, entries: Floats) -> tuple[float, Floats]:
-        criterion, gradient = self._with_gradient(scales * entries.reshape(len(scales), -1))
-        return criterion / len(self.roots), (scales * gradient).ravel() / len(self.roots)
+        fit = self.at(factor := scales * entries.reshape(len(scales), -1))
+        gradient = scales * self._gradient(factor, fit)
+        return fit.criterion / len(self.roots), gradient.ravel() / len(self.roots)
 
     def _start(self) -> Floats:
         scales = np.full(len(self.between), self._unit)

@@ -79,9 +79,10 @@ class Outcome:
     def at_size(self, size: int) -> Outcome:
         sizes = self.path.sizes
         if np.ndim(size) or size not in sizes:
+            lower_alpha = "" if self.path.by_size else "a lower alpha or "
             raise SparkselError(
                 f"The search never held {size!r} features. Choose a size from {min(sizes)} to "
-                f"{max(sizes)}, or fit again with a lower alpha or a higher maxFeatures."
+                f"{max(sizes)}, or fit again with {lower_alpha}a higher maxFeatures."
             )
         if (path := self.path.at_size(size)) is self.path:
             return self
@@ -181,7 +182,10 @@ class Outcome:
             return f"aliased with {partners or 'the rest of the model'}, so it adds nothing"
         if status == Status.NO_ROOM:
             return "left out; there are too few rows for a model with it"
-        return self._against_alpha(float(self.explanations.gains[term]))
+        gain = float(self.explanations.gains[term])
+        if self.path.by_size:
+            return f"left out; it is not in the best set of this size, and would gain {gain:.6g}"
+        return self._against_alpha(gain)
 
     def _against_alpha(self, gain: float) -> str:
         summary = self.summary
@@ -205,6 +209,7 @@ class Outcome:
             "stepTerms": [[step.feature, step.replaces] for step in self.path.steps],
             "onward": list(map(vars, self.path.onward)),
             "fork": self.path.fork,
+            "bySize": [[size, list(map(vars, own))] for size, own in self.path.by_size.items()],
             "caveats": self.caveats.to_state(),
             "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
@@ -216,13 +221,14 @@ class Outcome:
         groups = {term: (name, members) for term, name, members in state["groups"]}
         summary = SelectionSummary.from_state(state["summary"])
         onward = [Step(**step) for step in state["onward"]]
+        by_size = {size: tuple(Step(**step) for step in own) for size, own in state["bySize"]}
         steps = tuple(
             replace(step, feature=term, replaces=replaced)
             for step, (term, replaced) in zip(summary.steps, state["stepTerms"], strict=True)
         )
         return cls(
             Grouping(Layout.from_state(state["layout"]), groups),
-            Path(summary.emptyScore, steps, onward, state["fork"]),
+            Path(summary.emptyScore, steps, onward, state["fork"], by_size),
             summary,
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),

@@ -45,6 +45,7 @@ class Caveats:
         """Collect the causes from a finished search, with the warnings `given` and any `rows`."""
         from_size = [*_at_limit(state, settings).items(), *_row_numbers(state, rows)]
         lasting = [*dependence_warnings(state, rows), *given, *_lasting(state, settings)]
+        lasting += _unproven(state)
         of_features = [*leak_warnings(state, rows), *same_column_warnings(state)]
         return cls(lasting, from_size, dict(state.leaks), _doubted(state), of_features)
 
@@ -130,6 +131,22 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
     )
 
 
+def _unproven(state: SearchState) -> list[str]:
+    """Warn if an exhaustive search reached its limit on work."""
+    if not state.best_sets or not (sizes := state.best_sets.unproven_sizes):
+        return []
+    which = f"{sizes[0]}" + f" to {sizes[-1]}" * (len(sizes) > 1)
+    overall = (
+        f"The set of {state.best_sets.best_size} is proven to score best of all"
+        if state.best_sets.is_proven
+        else "A set that it did not reach may score better than the selection"
+    )
+    return [
+        f"The exhaustive search reached its limit on work, so its sets of {which} features are the "
+        f"best so far, and not proven. {overall}. Lower maxFeatures, or exclude some features."
+    ]
+
+
 def _row_numbers(state: SearchState, rows: LocalRows | None) -> list[tuple[int, str]]:
     """Warn of each selected row number, from the size at which it entered."""
     roles, moments = state.terms.roles, state.active.scatter.moments
@@ -213,7 +230,7 @@ def _overlooked(state: SearchState, settings: Settings) -> list[str]:
     scatter, terms = state.active.scatter, state.terms
     is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
     is_cut = is_strict or settings.retain is not None or settings.numFolds
-    if not state.criterion.is_consistent or is_cut or settings.search.starts_full:
+    if not state.criterion.is_consistent or is_cut or settings.needs_all_columns:
         return []
     if settings.curves or len(terms.with_level_means):  # whose full model would mean nothing
         return []
@@ -254,6 +271,8 @@ def _why_empty(state: SearchState, settings: Settings, explanations: Explanation
         return f"the means by level of {state.terms.roles.name(best)!r} would give the label away."
     if gains[best] == -np.inf:
         return "there are too few rows."
+    if state.best_sets:
+        return f"none improves {settings.criterion}, alone or in any set."
     name, needed = state.terms.roles.name(best), max(settings.rules.alpha, settings.rules.beta)
     shortfall = f"gains {gains[best]:.4g} where {needed:.4g}"
     if settings.criterion == "pvalue":

@@ -44,6 +44,7 @@ class Criterion(ABC):
 
     description: ClassVar[str]  # what it asks of a feature, for reports
     label_type: ClassVar[str | None] = None  # if only one kind of label suits it
+    direction: ClassVar[int] = -1  # of a better score; 0 if it only tests steps, and ranks no sets
     default_alpha: ClassVar[float] = 0.0
     default_beta: ClassVar[float] = 0.0
     allows_relative: ClassVar[bool] = False
@@ -80,6 +81,7 @@ class Trace(Criterion):
 
     description = "set the classes further apart, relative to their own spread"
     label_type = "categorical"
+    direction = 1
     default_alpha, default_beta = 0.05, 0.01
     allows_relative = True
 
@@ -239,6 +241,7 @@ class PValue(Criterion):
     """The partial F test. The gain is -ln p, which ranks as F does and never underflows."""
 
     description = "pass an F test, given the other features"
+    direction = 0
     default_alpha, default_beta = 0.05, 0.10
 
     def score(self, fit: FitStats) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -116,8 +116,13 @@ def _sets_by_size(
     scatter: Scatter, roles: Roles, settings: Settings, sizes: Sequence[int]
 ) -> tuple[list[list[int]], list[Ints]]:
     """The terms that a search has at each size, and their columns."""
+    if settings.search.is_exhaustive:  # larger sets would be proven for nothing
+        settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
     state = run_search(scatter, roles, settings)
-    path = whole_path(state, settings)
     # A search that stopped short of a size offers its final set there.
-    sets = [path.at_size(min(size, path.size)).terms for size in sizes]
+    if best := state.best_sets:
+        sets = [list(best.sets[min(size, max(best.sets))]) for size in sizes]
+    else:
+        path = whole_path(state, settings)
+        sets = [path.at_size(min(size, path.size)).terms for size in sizes]
     return sets, list(map(state.terms.columns, sets))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 
@@ -24,17 +24,29 @@ class Step:
 
 
 @dataclass(frozen=True)
+class BestSets:
+    """What an exhaustive search found."""
+
+    sets: Mapping[int, Sequence[int]]  # the terms, by size
+    best_size: int
+    is_proven: bool  # whether no set of any size can score better than that of `best_size`
+    unproven_sizes: Sequence[int]
+
+
+@dataclass(frozen=True)
 class Path:
     """The `steps` from the empty set to the selection, and the `route` through the other sizes.
 
     The route is the search's own. A cut by folds or by `retain` leaves it at the `fork`, so
-    `at_size` still gives the sets that the search held.
+    `at_size` still gives the sets that the search held. The best sets of an exhaustive search lie
+    on no one route, so it has the steps to each of them in `by_size`.
     """
 
     empty_score: float
     steps: Sequence[Step] = ()
     onward: Sequence[Step] = ()
     fork: int | None = None
+    by_size: Mapping[int, Sequence[Step]] = field(default_factory=dict)
 
     @property
     def route(self) -> list[Step]:
@@ -71,6 +83,8 @@ class Path:
     @property
     def sizes(self) -> set[int]:
         """The sizes that the search held, from that of the included features up."""
+        if self.by_size:
+            return set(self.by_size)
         steps = self.route
         included = sum(step.stage == "include" for step in steps)
         forced = [step for step in self.steps if step.stage == "minimum"]
@@ -80,6 +94,8 @@ class Path:
         """The path up to where the search last held this size, which must be one of `sizes`."""
         if size == self.size:
             return self
+        if self.by_size:
+            return Path(self.empty_score, self.by_size[size], by_size=self.by_size)
         steps = self.route
         if size > max((step.size for step in steps), default=0):  # as only minFeatures reaches
             steps = list(self.steps)

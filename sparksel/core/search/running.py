@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,9 +60,7 @@ def run_search(
         on_step,
     )
 
-    state.prepare(np.array(sorted(roles.included), dtype=np.intp))
-    for term in roles.included:
-        state.add(term, "include")
+    state.add_included()
     settings.search.run(state, settings.rules)
     if settings.retain is not None:
         _retain(state, settings, settings.retain)
@@ -91,7 +89,7 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
         return
     if size == state.size:
         return
-    wanted = state.path.at_size(size).terms
+    wanted = state.terms_at(size)
     state.leave_route()
     state.go_back_to(wanted, stage)
 
@@ -99,11 +97,30 @@ def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> Non
 def whole_path(state: SearchState, settings: Settings) -> Path:
     """The path, extended to every smaller size. This changes the state, so call it last."""
     path = state.path
+    if state.best_sets:
+        return replace(
+            path, by_size={size: _steps_to(state, size) for size in state.best_sets.sets}
+        )
     if not settings.search.starts_full:  # it passed those sizes on its way up
         return path
     state.on_step = None
     shrink(state, settings, len(state.terms.roles.included), "backward")
     return replace(path, onward=state.path.steps[len(path.steps) :])
+
+
+def _best_of_size(state: SearchState, size: int) -> SearchState:
+    (other := state.afresh()).add_best_first(state.terms_at(size), "forward")
+    return other
+
+
+def _steps_to(state: SearchState, size: int) -> Sequence[Step]:
+    """The steps to the best set of a size. The state takes note of its fit and of any leak."""
+    other = _best_of_size(state, size)
+    state.explained[size] = other.explained[size]
+    state.leaks.pop(size, None)
+    if (leak := other.leak) is not None:
+        state.leaks[size] = leak
+    return other.path.steps
 
 
 def memory_rank(scatter: Scatter) -> int:
@@ -119,6 +136,11 @@ def can_start_full(scatter: Scatter, terms: Terms) -> bool:
 def _retain(state: SearchState, settings: Settings, share: float) -> None:
     """Remove features while the model keeps this share of its R^2 (classes: of -ln lambda)."""
     least = (share - TIE) * state.fit_of(state.active.stats)
+    if state.best_sets:
+        others = (_best_of_size(state, size) for size in state.best_sets.sets if size < state.size)
+        enough = (o for o in others if o.fit_of(o.active.stats) >= least and o.leak == state.leak)
+        shrink(state, settings, next(enough, state).size, "retain")
+        return
     while weakest := state.weakest_feature():
         term, scored = weakest
         smaller, _, loss = scored[term]

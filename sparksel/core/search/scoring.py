@@ -79,14 +79,14 @@ class Scoring:
         self._signs = LevelSigns(scorer) if len(self.terms.with_level_means) else None
         self._alpha, self._beta = thresholds
         self._relative = relative
-        self._max_rank = max_rank
+        self.max_rank = max_rank
         self._empty_score = float(criterion.score(scorer.current()))
 
     def additions(self, terms: Ints, without: Sequence[int] = ()) -> Scored:
         """Score adding each of some terms, as if those `without` had left."""
         comparison = self._scorer.adding(terms, without)
         rank = comparison.change.rank
-        may_enter = comparison.smaller.rank + rank <= self._max_rank
+        may_enter = comparison.smaller.rank + rank <= self.max_rank
         if self._signs:
             may_enter &= ~self.are_leaky(terms, without)
         charges = self.criterion.term_charges(terms)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.search.exhaustive.best_sets import best_sets
 from sparksel.core.search.state import SearchState
 
 
@@ -33,6 +34,7 @@ class Search:
     starts_full: bool = False  # so it needs all of W and more rows than columns, and only shrinks
     alternates: bool = False  # between adding and removing, so its thresholds could cycle
     drops_below_alpha: bool = False  # gamma defaults to alpha, and not to beta
+    is_exhaustive: bool = False  # so it compares whole sets, and has no thresholds
 
 
 def forward(state: SearchState, rules: Rules) -> None:
@@ -78,6 +80,15 @@ def pfst(state: SearchState, rules: Rules) -> None:
     backward_steps(state, rules)
 
 
+def exhaustive(state: SearchState, rules: Rules) -> None:
+    """Find the best set of each size, and take the best of those; with no alpha, the largest."""
+    greedy_rules = replace(rules, alpha=0.0, beta=0.0, gamma=0.0)
+    found = best_sets(state, lambda start: dfb(start, greedy_rules), rules.max_features)
+    state.best_sets = found
+    size = max(found.sets) if rules.alpha == -np.inf else found.best_size
+    state.add_best_first(found.sets[size], "forward")
+
+
 def exchange(state: SearchState) -> None:
     """Make the best exchange of one term for another, while that is an improvement."""
     while len(leavers := state.exchangeable()) and len(pool := state.outside()):
@@ -99,6 +110,10 @@ def exchange(state: SearchState) -> None:
 
 def reach_minimum(state: SearchState, size: int) -> None:
     """Add the best of the rest whatever their gain, and vetoed ones last, up to this size."""
+    if state.best_sets:
+        if (size := min(size, max(state.best_sets.sets))) > state.size:
+            state.go_back_to(state.terms_at(size), "minimum")
+        return
     while state.size < size and len(pool := state.outside()):
         pool = pool[~state.are_of_selected(pool)]
         scored = state.additions(pool)
@@ -131,6 +146,9 @@ SEARCHES = {
         pfst,
         "adds the best feature of each block in rounds, then removes any that no longer help",
         drops_below_alpha=True,
+    ),
+    "exhaustive": Search(
+        exhaustive, "finds the best set of each size, and takes the best", is_exhaustive=True
     ),
 }
 

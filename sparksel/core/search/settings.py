@@ -10,7 +10,7 @@ from sparksel.core.data.folds import Folds
 from sparksel.core.data.terms import Roles
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_CURVE_FEATURES
+from sparksel.core.limits import MAX_CURVE_FEATURES, MAX_EXHAUSTIVE_TERMS
 from sparksel.core.params import (
     FEATURES,
     GROUPS,
@@ -102,9 +102,9 @@ class Settings(ParamSet):
 
     @property
     def needs_all_columns(self) -> bool:
-        """Whether all of W is read, to start from every feature or to estimate the noise."""
+        """Whether all of W is read, to weigh every feature or to estimate the noise."""
         estimates_noise = self.criterion_class.needs_noise and self.noiseVariance is None
-        return self.search.starts_full or estimates_noise
+        return self.search.starts_full or self.search.is_exhaustive or estimates_noise
 
     @property
     def label_type(self) -> str:
@@ -141,6 +141,8 @@ class Settings(ParamSet):
                 f"{layout.name(feature)!r}, whose means by level have seen the row that is left "
                 "out. Name it in exclude, or use numFolds with another criterion."
             )
+        if self.search.is_exhaustive:
+            _check_exhaustible(roles)
         if len(roles.included) > self.rules.max_features:
             raise SparkselError(
                 f"include names {len(roles.included)} features, more than "
@@ -182,8 +184,30 @@ class Settings(ParamSet):
             option = "labelType='categorical'" if self.noiseVariance is None else "noiseVariance"
             raise SparkselError(f"{option} has no meaning for several targets. Leave it unset.")
 
+    def _check_suits_exhaustive(self) -> None:
+        criterion, refused = self.criterion_class, "method='exhaustive' does not work with"
+        if criterion.needs_rows or not criterion.direction:
+            allowed = (name for name, c in CRITERIA.items() if c.direction and not c.needs_rows)
+            raise SparkselError(
+                f"{refused} criterion={self.criterion!r}, which gives no bound on the score of a "
+                f"set. Use one of {', '.join(allowed)}."
+            )
+        if self.curves:
+            raise SparkselError(
+                f"{refused} curves=True, under which a feature is several terms. Use method='dfb' "
+                "with swap=True."
+            )
+        for name in ("alpha", "beta", "gamma", "relativeThresholds", "swap"):
+            if (value := getattr(self, name)) is not False and value not in (None, -math.inf):
+                raise SparkselError(
+                    f"{refused} {name}={value}: it compares whole sets, and judges no steps. Leave "
+                    "it unset; minFeatures and maxFeatures limit the size."
+                )
+
     def _check_together(self) -> None:
         criterion = self.criterion_class
+        if self.search.is_exhaustive:
+            self._check_suits_exhaustive()
         if self.relativeThresholds and not criterion.allows_relative:
             allowed = " and ".join(name for name, c in CRITERIA.items() if c.allows_relative)
             raise SparkselError(
@@ -208,3 +232,20 @@ class Settings(ParamSet):
                 "feature in an endless cycle. Make entering at least as hard as staying, for "
                 f"example with beta={alpha}."
             )
+
+
+def _check_exhaustible(roles: Roles) -> None:
+    layout = roles.layout
+    if large := [at for at in layout.large_categories if at not in roles.excluded]:
+        raise SparkselError(
+            f"method='exhaustive' cannot take the large category {layout.name(large[0])!r}, whose "
+            "means by level may give the label away in some sets. Name it in exclude, or use "
+            "method='dfb'."
+        )
+    grouped = sum(len(members) - 1 for _, members in roles.groups.values())
+    if (terms := layout.size - len(set(roles.excluded)) - grouped) > MAX_EXHAUSTIVE_TERMS:
+        raise SparkselError(
+            f"method='exhaustive' takes at most {MAX_EXHAUSTIVE_TERMS} features or groups, and "
+            f"there are {terms:,}. Use method='dfb' with swap=True, or let that choose a shortlist "
+            "and name the rest in exclude."
+        )

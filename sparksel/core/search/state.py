@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.forecast import forecast
 from sparksel.core.algebra.ftest import partial_f
@@ -14,7 +15,7 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.search.criteria import Criterion
 from sparksel.core.search.guard import Guard
-from sparksel.core.search.path import Path, Step
+from sparksel.core.search.path import BestSets, Path, Step
 from sparksel.core.search.scoring import Scored, Scoring
 
 _RIVALS = 8  # candidates worth fetching for each place that maxFeatures leaves
@@ -43,6 +44,7 @@ class SearchState(Scoring):
         self.leaks: dict[int, list[int]] = {}  # by size, the `leak` at each that has one
         self.explained = {0: 0.0}  # by size: R^2 or, for classes, 1 - Wilks' lambda
         self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
+        self.best_sets: BestSets | None = None  # after an exhaustive search
         self._fork: int | None = None  # the step at which a cut began; see `Path`
         self._max_terms = max_terms
         self._steps: list[Step] = []
@@ -65,6 +67,27 @@ class SearchState(Scoring):
         """Whether each term belongs to a feature that is selected, and so adds none to the size."""
         main_terms = self.terms.roles.main_terms
         return np.isin(main_terms[terms], main_terms[self.selected])
+
+    def afresh(self, barred: Sequence[int] = (), guarded: bool = False) -> SearchState:
+        """A search like this one that holds only the included terms, and never adds `barred`."""
+        active = ActiveSet(self.active.scatter, self.terms, self.active.tolerance)
+        other = SearchState(
+            TermScorer(active, self.criterion.needs_rows),
+            self.criterion,
+            self.guard if guarded else None,
+            (self._alpha, self._beta),
+            self._relative,
+            self.max_rank,
+            self._max_terms,
+            None,
+        )
+        other._is_outside[list(barred)] = False
+        other.add_included()
+        return other
+
+    def terms_at(self, size: int) -> Sequence[int]:
+        """The set that the search offers at one of the sizes that it has held."""
+        return self.best_sets.sets[size] if self.best_sets else self.path.at_size(size).terms
 
     def report_to(self, on_step: Callable[[Step], None]) -> None:
         """Call `on_step` for each step so far, and for each later one."""
@@ -102,7 +125,7 @@ class SearchState(Scoring):
 
     def is_saturated(self) -> bool:
         """Whether no term can be added: the rows or memory allow no more, or the fit is exact."""
-        return self.active.factor.rank >= self._max_rank or self.active.is_exact()
+        return self.active.factor.rank >= self.max_rank or self.active.is_exact()
 
     def is_repeating(self) -> bool:
         """Whether this set was held at an earlier call, as when rounding makes a search cycle."""
@@ -182,6 +205,17 @@ class SearchState(Scoring):
 
     def add(self, term: int, stage: str) -> None:
         self._finish([self._enter(int(term), stage)])
+
+    def add_included(self) -> None:
+        self.prepare(np.array(sorted(self.terms.roles.included), dtype=np.intp))
+        for term in self.terms.roles.included:
+            self.add(term, "include")
+
+    def add_best_first(self, terms: Sequence[int], stage: str) -> None:
+        """Add all of some terms, by forward steps among them."""
+        while len(pool := np.setdiff1d(terms, self.selected).astype(np.intp)):
+            self._additions = self.additions(pool)
+            self.add(pool[self.ties.best(self._additions.values)], stage)
 
     def add_all(self, stage: str) -> None:
         """Add every term in index order, skipping the aliased ones."""

@@ -107,7 +107,9 @@ class SelectorParams(DataParams):
         foldCol: str | None = None,
         timeCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
-        method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+        method: Literal[
+            "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
+        ]
         | str
         | None = "dfb",
         criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
@@ -158,7 +160,7 @@ class SelectorParams(DataParams):
             a number or date; folds are spans of it, each predicted from earlier ones
         outputCol : a column name; default 'selectedFeatures'
             the vector of selected features
-        method : one of forward, backward, stepwise, forward_backward, dfb, pfst; default 'dfb'
+        method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
             the search
         criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
             what the search improves
@@ -219,7 +221,9 @@ class SelectorParams(DataParams):
         foldCol: str | None = ...,
         timeCol: str | None = ...,
         outputCol: str | None = ...,
-        method: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+        method: Literal[
+            "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
+        ]
         | str
         | None = ...,
         criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
@@ -271,7 +275,9 @@ class SelectorParams(DataParams):
         """Get method: the search."""
     def setMethod(
         self,
-        value: Literal["forward", "backward", "stepwise", "forward_backward", "dfb", "pfst"]
+        value: Literal[
+            "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
+        ]
         | str
         | None,
     ) -> Self:

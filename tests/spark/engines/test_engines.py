@@ -8,13 +8,10 @@ from pyspark.sql import functions as F
 
 from benchmarks import synthetic
 from sparksel import GreedySelector, SparkselError, select
-from sparksel.core.search.searches import SEARCHES
 from sparksel.spark import jobs
 from sparksel.spark.engines import blocks
-from tests.data import dataset, needs_shared, problem
+from tests.data import GREEDY, dataset, needs_shared, problem
 from tests.frames import frame_of
-
-METHODS = list(SEARCHES)
 
 
 def fit_each(frame, methods, **params):
@@ -37,7 +34,7 @@ def test_every_method_agrees_with_arrays_under_shift_and_scale(spark, engine, cl
     moved[:, :2] = X[:, :2] + 1e9
     frame = frame_of(spark, moved, y, form=form)
     for method, model in zip(
-        METHODS, fit_each(frame, METHODS, engine=engine, criterion="bic"), strict=True
+        GREEDY, fit_each(frame, GREEDY, engine=engine, criterion="bic"), strict=True
     ):
         assert_same(model, select(X, y, method=method, criterion="bic"))
 
@@ -63,7 +60,7 @@ def test_partitioning_changes_nothing(spark, engine, partitions):
 @pytest.mark.parametrize("name", ["khan_train", "allaml", "tox171"])
 def test_gene_sets(spark, name, engine):
     X, y = dataset(name)
-    methods = [method for method in METHODS if method != "backward"]
+    methods = [method for method in GREEDY if method != "backward"]
     models = fit_each(frame_of(spark, X, y, form="array"), methods, engine=engine, maxFeatures=12)
     for method, model in zip(methods, models, strict=True):
         assert_same(model, select(X, y, method=method, maxFeatures=12))

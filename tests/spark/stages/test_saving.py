@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pyspark.ml import Pipeline
+from scipy import stats
 
 import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError
@@ -20,6 +21,7 @@ from tests.frames import column_of, frame_of
 from tests.samples import (
     INPUTS,
     SAMPLES,
+    best_sets,
     curved_model,
     curved_rows,
     later_stages,
@@ -60,15 +62,33 @@ def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
     saved = {
         name: type(of).load(str(SAMPLES / f"format-{version}/{name}")) for name, of in fresh.items()
     }
-    reports = (
-        [re.sub(r"\d+ Spark jobs", "", str(one)) for one in of.values()] for of in (saved, fresh)
-    )
-    assert next(reports) == next(reports)
+    reports = [
+        {name: re.sub(r"\d+ Spark jobs", "", str(one)) for name, one in of.items()}
+        for of in (saved, fresh)
+    ]
+    if version < 7:  # its t tests stay those on n - k degrees of freedom
+        summary = saved["mixed"].summary
+        assert summary.coefficientDegreesOfFreedom == [57] * 3
+        assert summary.pValues == pytest.approx(2 * stats.t.sf(np.abs(summary.tValues), 57))
+        for report in reports:
+            report["mixed"] = re.sub(r"(?s)Coefficients.*Between groups", "", report["mixed"])
+        assert summary.tValues == pytest.approx(fresh["mixed"].summary.tValues, rel=1e-5)
+    assert reports[0] == reports[1]
     ours, theirs = (
         np.array(column_of(of["mixed"].transform(frame), "influence.prediction"))
         for of in (saved, fresh)
     )
     assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+@pytest.mark.parametrize("version", range(7, FORMAT_VERSION + 1))
+def test_a_saved_exhaustive_search_has_every_size(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/exhaustive"))
+    ours, theirs = (
+        [model.atSize(size).rankedFeatures for size in range(4)]
+        for model in (saved, best_sets(spark))
+    )
+    assert ours == theirs and len(ours[3]) == 3
 
 
 @pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))

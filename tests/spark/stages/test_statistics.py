@@ -2,7 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparksel import GreedySelector, SparkselError, Statistics, select, summarize
+from sparksel import (
+    GreedySelector,
+    GreedySelectorModel,
+    SparkselError,
+    Statistics,
+    select,
+    summarize,
+)
 from tests.data import problem
 from tests.frames import frame_of, output_names, table_of
 
@@ -48,3 +55,15 @@ def test_whole_labels_serve_classes_and_regression_alike(spark):
     for criterion in ("trace", "cp", "ebic"):
         found = GreedySelector(criterion=criterion).fitStatistics(statistics).summary
         assert found.score == pytest.approx(select(X, y, criterion=criterion).summary.score)
+
+
+def test_the_best_sets_come_from_one_pass_or_from_statistics_and_are_saved(spark, tmp_path):
+    X, y = problem(0, rows=120, classes=3)
+    frame, params = frame_of(spark, X, y), {"method": "exhaustive", "groups": [[1, 5]]}
+    fitted, wanted = GreedySelector(**params).fit(frame), select(X, y, **params)
+    assert fitted.summary.jobs == GreedySelector().fit(frame).summary.jobs
+    GreedySelector(**params).fitStatistics(summarize(frame)).atSize(7).save(str(tmp_path / "m"))
+    for model in fitted, GreedySelectorModel.load(str(tmp_path / "m")):
+        assert [model.atSize(size).rankedFeatures for size in range(9)] == [
+            wanted.atSize(size).rankedFeatures for size in range(9)
+        ]

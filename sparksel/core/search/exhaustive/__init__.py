@@ -1,0 +1,1 @@
+"""The best set of each size, by branch and bound."""

@@ -1,0 +1,145 @@
+"""The best sets of a search's terms: started from greedy ones, and put to the guard."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sparksel.core.algebra.subset_tree import SubsetTree
+from sparksel.core.arrays import Ints
+from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_EXHAUSTIVE_COLUMNS, MAX_EXHAUSTIVE_WORK
+from sparksel.core.search.exhaustive.bounding import BranchAndBound
+from sparksel.core.search.path import BestSets
+from sparksel.core.search.state import SearchState
+
+
+def best_sets(state: SearchState, greedy: Callable[[SearchState], None], cap: float) -> BestSets:
+    """The best set of each size up to `cap`, for a search that holds only its included terms.
+
+    While the guard vetoes a term of the best set of all, that term is barred from every set.
+    """
+    if (columns := int(state.terms.sizes.sum())) > MAX_EXHAUSTIVE_COLUMNS:
+        raise SparkselError(
+            f"method='exhaustive' takes at most {MAX_EXHAUSTIVE_COLUMNS:,} columns, and the "
+            f"features' levels and slots make {columns:,}. Exclude the widest, or use method='dfb'."
+        )
+    barred: list[int] = []
+    work_left = MAX_EXHAUSTIVE_WORK
+    while True:
+        greedy(start := state.afresh(barred))
+        attempt = _Attempt(state, start, cap)
+        is_proven = not attempt.search(work_left, every_size=False)
+        if (vetoed := _first_vetoed(state, attempt.sets[attempt.best_size])) is None:
+            break
+        barred.append(vetoed)
+        work_left -= attempt.work
+    unproven, sets = attempt.search(work_left, every_size=True), attempt.sets
+    state.candidates_scored += attempt.nodes_seen
+    if barred:  # they come last, so that any size can be had
+        (larger := state.afresh()).add_best_first(sets[max(sets)], "forward")
+        for size in range(larger.size + 1, len(_forward_to_the_end(larger, cap)) + 1):
+            sets[size] = larger.selected[:size]
+    return BestSets(sets, attempt.best_size, is_proven, unproven)
+
+
+class _Attempt:
+    """One branch and bound, in the search's own numbers for terms and sizes."""
+
+    def __init__(self, state: SearchState, start: SearchState, cap: float) -> None:
+        """`start` holds a greedy answer, and has the terms to choose from. It is used up."""
+        scatter, included = state.active.scatter, state.terms.roles.included
+        candidates = sorted([*start.selected, *start.outside().tolist()])
+        columns = {term: _scattered_columns(state, term) for term in candidates}
+        # A column that separates classes by itself is selected, and kept out of the algebra.
+        separating = [t for t in start.selected if len(columns[t]) < state.terms.sizes[t]]
+        self._held = list(dict.fromkeys([*included, *separating]))
+        self._least = len(included)
+        self._terms = [term for term in candidates if len(columns[term])]
+        self._apart = [term for term in self._held if not len(columns[term])]
+        self._bounding: BranchAndBound | None = None
+        if set(self._terms) <= set(self._held):
+            return
+
+        tree = SubsetTree(scatter, [columns[term] for term in self._terms], state.active.tolerance)
+        orders = [self._places(order, free=True) for order in _greedy_orders(start, self._held)]
+        held = self._places(self._held, free=False)
+        most = int(min(cap - len(self._apart), len(held) + len(orders[0])))
+        self._bounding = BranchAndBound(tree, state.criterion, held, state.max_rank, most)
+        for order in orders:
+            self._bounding.start_from(order)
+        self._order = list(dict.fromkeys([*orders[1], *self._places(self._terms, free=True)]))
+        if not tree.own_ranks.all():  # a term that lies within a wider one is then found aliased
+            self._order.sort(key=lambda place: -tree.widths[place])
+
+    @property
+    def sets(self) -> dict[int, list[int]]:
+        found = {size: self._held[:size] for size in range(self._least, len(self._held) + 1)}
+        for size, places in self._bounding.sets.items() if self._bounding else ():
+            found[size + len(self._apart)] = [*self._apart, *(self._terms[at] for at in places)]
+        return found
+
+    @property
+    def best_size(self) -> int:
+        return self._bounding.best_size + len(self._apart) if self._bounding else len(self._held)
+
+    @property
+    def work(self) -> int:
+        return self._bounding.work if self._bounding else 0
+
+    @property
+    def nodes_seen(self) -> int:
+        return self._bounding.nodes_seen if self._bounding else 0
+
+    def search(self, work_limit: int, every_size: bool) -> list[int]:
+        if not self._bounding:
+            return []
+        unproven = self._bounding.search(self._order, work_limit, every_size)
+        return [size + len(self._apart) for size in unproven]
+
+    def _places(self, terms: Sequence[int], free: bool) -> list[int]:
+        """The places in the tree of those terms that are free to move, or of those that are not."""
+        own = (term for term in terms if term in self._terms and (term not in self._held) == free)
+        return list(map(self._terms.index, own))
+
+
+def _scattered_columns(state: SearchState, term: int) -> Ints:
+    columns = state.terms.columns([term])
+    return columns[state.active.scatter.diagonal[columns] > 0]
+
+
+def _greedy_orders(state: SearchState, held: Sequence[int]) -> tuple[list[int], list[int]]:
+    """The terms in order of forward steps from a greedy answer, and of backward steps from there.
+
+    Both have the strongest first, and leave out any term that the others make aliased.
+    """
+    forward, backward = _forward_to_the_end(state, np.inf), list[int]()
+    while len(terms := np.setdiff1d(state.removable(), held)):
+        losses = state.losses(terms)
+        state.remove(weakest := int(terms[state.ties.worst(losses)]), "backward")
+        if losses.min() > -np.inf:
+            backward.insert(0, weakest)
+    return [term for term in forward if term in backward], backward
+
+
+def _forward_to_the_end(state: SearchState, cap: float) -> list[int]:
+    while state.size < cap and not state.is_saturated() and len(pool := state.outside()):
+        gains = state.gains(pool)
+        if gains.max() == -np.inf:
+            break
+        state.add(pool[state.ties.best(gains)], "forward")
+    return list(state.selected)
+
+
+def _first_vetoed(state: SearchState, terms: Sequence[int]) -> int | None:
+    """The term of a set that the guard would be the first to remove, if any."""
+    if not state.guard or not state.criterion.is_guarded:
+        return None
+    (trial := state.afresh(guarded=True)).add_best_first(terms, "forward")
+    if not len(members := trial.removable()):
+        return None
+    scored = trial.removals(members)
+    if not scored.doubts or not scored.doubts.vetoed.any():
+        return None
+    return int(members[trial.ties.worst(np.where(scored.doubts.vetoed, scored.guarded, np.inf))])
