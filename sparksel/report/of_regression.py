@@ -117,7 +117,8 @@ def _coefficients(summary: RegressionSummary, is_full: bool) -> Grid:
     if not is_full and len(shown) > _FEW_COEFFICIENTS:
         note = f"These are the {_FEW_COEFFICIENTS} of largest |t|; --full lists all. {note}"
         shown = _largest(np.abs(summary.tValues), _FEW_COEFFICIENTS)
-        del columns["2.5%"], columns["97.5%"]  # or long names would split the table in two
+    if not is_full and (len(shown) < len(summary.names) or "df" in columns):
+        del columns["2.5%"], columns["97.5%"]  # or the table would be split in two
     rows = [[values[at] for values in columns.values()] for at in shown]
     return Grid("Coefficients", list(columns), rows, note)
 
@@ -134,7 +135,7 @@ def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
         errors = np.array(summary.robustStandardErrors)
         with np.errstate(all="ignore"):
             gaps = np.abs(np.log(errors / summary.standardErrors))
-            t_values = np.abs(summary.coefficients / errors)
+            t_values = np.abs(summary.coefficients / np.fmax(errors, summary.standardErrors))
         p_values = 2 * special.stdtr(summary.degreesOfFreedom, -t_values)
         gaps[0] = 0
         count = int((gaps > np.log(_FAR_APART)).sum())
@@ -142,9 +143,12 @@ def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
             [summary.names[at], summary.standardErrors[at], errors[at], Significance(p_values[at])]
             for at in _largest(gaps, count if is_full else min(count, _FEW_ROWS))
         ]
-        note = "The noise is not of one size on all rows, which the robust errors (HC3) allow for."
+        note = (
+            "Either the noise is not of one size on all rows, which the robust errors (HC3) allow "
+            "for, or the coefficient rests on few rows. Go by the larger error."
+        )
         note += f" These differ most, of {count}; --full lists all." * (len(rows) < count)
-    header = ("term", "std. error", "robust", "robust p")
+    header = ("term", "std. error", "robust", "p by the larger")
     return Grid("Standard errors that differ much from robust ones", header, rows, note)
 
 

@@ -153,7 +153,7 @@ def test_the_steps_go_forward_within_each_set_and_all_of_it_is_saved():
     assert result.rankedFeatures == [[0, 3, 7][at] for at in within.rankedFeatures]
     assert result.atSize(9).atSize(3).summary.steps == result.summary.steps
     assert result.atSize(9).summary.fit.explained > result.summary.fit.explained
-    assert "not in the best set" in result.explain(1)
+    assert "would worsen the score" in result.explain(1)
     saved = Outcome.from_state(result._outcome.to_state())
     assert saved.at_size(9).summary.steps == result.atSize(9).summary.steps
     assert len(result.plot().axes[0].lines[0].get_xdata()) == 13
@@ -163,9 +163,29 @@ def test_an_exact_fit_and_a_joint_separation_end_the_search_with_a_warning():
     X, signal, _ = pair(features=40)
     result = exhaustive(X, signal)
     assert result.selectedFeatures == [3, 7] and "fitted exactly" in str(result.summary.warnings)
+    assert {3, 7} < set(exhaustive(X, signal, minFeatures=3).selectedFeatures)
     X[:, 7] = X[:, 3] + 0.01 * (classes := signal > 0)
     result = exhaustive(X, classes)
     assert result.selectedFeatures == [3, 7] and "separated" in str(result.summary.warnings)
+    assert "not proven" not in str(result.summary.warnings)
+
+
+def test_a_fit_that_is_exact_only_to_rounding_is_not_called_proven():
+    X, _, noise = pair()
+    X[:, 7] = X[:, 3] + 1e-3 * (signal := X[:, 0].copy())
+    with pytest.warns(SparkselWarning, match="rounding hides the rest"):
+        exhaustive(X[:, 1:], signal + 3e-5 * (X[:, 1] + noise))
+
+
+def test_sets_of_narrow_terms_may_be_larger_than_any_with_the_wide_one_that_spans_them():
+    rng = np.random.default_rng(1)
+    town = rng.integers(6, size=300)
+    X = np.column_stack([rng.normal(size=(6, 2))[town], rng.normal(size=300)])
+    y = X.sum(axis=1) + rng.normal(size=300)
+    X = np.column_stack([X, town[:, None] == range(1, 6)])
+    result = exhaustive(X, y, groups=[range(3, 8)])
+    assert_best(result, BruteForce(X, y, "ebic", groups=[range(3, 8)]), range(4))
+    assert result.selectedFeatures == [0, 1, 2]
 
 
 def test_the_guard_bars_what_it_would_veto_and_ranks_it_last():

@@ -73,7 +73,7 @@ def test_influence_of_the_last_stack_loss_row():
     assert influence.fit.estimates == pytest.approx(
         [-39.919674420124, 0.715640200485, 1.295286124389, -0.152122519149], rel=1e-10
     )
-    assert influence.press(rows)[0] == pytest.approx(291.86893173, rel=1e-10)
+    assert influence.left_out_sums(rows).press == pytest.approx(291.86893173, rel=1e-10)
     in_r = {
         "leverage": 0.284533462725,
         "standardizedResidual": -2.638219981164,

@@ -22,7 +22,7 @@ from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.gram.scatter import EXACT_FIT, Scatter
 
 _LEAST_EIGENVALUE = 1e-13  # of the correlations: rounding, which gives aliased columns duals too
-_ROUNDING = 1e-14  # in what a fit leaves, for each unit of its squared standardised coefficients
+_ROUNDING = 3e-15  # in what a fit leaves, for each unit of its squared standardised coefficients
 _MARGIN = 1e-7  # of a bound, for rounding
 
 
@@ -99,6 +99,13 @@ class SubsetTree:
         overlaps = (np.linalg.svd(self._aliasing[own], compute_uv=False) for own in self._places)
         return self.widths - np.array([(found**2 > self._tolerance).sum() for found in overlaps])
 
+    def most_terms(self, held: Sequence[int]) -> int:
+        """How many terms could join the `held` ones. Single columns add at most their rank."""
+        is_free = ~np.isin(np.arange(len(self.widths)), held)
+        singles = self._pairs[np.repeat(is_free & (self.widths == 1), self.widths), 0]
+        rank = np.linalg.matrix_rank(singles, 10 * _LEAST_EIGENVALUE**0.5) if len(singles) else 0
+        return int(np.count_nonzero(is_free & (self.widths > 1)) + rank)
+
     def root(self, order: Sequence[int]) -> Nodes:
         """The node that has decided nothing, with all the terms in this order."""
         pairs = self._pairs[np.concatenate([self._places[term] for term in order])]
@@ -123,16 +130,14 @@ class SubsetTree:
         vectors, unexplained, rank = nodes.vectors, nodes.unexplained, nodes.rank
         first, labels = nodes.undecided[:, 0], len(self._labels)
         for _ in range(self.widths[first[0]]):
-            direction, rest = vectors[:, 0 if keep else 1], vectors[:, 2:]
+            column, dual, rest = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
+            direction = column if keep else dual
             squares = np.einsum("nk,nk->n", direction, direction)
-            mirror = direction / np.sqrt(squares)[:, None]
+            direction = direction / np.sqrt(squares)[:, None]
             explains = keep & (squares > self._tolerance)
-            lost = (rest[:, -labels:] @ mirror[:, :, None]) * ~explains[:, None, None]
-            mirror[:, 0] += np.copysign(1, mirror[:, 0])
-            along = (rest @ mirror[:, :, None]) / -np.abs(mirror[:, :1, None])
-            vectors = along * mirror[:, None, 1:]
-            vectors += rest[:, :, 1:]
+            lost = (rest[:, -labels:] @ direction[:, :, None]) * ~explains[:, None, None]
             unexplained, rank = unexplained + lost * lost.swapaxes(1, 2), rank + explains
+            vectors = _without_direction(rest, direction)
         kept = nodes.kept | self.bits[first] if keep else nodes.kept
         undecided = nodes.undecided[:, 1:].copy()
         return Nodes(undecided, vectors, unexplained, kept, nodes.size + keep, rank)
@@ -153,9 +158,10 @@ class SubsetTree:
         pairs = nodes.vectors[:, : 2 * width]
         squares = np.einsum("njk,njk->nj", pairs, pairs)[:, None]
         along = (pairs @ nodes.labels.swapaxes(1, 2)).swapaxes(1, 2) / np.sqrt(squares)
-        whole, without = self._after(nodes.unexplained, along[:, :, 1::2], sign=1)
+        along_columns, along_duals = along[:, :, ::2], along[:, :, 1::2]
+        whole, without = self._after(nodes.unexplained, along_duals, sign=1)
         is_plain = width == len(widths)
-        _, with_one = self._after(nodes.left_by_kept, along[:, :, ::2], sign=-1)
+        _, with_one = self._after(nodes.left_by_kept, along_columns, sign=-1)
 
         def bound(measure: str) -> Floats:
             # A set that keeps i more must drop one of the i + 1 terms that are missed most.
@@ -171,7 +177,9 @@ class SubsetTree:
         return fit, np.add.reduceat(whole.information - without.information, starts, axis=1)
 
     def _after(self, left: Floats, along: Floats, sign: int) -> tuple[FitStats, FitStats]:
-        """Bounds on the fit that leaves `left`, and on that with each vector's square added."""
+        """Bounds on the fit that leaves `left`, and on the fit once the label's part `along`
+        each vector has gone back into that (`sign` 1) or been taken from it (-1).
+        """
         left, axes = np.linalg.eigh(left)
         left = ((1 - _MARGIN) * left - self._exact / 10).clip(EXACT_FIT / 100)[:, :, None]
         squares, before = (axes.swapaxes(1, 2) @ along) ** 2, self._fit(left)
@@ -190,3 +198,13 @@ class SubsetTree:
     @property
     def _trace_unit(self) -> float:
         return self._scatter.label_squares if self._scatter.is_regression else 1.0
+
+
+def _without_direction(vectors: Floats, direction: Floats) -> Floats:
+    """Reflect each node's unit `direction` onto the first axis (Householder), and drop that."""
+    mirror = direction.copy()
+    mirror[:, 0] += np.copysign(1, mirror[:, 0])
+    along = (vectors @ mirror[:, :, None]) / -np.abs(mirror[:, :1, None])
+    reflected = along * mirror[:, None, 1:]
+    reflected += vectors[:, :, 1:]
+    return reflected

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +37,19 @@ class _Placed(NamedTuple):
     axes: Floats  # less what each row's group accounts for
     centred: Floats  # the predictions
     own_leverage: Floats | float  # through the group's effects; NaN for an unseen group
+
+
+@dataclass(frozen=True)
+class LeftOutSums:
+    """Sums over rows, of what a fit makes of each without it. They add up across batches."""
+
+    press: float
+    leverage_ones: int  # rows that cannot be predicted so, and are not in `press`
+    rss: float
+    robust_noise: Floats  # HC3's, in place of sigma^2, for each estimate; none in a mixed model
+
+    def __add__(self, other: LeftOutSums) -> LeftOutSums:
+        return LeftOutSums(*map(operator.add, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)
@@ -87,29 +101,24 @@ class Influence:
         full[..., np.append(0, 1 + np.searchsorted(self.columns, self.fit.kept))] = estimates
         return full
 
-    def press(self, batch: Batch) -> Floats:
-        """A batch's part of PRESS, its number of rows with leverage 1, and its part of the RSS.
-
-        With no random effects, its part of each estimate's HC3 variance follows.
-        """
-        totals, to_estimates = np.zeros(3), self.to_estimates
-        variances = np.zeros(0 if self.random else self.fit.parameters)
+    def left_out_sums(self, batch: Batch) -> LeftOutSums:
+        to_estimates = self.to_estimates[: 0 if self.random else None]
+        to_estimates = to_estimates / np.linalg.norm(to_estimates, axis=1, keepdims=True)
+        total = LeftOutSums(0.0, 0, 0.0, np.zeros(len(to_estimates)))
         for piece in batch.pieces(2048):
             _, axes, centred, own = self._placed(piece)
             weights, residuals = piece.row_weights, self.fit.residuals(piece, centred)
             slack = 1 - weights * (np.einsum("ij,ij->i", axes, axes) + own)
             alone = slack < _LEVERAGE_ONE
-            left_out = residuals / np.where(alone, np.inf, slack)
-            totals += weights @ left_out**2, alone.sum(), weights @ residuals**2
-            if not self.random:  # HC3 is the sum of the squares of dfbeta
-                pulls = (axes @ to_estimates.T) ** 2
-                variances += (weights * left_out) ** 2 @ pulls
-                # Nothing shows the noise of a row of leverage 1, which some estimates rest on.
-                rests = weights[alone] @ pulls[alone] > _LEVERAGE_ONE * (to_estimates**2).sum(
-                    axis=1
-                )
-                variances[rests] = np.nan
-        return np.append(totals, variances)
+            squares = weights * (residuals / np.where(alone, np.inf, slack)) ** 2
+            shares = (axes @ to_estimates.T) ** 2  # of each estimate's variance, before weighting
+            noise = (weights * squares) @ shares
+            # Nothing shows the noise of a row of leverage 1, which some estimates rest on.
+            noise[weights[alone] @ shares[alone] > _LEVERAGE_ONE] = np.nan
+            total += LeftOutSums(
+                squares.sum(), int(alone.sum()), float(weights @ residuals**2), noise
+            )
+        return total
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:
         """Every influence measure for each row, under its public name."""

@@ -15,7 +15,7 @@ from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, skip_warnings
-from sparksel.core.models.influence import Influence
+from sparksel.core.models.influence import Influence, LeftOutSums
 from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from sparksel.core.models.mixed import RandomEffects, random_design, slope_columns
 
@@ -140,11 +140,11 @@ def fit_regression(
             grouped, fit, random_design(fit, layout, slopes), size
         )
         influence = replace(influence, random=effects)
-    totals = rows.reduce(influence.press, "PRESS")
-    summary, squares = _summary(influence, layout, qr, freedoms, totals), totals[2]
+    sums = rows.reduce(influence.left_out_sums, "PRESS")
+    summary = _summary(influence, layout, qr, freedoms, sums)
     if not (random := influence.random):
         return influence, summary
-    to_effects, r2 = random.design.to_effects, float(1 - squares / fit.norms[-1] ** 2)
+    to_effects, r2 = random.design.to_effects, float(1 - sums.rss / fit.norms[-1] ** 2)
     return influence, replace(
         summary,
         r2=r2,
@@ -159,18 +159,18 @@ def fit_regression(
 
 
 def _summary(
-    influence: Influence, layout: Layout, qr: QRFactor, freedoms: Floats, totals: Floats
+    influence: Influence, layout: Layout, qr: QRFactor, freedoms: Floats, sums: LeftOutSums
 ) -> RegressionSummary:
-    """`totals` are those of `Influence.press`."""
-    fit, leverage_ones = influence.fit, int(totals[1])
-    press = math.nan if leverage_ones else float(totals[0])
+    fit, press = influence.fit, math.nan if sums.leverage_ones else float(sums.press)
     estimated = influence.spread_out(np.ones(fit.parameters)) == 1
 
     def listed(values: np.ndarray) -> list[float]:
         return np.where(estimated, influence.spread_out(values), np.nan).tolist()
 
     total = fit.norms[-1] ** 2
-    errors = np.sqrt(influence.variance) * np.linalg.norm(influence.to_estimates, axis=1)
+    scales = np.linalg.norm(influence.to_estimates, axis=1)
+    errors = np.sqrt(influence.variance) * scales
+    robust = None if influence.random else listed(np.sqrt(sums.robust_noise) * scales)
     with np.errstate(divide="ignore", invalid="ignore"):
         t_values = influence.estimates / errors
     p_values = 2 * special.stdtr(freedoms, -np.abs(t_values))
@@ -204,10 +204,10 @@ def _summary(
         adjustedR2=float(1 - influence.variance / (total / (fit.rows - 1))),
         press=press,
         predictedR2=float(1 - press / total),
-        rowsWithLeverageOne=leverage_ones,
+        rowsWithLeverageOne=sums.leverage_ones,
         correlationTest=correlation,
         coefficientDegreesOfFreedom=listed(freedoms),
-        robustStandardErrors=None if influence.random else listed(np.sqrt(totals[3:])),
+        robustStandardErrors=robust,
         categoryInflation=_category_inflation(fit, layout, known[1:]),
     )
 

@@ -184,7 +184,9 @@ class Outcome:
             return "left out; there are too few rows for a model with it"
         gain = float(self.explanations.gains[term])
         if self.path.by_size:
-            return f"left out; it is not in the best set of this size, and would gain {gain:.6g}"
+            if gain > 0:
+                return f"left out; it would gain {gain:.6g}, but the size is limited"
+            return f"left out; adding it to the best set would worsen the score by {-gain:.6g}"
         return self._against_alpha(gain)
 
     def _against_alpha(self, gain: float) -> str:

@@ -132,7 +132,13 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
 
 
 def _unproven(state: SearchState) -> list[str]:
-    """Warn if an exhaustive search reached its limit on work."""
+    """Warn if an exhaustive search reached its limit on work, or that of rounding."""
+    if state.best_sets and state.best_sets.exact_size == state.size and state.leak is None:
+        return [
+            f"The exhaustive search stopped at {state.size} features, which leave so little of the "
+            "label that rounding hides the rest. So the selection is not proven: look for a leak, "
+            "or for features that are nearly the same, or try method='backward'."
+        ]
     if not state.best_sets or not (sizes := state.best_sets.unproven_sizes):
         return []
     which = f"{sizes[0]}" + f" to {sizes[-1]}" * (len(sizes) > 1)

@@ -31,6 +31,7 @@ class BestSets:
     best_size: int
     is_proven: bool  # whether no set of any size can score better than that of `best_size`
     unproven_sizes: Sequence[int]
+    exact_size: int | None  # at which the fit is exact to rounding, and the search ended
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Path:
     def sizes(self) -> set[int]:
         """The sizes that the search held, from that of the included features up."""
         if self.by_size:
-            return set(self.by_size)
+            return {*self.by_size, self.size}
         steps = self.route
         included = sum(step.stage == "include" for step in steps)
         forced = [step for step in self.steps if step.stage == "minimum"]

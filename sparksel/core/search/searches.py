@@ -110,10 +110,8 @@ def exchange(state: SearchState) -> None:
 
 def reach_minimum(state: SearchState, size: int) -> None:
     """Add the best of the rest whatever their gain, and vetoed ones last, up to this size."""
-    if state.best_sets:
-        if (size := min(size, max(state.best_sets.sets))) > state.size:
-            state.go_back_to(state.terms_at(size), "minimum")
-        return
+    if state.best_sets and (known := min(size, max(state.best_sets.sets))) > state.size:
+        state.go_back_to(state.terms_at(known), "minimum")
     while state.size < size and len(pool := state.outside()):
         pool = pool[~state.are_of_selected(pool)]
         scored = state.additions(pool)

@@ -41,7 +41,7 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], cap: fl
         (larger := state.afresh()).add_best_first(sets[max(sets)], "forward")
         for size in range(larger.size + 1, len(_forward_to_the_end(larger, cap)) + 1):
             sets[size] = larger.selected[:size]
-    return BestSets(sets, attempt.best_size, is_proven, unproven)
+    return BestSets(sets, attempt.best_size, is_proven, unproven, attempt.exact_size)
 
 
 class _Attempt:
@@ -57,19 +57,19 @@ class _Attempt:
         self._held = list(dict.fromkeys([*included, *separating]))
         self._least = len(included)
         self._terms = [term for term in candidates if len(columns[term])]
+        # Held terms with no column in the tree. They add to every size.
         self._apart = [term for term in self._held if not len(columns[term])]
         self._bounding: BranchAndBound | None = None
         if set(self._terms) <= set(self._held):
             return
 
         tree = SubsetTree(scatter, [columns[term] for term in self._terms], state.active.tolerance)
-        orders = [self._places(order, free=True) for order in _greedy_orders(start, self._held)]
-        held = self._places(self._held, free=False)
-        most = int(min(cap - len(self._apart), len(held) + len(orders[0])))
+        held, most = self._places(self._held, free=False), cap - len(self._apart)
         self._bounding = BranchAndBound(tree, state.criterion, held, state.max_rank, most)
-        for order in orders:
-            self._bounding.start_from(order)
-        self._order = list(dict.fromkeys([*orders[1], *self._places(self._terms, free=True)]))
+        forward, backward = _greedy_orders(start, self._held)
+        for order in forward, backward:
+            self._bounding.start_from(self._places(order, free=True))
+        self._order = self._places(list(dict.fromkeys([*backward, *self._terms])), free=True)
         if not tree.own_ranks.all():  # a term that lies within a wider one is then found aliased
             self._order.sort(key=lambda place: -tree.widths[place])
 
@@ -83,6 +83,10 @@ class _Attempt:
     @property
     def best_size(self) -> int:
         return self._bounding.best_size + len(self._apart) if self._bounding else len(self._held)
+
+    @property
+    def exact_size(self) -> int | None:
+        return max(self.sets) if self._bounding and self._bounding.is_exact else None
 
     @property
     def work(self) -> int:

@@ -24,13 +24,14 @@ class BranchAndBound:
     """
 
     def __init__(
-        self, tree: SubsetTree, criterion: Criterion, held: Sequence[int], max_rank: int, cap: int
+        self, tree: SubsetTree, criterion: Criterion, held: Sequence[int], max_rank: int, cap: float
     ) -> None:
         """Every set has the `held` terms, and at most `cap` in all."""
         self.nodes_seen = 0
         self.work = 0
+        self.is_exact = False  # whether the largest set fits exactly, as far as rounding shows
         self._tree, self._criterion, self._held = tree, criterion, list(held)
-        self._max_rank, self._cap = max_rank, cap
+        self._max_rank, self._cap = max_rank, int(min(cap, len(held) + tree.most_terms(held)))
         self._empty_score = criterion.score(FitStats(0, 0.0, 0.0))
         self._merits = np.full(len(tree.bits) + 1, -np.inf)  # by size
         self._kept = np.zeros(len(tree.bits) + 1, np.uint64)
@@ -106,7 +107,8 @@ class BranchAndBound:
             tied = rivals >= self._tied_with(rivals.max())
             self._merits[size] = rivals.max()
             self._kept[size] = np.append(nodes.kept[own], self._kept[size])[tied].max()
-        self._cap = int(nodes.size[is_exact].min(initial=self._cap))  # nothing is left to gain
+        if is_exact.any():  # larger sets have nothing left to gain
+            self.is_exact, self._cap = True, min(int(nodes.size[is_exact].min()), self._cap)
 
     def _could_improve(self, bounds: FitStats, every_size: bool) -> Mask:
         merits = self._merits[bounds.terms] if every_size else self._merits[: self._cap + 1].max()
