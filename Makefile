@@ -6,7 +6,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test test-platforms test-slow stubs bench papers guide boosted noise java
+.PHONY: demo test test-platforms test-slow stubs bench papers guide boosted noise evidence java
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -48,6 +48,9 @@ boosted: .venv/.bench
 
 noise: java .venv/.bench
 	$(BIN)/python -m benchmarks.noise
+
+evidence: .venv/.dev
+	$(BIN)/python -m benchmarks.evidence
 
 java:
 	@"$${JAVA_HOME:+$$JAVA_HOME/bin/}java" -version >/dev/null 2>&1 || { \

@@ -1,38 +1,57 @@
 """The docs' examples run, and their links and Param table are complete."""
 
+import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from sklearn.datasets import load_diabetes
 
 from sparksel import GreedySelector
 from tests.data import ROOT
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 EXAMPLES = {
-    name: blocks
-    for name, page in PAGES.items()
-    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    name: found for name, page in PAGES.items() if (found := EXAMPLE.findall(page.read_text()))
 }
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_run_and_their_assertions_hold(spark, tmp_path, name):
-    assert "assert " in "".join(EXAMPLES[name])
-    exec("\n".join(EXAMPLES[name]), {"spark": spark, "folder": tmp_path})
-
-
-def test_the_readme_shows_real_output(tmp_path):
-    line, shown = re.search(
-        r"```console\n\$ (.*?)\n(.*?)```", PAGES["README.md"].read_text(), re.DOTALL
-    ).groups()
-    load_diabetes(as_frame=True, scaled=False).frame.to_csv(tmp_path / "diabetes.csv", index=False)
-    assert (
-        subprocess.check_output([sys.executable, "-m", *line.split()], cwd=tmp_path, text=True)
-        == shown
+def in_a_shell(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.check_output(
+        ["sh", "-ec", script], cwd=folder, text=True, env=os.environ | {"PATH": path}
     )
+
+
+def run_examples(name, spark, folder, capsys):
+    assert any(shown or "assert " in code for code, shown in EXAMPLES[name])
+    names = {"spark": spark, "folder": folder}
+    for code, shown in EXAMPLES[name]:
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tutorial.md"])
+def test_examples_run_and_print_what_is_shown(spark, tmp_path, capsys, name):
+    run_examples(name, spark, tmp_path, capsys)
+
+
+@pytest.mark.slow
+def test_the_tutorial(spark, tmp_path, capsys):
+    run_examples("tutorial.md", spark, tmp_path, capsys)
+    spark.catalog.clearCache()
+    (script,) = re.findall(r"```sh\n(.*?)```", PAGES["tutorial.md"].read_text(), re.DOTALL)
+    assert "time_hour" in in_a_shell(script, tmp_path) and (tmp_path / "report.html").exists()
+
+
+def test_the_readme_shows_the_real_output_of_the_command(tmp_path):
+    script, shown = re.search(
+        r"```console\n((?:\$ [^\n]*\n)+)(.+?)```", PAGES["README.md"].read_text(), re.DOTALL
+    ).groups()
+    assert in_a_shell(script.replace("$ ", ""), tmp_path).startswith(shown)
 
 
 def test_links_lead_somewhere():
