@@ -80,7 +80,10 @@ def _legend(summary: SelectionSummary, measures: list[str]) -> str:
     if not measures or not summary.classes:
         has_targets = measures and summary.fit and summary.fit.targets
         return " Under each target is its coefficient." if has_targets else ""
-    odds = f"; coefficients are on the log odds of class {summary.classes[-1]!r}"
+    odds = (
+        f"; coefficients are on the log odds of class {summary.classes[-1]!r} in a linear "
+        "discriminant, and may differ much from a logistic regression's"
+    )
     favours = " With the other features held still, a higher value favours the class shown"
     return favours + odds * (len(summary.classes) == 2) + "."
 
@@ -128,7 +131,7 @@ def _other_columns(outcome: Outcome) -> Grid:
             rows += _effect_rows(own.effects[bool(_own_effect(own)) :], measures)
             baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
     note = f"Levels are compared with {', '.join(baselines)}." * bool(baselines)
-    return Grid("Their further columns", ("column", *measures), rows, note)
+    return Grid("Gaps, and the columns within groups", ("column", *measures), rows, note)
 
 
 def _substitutes(outcome: Outcome) -> Grid:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparksel import SparkselError, select
+from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data import census
 from sparksel.core.data.census import Levels
 from sparksel.core.moments import by_level
@@ -147,3 +147,9 @@ def test_the_scikit_learn_selector_passes_the_column_on():
     X, y = stores()
     kept = GreedyFeatureSelector().set_output(transform="pandas").fit_transform(X, y)
     pd.testing.assert_frame_equal(kept, X[["store", "x"]])
+
+
+def test_an_empty_selection_does_not_call_a_useless_category_constant():
+    table = pd.DataFrame({"shop": (np.arange(1200) // 4).astype(str)})
+    with pytest.warns(SparkselWarning, match="no more between the levels of 'shop'"):
+        select(table, np.arange(1200) % 4 + 0.5)

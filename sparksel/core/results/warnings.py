@@ -271,6 +271,14 @@ def _why_empty(state: SearchState, settings: Settings, explanations: Explanation
             "give the label away. Take it out of the group."
         )
     if not len(pool):
+        layout = state.terms.roles.layout
+        flat = [at for at in layout.large_categories if explanations.status[at] == Status.CONSTANT]
+        if flat:
+            return (
+                "the label differs no more between the levels of "
+                f"{listing(map(layout.name, flat))} than by chance, and any other feature is "
+                "constant or excluded."
+            )
         return "every feature is constant or excluded."
     best = int(pool[state.ties.best(gains[pool])])
     if explanations.status[best] == Status.LEAKY:

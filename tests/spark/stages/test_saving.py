@@ -68,8 +68,8 @@ def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
     ]
     if version < 7:  # its t tests stay those on n - k degrees of freedom
         summary = saved["mixed"].summary
-        assert summary.coefficientDegreesOfFreedom == [57] * 3
-        assert summary.pValues == pytest.approx(2 * stats.t.sf(np.abs(summary.tValues), 57))
+        assert summary.coefficientDegreesOfFreedom == [56 - 3] * 3
+        assert summary.pValues == pytest.approx(2 * stats.t.sf(np.abs(summary.tValues), 53))
         for report in reports:
             report["mixed"] = re.sub(r"(?s)Coefficients.*Between groups", "", report["mixed"])
         assert summary.tValues == pytest.approx(fresh["mixed"].summary.tValues, rel=1e-5)
