@@ -7,6 +7,7 @@ export SPARK_LOCAL_IP := 127.0.0.1
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
 .PHONY: demo test test-platforms test-slow stubs bench papers guide boosted noise evidence java
+.PHONY: on-connect on-cluster on-floors on-connect-3.5 on-spark-4.0
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -18,13 +19,25 @@ test: java .venv/.dev
 	$(BIN)/mypy
 	$(PYTEST) -n 2 --dist loadfile -m "not slow"
 
-test-platforms: java .venv/.dev .venv-floors/.test .venv-spark40/.test
+# Two at a time. The runs of on-connect start a server on the same port, so they take turns.
+test-platforms: java .venv/.dev
+	$(MAKE) -j 2 on-connect on-floors on-cluster on-spark-4.0 on-connect-3.5
+
+on-connect:
 	SPARKSEL_TEST_PLATFORM=connect $(PYTEST) -m platform
 	SPARKSEL_TEST_PLATFORM=connect-restricted $(PYTEST) -m platform
+
+on-cluster:
 	SPARKSEL_TEST_PLATFORM=cluster $(PYTEST) -m platform
-	OMP_NUM_THREADS=1 $(FLOORS)/pytest -n 2 --dist loadfile -m "platform or no_spark"
+
+on-floors: .venv-floors/.test
+	OMP_NUM_THREADS=1 $(FLOORS)/pytest -m "platform or no_spark"
+
+on-connect-3.5: .venv-floors/.test
 	SPARKSEL_TEST_PLATFORM=connect-3.5 OMP_NUM_THREADS=1 $(FLOORS)/pytest -m platform
-	OMP_NUM_THREADS=1 $(SPARK40)/pytest -n 2 --dist loadfile -m platform
+
+on-spark-4.0: .venv-spark40/.test
+	OMP_NUM_THREADS=1 $(SPARK40)/pytest -m platform
 
 test-slow: java .venv/.dev
 	$(PYTEST) -n 2 -m slow

@@ -17,8 +17,11 @@ PLATFORM = os.environ.get("SPARKSEL_TEST_PLATFORM", "classic")
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
-# Short jobs spend more on the optimising compiler than they get back.
-os.environ["JAVA_TOOL_OPTIONS"] = "-XX:TieredStopAtLevel=1"
+# Short jobs spend more on the optimising compiler and a concurrent collector than they get back.
+# Without that compiler the code cache would be 48 MB, which Spark fills in minutes.
+os.environ["JAVA_TOOL_OPTIONS"] = (
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
+)
 os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
 
 

@@ -1,12 +1,12 @@
 """The package installs into an empty environment, and runs the README's examples there."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
 
 import pytest
-from sklearn.datasets import load_diabetes
 
 from tests.data import ROOT
 
@@ -29,12 +29,18 @@ def test_installs_and_runs_the_readmes_examples(tmp_path, monkeypatch, origin):
         requirement = f"{next(tmp_path.glob('*.whl'))}[{EXTRAS}]"
     run(sys.executable, "-m", "venv", tmp_path / "env")
     run(tmp_path / "env/bin/pip", "install", "--quiet", requirement)
-    load_diabetes(as_frame=True, scaled=False).frame.to_csv(tmp_path / "diabetes.csv", index=False)
-    for line in re.findall(r"[$`] ?sparksel (\w+ diabetes[^`\n]*)", README):
-        assert "442 used" in run(tmp_path / "env/bin/sparksel", *line.split(), cwd=tmp_path)
+    python = tmp_path / "env/bin/python"
+    monkeypatch.setenv("PATH", f"{python.parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("PYSPARK_PYTHON", str(python))
+    script = "\n".join(re.findall(r"^\$ (.*)", README, re.MULTILINE))
+    assert "442 used" in run("sh", "-ec", script, cwd=tmp_path)
+    diagnose = "sparksel diagnose diabetes.csv --label target --report report.html"
+    assert "442 used" in run(*diagnose.split(), cwd=tmp_path)
     assert "data:image/png" in (tmp_path / "report.html").read_text()
-    monkeypatch.setenv("PYSPARK_PYTHON", str(python := tmp_path / "env/bin/python"))
-    examples = "\n".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
-    assert "Selected 6 of 30 features" in run(python, "-c", examples, cwd=tmp_path)
+    examples, shown = (
+        "".join(re.findall(rf"```{kind}\n(.*?)```", README, re.DOTALL))
+        for kind in ("python", "text")
+    )
+    assert run(python, "-c", examples, cwd=tmp_path).endswith(shown)
     assert len(list(tmp_path.glob("env/lib/*/site-packages/sparksel/**/*.pyi"))) == 2
     shutil.rmtree(tmp_path / "env")

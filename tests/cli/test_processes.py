@@ -46,6 +46,7 @@ def test_json_is_all_that_the_command_prints(table, tmp_path, flags):
     assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
 
 
+@pytest.mark.slow
 def test_a_failure_in_spark_is_one_message(tmp_path):
     (tmp_path / "data.parquet").write_text("not parquet at all")
     done = run(

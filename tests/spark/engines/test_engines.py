@@ -66,6 +66,7 @@ def test_gene_sets(spark, name, engine):
         assert_same(model, select(X, y, method=method, maxFeatures=12))
 
 
+@pytest.mark.slow
 def test_two_thousand_features_in_two_hundred_partitions(spark):
     X, y = problem(2, rows=400, features=2000)
     frame = frame_of(spark, X, y, form="array", partitions=200)

@@ -200,6 +200,7 @@ def test_classes_and_changing_input_are_refused(spark):
         InfluenceDiagnostics().fit(frame_of(spark, X, y).withColumn("label", noise()))
 
 
+@pytest.mark.slow
 def test_a_million_rows_keep_the_users_columns_and_plot_from_a_sample(spark):
     columns = [
         "id",
