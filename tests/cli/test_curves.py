@@ -71,3 +71,11 @@ def test_the_hint_names_the_flag(local, tmp_path):
     X, y = stores()
     path = saved(X[["x", "z"]].assign(label=y + 3 * X.z**2), tmp_path / "data.csv")
     assert "set --curves." in " ".join(local("select", path).split())
+
+
+def test_the_exhaustive_search_leaves_a_large_category_out_and_says_so(local, tmp_path):
+    x, noise = np.random.default_rng(0).normal(size=(2, 900))
+    table = pd.DataFrame({"x": x, "shop": [f"s{n % 300}" for n in range(900)], "label": x + noise})
+    table.to_csv(path := tmp_path / "shops.csv", index=False)
+    found = local.json("select", path, "--method", "exhaustive")
+    assert found["selectedFeatureNames"] == ["x"] and "exhaustive" in found["leftOut"]["shop"]
