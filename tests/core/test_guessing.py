@@ -15,8 +15,11 @@ from sparksel.core.data.sample import RowSample
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit_source
 from sparksel.core.gram.guessed import Costs, GuessedGram
+from sparksel.core.gram.scatter import Scatter
+from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.search.guessing import guess_columns
+from sparksel.core.search.guessing import _rivals, guess_columns
+from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 
 LABEL, PLAN = Label("label", "number", False), MomentPlan("auto", guarded=True)
@@ -170,3 +173,13 @@ def test_the_checksum_ignores_order_and_sees_values_labels_and_weights():
     other = [(X[back], y, weights), (X, y[back], weights), (X, y, weights[back])]
     sums = [Batch(*rows).with_hashes().checksum for rows in same + other]
     assert sums[0] == sums[1] and len(set(sums)) == 4
+
+
+def test_wide_terms_of_noise_are_no_rivals_to_a_weak_feature():
+    X, y, _ = table(0, features=601, signals=1, noise=7)
+    settings = Settings.of(
+        {"groups": np.arange(1, 601).reshape(-1, 6).tolist(), "criterion": "bic"}
+    )
+    scatter = Scatter(WholeGram.read(LocalRows([Batch(X, y)]), PLAN), "continuous")
+    state = run_search(scatter, settings.roles(Layout(601)), settings)
+    assert state.selected == [0] and len(_rivals(state)) <= 1 + 2 * 6

@@ -118,7 +118,9 @@ def _rivals(state: SearchState) -> Ints:
     for term in state.exchangeable().tolist():
         at = int(np.searchsorted(pool, term))
         instead = state.additions(np.insert(pool, at, term), without=[term]).comparison
-        statistics = scatter.rows * instead.change.information
+        # By chance alone a wider term, such as a curve, would pass for a rival.
+        further = (instead.change.rank - instead.change.rank[at]).clip(0) * scatter.label_rank
+        statistics = scatter.rows * instead.change.information - 2 * further
         least = max(statistics[at] - _CLOSE_CALL, statistics[at] / 2)
         found.append(instead.terms[statistics > least])
     return state.terms.columns(np.concatenate(found))
