@@ -1,10 +1,12 @@
 """A table as users have it: Parquet, with plain columns, nulls and strings, fitted once."""
 
 import json
+import multiprocessing
 import statistics
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -99,7 +101,9 @@ def stored_growth():
     table("Ten times the rows, from Parquet", "data", *header)
     for rows in (ROWS, 10 * ROWS):
         with tempfile.TemporaryDirectory() as folder:
-            write_table(folder, rows)
+            # Elsewhere, or what Arrow keeps after writing would count as the fit's memory.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as writer:
+                writer.submit(write_table, folder, rows).result()
             work = fit(spark.read.parquet(folder), **PARAMS)
             jobs, time = work().summary.jobs, race({"ours": work}, rounds=3, warm_ups=0)["ours"]
             growth, first = against(time / first, at_most=11) if first else "", time

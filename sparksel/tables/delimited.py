@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
 from typing import Any, Protocol
@@ -19,22 +19,21 @@ from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Amount
-from sparksel.core.errors import SparkselError, check_has_rows, listing, suggestion
+from sparksel.core.errors import SparkselError, listing, suggestion
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm
-from sparksel.judging.judge import ColumnFacts, Numbering, Verdict
+from sparksel.judging.judge import ColumnFacts, Verdict
 from sparksel.judging.patterns import amount_pattern, number_pattern
 from sparksel.report.progress import Progress
 from sparksel.tables.read_options import ReadOptions, column_list
 from sparksel.tables.table import Table, edge_columns
-from sparksel.tables.text.amounts import AmountEvidence, AmountForm
+from sparksel.tables.text.amounts import AmountForm, check_unit
 from sparksel.tables.text.cells import Cells
 from sparksel.tables.text.dialect import Dialect
-from sparksel.tables.text.encoding import WINDOWS, Encoding, IsWindowsText
+from sparksel.tables.text.findings import Findings
 from sparksel.tables.text.numbers import count_all_changed
 from sparksel.tables.text.parser import Form, Parser, Reading
-from sparksel.tables.text.profile import Kind, Profile
-from sparksel.tables.text.splitting import SpansLines
+from sparksel.tables.text.profile import Kind
 from sparksel.tables.text.totals import totals_notes
 
 _QUICK_ROWS = 40  # so many rows from the top are checked before any pass
@@ -76,51 +75,16 @@ class DelimitedInput:
         self._categorical = set(map(self.position, column_list(options.categorical, self.columns)))
 
     @cached_property
-    def _findings(self) -> _Findings:
-        profile = self._profiled(self._categorical)
-        decimal = self._options.decimal or ("." if self._is_worksheet else None)
-        decimal = decimal or profile.decimal_mark(self.dialect.delimiter)
-        if self._options.totals is not False and (totals := profile.totals.rows(decimal)):
-            self.dialect = replace(self.dialect, totals=totals)
-            profile = self._profiled(self._categorical)
-        kinds = [
-            Kind.TEXT if at in self._categorical else profile.kind(at, decimal)
-            for at in range(len(self.columns))
-        ]
-        partly_numeric = profile.counts["either"] > 0
-        texts = {at for at, kind in enumerate(kinds) if kind == Kind.TEXT and partly_numeric[at]}
-        if texts - self._categorical:  # their levels include cells that passed for numbers
-            profile = self._profiled(texts | self._categorical)
-        doubtful = (at for at, kind in enumerate(kinds) if kind in (Kind.TEXT, Kind.MIXED))
-        amounts = {at: profile.as_amounts(at) for at in doubtful if at not in self._categorical}
-        return _Findings(
-            profile, decimal, kinds, {at: found for at, found in amounts.items() if found}
+    def _findings(self) -> Findings:
+        findings = Findings.of(
+            self._source.scan, self.dialect, self._options, self._categorical, self._is_worksheet
         )
+        self.dialect = findings.dialect
+        return findings
 
     @property
     def _is_worksheet(self) -> bool:
         return self._stored_as is not None
-
-    def _profiled(self, as_text: Collection[int]) -> Profile:
-        try_comma = self._options.decimal == "," or self.dialect.delimiter == ";"
-        label = self._positions.get(self._options.labelCol or "")
-        measure = partial(
-            Profile.of,
-            as_text=sorted(as_text),
-            label=label,
-            try_comma=try_comma,
-            delimiter=self.dialect.delimiter,
-        )
-        try:
-            profile = self._source.scan(self.dialect, measure)
-        except SpansLines:
-            self.dialect = replace(self.dialect, spans_lines=True)
-        except IsWindowsText:
-            self.dialect = replace(self.dialect, encoding=Encoding(WINDOWS, is_assumed=True))
-        else:
-            check_has_rows(profile.rows if profile else 0, 0)
-            return profile
-        return self._profiled(as_text)
 
     @property
     def notes(self) -> list[str]:
@@ -136,38 +100,7 @@ class DelimitedInput:
 
     @property
     def warnings(self) -> list[str]:
-        profile, padded = self._findings.profile, dict[str, list[str]]()
-        for spelling in sorted(profile.spellings):
-            padded.setdefault(spelling.strip(), []).append(spelling)
-        merged = [
-            listing(spellings)
-            for name, spellings in padded.items()
-            if len(spellings) > 1 and name not in self.dialect.missing
-        ]
-        warning = f"Classes that differ only in padding were taken as one: {'; '.join(merged[:5])}."
-        warnings = [warning] * bool(merged)
-        if doubtful := self._may_have_points():
-            warnings.append(
-                f"Other columns have decimal commas, so the points in {listing(doubtful)} were "
-                "read as thousands separators: 1.234 as 1234. If that is wrong, pass --decimal ."
-            )
-        if profile.swallowed:
-            warnings.append(
-                f"Quoted cells seem to hold {profile.swallowed:,} whole rows, which were not read "
-                'as rows. Look for a stray quote; within a quoted cell a quote is written "".'
-            )
-        return warnings + profile.totals.warnings * (self._options.totals is not False)
-
-    def _may_have_points(self) -> list[str]:
-        """The columns whose points were read as thousands separators, perhaps wrongly.
-
-        With semicolons, decimal commas are the rule. Elsewhere a cell like "1,2" may be a list.
-        """
-        if self._options.decimal or not self.has_decimal_commas or self.dialect.delimiter == ";":
-            return []
-        counts = self._findings.profile.counts
-        is_doubtful = (counts["unsure ."] > 0) & (counts["."] == counts["either"])
-        return list(compress(self.columns, is_doubtful))
+        return self._findings.warnings(self._options)
 
     @property
     def has_decimal_commas(self) -> bool:
@@ -218,29 +151,14 @@ class DelimitedInput:
         for name in names:
             if self.position(name) not in self._categorical and self.kind(name) != Kind.AMOUNT:
                 check(name, self._findings.profile.levels(self.position(name)).texts)
-            self._check_unit(name, fitted[name])
-
-    def _check_unit(self, name: str, encoder: Encoder) -> None:
-        """Refuse amounts in another unit than the model's. Plain numbers are taken as they are."""
-        found = self._findings.amounts.get(self.position(name))
-        unit, fitted = min(found.units, default="") if found else "", ""
-        if isinstance(encoder, Amount):
-            fitted, self._fitted_marks[name] = encoder.unit, encoder.decimal
-        if unit and unit != fitted and (fitted or unit == "%"):
-            raise SparkselError(
-                f"The model read {name!r} {f'in {fitted}' if fitted else 'as plain numbers'}, and "
-                f"here it is in {unit}. Write it as it was fitted."
-            )
-        if fitted == "%" and not found:
-            self._notes = [
-                *self._notes,
-                f"The model read {name!r} with 5% as 0.05. Here it holds plain numbers, which "
-                "were taken as they are.",
-            ]
+            if isinstance(encoder := fitted[name], Amount):
+                self._fitted_marks[name] = encoder.decimal
+            found = self._findings.amounts.get(self.position(name))
+            self._notes = [*self._notes, *check_unit(name, found, encoder)]
 
     def kind(self, name: str) -> Kind:
-        at = self.position(name)
-        return Kind.AMOUNT if at in self._findings.amounts else self._findings.kinds[at]
+        at = self.position(name)  # refuses a wrong name before any pass
+        return self._findings.kind(at)
 
     def describe(self, names: Sequence[str]) -> list[ColumnFacts]:
         edges = edge_columns(self.columns)
@@ -252,21 +170,12 @@ class DelimitedInput:
                 is_category=at in self._categorical,
                 is_row_names=at == 0 and 0 in self.dialect.unnamed,
                 is_at_edge=name in edges,
-                numbering=self._numbering(at),
+                numbering=self._findings.numbering(at),
             )
             for name, at, kind in zip(
                 names, map(self.position, names), map(self.kind, names), strict=True
             )
         ]
-
-    def _numbering(self, at: int) -> Numbering:
-        """Amounts come last, unless the column would have had a number as a category."""
-        findings = self._findings
-        if at not in findings.amounts:
-            return Numbering.IN_PLACE
-        if findings.kinds[at] == Kind.MIXED:
-            return Numbering.LAST_UNLESS_EXCLUDED
-        return Numbering.IN_PLACE if findings.profile.levels(at).are_few else Numbering.LAST
 
     def first_values(self, names: Sequence[str], rows: int) -> list[list[Any]]:
         positions = list(map(self.position, names))
@@ -374,13 +283,3 @@ class DelimitedInput:
                 if not lost
             }
         return readings
-
-
-@dataclass(frozen=True)
-class _Findings:
-    """The types of a file's columns, as found by a pass over all its cells."""
-
-    profile: Profile
-    decimal: str
-    kinds: Sequence[Kind]  # as if amounts were text
-    amounts: Mapping[int, AmountEvidence]

@@ -35,10 +35,8 @@ def select(storage: Storage, options: Namespace) -> None:
         for flag in (options.explain, options.include, options.exclude)
     )
     groups = groups_of(options.groups, data.columns)
-    without_large = next(
-        (name for name in (options.criterion, options.method) if name in ("press", "exhaustive")),
-        "",
-    )
+    search = Settings.of({"method": options.method, "criterion": options.criterion})
+    without_large = search.refuser_of_large_categories
     chosen = candidates.choose(data, ColumnNames.of(params), options, without_large)
     if not chosen.vector:
         data.check_has(_columns_among(asked, groups))

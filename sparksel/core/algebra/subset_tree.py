@@ -160,14 +160,15 @@ class SubsetTree:
         along = (pairs @ nodes.labels.swapaxes(1, 2)).swapaxes(1, 2) / np.sqrt(squares)
         along_columns, along_duals = along[:, :, ::2], along[:, :, 1::2]
         whole, without = self._after(nodes.unexplained, along_duals, sign=1)
-        is_plain = width == len(widths)
-        _, with_one = self._after(nodes.left_by_kept, along_columns, sign=-1)
+        with_one = None
+        if width == len(widths):  # every term is one column, so the best single step is known
+            _, with_one = self._after(nodes.left_by_kept, along_columns, sign=-1)
 
         def bound(measure: str) -> Floats:
             # A set that keeps i more must drop one of the i + 1 terms that are missed most.
             each = np.minimum.reduceat(getattr(without, measure), starts, axis=1)
             found = np.hstack([np.sort(each, axis=1)[:, 1:], getattr(whole, measure)])
-            if is_plain:
+            if with_one is not None:
                 found[:, 0] = np.minimum(found[:, 0], getattr(with_one, measure).max(axis=1))
             return found
 

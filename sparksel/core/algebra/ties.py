@@ -22,8 +22,7 @@ class Ties:
 
     def best(self, gains: Floats) -> int:
         """The position of the highest gain; among ties, the first."""
-        highest = gains.max()
-        return int((gains >= highest - self._slack(highest)).argmax())
+        return int((gains >= self.least_tied(gains.max())).argmax())
 
     def worst(self, losses: Floats) -> int:
         """The position of the lowest loss; among ties, the last."""
@@ -33,8 +32,12 @@ class Ties:
         """The position of the highest gain within each block, in ascending order."""
         highest = np.full(blocks.max() + 1, -np.inf)
         np.maximum.at(highest, blocks, gains)
-        tied = np.flatnonzero(gains >= (highest - self._slack(highest))[blocks])
+        tied = np.flatnonzero(gains >= self.least_tied(highest)[blocks])
         return np.sort(tied[np.unique(blocks[tied], return_index=True)[1]])
+
+    def least_tied(self, gains: Floats | float) -> Floats:
+        """The lowest value that counts as equal to each gain."""
+        return gains - self._slack(gains)
 
     def _slack(self, values: Floats | float) -> Floats:
         return np.where(np.isfinite(values), TIE * (np.abs(values) + self.unit), 0.0)

@@ -121,8 +121,9 @@ class Reml:
         They are 2 / var(ln v), for the estimate's variance v. With sigma profiled out, that is
         1 / (1/(n - k) + g'C^-1 g), for the slope g of ln v and the criterion's curvature C.
         """
-        axes, spreads, _ = np.linalg.svd(factor)
-        rank = int(((spreads / self._unit) ** 2 > _NO_VARIANCE).sum())
+        axes, spreads = self._principal_axes(factor)
+        if not (rank := np.count_nonzero(spreads)):
+            return np.full(len(to_estimates), float(self.freedom))
         # A triangle on L's own axes moves D every way that keeps its rank, and none in vain.
         lengths, unit = _DIFFERENCE * np.hypot(spreads, self._unit), np.eye(len(factor))
         steps = np.array(
@@ -138,8 +139,6 @@ class Reml:
             slope = np.tensordot(steps, self._gradient(moved, fit))
             return np.append(slope, np.log(variances))
 
-        if not rank:
-            return np.full(len(to_estimates), float(self.freedom))
         changes = np.array([measures(step) - measures(-step) for step in steps]) / 2
         curvature, slopes = np.hsplit(changes, [len(steps)])
         curvatures, directions = np.linalg.eigh((curvature + curvature.T) / 2)
@@ -170,8 +169,13 @@ class Reml:
         noise_rows = self.freedom * unexplained / fit.rss  # what the effects leave to judge it by
         if fit.rss <= 10 * _EXACT_FIT * self.ordinary_rss or noise_rows < 0.01:
             raise _no_convergence()
+        axes, spreads = self._principal_axes(factor)
+        return axes * spreads
+
+    def _principal_axes(self, factor: Floats) -> tuple[Floats, Floats]:
+        """The axes of D, and the effects' spread along each: zero if it is too small to show."""
         axes, spreads, _ = np.linalg.svd(factor)
-        return axes * spreads * ((spreads / self._unit) ** 2 > _NO_VARIANCE)
+        return axes, spreads * ((spreads / self._unit) ** 2 > _NO_VARIANCE)
 
 
 def _newton_step(

@@ -236,7 +236,8 @@ def _overlooked(state: SearchState, settings: Settings) -> list[str]:
     scatter, terms = state.active.scatter, state.terms
     is_strict = max(settings.rules.alpha, settings.rules.beta, settings.rules.gamma) > 0
     is_cut = is_strict or settings.retain is not None or settings.numFolds
-    if not state.criterion.is_consistent or is_cut or settings.needs_all_columns:
+    has_tried_all = settings.search.starts_full or settings.search.is_exhaustive
+    if not state.criterion.is_consistent or is_cut or has_tried_all:
         return []
     if settings.curves or len(terms.with_level_means):  # whose full model would mean nothing
         return []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -98,9 +98,11 @@ def whole_path(state: SearchState, settings: Settings) -> Path:
     """The path, extended to every smaller size. This changes the state, so call it last."""
     path = state.path
     if state.best_sets:
-        return replace(
-            path, by_size={size: _steps_to(state, size) for size in state.best_sets.sets}
-        )
+        by_size = {}
+        for size in state.best_sets.sets:
+            state.note_fit(size, best := _best_of_size(state, size))
+            by_size[size] = best.path.steps
+        return replace(path, by_size=by_size)
     if not settings.search.starts_full:  # it passed those sizes on its way up
         return path
     state.on_step = None
@@ -111,16 +113,6 @@ def whole_path(state: SearchState, settings: Settings) -> Path:
 def _best_of_size(state: SearchState, size: int) -> SearchState:
     (other := state.afresh()).add_best_first(state.terms_at(size), "forward")
     return other
-
-
-def _steps_to(state: SearchState, size: int) -> Sequence[Step]:
-    """The steps to the best set of a size. The state takes note of its fit and of any leak."""
-    other = _best_of_size(state, size)
-    state.explained[size] = other.explained[size]
-    state.leaks.pop(size, None)
-    if (leak := other.leak) is not None:
-        state.leaks[size] = leak
-    return other.path.steps
 
 
 def memory_rank(scatter: Scatter) -> int:

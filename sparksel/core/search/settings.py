@@ -107,6 +107,13 @@ class Settings(ParamSet):
         return self.search.starts_full or self.search.is_exhaustive or estimates_noise
 
     @property
+    def refuser_of_large_categories(self) -> str:
+        """The name of the criterion or method that cannot take a large category, if any."""
+        if self.criterion_class.needs_rows:
+            return self.criterion
+        return self.method if self.search.is_exhaustive else ""
+
+    @property
     def label_type(self) -> str:
         """labelType, or what the criterion implies; `auto` if only the data can tell."""
         implied = self.criterion_class.label_type

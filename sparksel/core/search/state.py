@@ -89,6 +89,13 @@ class SearchState(Scoring):
         """The set that the search offers at one of the sizes that it has held."""
         return self.best_sets.sets[size] if self.best_sets else self.path.at_size(size).terms
 
+    def note_fit(self, size: int, holder: SearchState) -> None:
+        """Record the fit and any leak of the set that `holder` has, as those of this size."""
+        self.explained[size] = -float(np.expm1(-holder.active.span.stats.information))
+        self.leaks.pop(size, None)
+        if (leak := holder.leak) is not None:
+            self.leaks[size] = leak
+
     def report_to(self, on_step: Callable[[Step], None]) -> None:
         """Call `on_step` for each step so far, and for each later one."""
         self.on_step = on_step
@@ -293,10 +300,7 @@ class SearchState(Scoring):
         """Record one move. Its steps all get its last size, so `atSize` never stops halfway."""
         size = steps[-1].size
         if self._fork is None or size not in self.explained:
-            self.explained[size] = -float(np.expm1(-self.active.span.stats.information))
-            self.leaks.pop(size, None)
-            if (leak := self.leak) is not None:
-                self.leaks[size] = leak
+            self.note_fit(size, self)
         for step in steps:
             self._steps.append(step if step.size == size else replace(step, size=size))
             if self.on_step:

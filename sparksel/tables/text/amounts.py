@@ -100,6 +100,23 @@ class AmountEvidence:
         )
 
 
+def check_unit(name: str, found: AmountEvidence | None, encoder: Encoder) -> list[str]:
+    """Refuse amounts in another unit than a model's. Returns any note on plain numbers."""
+    unit = min(found.units, default="") if found else ""
+    fitted = encoder.unit if isinstance(encoder, Amount) else ""
+    if unit and unit != fitted and (fitted or unit == "%"):
+        raise SparkselError(
+            f"The model read {name!r} {f'in {fitted}' if fitted else 'as plain numbers'}, and "
+            f"here it is in {unit}. Write it as it was fitted."
+        )
+    if fitted == "%" and not found:
+        return [
+            f"The model read {name!r} with 5% as 0.05. Here it holds plain numbers, which were "
+            "taken as they are."
+        ]
+    return []
+
+
 def amounts_in(cells: pa.Array, decimal: str) -> Floats:
     """Read plain numbers and amounts alike, with NaN for any other cell."""
     shapes = Shapes.of(cells)

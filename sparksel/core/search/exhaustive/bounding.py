@@ -9,7 +9,7 @@ import numpy as np
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.subset_tree import Nodes, SubsetTree
-from sparksel.core.algebra.ties import TIE
+from sparksel.core.algebra.ties import Ties
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.search.criteria import Criterion
 
@@ -32,6 +32,7 @@ class BranchAndBound:
         self.is_exact = False  # whether the largest set fits exactly, as far as rounding shows
         self._tree, self._criterion, self._held = tree, criterion, list(held)
         self._max_rank, self._cap = max_rank, int(min(cap, len(held) + tree.most_terms(held)))
+        self._ties = Ties(criterion.unit)
         self._empty_score = criterion.score(FitStats(0, 0.0, 0.0))
         self._merits = np.full(len(tree.bits) + 1, -np.inf)  # by size
         self._kept = np.zeros(len(tree.bits) + 1, np.uint64)
@@ -44,8 +45,7 @@ class BranchAndBound:
     @property
     def best_size(self) -> int:
         """The size whose set scores best; among ties, the smallest."""
-        merits = self._merits[: self._cap + 1]
-        return int((merits >= self._tied_with(merits.max())).argmax())
+        return self._ties.best(self._merits[: self._cap + 1])
 
     def start_from(self, order: Sequence[int]) -> None:
         """Try the first one, two and so on of some terms."""
@@ -100,11 +100,11 @@ class BranchAndBound:
         """Take any of the nodes' kept sets that is a better one, or a tie with lower indices."""
         fit, is_exact = self._tree.fit_of_kept(nodes)
         merits = self._merit(fit)
-        is_rival = merits >= self._tied_with(self._merits[nodes.size])
+        is_rival = merits >= self._ties.least_tied(self._merits[nodes.size])
         for size in np.unique(nodes.size[is_rival]).tolist():
             own = is_rival & (nodes.size == size)
             rivals = np.append(merits[own], self._merits[size])
-            tied = rivals >= self._tied_with(rivals.max())
+            tied = rivals >= self._ties.least_tied(rivals.max())
             self._merits[size] = rivals.max()
             self._kept[size] = np.append(nodes.kept[own], self._kept[size])[tied].max()
         if is_exact.any():  # larger sets have nothing left to gain
@@ -113,13 +113,10 @@ class BranchAndBound:
     def _could_improve(self, bounds: FitStats, every_size: bool) -> Mask:
         merits = self._merits[bounds.terms] if every_size else self._merits[: self._cap + 1].max()
         fits = (bounds.terms <= self._cap) & (bounds.rank <= self._max_rank)
-        return fits & (self._merit(bounds) >= self._tied_with(merits))
+        return fits & (self._merit(bounds) >= self._ties.least_tied(merits))
 
     def _merit(self, fit: FitStats) -> Floats:
         return self._criterion.direction * (self._criterion.score(fit) - self._empty_score)
-
-    def _tied_with(self, merit: Any) -> Any:
-        return merit - TIE * (np.abs(merit) + self._criterion.unit)
 
 
 def _next_batch(waiting: list[list[Nodes]]) -> tuple[int, Nodes]:
