@@ -122,7 +122,7 @@ class Reml:
         1 / (1/(n - k) + g'C^-1 g), for the slope g of ln v and the criterion's curvature C.
         """
         axes, spreads = self._principal_axes(factor)
-        if not (rank := np.count_nonzero(spreads)):
+        if not (rank := int(np.count_nonzero(spreads))):
             return np.full(len(to_estimates), float(self.freedom))
         # A triangle on L's own axes moves D every way that keeps its rank, and none in vain.
         lengths, unit = _DIFFERENCE * np.hypot(spreads, self._unit), np.eye(len(factor))
