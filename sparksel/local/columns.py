@@ -167,7 +167,10 @@ def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
         return {"labels": labels, "label_names": names}, "string", False
     dtype = str(getattr(y, "dtype", array.dtype))
     labels = np.where(is_masked, np.nan, read_numbers(y if is_pandas(y, "Series") else array, "y"))
-    kind = "boolean" if dtype in ("bool", "boolean") else "number"
+    # pandas keeps booleans as objects once they have a gap.
+    present = array[~np.isnan(labels)] if array.dtype == object else ()
+    has_flags = len(present) and set(map(type, present)) <= {bool, np.bool_}
+    kind = "boolean" if has_flags or dtype in ("bool", "boolean") else "number"
     return {"labels": labels, "whole_labels": _whole(y, array, labels)}, kind, dtype == "category"
 
 
@@ -187,10 +190,12 @@ def read_numbers(values: Any, what: str) -> Floats:
             return np.where(values.mask, np.nan, read_numbers(values.filled(0), what))
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise SparkselError(
-            f"{what} must hold real numbers ({error}). Convert it or leave it out; text "
-            "categories and dates need a table with named columns."
-        ) from None
+        remedies = {
+            "X": "Text categories and dates need a table with named columns.",
+            "y": "Convert it to numbers or, for classes, to text.",
+        }
+        remedy = remedies.get(what, "Convert it or leave it out.")
+        raise SparkselError(f"{what} must hold real numbers ({error}). {remedy}") from None
 
 
 def read_folds(column: Any, is_fitted: Mask) -> tuple[Hashes, FoldValues]:

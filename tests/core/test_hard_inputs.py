@@ -155,6 +155,20 @@ def test_the_search_stops_and_warns_where_rows_run_out():
         assert len(select(X, y, method="forward", criterion="trace").selectedFeatures) == 8
 
 
+def test_the_warning_of_too_few_rows_tells_features_from_columns():
+    X, y = problem(11, rows=12, features=40, classes=3)
+    pairs = {f"pair{at}": [at, at + 1] for at in range(0, 40, 2)}
+    with pytest.warns(SparkselWarning, match="stopped at 4 features in 8 columns"):
+        select(X, y, method="forward", criterion="trace", groups=pairs)
+
+
+def test_boolean_labels_with_a_gap_stay_booleans():
+    X, y = problem(0, classes=2)
+    labels = np.array([None, *(y[1:] == y[1]).tolist()])
+    classes = select(X, labels, handleInvalid="skip").summary.classes
+    assert list(map(repr, classes)) == ["False", "True"]
+
+
 def test_noise_variance_comes_from_the_first_source_that_exists():
     X, y = problem(12, rows=40, features=60)
     sources = [(X, {"noiseVariance": 2}), (X[:, :9], {}), (X, {})]

@@ -81,3 +81,9 @@ def test_a_sample_is_even_however_unequal_its_batches():
     drawn = np.concatenate([batch.labels for batch in merged.batches])
     assert len(set(drawn)) == merged.size and merged.total == 60_000
     assert np.histogram(drawn, 6, (0, 60_000))[0] == pytest.approx(merged.size / 6, rel=0.2)
+
+
+def test_a_feature_that_separates_explains_everything():
+    X, y = load_wine(return_X_y=True)
+    result = select(np.column_stack([X, y]), y)
+    assert result.summary.fit.explained == 1 and result.atSize(1).summary.fit.explained == 1

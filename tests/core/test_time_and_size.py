@@ -172,3 +172,14 @@ def test_a_minimum_that_is_met_or_out_of_reach():
     result = select(np.column_stack([X, X[:, 0], 0 * y]), y, minFeatures=5, curves=True)
     assert len(result.selectedFeatures) == 3 and "Only 3 could" in result.summary.warnings[-1]
     assert "set minFeatures" in select(X, np.cos(np.arange(len(y)))).summary.warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_minimum_with_curves_is_the_best_of_the_rest_in_any_order_of_rows(seed):
+    random = np.random.default_rng(seed)
+    X, y = random.normal(size=(400, 20)), np.arange(400) % 2
+    X[:, 0] += y
+    by_rank = select(X, y, curves=True, method="forward", alpha=-np.inf, maxFeatures=4)
+    for order in (np.arange(400), random.permutation(400)):
+        result = select(X[order], y[order], curves=True, minFeatures=4)
+        assert result.selectedFeatures == by_rank.selectedFeatures

@@ -47,6 +47,11 @@ class ActiveSet:
     def stats(self) -> FitStats:
         return replace(self.span.stats, terms=min(len(self.scattered_terms), self.factor.rank))
 
+    @property
+    def explained(self) -> float:
+        """R^2 or, for classes and several targets, 1 - Wilks' lambda, which a separator makes 1."""
+        return 1.0 if self.separators else -float(np.expm1(-self.span.stats.information))
+
     def without(self, terms: Sequence[int]) -> Span:
         """The span of the selected columns, leaving out those of `terms`."""
         if len(terms) == 1:

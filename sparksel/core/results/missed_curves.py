@@ -38,8 +38,7 @@ class _Miss(NamedTuple):
 
 def curve_hints(state: SearchState, settings: Settings, rows: LocalRows | None) -> list[str]:
     """The warning, if one is due. `rows` are those at hand, which take no pass to read."""
-    explained = -np.expm1(-state.active.span.stats.information)
-    if settings.curves or state.criterion.needs_rows or explained >= _WELL_EXPLAINED:
+    if settings.curves or state.criterion.needs_rows or state.active.explained >= _WELL_EXPLAINED:
         return []
     if not rows or rows.num_columns > _MOST_COLUMNS or state.leak is not None:
         return []
@@ -48,9 +47,10 @@ def curve_hints(state: SearchState, settings: Settings, rows: LocalRows | None) 
         return []
     best, *rest = much[:_MOST_NAMED]
     others = "".join(f"; {miss.what}, about {miss.share:.0%}" for miss in rest)
+    remedy = "set curves=True" + " with a greedy method" * settings.search.is_exhaustive
     return [
         f"The selection misses much: {best.what} would explain about {best.share:.0%} of what is "
-        f"left{others}. To find such effects, set curves=True."
+        f"left{others}. To find such effects, {remedy}."
     ]
 
 

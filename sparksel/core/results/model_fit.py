@@ -68,7 +68,7 @@ class ModelFit:
     ) -> ModelFit:
         """Describe the selected model. For classes, accuracy is measured on any `trial_rows`."""
         scatter, columns = state.active.scatter, state.terms.columns(_by_feature(state))
-        explained = -float(np.expm1(-state.active.span.stats.information))
+        explained = state.active.explained
         variance = largest = hits = by_target = None
         if scatter.targets:
             r2, effects = _of_targets(state, columns)

@@ -174,15 +174,16 @@ def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:
     size = route[-1].size if route else 0
     if settings.search.starts_full or not rank or size >= state.terms.num_features:
         return {}
+    reached = f"{size} features" + f" in {rank} columns" * (rank > size)
     if rank >= scatter.max_rank:
         remedy = "Add rows" if settings.criterion == "ebic" else "Use criterion='ebic'"
         return {
-            size: f"The search stopped at {rank} features, the most that {scatter.rows} rows "
+            size: f"The search stopped at {reached}, the most that {scatter.rows} rows "
             f"allow, so the selection is probably overfitted. {remedy} or set maxFeatures."
         }
     if rank >= memory_rank(scatter):
         return {
-            size: f"The search stopped at {rank} features, the limit on memory for data this wide. "
+            size: f"The search stopped at {reached}, the limit on memory for data this wide. "
             "Set maxFeatures, or reduce the number of features first."
         }
     return {}

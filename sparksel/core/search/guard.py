@@ -15,6 +15,7 @@ import numpy as np
 
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
 from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.encoding.layout import Layout
@@ -27,6 +28,7 @@ from sparksel.core.search.criteria import Ebic, EvenEbic
 _EQUAL_WEIGHTS = 3.0, 0.5
 _UNEQUAL_WEIGHTS = 1.5, 1.0
 _OF_LEVEL_MEANS = 2.0  # their least inflation, since each pair of rows counts twice
+_NOT_INFLATED = 1 + TIE  # balanced classes give exactly 1, where rounding must not decide
 _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a tenth of their mean
 
 
@@ -133,7 +135,7 @@ class Guard:
         charge = self._ebic.whole_charge(rank, terms)
         gains = statistic / inflation - charge
         fails = self._is_weak(statistic, inflation, charge)
-        fails |= is_strict & (inflation > 1) & (gains < self._allowance)
+        fails |= is_strict & (inflation > _NOT_INFLATED) & (gains < self._allowance)
         vetoed = fails & ~self._is_spared(terms, rank) & (separating | (change.rank > 0))
         return Vetoes(vetoed, inflation, gains)
 

@@ -82,8 +82,11 @@ class Scoring:
         self.max_rank = max_rank
         self._empty_score = float(criterion.score(scorer.current()))
 
-    def additions(self, terms: Ints, without: Sequence[int] = ()) -> Scored:
-        """Score adding each of some terms, as if those `without` had left."""
+    def additions(self, terms: Ints, without: Sequence[int] = (), must_add: bool = False) -> Scored:
+        """Score adding each of some terms, as if those `without` had left.
+
+        If the search `must_add` one, a veto only deflates a gain, as it does with no alpha.
+        """
         comparison = self._scorer.adding(terms, without)
         rank = comparison.change.rank
         may_enter = comparison.smaller.rank + rank <= self.max_rank
@@ -97,7 +100,7 @@ class Scoring:
         guarded = gains
         if doubts and self.criterion.is_guarded and doubts.vetoed.any():
             # With no alpha the user wants a number of features, so a veto only ranks a term lower.
-            instead = doubts.gains if self._alpha == -np.inf else -np.inf
+            instead = doubts.gains if must_add or self._alpha == -np.inf else -np.inf
             guarded = np.where(doubts.vetoed & may_enter, instead, gains)
         return Scored(comparison, gains, guarded, doubts)
 

@@ -109,13 +109,12 @@ def exchange(state: SearchState) -> None:
 
 
 def reach_minimum(state: SearchState, size: int) -> None:
-    """Add the best of the rest whatever their gain, and vetoed ones last, up to this size."""
+    """Add the best of the rest whatever their gain, up to this size."""
     if state.best_sets and (known := min(size, max(state.best_sets.sets))) > state.size:
         state.go_back_to(state.terms_at(known), "minimum")
     while state.size < size and len(pool := state.outside()):
         pool = pool[~state.are_of_selected(pool)]
-        scored = state.additions(pool)
-        gains = scored.guarded if (scored.guarded > -np.inf).any() else scored.values
+        gains = state.additions(pool, must_add=True).guarded
         if not (gains > -np.inf).any():
             break
         state.add(pool[state.ties.best(gains)], "minimum")

@@ -91,7 +91,7 @@ class SearchState(Scoring):
 
     def note_fit(self, size: int, holder: SearchState) -> None:
         """Record the fit and any leak of the set that `holder` has, as those of this size."""
-        self.explained[size] = -float(np.expm1(-holder.active.span.stats.information))
+        self.explained[size] = holder.active.explained
         self.leaks.pop(size, None)
         if (leak := holder.leak) is not None:
             self.leaks[size] = leak
