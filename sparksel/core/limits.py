@@ -7,6 +7,7 @@ MAX_COLUMNS = 2**22
 MAX_FULL_MODEL_COLUMNS = 4096
 MAX_MODEL_COLUMNS = 2048  # InfluenceDiagnostics and LinearDiscriminant
 MAX_DRIVER_BYTES = 150 * 2**20  # of rows that engine='auto' brings to the driver
+ROOM_TO_EXPAND = 1.5  # times that, once categories and gaps have their columns
 
 MAX_CLASSES = 1000
 AUTO_CLASSES = 20

@@ -31,7 +31,7 @@ from sparksel.spark.shipping import SETUP_ERROR
 _BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"
 # Under any other limit Spark 4 measures the batch after every row.
 _BATCH_BYTES, _NO_LIMIT = "spark.sql.execution.arrow.maxBytesPerBatch", str(2**31 - 1)
-_SAFE_BYTES = 2**26  # Spark's own limit, which is lifted only for batches that cannot reach it
+_SAFE_BYTES = 2**26  # Spark's own limit, which is lifted for batches of numbers well below it
 _DESCRIPTION = "spark.job.description"
 
 # Parallel fits share one change of the setting: the first makes it and the last undoes it.

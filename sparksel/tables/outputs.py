@@ -8,9 +8,10 @@ from typing import Any
 from sparksel.columnar.schema import Columns
 from sparksel.core.errors import SparkselError
 
-# What a spreadsheet would take for a formula: all that starts like one, except plain numbers.
+# What a spreadsheet would take for a formula: all that starts like one, unless it is harmless.
 FORMULA_START = r"\s*[=+\-@]|[\t\r]"
-PLAIN_NUMBER = r" *[+-]?[$€£¥]? ?[.,]?\d[\d.,]*([eE][+-]?\d+)?([ \xa0]?[%$€£¥])? *"
+_PLAIN_NUMBER = r" *[+-]?[$€£¥]? ?[.,]?\d[\d.,]*([eE][+-]?\d+)?([ \xa0]?[%$€£¥])? *"
+HARMLESS = rf"(?:{_PLAIN_NUMBER}| *[+-]+ *)"  # bare signs are grades, or stand for gaps
 
 
 def delimiter_for(path: str) -> str:

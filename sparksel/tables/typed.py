@@ -85,12 +85,14 @@ class TypedInput:
         fields = {name: schema.field(name, "inputCols") for name in names}
         kinds = {name: schema.kind(field) for name, field in fields.items()}
         types = {name: schema.type_text(field) for name, field in fields.items()}
-        kinds |= dict.fromkeys(self._footer.untyped, "")
-        types |= dict.fromkeys(self._footer.untyped, "void")
+        # A column with no type in the first file may yet have values in a later one.
+        untyped = set(self._footer.untyped)
         unknown = (name for name in names if name not in self._footer.filled)
         empty = self._empty(
-            [name for name in unknown if kinds[name] in ("number", "boolean", "time")]
+            [n for n in unknown if n in untyped or kinds[n] in ("number", "boolean", "time")]
         )
+        kinds |= dict.fromkeys(untyped & empty, "")
+        types |= dict.fromkeys(untyped & empty, "void")
         stored = {n for n in self._footer.categories if kinds.get(n) in ("number", "time")}
         declared, index = stored.union(self._categorical), set(self._footer.index)
         return [
@@ -108,7 +110,7 @@ class TypedInput:
         ]
 
     def _empty(self, names: Sequence[str]) -> set[str]:
-        """The numeric columns with no value at all. Only those that start empty take a pass."""
+        """Those of some columns with no value at all. Only those that start empty take a pass."""
         first = next(self.whole.select(names).records(_SAMPLE_ROWS), None) if names else None
         if first is None:
             return set()

@@ -119,7 +119,7 @@ def test_flags_reach_the_search_and_the_model_serves_python(command, spark, tabl
 
 
 def test_kept_text_stays_text(command, table, tmp_path):
-    notes = ["=1+1", "@SUM(A1)", "-2", "+cmd|x", 'a "b", c'] * 18
+    notes = ["=1+1", "@SUM(A1)", "-2", "+cmd|x", 'a "b", c', "-", "--", "+", "--A1"] * 10
     table = table.assign(zip=[f"{n:05}" for n in range(90)], note=notes).rename(columns={"a": "=a"})
     table.to_csv(data := tmp_path / "data.csv", index=False)
     command(
@@ -131,6 +131,7 @@ def test_kept_text_stays_text(command, table, tmp_path):
     written = pd.read_csv(tmp_path / "out.csv", dtype=str)
     assert list(written)[:3] == ["zip", "note", "'=a"]
     assert written.note[:5].tolist() == ["'=1+1", "'@SUM(A1)", "-2", "'+cmd|x", 'a "b", c']
+    assert written.note[5:9].tolist() == ["-", "--", "+", "'--A1"]
     assert (written.zip == table.zip).all() and (written["'=a"].astype(float) == table["=a"]).all()
 
 

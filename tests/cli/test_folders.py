@@ -156,6 +156,16 @@ def test_a_later_file_of_another_type_or_spelling_is_read_if_nothing_changes(tmp
     np.testing.assert_array_equal(found, [0.1, 0.5, np.nan])
 
 
+@pytest.mark.parametrize("values", [np.arange(90.0), ["x", "y"] * 45])
+def test_a_column_with_no_type_in_the_first_file_is_not_taken_for_empty(
+    command, table, tmp_path, values
+):
+    table.assign(late=None, never=None).to_parquet(tmp_path / "1.parquet")
+    table.assign(late=values, never=None).to_parquet(tmp_path / "2.parquet")
+    assert "late" in command.refusal("select", tmp_path)
+    assert "Left out (empty): 'never'" in command("select", tmp_path, "--exclude", "late")
+
+
 def test_a_struct_may_gain_fields_in_a_later_file(tmp_path):
     found = read(two_files(tmp_path, [{"a": 1}], [{"a": 2, "b": 3}]))
     assert found["c"].to_pylist() == [{"a": 1}, {"a": 2}]

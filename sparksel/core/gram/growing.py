@@ -17,12 +17,11 @@ from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.recoding import recoded
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.sources import gram_bytes
-from sparksel.core.limits import MAX_LEVELS
+from sparksel.core.limits import MAX_LEVELS, ROOM_TO_EXPAND
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.realigning import refilled, with_columns
 
-_ROOM_TO_EXPAND = 1.5  # times that for the slots
 _USUAL_LEVELS = 16
 
 
@@ -99,7 +98,7 @@ class GrowthPlan:
         census.check(self.validator.layout)
         validator = self.validator_for(census)
         if not summed and not validator.layout.large_categories:
-            if _expanded_bytes(found.batches, validator) <= _ROOM_TO_EXPAND * found.room:
+            if _expanded_bytes(found.batches, validator) <= ROOM_TO_EXPAND * found.room:
                 slots = (rows.under(validator.layout) for rows in found.batches)
                 return PassResult(validator, batches=list(map(validator.expanded, slots)))
             summed = reduce(operator.add, map(found.gather, found.batches))

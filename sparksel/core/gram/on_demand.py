@@ -89,7 +89,7 @@ class FetchedColumns(GramColumns):
     ) -> None:
         shift = centring.needed_shift(moments.means[:, :-1], moments.weights, moments.squares[:-1])
         origin = moments.origin[:, :-1]
-        self._source, self._held_out = source, held_out
+        self._source = source
         self._weights = moments.weights
         self._means_left = (origin if shift is None else origin - shift) + moments.offset[:, :-1]
         if shift is not None and np.count_nonzero(shift) < shift.size / 4:

@@ -19,7 +19,7 @@ from sparksel.columnar.masks import matches
 from sparksel.tables.footers import SPARK_SCHEMA
 from sparksel.tables.formats import FORMATS, is_one_file
 from sparksel.tables.local.workbook_writer import write_workbook
-from sparksel.tables.outputs import FORMULA_START, PLAIN_NUMBER, check_flat, delimiter_for
+from sparksel.tables.outputs import FORMULA_START, HARMLESS, check_flat, delimiter_for
 from sparksel.tables.stream.schema import spark_field, spark_type_name
 from sparksel.tables.table import Table
 
@@ -104,7 +104,7 @@ def _write_csv(table: Table, stream: IO[bytes], delimiter: str) -> None:
     def cells(column: pa.Array) -> pa.Array:
         texts = _texts(column)
         if column.type == pa.string():
-            is_formula = matches(texts, f"(?s:({FORMULA_START}).*)") & ~matches(texts, PLAIN_NUMBER)
+            is_formula = matches(texts, f"(?s:({FORMULA_START}).*)") & ~matches(texts, HARMLESS)
             texts = pc.if_else(is_formula, _joined("'", texts), texts)
             quoted = _joined('"', pc.replace_substring(texts, '"', '""'), '"')
             texts = pc.if_else(

@@ -1,1 +1,1 @@
-"""Saves and users' files on Spark's file systems."""
+"""Users' tables and files, read and written through Spark."""

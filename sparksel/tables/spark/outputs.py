@@ -23,14 +23,14 @@ from sparksel.spark.schema import column, kind_of
 from sparksel.tables.formats import CATALOG_TABLE, FORMATS, is_one_file
 from sparksel.tables.local.readers.workbook import check_one_sheet
 from sparksel.tables.local.writers import write_local
-from sparksel.tables.outputs import FORMULA_START, PLAIN_NUMBER, check_flat, delimiter_for
+from sparksel.tables.outputs import FORMULA_START, HARMLESS, check_flat, delimiter_for
 from sparksel.tables.replacing import Place, Sources, already_exists, check_replaceable, destroys
 from sparksel.tables.spark.paths import place_of
 from sparksel.tables.spark.table import SparkTable
 from sparksel.tables.staging import staging_path
 from sparksel.tables.table import Table
 
-_FORMULA = f"^(?!(?:{PLAIN_NUMBER})$)(?={FORMULA_START})"
+_FORMULA = f"^(?!{HARMLESS}$)(?={FORMULA_START})"
 _CLOCK = "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"
 
 

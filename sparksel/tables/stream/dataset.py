@@ -27,7 +27,12 @@ from sparksel.core.errors import check_has_rows
 from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.sources import GramSource, WholeGram
-from sparksel.core.limits import LEAN_GRAM_COLUMNS, MAX_DRIVER_BYTES, MAX_GRAM_COLUMNS
+from sparksel.core.limits import (
+    LEAN_GRAM_COLUMNS,
+    MAX_DRIVER_BYTES,
+    MAX_GRAM_COLUMNS,
+    ROOM_TO_EXPAND,
+)
 from sparksel.core.models.highlights import Quota
 from sparksel.core.models.regression import fit_regression
 from sparksel.local.engine import read_local, read_moments
@@ -154,7 +159,7 @@ class StreamDataset(Dataset):
         for batch in () if held.is_too_large else rows.batches():
             batches.append(batch)
             size += batch.size_bytes  # which categories and gaps add to
-            if held.is_too_large or size > 1.5 * MAX_DRIVER_BYTES:
+            if held.is_too_large or size > ROOM_TO_EXPAND * MAX_DRIVER_BYTES:
                 return []
         return batches
 

@@ -1,4 +1,4 @@
-"""Reads Parquet, ORC, Feather and Delta, which Arrow has readers for."""
+"""Reads Parquet, ORC and Feather, which Arrow has readers for."""
 
 from __future__ import annotations
 
