@@ -1,7 +1,7 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # Feature selection with sparksel
-# MAGIC Install the wheel first: `%pip install /Volumes/.../sparksel-0.2.0-py3-none-any.whl`.
+# MAGIC Install the wheel first: `%pip install /Volumes/.../sparksel-0.3.0-py3-none-any.whl`.
 # MAGIC The runtime brings Spark, so leave out the `spark` extra.
 
 # COMMAND ----------

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use: `select` must work without Spark, and workers need little of this.
 # Editors read __init__.pyi, which `make stubs` writes from this table.

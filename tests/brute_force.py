@@ -200,7 +200,7 @@ class BruteForce:
                 pool = play(pool, alpha, None)
         else:
             pool = outside()
-            while method == "dfb" and (gains := step(pool)):
+            while method == "dfb" and most == np.inf and (gains := step(pool)):
                 pool = [term for term in pool if gains[term] > beta and term not in held]
             while step(outside()):
                 if method == "stepwise":

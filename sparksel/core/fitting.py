@@ -37,9 +37,10 @@ from sparksel.core.search.cross_validation import CrossValidation, cross_validat
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import LabelReading, read_label
 from sparksel.core.search.path import Path, Step
-from sparksel.core.search.running import run_search, shrink, whole_path
+from sparksel.core.search.running import run_search
 from sparksel.core.search.searches import exchange, reach_minimum
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.sizes import cut_to_size, whole_path
 from sparksel.core.search.state import SearchState
 
 OnStep = Callable[[Step], None]
@@ -174,7 +175,8 @@ def fit_source(
     if settings.numFolds:
         sizes = range(len(roles.included), state.size + 1)
         folds = cross_validate(source, reading.label_type, roles, settings, sizes)
-        shrink(state, settings, folds.bestSize, "validation")
+        in_every_fold = [name for name, share in (folds.frequencies or {}).items() if share == 1]
+        cut_to_size(state, settings, folds.bestSize, in_every_fold)
     reach_minimum(state, settings.minFeatures)
     if settings.swap:
         exchange(state)

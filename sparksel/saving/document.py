@@ -17,7 +17,7 @@ import sparksel
 from sparksel.core.errors import SparkselError
 from sparksel.saving.migrations import upgraded
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 CURRENT, PREVIOUS = "metadata", "previous"  # a save's folders; see spark/saves.py
 _CONTINUED = '{"continued": '
 _LINE_BYTES = 3 * 2**18

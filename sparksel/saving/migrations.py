@@ -107,6 +107,13 @@ def _to_format_7(document: dict[str, Any]) -> None:
         )
 
 
+def _to_format_8(document: dict[str, Any]) -> None:
+    """Format 7 offered only the sets that the search had held at smaller sizes."""
+    state = document["state"]
+    if "verdicts" in state:
+        state.update(descent=[], descentSizes=[])
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -114,4 +121,5 @@ _STEPS = {
     5: _to_format_5,
     6: _to_format_6,
     7: _to_format_7,
+    8: _to_format_8,
 }

@@ -19,10 +19,7 @@ from sparksel.core.results.warnings import Caveats
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.path import Path, Step
 
-_CUTS = {
-    "validation": "a model without it had the least error on the held-out folds",
-    "retain": "the others keep as much of the fit as retain asks for",
-}
+_CUTS = ("validation", "retain")  # the stages that remove what the search selected
 
 
 @dataclass(frozen=True)
@@ -163,7 +160,7 @@ class Outcome:
             return f"left out of the model of size {self.path.size}"
         last = next((step for step in reversed(self.path.steps) if step.feature == term), None)
         if last and last.action == "remove" and last.stage in _CUTS:
-            return f"left out; the search selected it, but {_CUTS[last.stage]}"
+            return f"left out; the search selected it, but {self._why_cut(term, last.stage)}"
         if status == Status.LEAKY:
             return (
                 "left out; the mean of a level's other rows counts against the label, by chance or "
@@ -189,6 +186,18 @@ class Outcome:
             return f"left out; adding it to the best set would worsen the score by {-gain:.6g}"
         return self._against_alpha(gain)
 
+    def _why_cut(self, term: int, stage: str) -> str:
+        if stage == "retain":
+            return "the others keep as much of the fit as retain asks for"
+        folds = self.summary.crossValidation
+        assert folds is not None
+        reason = f"models of size {folds.bestSize} had the least error on the held-out folds"
+        if folds.frequencies is None:
+            return reason
+        name = self.layout.name(self.grouping.features_of([term])[0])
+        having = round(folds.frequencies.get(name, 0) * folds.numFolds)
+        return f"{reason}, and {having} of those {folds.numFolds} had it"
+
     def _against_alpha(self, gain: float) -> str:
         summary = self.summary
         qualifies = gain > CRITERIA[summary.criterion].as_gain(summary.alpha)
@@ -212,6 +221,8 @@ class Outcome:
             "onward": list(map(vars, self.path.onward)),
             "fork": self.path.fork,
             "bySize": [[size, list(map(vars, own))] for size, own in self.path.by_size.items()],
+            "descent": list(map(vars, self.path.descent)),
+            "descentSizes": self.path.descent_sizes,
             "caveats": self.caveats.to_state(),
             "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
@@ -222,15 +233,16 @@ class Outcome:
     def from_state(cls, state: Mapping[str, Any]) -> Outcome:
         groups = {term: (name, members) for term, name, members in state["groups"]}
         summary = SelectionSummary.from_state(state["summary"])
-        onward = [Step(**step) for step in state["onward"]]
+        onward, descent = ([Step(**step) for step in state[key]] for key in ("onward", "descent"))
         by_size = {size: tuple(Step(**step) for step in own) for size, own in state["bySize"]}
         steps = tuple(
             replace(step, feature=term, replaces=replaced)
             for step, (term, replaced) in zip(summary.steps, state["stepTerms"], strict=True)
         )
+        path = Path(summary.emptyScore, steps, onward, state["fork"], by_size)
         return cls(
             Grouping(Layout.from_state(state["layout"]), groups),
-            Path(summary.emptyScore, steps, onward, state["fork"], by_size),
+            replace(path, descent=descent, descent_sizes=state["descentSizes"]),
             summary,
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),

@@ -43,10 +43,11 @@ class Caveats:
         cls, state: SearchState, settings: Settings, given: Sequence[str], rows: LocalRows | None
     ) -> Caveats:
         """Collect the causes from a finished search, with the warnings `given` and any `rows`."""
-        from_size = [*_at_limit(state, settings).items(), *_row_numbers(state, rows)]
+        from_size = list(_at_limit(state, settings).items())
         lasting = [*dependence_warnings(state, rows), *given, *_lasting(state, settings)]
         lasting += _unproven(state)
-        of_features = [*leak_warnings(state, rows), *same_column_warnings(state)]
+        of_features = _row_numbers(state, rows)
+        of_features += [*leak_warnings(state, rows), *same_column_warnings(state)]
         return cls(lasting, from_size, dict(state.leaks), _doubted(state), of_features)
 
     def warnings(
@@ -153,19 +154,18 @@ def _unproven(state: SearchState) -> list[str]:
     ]
 
 
-def _row_numbers(state: SearchState, rows: LocalRows | None) -> list[tuple[int, str]]:
-    """Warn of each selected row number, from the size at which it entered."""
+def _row_numbers(state: SearchState, rows: LocalRows | None) -> list[tuple[list[int], str]]:
+    """Warn of each selected row number."""
+    if not rows:
+        return []
     roles, moments = state.terms.roles, state.active.scatter.moments
-    entered = {step.feature: step.size for step in state.path.route if step.action != "remove"}
-    sizes = {
-        feature: min(entered.get(term, state.size), state.size)
+    mains = {
+        feature: roles.main_term(term)
         for term in state.removable().tolist()
         for feature in roles.features(term)
     }
-    if not rows:
-        return []
-    found = row_number_warnings(roles.layout, list(sizes), rows, moments.rows + moments.skipped)
-    return [(sizes[feature], warning) for feature, warning in found.items()]
+    found = row_number_warnings(roles.layout, list(mains), rows, moments.rows + moments.skipped)
+    return [([mains[feature]], warning) for feature, warning in found.items()]
 
 
 def _at_limit(state: SearchState, settings: Settings) -> dict[int, str]:

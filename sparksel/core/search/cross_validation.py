@@ -15,8 +15,9 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.gram.scatter import EXACT_FIT, Scatter
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.models.held_out import class_errors, squared_errors
-from sparksel.core.search.running import run_search, whole_path
+from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.sizes import whole_path
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def _across_folds(totals: Floats, weights: Floats) -> tuple[list[float], list[fl
 def _sets_by_size(
     scatter: Scatter, roles: Roles, settings: Settings, sizes: Sequence[int]
 ) -> tuple[list[list[int]], list[Ints]]:
-    """The terms that a search has at each size, and their columns."""
+    """The terms that a search held at each size, and their columns."""
     if settings.search.is_exhaustive:  # larger sets would be proven for nothing
         settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
     state = run_search(scatter, roles, settings)
@@ -123,6 +124,6 @@ def _sets_by_size(
     if best := state.best_sets:
         sets = [list(best.sets[min(size, max(best.sets))]) for size in sizes]
     else:
-        path = whole_path(state, settings)
+        path = whole_path(state, settings) if settings.search.starts_full else state.path
         sets = [path.at_size(min(size, path.size)).terms for size in sizes]
     return sets, list(map(state.terms.columns, sets))

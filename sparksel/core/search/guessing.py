@@ -95,6 +95,8 @@ def _for_sample(settings: Settings, roles: Roles) -> Settings:
     """Settings for searching a sample: a lower bar, since it has few rows, and a cap on steps."""
     most = int(min(settings.rules.max_features, len(roles.included) + _MOST_STEPS))
     uncut: dict[str, Any] = {"retain": None, "minFeatures": 0}
+    if settings.search.drops:  # which this cap must not prevent
+        uncut["gamma"] = settings.thresholds[2]
     return replace(settings, ebicWeight=settings.ebicWeight / 2, maxFeatures=most, **uncut)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 
@@ -39,8 +39,10 @@ class Path:
     """The `steps` from the empty set to the selection, and the `route` through the other sizes.
 
     The route is the search's own. A cut by folds or by `retain` leaves it at the `fork`, so
-    `at_size` still gives the sets that the search held. The best sets of an exhaustive search lie
-    on no one route, so it has the steps to each of them in `by_size`.
+    `at_size` gives the same sets with a cut as without. The `descent` is backward steps from the
+    route's end, and `at_size` follows it to the `descent_sizes`, where it finds the better set.
+    The best sets of an exhaustive search lie on no one route, so it has the steps to each of them
+    in `by_size`.
     """
 
     empty_score: float
@@ -48,6 +50,8 @@ class Path:
     onward: Sequence[Step] = ()
     fork: int | None = None
     by_size: Mapping[int, Sequence[Step]] = field(default_factory=dict)
+    descent: Sequence[Step] = ()
+    descent_sizes: Sequence[int] = ()
 
     @property
     def route(self) -> list[Step]:
@@ -92,13 +96,21 @@ class Path:
         return {included, *(step.size for step in [*steps[included:], *forced])}
 
     def at_size(self, size: int) -> Path:
-        """The path up to where the search last held this size, which must be one of `sizes`."""
+        """The path to the set that the search offers at this size, which must be among `sizes`."""
         if size == self.size:
             return self
         if self.by_size:
             return Path(self.empty_score, self.by_size[size], by_size=self.by_size)
         steps = self.route
+        if size in self.descent_sizes:
+            removals = [step for step in self.descent if step.size >= size]
+            return replace(self, steps=[*steps, *removals], onward=(), fork=len(steps))
         if size > max((step.size for step in steps), default=0):  # as only minFeatures reaches
-            steps = list(self.steps)
-        taken = max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)
-        return Path(self.empty_score, steps[:taken], steps[taken:])
+            return replace(self, steps=self.steps[: _last_at(self.steps, size)])
+        taken = _last_at(steps, size)
+        return replace(self, steps=steps[:taken], onward=steps[taken:], fork=None)
+
+
+def _last_at(steps: Sequence[Step], size: int) -> int:
+    """How many steps had been taken when this size was last held."""
+    return max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)

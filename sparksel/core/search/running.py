@@ -1,4 +1,4 @@
-"""One search on one set of rows: set up from the Params, run, and cut back."""
+"""One search on one set of rows: set up from the Params, and run."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from sparksel.core.search.guard import Guard, usable_columns
 from sparksel.core.search.path import Path, Step
 from sparksel.core.search.searches import backward_steps
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.sizes import cut_to_share
 from sparksel.core.search.state import SearchState
 
 
@@ -63,7 +64,7 @@ def run_search(
     state.add_included()
     settings.search.run(state, settings.rules)
     if settings.retain is not None:
-        _retain(state, settings, settings.retain)
+        cut_to_share(state, settings, settings.retain)
     return state
 
 
@@ -82,39 +83,6 @@ def _ebic(scorer: TermScorer, settings: Settings) -> Ebic:
     return EvenEbic(scatter, terms.num_features, settings.ebicWeight, None, ranks)
 
 
-def shrink(state: SearchState, settings: Settings, size: int, stage: str) -> None:
-    """Cut the selection back to the set that the search held at a smaller size."""
-    if settings.search.starts_full:
-        backward_steps(state, replace(settings.rules, beta=-math.inf, max_features=size), stage)
-        return
-    if size == state.size:
-        return
-    wanted = state.terms_at(size)
-    state.leave_route()
-    state.go_back_to(wanted, stage)
-
-
-def whole_path(state: SearchState, settings: Settings) -> Path:
-    """The path, extended to every smaller size. This changes the state, so call it last."""
-    path = state.path
-    if state.best_sets:
-        by_size = {}
-        for size in state.best_sets.sets:
-            state.note_fit(size, best := _best_of_size(state, size))
-            by_size[size] = best.path.steps
-        return replace(path, by_size=by_size)
-    if not settings.search.starts_full:  # it passed those sizes on its way up
-        return path
-    state.on_step = None
-    shrink(state, settings, len(state.terms.roles.included), "backward")
-    return replace(path, onward=state.path.steps[len(path.steps) :])
-
-
-def _best_of_size(state: SearchState, size: int) -> SearchState:
-    (other := state.afresh()).add_best_first(state.terms_at(size), "forward")
-    return other
-
-
 def memory_rank(scatter: Scatter) -> int:
     """The most columns that the factorisation may hold."""
     return MAX_FACTOR_VALUES // len(scatter.diagonal)
@@ -123,24 +91,6 @@ def memory_rank(scatter: Scatter) -> int:
 def can_start_full(scatter: Scatter, terms: Terms) -> bool:
     """Whether a search could start from all the terms."""
     return terms.sizes.sum() <= min(scatter.max_rank + 1, MAX_GRAM_COLUMNS, memory_rank(scatter))
-
-
-def _retain(state: SearchState, settings: Settings, share: float) -> None:
-    """Remove features while the model keeps this share of its R^2 (classes: of -ln lambda)."""
-    least = (share - TIE) * state.fit_of(state.active.stats)
-    if state.best_sets:
-        others = (_best_of_size(state, size) for size in state.best_sets.sets if size < state.size)
-        enough = (o for o in others if o.fit_of(o.active.stats) >= least and o.leak == state.leak)
-        shrink(state, settings, next(enough, state).size, "retain")
-        return
-    while weakest := state.weakest_feature():
-        term, scored = weakest
-        smaller, _, loss = scored[term]
-        if loss == np.inf or state.fit_of(smaller) < least:
-            break
-        if not settings.search.starts_full:
-            state.leave_route()
-        state.remove_feature(term, "retain")
 
 
 def _full_rank(scatter: Scatter, terms: Terms, method: str) -> int:

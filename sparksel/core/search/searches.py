@@ -33,6 +33,7 @@ class Search:
     description: str  # for reports
     starts_full: bool = False  # so it needs all of W and more rows than columns, and only shrinks
     alternates: bool = False  # between adding and removing, so its thresholds could cycle
+    drops: bool = False  # weak candidates, so that what it holds on the way may be a poor set
     drops_below_alpha: bool = False  # gamma defaults to alpha, and not to beta
     is_exhaustive: bool = False  # so it compares whole sets, and has no thresholds
 
@@ -62,7 +63,8 @@ def dfb(state: SearchState, rules: Rules) -> None:
     """Dropping forward-backward: weak candidates leave the pool, and get a second chance later."""
     pool = state.outside()
     while (gains := _forward_step(state, rules, pool, "dropping")) is not None:
-        pool = pool[(gains > rules.gamma) & (pool != state.selected[-1])]
+        stays = (gains > rules.gamma) | (rules.gamma == -np.inf)
+        pool = pool[stays & (pool != state.selected[-1])]
     _forward_steps(state, rules, "re-forward")
     backward_steps(state, rules)
 
@@ -111,7 +113,7 @@ def exchange(state: SearchState) -> None:
 def reach_minimum(state: SearchState, size: int) -> None:
     """Add the best of the rest whatever their gain, up to this size."""
     if state.best_sets and (known := min(size, max(state.best_sets.sets))) > state.size:
-        state.go_back_to(state.terms_at(known), "minimum")
+        state.go_back_to(state.best_sets.sets[known], "minimum")
     while state.size < size and len(pool := state.outside()):
         pool = pool[~state.are_of_selected(pool)]
         gains = state.additions(pool, must_add=True).guarded
@@ -138,10 +140,12 @@ SEARCHES = {
         dfb,
         "adds the best feature while one helps, gives weak ones a second look, then "
         "removes any that no longer help",
+        drops=True,
     ),
     "pfst": Search(
         pfst,
         "adds the best feature of each block in rounds, then removes any that no longer help",
+        drops=True,
         drops_below_alpha=True,
     ),
     "exhaustive": Search(

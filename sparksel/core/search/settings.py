@@ -38,7 +38,10 @@ class Settings(ParamSet):
     alpha: float | None = param(None, NUMBER, "a feature enters when its gain is above this")
     beta: float | None = param(None, NUMBER, "a feature leaves when its loss is below this")
     gamma: float | None = param(
-        None, NUMBER, "dfb and pfst drop candidates whose gain is at most this"
+        None,
+        NUMBER,
+        "dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops "
+        "none unless it is set",
     )
     relativeThresholds: bool = param(
         False, SWITCH, "divide gains and losses by the score of the smaller set"
@@ -125,8 +128,13 @@ class Settings(ParamSet):
         criterion = self.criterion_class
         alpha = criterion.default_alpha if self.alpha is None else self.alpha
         beta = criterion.default_beta if self.beta is None else self.beta
-        default_gamma = alpha if self.search.drops_below_alpha else beta
-        return alpha, beta, default_gamma if self.gamma is None else self.gamma
+        if self.gamma is not None:
+            return alpha, beta, self.gamma
+        if self.search.drops_below_alpha:
+            return alpha, beta, alpha
+        if self.search.drops and self.maxFeatures is not None:
+            return alpha, beta, -math.inf  # or weak features fill the cap before the dropped return
+        return alpha, beta, beta
 
     @property
     def rules(self) -> Rules:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,7 @@ class SearchState(Scoring):
         self.explained = {0: 0.0}  # by size: R^2 or, for classes, 1 - Wilks' lambda
         self.doubted: set[int] = set()  # terms that the guard doubted when they last moved
         self.best_sets: BestSets | None = None  # after an exhaustive search
+        self.uncut: SearchState | None = None  # a branch from where a cut began
         self._fork: int | None = None  # the step at which a cut began; see `Path`
         self._max_terms = max_terms
         self._steps: list[Step] = []
@@ -85,15 +87,17 @@ class SearchState(Scoring):
         other.add_included()
         return other
 
-    def terms_at(self, size: int) -> Sequence[int]:
-        """The set that the search offers at one of the sizes that it has held."""
-        return self.best_sets.sets[size] if self.best_sets else self.path.at_size(size).terms
+    def branch(self) -> SearchState:
+        """A copy that can move on its own, and tells no one of its steps."""
+        shared = [self.active.scatter, self.terms, self.criterion, self.guard, *self._steps]
+        copies = {id(part): part for part in shared}
+        return deepcopy(self, {**copies, id(self.on_step): None})
 
-    def note_fit(self, size: int, holder: SearchState) -> None:
-        """Record the fit and any leak of the set that `holder` has, as those of this size."""
-        self.explained[size] = holder.active.explained
+    def note_fit(self, size: int, explained: float, leak: list[int] | None) -> None:
+        """Record the fit and any leak of the set that is offered at this size."""
+        self.explained[size] = explained
         self.leaks.pop(size, None)
-        if (leak := holder.leak) is not None:
+        if leak is not None:
             self.leaks[size] = leak
 
     def report_to(self, on_step: Callable[[Step], None]) -> None:
@@ -104,7 +108,8 @@ class SearchState(Scoring):
 
     def leave_route(self) -> None:
         """Mark that later steps cut the selection back, and are not the search's own."""
-        self._fork = len(self._steps) if self._fork is None else self._fork
+        if self._fork is None:
+            self.uncut, self._fork = self.branch(), len(self._steps)
 
     @property
     def leak(self) -> list[int] | None:
@@ -300,7 +305,7 @@ class SearchState(Scoring):
         """Record one move. Its steps all get its last size, so `atSize` never stops halfway."""
         size = steps[-1].size
         if self._fork is None or size not in self.explained:
-            self.note_fit(size, self)
+            self.note_fit(size, self.active.explained, self.leak)
         for step in steps:
             self._steps.append(step if step.size == size else replace(step, size=size))
             if self.on_step:
