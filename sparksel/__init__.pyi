@@ -102,7 +102,7 @@ def select(
     beta : a number
         a feature leaves when its loss is below this
     gamma : a number
-        dfb and pfst drop candidates whose gain is at most this
+        dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set
     relativeThresholds : True or False; default False
         divide gains and losses by the score of the smaller set
     ebicWeight : a number >= 0; default 1.0

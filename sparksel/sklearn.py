@@ -27,7 +27,7 @@ from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_numbers
 from sparksel.local.features import check_sparse_indices
-from sparksel.local.frames import Frame, as_arrow, is_pandas
+from sparksel.local.frames import Frame, as_arrow, is_pandas, narrowed
 from sparksel.local.select import select_from
 from sparksel.signatures import documents
 
@@ -196,7 +196,7 @@ def _in_snake_case(message: str) -> str:
 
 def _as_numpy(column: Any) -> Any:
     """A column as a NumPy array, with NaN for pandas' NA and null booleans, as imputers expect."""
-    if (values := np.asarray(column)).dtype != object:
+    if (values := np.asarray(narrowed(column))).dtype != object:
         return values
     if not is_pandas(column, "Series"):
         is_boolean = (array := as_arrow(column)) is not None and array.type == pa.bool_()

@@ -84,6 +84,13 @@ def best_sets(spark):
     return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
 
 
+def with_descent(spark):
+    """At size 2, backward steps find a better set than the search held."""
+    rows = spark.range(600).selectExpr("sin(id) s", "cos(id * id) b", "sin(id * 7) c", "id")
+    rows = rows.selectExpr("s + b a", "b", "c", "s + c / 3 + sin(id * id * 3) / 3 label")
+    return sparksel.GreedySelector(inputCols=["a", "b", "c"]).fit(rows)
+
+
 def load_all(folder):
     return [kind.load(str(folder / kind.__name__)) for kind in CLASSES]
 
@@ -132,6 +139,7 @@ if __name__ == "__main__":
     arrays.save(str(folder / "arrays"))
     curved_model(session).save(str(folder / "curves"))
     best_sets(session).save(str(folder / "exhaustive"))
+    with_descent(session).save(str(folder / "descent"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:
         stray.unlink()
     for part in list(folder.rglob("part-*")):

@@ -128,6 +128,8 @@ def _candidates(
             f"The year in {listing(year_last)} is taken to come last. If it comes first, pass "
             "--date-order ymd."
         )
+    if clocks := [name for name, v in used.items() if v.date_form and v.date_form.is_clock]:
+        remarks.append(f"Read as times of day, in seconds since midnight: {listing(clocks, 40)}.")
     return Candidates(
         names=names,
         categories=[name for name, verdict in used.items() if verdict.is_category],

@@ -25,7 +25,7 @@ from sparksel.tables.local.paths import local_path
 _COMMANDS = {"select": select, "diagnose": diagnose, "apply": apply}
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run(argv: Sequence[str] | None) -> int:
     """Run a command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack users' letters

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import re
 
 from sparksel.cli.flags import flag
@@ -19,7 +20,11 @@ def message_for(error: Exception) -> str | None:
     if isinstance(error, RecursionError):  # from a schema or a job file, in a library's parser
         return "The input is nested too deeply to be read. Flatten it."
     if isinstance(error, OSError):
-        return f"{error}. Check the path and its permissions."
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            "Make room, or write elsewhere" if is_full else "Check the path and its permissions"
+        )
+        return f"{error}. {remedy}."
     if type(error).__module__.startswith(("pyspark", "py4j")):
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         causes = [line for line in lines if re.match(r"Caused by|[\w.]+(Error|Exception)\b", line)]

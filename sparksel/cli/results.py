@@ -19,7 +19,7 @@ from sparksel.tables.table import Input, Storage
 
 @dataclass(frozen=True)
 class Result:
-    report: Content
+    report: Callable[[], Content]
     draw: Callable[[], Any]
     fields: Mapping[str, Any]  # of the JSON
     saved_lines: Callable[[str | None], list[str]]  # given Spark's version
@@ -28,26 +28,24 @@ class Result:
 def deliver(
     result: Result, storage: Storage, options: Namespace, data: Input, chosen: Candidates
 ) -> None:
-    """Save the model, write the page and print the result. The page is made before any write."""
-    report, notes = result.report, [*data.notes, *chosen.notes]
+    """Save the model, and only then show it, so that a page that fails loses nothing else."""
+    if options.model:
+        storage.save(options.model, result.saved_lines(storage.spark_version), options.overwrite)
+    report, notes = result.report(), [*data.notes, *chosen.notes]
+    warnings = [*data.warnings, *chosen.warnings, *report.warnings]
     report = replace(
         report,
         facts=[("Data", options.data), *report.facts],
         notes=[*notes, *report.notes],
-        warnings=list(map(in_flags, [*data.warnings, *chosen.warnings, *report.warnings])),
+        warnings=list(map(in_flags, warnings)),
     )
-    page = options.report and html.page(
-        f"{options.data}: {report.headline}", html.fragment(report, result.draw)
-    )
-    if options.model:
-        storage.save(options.model, result.saved_lines(storage.spark_version), options.overwrite)
-    if page:
+    if options.report:
+        page = html.page(f"{options.data}: {report.headline}", html.fragment(report, result.draw))
         write_report(options.report, page)
     if not options.json:
         print(text.render(report))
         return
     columns = {"categories": chosen.categories, "dates": chosen.dates, "leftOut": chosen.left_out}
-    warnings = [*data.warnings, *chosen.warnings, *result.report.warnings]
     print(
         json.dumps(
             _finite({**result.fields, **columns, "notes": notes, "warnings": warnings}), default=str

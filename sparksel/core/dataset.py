@@ -25,6 +25,7 @@ from sparksel.core.limits import MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.by_level import LevelSums
+from sparksel.core.results.warnings import Route
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
 
@@ -40,7 +41,7 @@ class FirstPass:
     grid: Sequence[Settings]  # the searches that will use it
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
     separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
-    rows: int | None = None  # how many the level means were taken over, if there are any
+    checksum: int | None = None  # of the rows that any level means were taken over
 
     @property
     def engine(self) -> str:
@@ -51,7 +52,7 @@ class Dataset(ABC):
     """A table of features and labels."""
 
     names: ColumnNames
-    warnings: Sequence[str] = ()  # about how the table was read, for the summary
+    route: Route = Route()
     rereads_for_accuracy: bool = False  # whether an exact accuracy is worth another pass
 
     @abstractmethod
@@ -105,7 +106,9 @@ def take_level_means(
     """Complete the request's layout with the label's means by level, for its large categories.
 
     Those of the folds depend on which row is in which, so duplicates are told apart from here on.
+    Each row's own label is later taken out of them, so the rows are hashed, to notice any change.
     """
+    request = replace(request, validator=replace(request.validator, hashed=True))
     layout, plan = request.validator.layout, MomentPlan(request.plan.label_type, request.plan.folds)
     cells = plan.folds.count * sum(len(own.levels) for own in layout.large_categories.values())
 
@@ -117,9 +120,8 @@ def take_level_means(
     if has_duplicates := bool(sums.label.distinct and sums.label.distinct.has_duplicates):
         sums = take_sums(separates_duplicates=True)
     validator = replace(request.validator, layout=sums.applied_to(layout, label_types, plan.folds))
-    return replace(
-        request, validator=validator, separates_duplicates=has_duplicates, rows=sums.rows
-    )
+    request = replace(request, validator=validator, separates_duplicates=has_duplicates)
+    return replace(request, checksum=sums.label.checksum)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from sparksel.core.data.census import CensusPlan
 from sparksel.core.data.columns import Label
-from sparksel.core.data.folds import Folds
+from sparksel.core.data.folds import MANY_FOLDS, Folds
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping, Roles
 from sparksel.core.data.validation import Validator
@@ -32,7 +32,7 @@ from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
-from sparksel.core.results.warnings import Caveats, omission_warnings
+from sparksel.core.results.warnings import Caveats, Route, omission_warnings
 from sparksel.core.search.cross_validation import CrossValidation, cross_validate
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import LabelReading, read_label
@@ -44,6 +44,7 @@ from sparksel.core.search.sizes import cut_to_size, whole_path
 from sparksel.core.search.state import SearchState
 
 OnStep = Callable[[Step], None]
+_PLAIN_ROUTE = Route()
 
 
 def fit(dataset: Dataset, settings: Settings, on_step: OnStep) -> Outcome:
@@ -65,6 +66,9 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_step: OnStep) -> lis
     validator, folds, source = _census(dataset, FirstPass(validator, plan, grid, None))
     if validator.layout is not layout:
         roles = _checked_roles(validator.layout, grid)
+    if folds.count > MANY_FOLDS:
+        rows = dataset.rows(replace(validator, expands=False), False)
+        folds.check_filled_by(rows.reduce(len, "the number of rows"))
     if first.engine == "gram":
         check_gram_fits(validator.layout.num_columns, folds)  # which in time are one more
     if source:
@@ -127,7 +131,7 @@ def _checked_roles(layout: Layout, grid: Sequence[Settings]) -> list[Roles]:
 def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
     """Gather the moments, and do so again if identical rows would have shared a fold."""
     with dataset.first_pass(request) as source:
-        if request.rows not in (None, sum(fold.rows for fold in source.moments.folds)):
+        if request.checksum not in (None, source.moments.checksum):
             raise changed_input()
         if not (source.moments.distinct and source.moments.distinct.has_duplicates):
             yield source
@@ -147,7 +151,7 @@ def _outcomes(
     for roles, settings in searches:
         before = dataset.num_jobs
         outcome = fit_source(
-            source, roles, settings, label, on_step, dataset.warnings, dataset.rereads_for_accuracy
+            source, roles, settings, label, on_step, dataset.route, dataset.rereads_for_accuracy
         )
         summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
         outcomes.append(replace(outcome, summary=summary))
@@ -160,7 +164,7 @@ def fit_source(
     settings: Settings,
     label: Label,
     on_step: OnStep,
-    input_warnings: Sequence[str] = (),
+    route: Route = _PLAIN_ROUTE,
     rereads_for_accuracy: bool = False,
 ) -> Outcome:
     """The part of a fit that follows the first pass. Saved `Statistics` start here."""
@@ -183,7 +187,7 @@ def fit_source(
 
     at_hand, is_all = _rows_at_hand(source)
     explanations = Explanations.of(state, settings.rules.alpha)
-    caveats = Caveats.of(state, settings, input_warnings, at_hand)
+    caveats = Caveats.of(state, settings, label, route, at_hand)
     warnings = caveats.warnings(state.path, state.leak, roles, reading.scatter.has_classes)
     warnings += omission_warnings(state, settings, explanations, reading.hint)
     warnings += curve_hints(state, settings, at_hand)

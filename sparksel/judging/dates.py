@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,21 +15,25 @@ import pyarrow.compute as pc
 from sparksel.columnar.masks import mask
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.data.levels import MISSING, MISSING_AMONG_NUMBERS
-from sparksel.core.encoding.encoders import Encoder
+from sparksel.core.encoding.encoders import NUMBER, Encoder
 from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import listing
 from sparksel.judging.doubts import Doubt
 
 ORDERS = ("dmy", "mdy", "ymd")  # of dates that neither name the month nor begin with four digits
+# These stand in for an order, where a whole column holds only a part of a date.
+CLOCK, MONTHS = "times of day", "months"
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 ]
 _MONTH_NUMBERS = {name[:n]: at for at, name in enumerate(_MONTHS, 1) for n in (3, 4, None)}
-_TIME = (
-    r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?)?"
+_MONTH_NUMBERS |= {"q1": 1, "q2": 4, "q3": 7, "q4": 10}
+_CLOCK = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
+_TIME = f"(?:(?:t|,? +){_CLOCK})?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _SPELLINGS = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
@@ -37,8 +43,21 @@ _SPELLINGS = (
     rf"(?:[a-z]+,? )?(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<name>[a-z]+)[-/., ]*{_YEAR}",
     r"(?:[a-z]+,? )?(?P<name>[a-z]+)\.? +(?P<day>\d\d?)(?:st|nd|rd|th)?,? +(?P<year>\d{4})",
 )
+_MONTH_SPELLINGS = (
+    r"(?P<year>\d{4})[-/m](?P<month>\d\d?)",
+    r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+    r"(?P<name>[a-z]+)[-/., ]*(?P<year>\d{4})",
+    r"(?P<year>\d{4})[-/ ]?(?P<name>[a-z]+|q[1-4])",
+)
+_PATTERNS = {
+    **dict.fromkeys(ORDERS, tuple(spelling + _TIME for spelling in _SPELLINGS)),
+    MONTHS: _MONTH_SPELLINGS,
+    CLOCK: (_CLOCK,),
+}
+_UNWRITTEN = {"year": "1970", "month": "1", "day": "1"}  # parts that a pattern lacks; else empty
 _CENTURY_TURN = 69  # as POSIX has it: 68 is 2068, and 69 is 1969
 _DAY = 86_400 * 10**6
+_YEAR_AHEAD = 366 * 86_400  # seconds; a due date or a booking may well lie so far in the future
 
 
 @dataclass(frozen=True)
@@ -48,20 +67,30 @@ class DateForm:
     order: str
     has_time: bool
     is_guessed: bool = False  # the dates could also begin with the year
+    future_year: int | None = None  # the last, if two-digit years land in the future
+
+    @property
+    def is_clock(self) -> bool:
+        """Whether these are times of day, which count as a number: the seconds since midnight."""
+        return self.order == CLOCK
 
     @property
     def type(self) -> pa.DataType:
+        if self.is_clock:
+            return pa.float64()
         return pa.timestamp("us", "UTC") if self.has_time else pa.date32()
 
     @property
     def encoder(self) -> Encoder:
-        return Time()
+        return NUMBER if self.is_clock else Time()
 
     def parse(self, cells: pa.Array) -> pa.Array:
         """Parse text as dates or timestamps, with null for a cell that is not one."""
         encoded = cells.dictionary_encode()
         micros, is_date = _read(encoded.dictionary, self.order)
-        values = micros if self.has_time else (micros // _DAY).astype(np.int32)
+        values: Any = micros if self.has_time else (micros // _DAY).astype(np.int32)
+        if self.is_clock:
+            values = micros % _DAY / 1e6
         return pa.array(values, mask=~is_date).cast(self.type).take(encoded.indices)
 
 
@@ -73,12 +102,13 @@ class DateEvidence:
     ranges: Mapping[str, tuple[float, float]]  # of the dates under each order
     two_way: str  # the least cell that the orders read differently, if any
     has_time: bool
+    has_short_years: bool
 
     @classmethod
     def of(cls, cells: pa.Array) -> DateEvidence:
         cells, absent = cells.drop_null().unique(), pa.array(["", *MISSING, *MISSING_AMONG_NUMBERS])
         cells = cells.filter(pc.invert(pc.is_in(cells, absent)))
-        readings = {order: np.where(*_read(cells, order)[::-1], np.nan) for order in ORDERS}
+        readings = {order: np.where(*_read(cells, order)[::-1], np.nan) for order in _PATTERNS}
 
         def least(where: Mask) -> str:
             return pc.min(cells.filter(pa.array(where))).as_py() or ""
@@ -92,9 +122,11 @@ class DateEvidence:
             order: (micros.min(initial=np.inf), micros.max(initial=-np.inf))
             for order, micros in readings.items()
         }
-        table = np.array(list(readings.values()))
+        table = np.array([readings[order] for order in ORDERS])
         two_way = least(np.fmin.reduce(table) < np.fmax.reduce(table))
-        return cls(misfits, ranges, two_way, bool(mask(pc.match_substring(cells, ":")).any()))
+        has_time = bool(mask(pc.match_substring(cells, ":")).any())
+        has_long_years = mask(pc.match_substring_regex(cells, r"^[^:]*\d{4}")).all()
+        return cls(misfits, ranges, two_way, has_time, not has_long_years)
 
     def __add__(self, other: DateEvidence) -> DateEvidence:
         def least(*texts: str | None) -> str:
@@ -109,6 +141,7 @@ class DateEvidence:
             },
             least(self.two_way, other.two_way),
             self.has_time or other.has_time,
+            self.has_short_years or other.has_short_years,
         )
 
     def form(self, name: str, given: str | None) -> DateForm:
@@ -118,10 +151,11 @@ class DateEvidence:
             misfits = dict.fromkeys(
                 self.misfits[order] for order in ([given] if given else ORDERS[:2])
             )
+            what = given if given in (CLOCK, MONTHS) else "dates"
             raise Doubt(
-                f"The column {name!r} looks like dates but holds {listing(misfits)}.",
-                "Write all its dates alike, check --date-order, or pass --na-values if that means "
-                "missing.",
+                f"The column {name!r} looks like {what} but holds {listing(misfits)}.",
+                f"Write all its {what} alike, {'check --date-order, ' * (what == 'dates')}or pass "
+                "--na-values if that means missing.",
             )
         # Most short dates could begin with the year. That is likely only if days would be years.
         spans = [self.ranges[order][1] - self.ranges[order][0] for order in orders]
@@ -133,17 +167,32 @@ class DateEvidence:
                 f"The dates in {name!r}, such as {self.two_way!r}, are ambiguous.",
                 f"Say where the day and the month stand: --date-order {' or '.join(orders)}.",
             )
-        return DateForm(
-            orders[0], self.has_time, is_guessed and self.ranges["ymd"] != self.ranges[orders[0]]
-        )
+        is_guessed = is_guessed and self.ranges["ymd"] != self.ranges[orders[0]]
+        return DateForm(orders[0], self.has_time, is_guessed, self._future_year(orders[0]))
+
+    def _future_year(self, order: str) -> int | None:
+        latest = self.ranges[order][1] / 1e6
+        if not self.has_short_years or latest <= time.time() + _YEAR_AHEAD:
+            return None
+        return min(time.gmtime(latest).tm_year, 1999 + _CENTURY_TURN)
 
 
-def look_like_dates(texts: Sequence[str]) -> bool:
-    """Whether most of these texts are dates, in any order of day, month and year."""
-    likely = [text.strip() for text in texts if re.search(r"\d\D+\d", text)]
+def century_warnings(forms: Mapping[str, DateForm]) -> list[str]:
+    return [
+        f"The two-digit years in {name!r} were read as far into the future as {form.future_year}, "
+        f"since those below {_CENTURY_TURN} are taken to be of this century. If they are past, as "
+        "births are, write the years with four digits."
+        for name, form in forms.items()
+        if form.future_year
+    ]
+
+
+def look_like_dates(texts: Collection[str], orders: Sequence[str] = ORDERS) -> bool:
+    """Whether most of these texts are dates, in any of these orders."""
+    likely = [text.strip() for text in texts if re.search(r"\d\D+\d|\d{4}", text)]
     if 2 * len(likely) <= len(texts):
         return False
-    fits = [_read(pa.array(likely, pa.string()), order)[1] for order in ORDERS]
+    fits = [_read(pa.array(likely, pa.string()), order)[1] for order in orders]
     return bool(2 * np.any(fits, axis=0).sum() > len(texts))
 
 
@@ -151,8 +200,8 @@ def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
     """Parse cells under one order. Returns microseconds since 1970, and which cells are dates."""
     micros, is_date = np.zeros(len(cells), np.int64), np.zeros(len(cells), dtype=bool)
     cells, left = pc.ascii_lower(pc.utf8_trim_whitespace(cells)), np.arange(len(cells))
-    for spelling in _SPELLINGS:
-        found = pc.extract_regex(cells.take(left), f"^{spelling}{_TIME}$")
+    for pattern in _PATTERNS[order]:
+        found = pc.extract_regex(cells.take(left), f"^{pattern}$")
         if (fits := mask(found.is_valid())).any():
             micros[left[fits]], is_date[left[fits]] = _instants(found.filter(pa.array(fits)), order)
         if not len(left := left[~fits]):
@@ -163,13 +212,16 @@ def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
 def _instants(found: pa.StructArray, order: str) -> tuple[Ints, Mask]:
     parts = {field.name: found.field(at) for at, field in enumerate(found.type)}
 
+    def part(name: str) -> pa.Array:
+        return parts[name] if name in parts else pa.repeat(_UNWRITTEN.get(name, ""), len(found))
+
     def number(name: str) -> Floats:
-        return pc.utf8_lpad(parts[name], 1, "0").cast(pa.float64()).to_numpy()
+        return pc.utf8_lpad(part(name), 1, "0").cast(pa.float64()).to_numpy()
 
     def holds(name: str, text: str) -> Mask:
-        return mask(pc.equal(parts[name], text))
+        return mask(pc.equal(part(name), text))
 
-    year, is_short = number("year"), pc.binary_length(parts["year"]).to_numpy() == 2
+    year, is_short = number("year"), pc.binary_length(part("year")).to_numpy() == 2
     if "first" in parts and order == "ymd":
         day, month, year = year, number("next"), number("first")
     elif "first" in parts:

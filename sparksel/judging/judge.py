@@ -25,15 +25,16 @@ from sparksel.core.data.identifiers import (
     is_named_key,
     is_named_like_id,
 )
-from sparksel.core.data.levels import LEAST_NUMBERS, words_among_numbers
+from sparksel.core.data.levels import LEAST_NUMBERS, MONEY, kind_of_amounts, words_among_numbers
 from sparksel.core.errors import listing, not_a_category
 from sparksel.core.limits import AUTO_CLASSES
-from sparksel.judging.dates import DateForm, look_like_dates
+from sparksel.judging.dates import CLOCK, MONTHS, DateForm, look_like_dates
 from sparksel.judging.doubts import Doubt
 from sparksel.judging.evidence import Evidence
 from sparksel.judging.patterns import amount_pattern
 
 TOO_MANY_LEVELS = "text with too many distinct values"
+UNREAD_MONEY = "money that is not written as plain numbers"
 LARGE_CATEGORY = "large category"
 SAVED_INDEX = "the index that pandas saved"
 _IDENTIFIER_ROWS = 1000
@@ -50,7 +51,8 @@ class Numbering(IntEnum):
     LAST = 2  # after the dates, as amounts of money are
     LAST_UNLESS_EXCLUDED = 3  # likewise, but in place if a number in --exclude points there
     AFTER_ALL = 4  # as large categories of text are
-    NONE = 5
+    AT_THE_END = 5  # as times of day in text are
+    NONE = 6
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class ColumnFacts:
     kind: str  # as `Columns.kind` has it; or "mixed", for numbers with stray text
     type_text: str = ""
     is_empty: bool = False
+    is_unreadable_constant: bool = False
     is_category: bool = False  # whether the file or the user has declared it one
     is_row_names: bool = False
     is_saved_index: bool = False
@@ -113,7 +116,7 @@ def judge(
     _look_at_all_rows(table, columns, levels, verdicts, wanted, date_order)
     for column in columns:
         verdict = verdicts[column.name]
-        if column.name in wanted and verdict.left_out:
+        if column.name in wanted and verdict.left_out and not column.is_unreadable_constant:
             raise verdict.doubt or not_a_category(column.name)
         if column.is_saved_index and column.name not in wanted:
             numbering = Numbering.NONE if verdict.numbering else Numbering.IN_PLACE
@@ -126,10 +129,17 @@ def judge(
 def date_form_of(table: Examined, name: str, date_order: str | None) -> DateForm | None:
     """How a column that must be a time spells its dates, however few; else None."""
     (column,) = table.describe([name])
-    if column.kind != "string" or not look_like_dates(table.levels([name])[name].some):
-        return None
-    evidence = table.reduce([name], partial(Evidence.of, [name], []))
-    return evidence.dates[name].form(name, date_order)
+    texts = table.levels([name])[name].some if column.kind == "string" else []
+    if look_like_dates(texts):
+        return date_forms(table, [name], date_order)[name]
+    part = next((part for part in (MONTHS, CLOCK) if look_like_dates(texts, [part])), None)
+    return date_forms(table, [name], part)[name] if part else None
+
+
+def clock_forms(table: Examined, first: Mapping[str, Collection[str]]) -> dict[str, DateForm]:
+    """How to read those of some columns whose `first` values are times of day."""
+    clocks = [name for name, texts in first.items() if any(":" in text for text in texts)]
+    return date_forms(table, [n for n in clocks if look_like_dates(first[n], [CLOCK])], CLOCK)
 
 
 def _identifying(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, str]:
@@ -153,6 +163,8 @@ def _by_type(
     plain = Verdict("number", column.numbering)
     if column.kind == "time":
         plain = Verdict("date", Numbering.WITH_DATES)
+    if column.is_unreadable_constant and not identifies:
+        return replace(plain, left_out="constant")
     if not is_wanted:  # the fit refuses a wanted column by its type
         if column.is_empty or (levels is not None and not levels.texts):
             return replace(
@@ -171,9 +183,11 @@ def _by_type(
     if levels.are_few:
         return replace(plain, reading="category", doubt=numbers_as_text(column, levels))
     if column.kind == "string":
-        if (doubt := numbers_as_text(column, levels)) or levels.are_too_many:
-            return Verdict("category", Numbering.NONE, TOO_MANY_LEVELS, doubt=doubt)
-        return Verdict(LARGE_CATEGORY, Numbering.AFTER_ALL)
+        doubt, money = numbers_as_text(column, levels), _unread_money(column, levels)
+        if doubt or levels.are_too_many:
+            reason = UNREAD_MONEY if money else TOO_MANY_LEVELS
+            return Verdict("category", Numbering.NONE, reason, doubt=doubt or money)
+        return Verdict(LARGE_CATEGORY, Numbering.AFTER_ALL, doubt=money)
     if column.kind != "time" and not levels.are_too_many:
         return replace(plain, reading=LARGE_CATEGORY)
     is_quantity = is_wanted or column.kind == "time"
@@ -203,6 +217,16 @@ def numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
     )
 
 
+def _unread_money(column: ColumnFacts, levels: Levels) -> Doubt | None:
+    if column.is_category or kind_of_amounts(levels.some) != MONEY:
+        return None
+    return Doubt(
+        f"The column {column.name!r} holds {MONEY} that cannot be read, such as "
+        f"{max(levels.some, key=len)!r}.",
+        "Write them as plain numbers, in one currency.",
+    )
+
+
 def _look_at_all_rows(
     table: Examined,
     columns: Sequence[ColumnFacts],
@@ -218,6 +242,9 @@ def _look_at_all_rows(
     }
     # A few distinct dates, as of some batches, stay a category.
     dates = [n for n, seen in texts.items() if len(seen) > AUTO_CLASSES and look_like_dates(seen)]
+    unused = (name for name in texts if verdicts[name].left_out)  # the others are categories
+    clocks = [name for name in unused if look_like_dates(texts[name], [CLOCK])]
+    dates += clocks
     numbers = [c for c in usable if c.kind == "number" and not (c.is_category or c.name in wanted)]
     has_others = sum(not column.is_saved_index for column in usable) > 1
     counters = _possible_counters(table, numbers if has_others else [])
@@ -227,7 +254,11 @@ def _look_at_all_rows(
     for name, found in evidence.dates.items():
         numbering = min(verdicts[name].numbering, Numbering.WITH_DATES)
         try:
-            verdicts[name] = Verdict("date", numbering, date_form=found.form(name, date_order))
+            verdicts[name] = (
+                Verdict("number", Numbering.AT_THE_END, date_form=found.form(name, CLOCK))
+                if name in clocks
+                else Verdict("date", numbering, date_form=found.form(name, date_order))
+            )
         except Doubt as doubt:
             is_large = verdicts[name].reading == LARGE_CATEGORY
             left_out = Verdict("category", Numbering.NONE, TOO_MANY_LEVELS)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from sparksel.core.data.levels import CURRENCY_NAMES
+
 OTHER_MARK = {".": ",", ",": "."}  # which groups the thousands
 SPACERS = "\u00a0\u202f'’"  # these group thousands whatever the decimal mark
-_CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|kr|zł|Kč"
+_CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_NAMES}"
 UNIT = f"%|{_CURRENCY}"
 _SIGN, _BLANKS = r"[+\-−]", "[ \u00a0\u202f]*"
+_LAKHS = r"[1-9]\d?(,\d\d)+,\d{3}"  # as India groups them: 12,34,567
+LEDGER_FORM = rf".*({_LAKHS}|\d\D*[-−]).*"  # tells those, and a trailing minus, from other amounts
 
 
 def number_pattern(decimal: str) -> str:
@@ -16,10 +20,13 @@ def number_pattern(decimal: str) -> str:
 
 
 def amount_pattern(decimal: str) -> str:
-    """Matches a number with a unit or in brackets, such as `13.99%`, `-$5` or `(1.200,50 €)`."""
+    """Matches a number with a unit or a ledger's sign: `13.99%`, `-$5`, `5-`, `(1.200,50 €)`."""
     number = f"({_digits(decimal)}|{_grouped(decimal, SPACERS + ' ')})"
     before, after = f"({UNIT}){_BLANKS}", f"{_BLANKS}({UNIT})"
+    # It ends in a digit, since `12,-` is a whole price and not a debt.
+    debt = rf"(\d*[{decimal}]?\d+|{_groups(decimal, SPACERS + ' ')}([{decimal}]\d+)?)"
     forms = (
+        f"({before})?{debt}[-−]|{debt}[-−]{after}|{debt}{after}[-−]",
         f"{_SIGN}?{_BLANKS}({before}{number}|{number}{after})",
         f"{before}{_SIGN}{number}",
         rf"\(({before}{number}|{number}({after})?)\)",
@@ -34,4 +41,9 @@ def _digits(decimal: str) -> str:
 
 
 def _grouped(decimal: str, spacers: str) -> str:
-    return rf"[1-9]\d{{0,2}}([{OTHER_MARK[decimal]}{spacers}]\d{{3}})+([{decimal}]\d*)?"
+    return rf"{_groups(decimal, spacers)}([{decimal}]\d*)?"
+
+
+def _groups(decimal: str, spacers: str) -> str:
+    thousands = rf"[1-9]\d{{0,2}}([{OTHER_MARK[decimal]}{spacers}]\d{{3}})+"
+    return f"({thousands}|{_LAKHS})" if decimal == "." else thousands

@@ -53,6 +53,9 @@ def read_feature(column: Any, what: str) -> Feature:
     import pandas as pd
 
     kind = pd.api.types.infer_dtype(column)
+    if kind == "period":  # which counts from its start
+        starts = pd.PeriodIndex(column).asfreq("s", how="start")
+        return Feature(np.where(starts.isna(), np.nan, starts.asi8), Time())
     if kind in ("datetime64", "datetime", "date"):
         with suppress(pa.ArrowException):  # pandas has no years past 2262; Arrow, no mixed types
             return Feature(seconds_of(pa.array(column)), Time())
@@ -152,8 +155,9 @@ def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
 
 def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
     array, is_masked = np.asarray(y), np.ma.getmaskarray(y).ravel() if np.ma.is_masked(y) else False
-    if array.dtype.kind == "U" and not isinstance(y, np.ndarray):
-        array = np.asarray(y, dtype=object)  # or a NaN in a list would become the class "nan"
+    # As objects, lest a NaN in a list, or the missing value of a StringDType, become a class.
+    if array.dtype.kind == "T" or (array.dtype.kind == "U" and not isinstance(y, np.ndarray)):
+        array = np.asarray(y, dtype=object)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim == 1 and array.dtype.kind in "US" and not np.ma.is_masked(y):

@@ -18,6 +18,7 @@ from sparksel.core.dataset import Dataset, FirstPass
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.gram.sources import GramSource
+from sparksel.core.results.warnings import Route
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_folds, read_labels, read_numbers
@@ -30,7 +31,7 @@ class LocalDataset(Dataset):
 
     def __init__(self, arguments: Arguments, settings: Settings) -> None:
         self._features = read_features(arguments.X, settings, not arguments.names_inputs)
-        self.left_out, self.warnings = list(self._features.left_out), self._features.warnings
+        self.left_out, warnings = list(self._features.left_out), self._features.warnings
         labels, self._label = read_labels(arguments.y)
         weights = None if arguments.weights is None else read_numbers(arguments.weights, "weights")
         self._raw = _checked(Batch(self._features.values, weights=weights, **labels))
@@ -39,8 +40,9 @@ class LocalDataset(Dataset):
             keys, self._fold_values = read_folds(arguments.fold_column, self._raw.is_fitted)
             self._raw = replace(self._raw, fold_keys=keys)
         if arguments.time_column is not None:
-            times = read_times(arguments.time_column, str(arguments.time_name))
-            self._raw = replace(self._raw, times=times)
+            times, doubts = read_times(arguments.time_column, str(arguments.time_name))
+            self._raw, warnings = replace(self._raw, times=times), [*warnings, *doubts]
+        self.route = Route(list(dict.fromkeys(warnings)))
         self.names = ColumnNames(
             labelCol=self._label.name,
             labelCols=list(self._label.targets) or None,

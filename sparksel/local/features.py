@@ -10,15 +10,14 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from sparksel.columnar.packing import seconds_of
+from sparksel.columnar.packing import numbers_of
 from sparksel.core.arrays import Floats, Matrix
 from sparksel.core.data.census import Levels
 from sparksel.core.encoding.encoders import NUMBER, Category
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.search.settings import Settings
-from sparksel.judging.dates import DateForm
+from sparksel.judging.dates import DateForm, century_warnings
 from sparksel.judging.judge import (
     SAVED_INDEX,
     ColumnFacts,
@@ -90,13 +89,13 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
     return table
 
 
-def read_times(column: Any, name: str) -> Floats:
-    """The values of timeCol: its numbers, or its dates as seconds, which may be written as text."""
+def read_times(column: Any, name: str) -> tuple[Floats, list[str]]:
+    """The values of timeCol, with dates as seconds even if they are text; and any warnings."""
     feature = read_feature(column, f"The column {name!r} (timeCol)")
     if not feature.texts:
-        return np.asarray(feature.values, dtype=np.float64)
+        return np.asarray(feature.values, dtype=np.float64), []
     if form := date_form_of(_TextColumn(feature), name, None):
-        return _seconds(feature, form)
+        return _seconds(feature, form), century_warnings({name: form})
     raise SparkselError(
         f"The column {name!r} (timeCol) holds text such as {feature.texts[0]!r}. Convert it to "
         "numbers or dates."
@@ -104,7 +103,9 @@ def read_times(column: Any, name: str) -> Floats:
 
 
 def _seconds(texts: Feature, form: DateForm) -> Floats:
-    return by_code(seconds_of(form.parse(pa.array(texts.texts))), texts.values)
+    return by_code(
+        numbers_of([form.parse(pa.array(texts.texts))], len(texts.texts))[0], texts.values
+    )
 
 
 def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> Feature:
@@ -119,11 +120,13 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
     if form := verdict.date_form:
         guess = f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
         table.doubts += [guess] * form.is_guessed
-        return Feature(_seconds(feature, form), Time())
+        table.doubts += century_warnings({name: form})
+        return Feature(_seconds(feature, form), form.encoder)
+    if verdict.doubt:
+        fate = "left out. To use it, convert" if verdict.left_out else "read as a category. Convert"
+        table.doubts.append(f"{verdict.doubt.finding} It is {fate} it first.")
     if not verdict.left_out:
         return feature
-    if verdict.doubt:
-        table.doubts.append(f"{verdict.doubt.finding} It is left out. To use it, convert it first.")
     table.left_out[at] = "" if verdict.doubt else verdict.left_out
     return Feature(np.zeros(len(feature.values)))
 

@@ -102,15 +102,17 @@ def is_pandas(value: Any, *classes: str) -> bool:
     return bool(pandas) and isinstance(value, tuple(getattr(pandas, name) for name in classes))
 
 
+def narrowed(column: Any) -> Any:
+    """A polars column of 128-bit integers as floats, since neither Arrow nor NumPy has those."""
+    return column.cast(float) if "Int128" in str(getattr(column, "dtype", "")) else column
+
+
 def as_arrow(column: Any) -> pa.Array | None:
     """The column as an Arrow array if Arrow, polars or Arrow-backed pandas holds it; else None."""
     if is_pandas(column, "Series"):
         column = pa.array(column) if hasattr(column.dtype, "pyarrow_dtype") else None
     elif hasattr(column, "to_arrow") and not hasattr(column, "columns"):
-        # Arrow has no integers of 128 bits.
-        column = (
-            column.cast(float) if "Int128" in str(getattr(column, "dtype", "")) else column
-        ).to_arrow()
+        column = narrowed(column).to_arrow()
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks() if column.num_chunks else pa.array([], column.type)
     return column if isinstance(column, pa.Array) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#999999"
+_YEAR_SECONDS = 365.2425 * 86_400
 _MOST_NAMED_SIZES, _LONGEST_NAME = 26, 36
 _LABELLED_ROWS = 4
 _DIGIT_WIDTH, _LINE_HEIGHT = 0.024, 0.065  # of a label, as shares of its panel
@@ -111,15 +113,20 @@ def _curve(axes: Any, curve: Curve) -> None:
         axes.set_xticks(places[::step], names[::step])
     else:
         is_time = isinstance(curve.x[0], str)
-        axes.plot(
-            np.array(curve.x, "datetime64[s]" if is_time else float), curve.y, "o-", color=_BLUE
-        )
+        axes.plot(_on_time_axis(curve.x) if is_time else curve.x, curve.y, "o-", color=_BLUE)
         axes.tick_params("x", labelrotation=30 * is_time)
     texts = curve.name[:36], f"effect on {curve.response[:20] or 'the label'}"
     title, label = texts if _can_draw("".join(texts)) else ("a selected feature", "effect")
     axes.set_title(title, parse_math=False, fontsize="medium")
     axes.set_ylabel(label, parse_math=False, fontsize="small")
     axes.tick_params(labelsize="small")
+
+
+def _on_time_axis(texts: Sequence[str]) -> Any:
+    """Times as matplotlib can draw them: as years, if its margins could pass the year 1 or 9999."""
+    times = np.array(texts, "datetime64[s]")
+    years = 1970 + times.astype(np.int64) / _YEAR_SECONDS
+    return times if years.min() > 1000 and years.max() < 3000 else years
 
 
 def _can_draw(text: str) -> bool:

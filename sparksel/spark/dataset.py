@@ -34,6 +34,7 @@ from sparksel.spark.schema import Schema, column, kind_of, seconds_sql
 
 _VALUES_IN_A_TEXT = 4  # about as many doubles take the room of one string
 _CENSUS_BYTES = 40  # for each slot
+_FOLDS_AS_TEXT = ("variant", "yearmonthinterval", "calendarinterval")  # which Python cannot sort
 
 
 class SparkDataset(Dataset):
@@ -95,7 +96,7 @@ class SparkDataset(Dataset):
         return SparkRows(self.frame, columns, decoder, self.jobs, stored)
 
     def rows(self, validator: Validator, separates_duplicates: bool) -> SparkRows:
-        return self.reader(validator, separates_duplicates).rows(self.jobs, validator.hashed)
+        return self.reader(validator, separates_duplicates).rows(self.jobs)
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         reader = self.reader(request.validator, request.separates_duplicates)
@@ -126,7 +127,13 @@ class SparkDataset(Dataset):
 
     @cached_property
     def _fold_value(self) -> Column:
-        return spelled_alike(self.frame, self.schema.fold(str(self.names.foldCol)))
+        field = self.schema.fold(str(self.names.foldCol))
+        kind = field.dataType.typeName()
+        if kind == "binary":  # which need not be valid as text
+            return F.hex(column(field))
+        if kind in _FOLDS_AS_TEXT:
+            return column(field).cast("string")
+        return spelled_alike(self.frame, field)
 
     def with_input_spellings(self, settings: Settings) -> Settings:
         """Spell include, exclude and groups as inputCols does, if the session ignores case."""

@@ -28,7 +28,7 @@ from sparksel.core.limits import (
 from sparksel.report.progress import Progress
 from sparksel.spark.shipping import SETUP_ERROR
 
-_BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"
+BATCH_ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"
 # Under any other limit Spark 4 measures the batch after every row.
 _BATCH_BYTES, _NO_LIMIT = "spark.sql.execution.arrow.maxBytesPerBatch", str(2**31 - 1)
 _SAFE_BYTES = 2**26  # Spark's own limit, which is lifted for batches of numbers well below it
@@ -180,10 +180,10 @@ def _arrow_batches(session: SparkSession, rows: int, row_bytes: float) -> Iterat
     with _lock:
         changed = _changed_to.setdefault(key, {})
         with unless_refused("Keeping the platform's Arrow batch size"):
-            if not _holders[key] and _set_if_unset(session, _BATCH_ROWS, str(rows), changed):
+            if not _holders[key] and _set_if_unset(session, BATCH_ROWS, str(rows), changed):
                 _set_if_unset(session, _BATCH_BYTES, _NO_LIMIT, changed)
             # The number of rows may be that of a parallel fit, with narrower ones.
-            if _BATCH_BYTES in changed and int(changed[_BATCH_ROWS]) * row_bytes > _SAFE_BYTES:
+            if _BATCH_BYTES in changed and int(changed[BATCH_ROWS]) * row_bytes > _SAFE_BYTES:
                 session.conf.unset(_BATCH_BYTES)
                 del changed[_BATCH_BYTES]
         _holders[key] += 1

@@ -20,9 +20,11 @@ from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Amount
 from sparksel.core.errors import SparkselError, listing, suggestion
+from sparksel.core.limits import MAX_LARGE_LEVELS
+from sparksel.core.results.warnings import Route
 from sparksel.core.search.settings import Settings
-from sparksel.judging.dates import DateForm
-from sparksel.judging.judge import ColumnFacts, Verdict
+from sparksel.judging.dates import DateForm, century_warnings
+from sparksel.judging.judge import ColumnFacts, Verdict, clock_forms
 from sparksel.judging.patterns import amount_pattern, number_pattern
 from sparksel.report.progress import Progress
 from sparksel.tables.read_options import ReadOptions, column_list
@@ -30,8 +32,13 @@ from sparksel.tables.table import Table, edge_columns
 from sparksel.tables.text.amounts import AmountForm, check_unit
 from sparksel.tables.text.cells import Cells
 from sparksel.tables.text.dialect import Dialect
-from sparksel.tables.text.findings import Findings
-from sparksel.tables.text.numbers import count_all_changed
+from sparksel.tables.text.findings import (
+    Findings,
+    constant_columns,
+    starts_constant,
+    written_levels,
+)
+from sparksel.tables.text.numbers import count_all_changed, integers_in, numbers_in
 from sparksel.tables.text.parser import Form, Parser, Reading
 from sparksel.tables.text.profile import Kind
 from sparksel.tables.text.totals import totals_notes
@@ -71,6 +78,7 @@ class DelimitedInput:
         self._stored_as = stored_as
         self._amounts_read: dict[str, AmountForm] = {}
         self._fitted_marks: dict[str, str] = {}  # a model's decimal mark for each of its amounts
+        self._padded: list[str] = []  # the features that were read as numbers despite leading zeros
         self._positions = {name: at for at, name in enumerate(self.columns)}
         self._categorical = set(map(self.position, column_list(options.categorical, self.columns)))
 
@@ -100,7 +108,13 @@ class DelimitedInput:
 
     @property
     def warnings(self) -> list[str]:
-        return self._findings.warnings(self._options)
+        warnings = [*self._findings.warnings(self._options), *century_warnings(self.dates)]
+        if self._padded:
+            warnings.append(
+                f"Values with leading zeros were read as numbers in {listing(self._padded, 40)}. "
+                "If they are codes, such as postcodes, name those columns in --categorical."
+            )
+        return warnings
 
     @property
     def has_decimal_commas(self) -> bool:
@@ -133,7 +147,11 @@ class DelimitedInput:
         return self.kind(name) == Kind.TEXT and self.position(name) not in self._categorical
 
     def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
-        names, absent = list(fitted), {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
+        absent = {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
+        first_rows = self.dialect.sample[:_QUICK_ROWS]
+        first = {name: {row[self.position(name)] for row in first_rows} - absent for name in fitted}
+        self.dates |= clock_forms(self, first)
+        names = [name for name in fitted if name not in self.dates]
 
         def check(name: str, cells: Iterable[str]) -> None:
             if words := sorted(
@@ -161,12 +179,13 @@ class DelimitedInput:
         return self._findings.kind(at)
 
     def describe(self, names: Sequence[str]) -> list[ColumnFacts]:
-        edges = edge_columns(self.columns)
+        edges, idle = edge_columns(self.columns), self._unreadable_constants(names)
         return [
             ColumnFacts(
                 name,
                 _JUDGED_AS.get(kind, "number"),
                 is_empty=kind == Kind.EMPTY,
+                is_unreadable_constant=at in idle,
                 is_category=at in self._categorical,
                 is_row_names=at == 0 and 0 in self.dialect.unnamed,
                 is_at_edge=name in edges,
@@ -176,6 +195,17 @@ class DelimitedInput:
                 names, map(self.position, names), map(self.kind, names), strict=True
             )
         ]
+
+    def _unreadable_constants(self, names: Sequence[str]) -> list[int]:
+        """The positions of the columns that would be refused, and yet hold a single value."""
+        refused = []
+        for name, at in zip(names, map(self.position, names), strict=True):
+            if self.kind(name) in (Kind.MIXED, Kind.AMOUNT) and starts_constant(self.dialect, at):
+                try:
+                    self._reading(name)
+                except SparkselError:
+                    refused.append(at)
+        return constant_columns(self._source.scan, self.dialect, refused)
 
     def first_values(self, names: Sequence[str], rows: int) -> list[list[Any]]:
         positions = list(map(self.position, names))
@@ -192,6 +222,9 @@ class DelimitedInput:
 
     def read_as(self, verdicts: Mapping[str, Verdict]) -> None:
         self.dates |= {name: v.date_form for name, v in verdicts.items() if v.date_form}
+        padded = self._findings.profile.counts["padded"]
+        used = (name for name, verdict in verdicts.items() if not verdict.left_out)
+        self._padded = [n for n in used if self.kind(n) == Kind.DIGITS and padded[self.position(n)]]
 
     def table(
         self,
@@ -227,12 +260,28 @@ class DelimitedInput:
             elif isinstance(reading, Form):
                 coded[at] = reading
                 encoders[at] = reading.encoder
-        fields = [(self.position(name), self._exact_reading(name)) for name in names.others]
+        readings = {name: self._exact_reading(name) for name in names.others}
+        if names.foldCol and self._would_merge(names.foldCol, readings[names.foldCol]):
+            readings[names.foldCol] = Reading.TEXT
+        fields = [(self.position(name), readings[name]) for name in names.others]
         parser = Parser(self._findings.decimal, fields, list(map(self.position, features)), coded)
         array = "_".join(["features", *names.others])
         table = self._source.parsed(self.dialect, parser, [array, *names.others])
         packed_names = replace(names, featuresCol=array, inputCols=None)
-        return table.dataset(packed_names, progress, layout.with_encoders(encoders))
+        dataset = table.dataset(packed_names, progress, layout.with_encoders(encoders))
+        dataset.route = Route(code_remedy="list it in --na-values")
+        return dataset
+
+    def _would_merge(self, name: str, reading: Reading | Form) -> bool:
+        """Whether reading a column as numbers would make one of two codes, such as 1.1 and 1.10."""
+        kind, at = self.kind(name), self.position(name)
+        is_lossy = kind == Kind.NUMBER and self._lossless([name])[name] == Reading.WRITTEN
+        if kind != Kind.DIGITS and not is_lossy:
+            return False
+        texts = pa.array(written_levels(self._source.scan, self.dialect, [at])[at].texts)
+        is_whole, decimal = reading == Reading.INTEGER, self._findings.decimal
+        numbers = integers_in(texts) if is_whole else pa.array(numbers_in(texts, decimal))
+        return len(numbers.unique()) < len(texts) or len(texts) > MAX_LARGE_LEVELS
 
     def _exact_reading(self, name: str) -> Reading | Form:
         """How to read a label or fold column, whose whole numbers must keep every digit."""
@@ -250,9 +299,9 @@ class DelimitedInput:
             raise findings.profile.refusal(self.position(name), name, findings.decimal)
         if kind == Kind.AMOUNT:
             shown = None if self._is_worksheet else findings.profile.shown_mark
-            given = self._options.decimal or self._fitted_marks.get(name)
+            marks = self._options.decimal, self._fitted_marks.get(name), shown
             evidence = findings.amounts[self.position(name)]
-            self._amounts_read[name] = evidence.form(name, given, shown, self.dialect.delimiter)
+            self._amounts_read[name] = evidence.form(name, *marks, self.dialect.delimiter)
             return self._amounts_read[name]
         readings = {Kind.TEXT: Reading.TEXT, Kind.WHOLE: Reading.WHOLE}
         return self.dates.get(name) or readings.get(kind, Reading.NUMBER)

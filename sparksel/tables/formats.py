@@ -124,6 +124,17 @@ def no_files(path: str) -> SparkselError:
     )
 
 
+def unread_columns(read: Sequence[str], in_any_file: Iterable[str]) -> list[str]:
+    """A note on the columns that only later files have, since the first gives a table's."""
+    known = set(map(str.lower, read))
+    unread = [name for name in dict.fromkeys(in_any_file) if name.lower() not in known]
+    note = (
+        f"Not read, as only later files have them: {listing(unread, 40)}. To use them, add them to "
+        "the first file, or name only the files that have them."
+    )
+    return [note] * bool(unread)
+
+
 def unread_partitions(keys: Iterable[str]) -> list[str]:
     """The note that the partition keys of a folder of delimited text do not become columns."""
     if not (keys := list(dict.fromkeys(keys))):

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_LONGEST_STEM = 50  # letters, so that the name stays within a file system's 255 bytes
 
 
 @contextmanager
@@ -40,5 +43,9 @@ def _remove(path: Path) -> None:
 
 
 def staging_path(path: str) -> str:
-    """A free name beside `path`, to write to and then rename."""
-    return f"{path.rstrip('/')}.partial-{uuid.uuid4().hex[:8]}"
+    """A free name beside `path`, to write to and then rename.
+
+    It starts with a dot, so that readers of the folder pass over what a killed process leaves.
+    """
+    folder, name = os.path.split(path.rstrip("/"))
+    return os.path.join(folder, f".{name[:_LONGEST_STEM]}.partial-{uuid.uuid4().hex[:8]}")

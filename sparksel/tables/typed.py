@@ -18,8 +18,8 @@ from sparksel.core.dataset import Dataset
 from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.search.settings import Settings
-from sparksel.judging.dates import DateForm
-from sparksel.judging.judge import ColumnFacts, Numbering, Verdict
+from sparksel.judging.dates import DateForm, century_warnings
+from sparksel.judging.judge import ColumnFacts, Numbering, Verdict, clock_forms
 from sparksel.report.progress import Progress
 from sparksel.tables.footers import Footer
 from sparksel.tables.read_options import ReadOptions, column_list
@@ -51,12 +51,16 @@ class TypedInput:
         self._footer = footer or Footer()
         self._spelled: list[str] = []  # stored categories of numbers, which a fit reads as text
         self._finds_totals = options.totals is not False
-        self.notes, self.warnings = list(notes), _idle_flags(options)
+        self.notes, self._warnings = list(notes), _idle_flags(options)
         self._levels: dict[str, Levels] = {}
         self._categorical = column_list(options.categorical, self.columns)
         for name in self._categorical:
             table.schema.exactly(name, "--categorical")
         self.whole = table.as_texts(self._categorical) if self._categorical else table
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._warnings, *century_warnings(self.dates)]
 
     def check_has(self, names: Sequence[str]) -> None:
         for name in names:
@@ -73,8 +77,11 @@ class TypedInput:
 
     def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
         texts = list(filter(self.holds_text, fitted))
-        for name, values in zip(texts, self.first_values(texts, _SAMPLE_ROWS), strict=True):
-            if found := set(values) - {None}:  # a column of nothing but nulls may have any type
+        values = (set(own) - {None} for own in self.first_values(texts, _SAMPLE_ROWS))
+        first = dict(zip(texts, values, strict=True))
+        self.dates |= clock_forms(self, first)
+        for name, found in first.items():
+            if found and name not in self.dates:  # a column of nothing but nulls may have any type
                 raise SparkselError(
                     f"The column {name!r} must hold numbers, and holds text such as "
                     f"{min(found)!r}. Convert it, or check that this is the right input."
@@ -160,7 +167,7 @@ class TypedInput:
         totals = self.whole.reduce([*captioned, *numbers], totals_of_record)
         rows = totals.captioned_rows(".")
         self.notes += totals_notes(rows)
-        self.warnings += totals.warnings * (not rows)
+        self._warnings += totals.warnings * (not rows)
         for at, name in enumerate(captioned):
             if captions := [row[at] for row in rows if row[at] == caption_of(row)]:
                 self.whole, self._levels = self.whole.without(name, captions), {}

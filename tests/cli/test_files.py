@@ -83,7 +83,9 @@ def test_same_result_as_the_clean_table(command, table, tmp_path, form):
         (lambda t: csv(t).replace("\n", '\n1,2,3,4,x,"5\n', 1).encode(), "never closed", None),
         (lambda t: bytes(range(256)) * 9, "not (text|utf-8)", None),
         (
-            lambda t: csv(t.round(0).assign(a="1.234"), sep=";", float_format="%d").encode(),
+            lambda t: csv(
+                t.round(0).assign(a=["1.234", "1.235"] * 45), sep=";", float_format="%d"
+            ).encode(),
             "--decimal",
             ["--decimal", ","],
         ),

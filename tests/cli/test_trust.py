@@ -42,7 +42,9 @@ def test_diagnose_opens_with_the_values_of_its_rows(command, walks, tmp_path):
     features = {**table.drop(columns="label").loc[41], "day": str(table.day[41].date())}
     assert (first["label"], first["features"]) == (-1000, features)
     short, full = command("diagnose", path), command("diagnose", path, "--full")
-    assert short.split("\n\n")[1].splitlines()[2].split()[::3][:2] == ["42", "x3=55.5,"]
+    warnings, rows = short.split("\n\n")[1:3]
+    assert "follow each other" in warnings
+    assert rows.splitlines()[2].split()[::3][:2] == ["42", "x3=55.5,"]
     assert len(short.splitlines()) < 80 and "town=t29 " in full.split("Coefficients")[1]
 
 

@@ -116,6 +116,30 @@ def test_categories_within_each_other_and_shared_gaps():
     )
 
 
+@pytest.mark.parametrize("classes", [0, 3])
+def test_wide_categories_that_overlap(classes):
+    X, y = problem(2, rows=400, features=3, classes=classes)
+    town, trade = np.arange(400) % 36, np.arange(400) % 17
+    X[:, 2] += np.sin(town) * 3
+    table = pd.DataFrame(X).assign(region=town // 2, town=town, trade=trade)
+    table = table.astype(dict.fromkeys(["region", "town", "trade"], str)).rename(columns=str)
+    kind = "categorical" if classes else "continuous"
+    result = exhaustive(table, y, criterion="aic", labelType=kind)
+    levels = [codes[:, None] == range(1, codes.max() + 1) for codes in (town // 2, town, trade)]
+    groups = [range(3, 20), range(20, 55), range(55, 71)]
+    reference = BruteForce(np.column_stack([X, *levels]), y, "aic", bool(classes), groups=groups)
+    assert [result.atSize(size).summary.score for size in range(5)] == pytest.approx(
+        [by_refits(reference, size)[1] for size in range(5)]
+    )
+
+
+def test_a_few_wide_categories_do_not_use_up_the_work():
+    X, y = problem(0, rows=1500, features=20)
+    codes = np.random.default_rng(0).integers(200, size=(1500, 4)).astype(str)
+    table = pd.concat([pd.DataFrame(X), pd.DataFrame(codes).add_prefix("c")], axis=1)
+    assert not exhaustive(table.rename(columns=str), y, maxFeatures=3).summary.warnings
+
+
 @pytest.mark.filterwarnings("ignore:divide by zero")  # in the reference's unused noise variance
 def test_more_features_than_rows():
     X, y = problem(0, rows=9, features=11)

@@ -40,6 +40,17 @@ def criterion(X, y, H):
     )
 
 
+def test_inflation_is_that_of_the_models_own_covariance():
+    X, y, groups, weights = grouped(0, groups=40)
+    X = X + 3 * np.random.default_rng(1).normal(size=(40, 2))[groups] + 5 * X[:, :1]
+    _, influence, summary = fit_mixed(X, y, groups, weights=weights)
+    ratios = np.array(summary.randomCovariance) / influence.variance
+    slopes = generalized(X, y, covariance_of(X, groups, (), weights, ratios))[2][1:, 1:]
+    wanted = np.diag(slopes) * np.diag(np.linalg.inv(slopes))
+    assert summary.varianceInflationFactors[1:] == pytest.approx(wanted)
+    assert wanted[0] > 2 / (1 - np.corrcoef(X.T)[0, 1] ** 2)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("slopes", [(), (0,)])
 def test_the_fit_against_statsmodels(seed, slopes):

@@ -70,9 +70,11 @@ def _result(outcome: Outcome, answers: dict[str, str], params: dict[str, Any]) -
         **summary_state(outcome.summary),
         **({"explanations": answers} if answers else {}),
     }
-    report = replace(selection_report(outcome), answers=list(answers.values()))
     return Result(
-        report, partial(plots.path, outcome), fields, partial(selector_lines, outcome, params)
+        lambda: replace(selection_report(outcome), answers=list(answers.values())),
+        partial(plots.path, outcome),
+        fields,
+        partial(selector_lines, outcome, params),
     )
 
 

@@ -21,6 +21,7 @@ from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.gram.scatter import EXACT_FIT, Scatter
 
+WIDE = 16  # columns of a term, from which one product is quicker than a reflection for each
 _LEAST_EIGENVALUE = 1e-13  # of the correlations: rounding, which gives aliased columns duals too
 _ROUNDING = 3e-15  # in what a fit leaves, for each unit of its squared standardised coefficients
 _MARGIN = 1e-7  # of a bound, for rounding
@@ -129,7 +130,11 @@ class SubsetTree:
         """The children that keep, or that drop, each node's first term."""
         vectors, unexplained, rank = nodes.vectors, nodes.unexplained, nodes.rank
         first, labels = nodes.undecided[:, 0], len(self._labels)
-        for _ in range(self.widths[first[0]]):
+        width = self.widths[first[0]]
+        if width >= WIDE:
+            vectors, lost, added = self._decide_wide(vectors, width, keep)
+            unexplained, rank = unexplained + lost @ lost.swapaxes(1, 2), rank + added
+        for _ in range(width if width < WIDE else 0):
             column, dual, rest = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
             direction = column if keep else dual
             squares = np.einsum("nk,nk->n", direction, direction)
@@ -141,6 +146,17 @@ class SubsetTree:
         kept = nodes.kept | self.bits[first] if keep else nodes.kept
         undecided = nodes.undecided[:, 1:].copy()
         return Nodes(undecided, vectors, unexplained, kept, nodes.size + keep, rank)
+
+    def _decide_wide(self, vectors: Floats, width: int, keep: bool) -> tuple[Floats, Floats, Ints]:
+        """All of a term's reflections in one product.
+
+        Gives the other vectors, the labels' part along axes that explain nothing, and the rank.
+        """
+        directions, rest = vectors[:, (0 if keep else 1) : 2 * width : 2], vectors[:, 2 * width :]
+        axes, upper = np.linalg.qr(directions.swapaxes(1, 2), mode="complete")
+        explains = keep & (np.diagonal(upper, axis1=1, axis2=2) ** 2 > self._tolerance)
+        lost = (rest[:, -len(self._labels) :] @ axes[:, :, :width]) * ~explains[:, None]
+        return rest @ axes[:, :, width:], lost, explains.sum(axis=1)
 
     def fit_of_kept(self, nodes: Nodes) -> tuple[FitStats, Mask]:
         """The fit of each node's kept terms, and whether it is exact."""

@@ -82,7 +82,14 @@ class Batch:
         """A sum of row hashes, whose total modulo 2**64 no order or partitioning changes."""
         if self.hashes is None:
             return 0
-        return int(scramble(self.hashes + _bits(self.row_weights)).sum())
+        bits = self.hashes + _bits(self.row_weights)
+        if self.fold_keys is not None:
+            bits = scramble(bits) + self.fold_keys
+        if self.times is not None:
+            bits = scramble(bits) + _bits(self.times)
+        if self.members is not None and self.group_keys is not None and len(self):
+            bits = scramble(bits) + _key_hashes(self.group_keys)[self.members]
+        return int(scramble(bits).sum())
 
     def take(self, rows: Mask | Ints | slice) -> Batch:
         by_row = {name: getattr(self, name) for name in _ROW_FIELDS}
@@ -188,6 +195,12 @@ def text_hashes(texts: Iterable[str], codes: Labels) -> Hashes:
     """Hash the text that each code points to. A code of NaN or -1 gives zero."""
     by_text = np.array([*(zlib.crc32(text.encode()) for text in texts), 0], dtype=np.uint64)
     return by_text[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+
+def _key_hashes(keys: Labels) -> Hashes:
+    """Hash each of an array of bytes, whatever the width that the array pads them to."""
+    table = keys.view(np.uint8).reshape(len(keys), -1)
+    return table @ scramble(np.arange(1, table.shape[1] + 1, dtype=np.uint64))
 
 
 def merged_missing(ours: Mapping[str, int], theirs: Mapping[str, int]) -> Mapping[str, int]:

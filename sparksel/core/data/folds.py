@@ -14,6 +14,9 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.histogram import Histogram, ordered_bits
 from sparksel.core.limits import MAX_DEALT_VALUES
 
+MANY_FOLDS = 100  # with more, it pays to count the rows before each fold gets its moments
+_SURELY_SOME = 20  # empty folds to be expected, at which chance will not spare them all
+
 
 @dataclass(frozen=True)
 class Folds:
@@ -46,6 +49,16 @@ class Folds:
         if fold_column and self.count == 1:
             raise SparkselError(
                 f"foldCol={fold_column!r} says which rows share a fold. Set numFolds too."
+            )
+
+    def check_filled_by(self, rows: int) -> None:
+        """Refuse so many folds that these rows are sure to leave one empty."""
+        is_by_chance = not self.dealt and not self.cuts
+        expected_empty = self.count * np.exp(-rows / self.count) * is_by_chance
+        if rows < self.count or expected_empty > _SURELY_SOME:
+            raise SparkselError(
+                f"With {rows:,} rows, some of the {self.count:,} folds would be empty. Lower "
+                "numFolds; 5 or 10 is usual."
             )
 
     def by_values(self, name: str, values: Mapping[str | None, Any]) -> Folds:

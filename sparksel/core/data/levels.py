@@ -15,9 +15,13 @@ MISSING = (
     *("?", "<NA>", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!"),
 )
 MISSING_AMONG_NUMBERS = ("None", "none", "-", "--", "–", "—", ".")  # in text, these may be levels
+CURRENCY_NAMES = "USD|EUR|GBP|CHF|JPY|CNY|INR|SEK|NOK|DKK|PLN|kr|zł|Kč"
+MONEY = "amounts of money"
 _ANY_MISSING = {"", *map(str.lower, MISSING + MISSING_AMONG_NUMBERS)}
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d*)?([eE][+-]\d+)?")  # with a leading zero it is a code
 _FRACTION = re.compile(r"-?\d+\.\d*[1-9]\d*")
+_AMOUNT = re.compile(r"(?P<before>\D{0,6}?)\d([\d.,' \u00a0\u202f]*\d)?(?P<after>\D{0,12})")
+_MOST_UNITS = 6  # ways to write a unit beside the numbers, such as $, $K, $M and $B
 LEAST_NUMBERS = 10  # fewer distinct numbers in text may well be meant as levels
 
 
@@ -38,6 +42,36 @@ def lookalike_classes_warnings(classes: Labels | None) -> list[str]:
         "Classes that differ only in case, padding, a final full stop or Unicode form were kept "
         f"apart: {'; '.join(found[:5])}. If they are the same, spell them alike."
     ]
+
+
+def amount_classes_warnings(label: str, classes: Labels | None) -> list[str]:
+    texts = classes.tolist() if classes is not None and classes.dtype.kind == "U" else []
+    if len(texts) <= AUTO_CLASSES or not (kind := kind_of_amounts(texts)):
+        return []
+    return [
+        f"The label {label!r} holds {kind}, such as {texts[len(texts) // 2]!r}, and was read as "
+        f"{len(texts):,} classes. If it is a quantity, convert it to plain numbers."
+    ]
+
+
+def kind_of_amounts(texts: Collection[str]) -> str:
+    """What most of these texts are, if they are numbers with a currency or a unit; else empty.
+
+    Letters that only come first make a code, such as A12, and not an amount.
+    """
+    parts = (_AMOUNT.fullmatch(text.strip()) for text in texts)
+    units = [(own["before"].strip(" +-−("), own["after"].strip(" -)")) for own in parts if own]
+    money = [unit for unit in units if _is_money("".join(unit))]
+    if 2 * len(money) > len(texts):
+        return MONEY
+    measures = [after for before, after in units if after and not before]
+    is_measured = 2 * len(measures) > len(texts) and len(set(measures)) <= _MOST_UNITS
+    return "numbers with a unit" * is_measured
+
+
+def _is_money(unit: str) -> bool:
+    has_sign = any(unicodedata.category(letter) == "Sc" for letter in unit)
+    return has_sign or bool(re.search(rf"\b({CURRENCY_NAMES}|CAD|AUD|Rs)", unit))
 
 
 def words_among_numbers(texts: Collection[str]) -> list[str] | None:

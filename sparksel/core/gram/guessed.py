@@ -10,7 +10,7 @@ from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.sample import RowSample
 from sparksel.core.gram.on_demand import LOOKAHEAD, MOMENT_BYTES, FetchedColumns, OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram
-from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
+from sparksel.core.moments.by_fold import MomentPlan
 
 _REQUEST = 128  # columns, which add about a third to a pass
 _GROWTH = 2  # from one request to the next, so that a bad guess costs few passes
@@ -47,11 +47,13 @@ class GuessedGram(OnDemandGram):
     ) -> GuessedGram:
         summarise = partial(plan.gather, with_gram=True, gram_rows=guess)
         size = (MOMENT_BYTES + 8 * len(guess)) * rows.num_columns
-        (found,) = rows.reduce(summarise, f"moments and {len(guess)} columns of W", size).folds
+        gathered = rows.reduce(summarise, f"moments and {len(guess)} columns of W", size)
+        (found,) = gathered.folds
         assert found.gram is not None
         moments = replace(found, gram=None, gram_rows=None)
         sample = sample and replace(sample, total=moments.rows)
-        source = cls(FoldMoments([moments], sample=sample), rows, plan.folds, "columns", costs)
+        gathered = replace(gathered, folds=[moments], sample=sample)
+        source = cls(gathered, rows, plan.folds, "columns", costs)
         fetched = FetchedColumns(source, moments, None, source._of_all_rows)
         fetched.keep(guess, found.gram)
         return source

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import operator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.models.group_sums import sums_by_group
 from sparksel.core.models.least_squares import LeastSquares
 from sparksel.core.models.mixed import RandomEffects
+from sparksel.core.models.serial import MOST_COLUMNS, SerialSample
 
 SCALAR_MEASURES = (
     "prediction",
@@ -47,9 +47,12 @@ class LeftOutSums:
     leverage_ones: int  # rows that cannot be predicted so, and are not in `press`
     rss: float
     robust_noise: Floats  # HC3's, in place of sigma^2, for each estimate; none in a mixed model
+    sample: SerialSample | None = None  # not of a mixed model, nor of a very wide one
 
     def __add__(self, other: LeftOutSums) -> LeftOutSums:
-        return LeftOutSums(*map(operator.add, vars(self).values(), vars(other).values()))
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        sums: list[Any] = [ours if ours is None else ours + theirs for ours, theirs in pairs]
+        return LeftOutSums(*sums)
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ class Influence:
             total += LeftOutSums(
                 squares.sum(), int(alone.sum()), float(weights @ residuals**2), noise
             )
-        return total
+        is_sampled = not self.random and len(self.fit.kept) <= MOST_COLUMNS
+        return replace(total, sample=SerialSample.of(batch)) if is_sampled else total
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:
         """Every influence measure for each row, under its public name."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ _CELLS = 2**16
 _PANEL = 8
 
 
-def _upper(matrix: Floats) -> Floats:
+def upper_factor(matrix: Floats) -> Floats:
     """The factor R of a QR factorisation, by the blocked routine that suits tall matrices."""
     packed, _, _ = dgeqrt(min(_PANEL, *matrix.shape), matrix)
     return np.triu(packed[: matrix.shape[1]])
@@ -60,7 +60,7 @@ class QRFactor:
         table -= offset[:, None]
         if batch.weights is not None:
             table *= np.sqrt(batch.weights)
-        return cls(len(batch), float(weight), origin, offset, _upper(table.T))
+        return cls(len(batch), float(weight), origin, offset, upper_factor(table.T))
 
     def __add__(self, other: QRFactor) -> QRFactor:
         skipped, missing_counts = (
@@ -74,7 +74,7 @@ class QRFactor:
         weight = self.weight + other.weight
         shift = other.origin - self.origin + (other.offset - self.offset)
         between = np.sqrt(self.weight * other.weight / weight) * shift
-        upper = _upper(np.vstack([self.upper, other.upper, between]))
+        upper = upper_factor(np.vstack([self.upper, other.upper, between]))
         offset = self.offset + other.weight / weight * shift
         return QRFactor(
             self.rows + other.rows, weight, self.origin, offset, upper, skipped, missing_counts
@@ -107,7 +107,7 @@ class LeastSquares:
         if norms[-1] <= least[-1]:
             raise constant_label(qr.origin[-1])
         kept = candidates[norms[candidates] > least[candidates]]
-        upper = _upper(upper[:, np.append(kept, -1)])
+        upper = upper_factor(upper[:, np.append(kept, -1)])
         while (aliased := np.abs(np.diag(upper)[:-1]) <= least[kept]).any():
             first = int(aliased.argmax())
             upper = qr_delete(np.eye(len(upper)), upper, first, which="col")[1][:-1]
@@ -144,17 +144,6 @@ class LeastSquares:
         matrix[0, 1:] = -(self.origin + self.offset)[self.kept] @ self.inverse
         matrix[1:, 1:] = self.inverse
         return matrix
-
-    def log_inflation(self, places: Sequence[Ints]) -> list[float]:
-        """ln of the generalised variance inflation factor of each set of places in `kept`.
-
-        It is Fox and Monette's, and does not depend on how the set's columns are coded.
-        """
-        upper = solve_triangular(self.inverse, np.eye(len(self.kept))) if places else self.inverse
-        return [
-            sum(2 * np.log(np.abs(np.diag(_upper(part)))).sum() for part in parts)
-            for parts in ((upper[:, own], self.inverse[own].T) for own in places)
-        ]
 
     def project(self, batch: Batch) -> tuple[Floats, Floats]:
         """Each row's unweighted coordinates on the orthonormal axes, and its centred prediction."""

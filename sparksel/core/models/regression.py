@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sparksel.core.arrays import Floats
+from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, skip_warnings
+from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.models.inflation import Inflation
 from sparksel.core.models.influence import Influence, LeftOutSums
 from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from sparksel.core.models.mixed import RandomEffects, random_design, slope_columns
+from sparksel.core.models.serial import SerialCheck, SerialCorrelation, SerialSample
+
+_SIGNIFICANT = 4  # a squared t value with a p-value of about 0.05
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,10 @@ class RegressionSummary:
     coefficientDegreesOfFreedom: list[float]  # of each t test; Satterthwaite's in a mixed model
     robustStandardErrors: list[float] | None  # HC3; not of a mixed model, nor before format 7
     categoryInflation: list[CategoryInflation]
-    numGroups: int | None = None  # this and the rest are of a mixed model
+    numGroups: int | None = None  # this and the next two are of a mixed model
     randomNames: list[str] | None = None
     randomCovariance: list[list[float]] | None = None
+    serialCorrelation: SerialCorrelation | None = None
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> RegressionSummary:
@@ -80,7 +86,9 @@ class RegressionSummary:
                 **{**test, "confidenceInterval": tuple(test["confidenceInterval"])}
             )
         categories = [CategoryInflation(**saved) for saved in state["categoryInflation"]]
-        return cls(**{**state, "correlationTest": test, "categoryInflation": categories})
+        serial = state["serialCorrelation"] and SerialCorrelation(**state["serialCorrelation"])
+        parts = {"correlationTest": test, "categoryInflation": categories}
+        return cls(**{**state, **parts, "serialCorrelation": serial})
 
     @property
     def warnings(self) -> list[str]:
@@ -103,6 +111,11 @@ def regression_warnings(summary: RegressionSummary, label: str | None = None) ->
     if summary.aliased:
         messages.append(
             f"Left out as constant or aliased with earlier features: {listing(summary.aliased)}."
+        )
+    if summary.serialCorrelation:
+        messages.append(
+            f"{summary.serialCorrelation}: the p-values are too small. For a series, fit the "
+            "changes from row to row; for groups, set randomGroupCol."
         )
     if summary.randomCovariance and not np.any(summary.randomCovariance):
         messages.append(
@@ -143,7 +156,8 @@ def fit_regression(
     sums = rows.reduce(influence.left_out_sums, "PRESS")
     summary = _summary(influence, layout, qr, freedoms, sums)
     if not (random := influence.random):
-        return influence, summary
+        serial = _serial_correlation(influence, layout, sums.sample)
+        return influence, replace(summary, serialCorrelation=serial)
     to_effects, r2 = random.design.to_effects, float(1 - sums.rss / fit.norms[-1] ** 2)
     return influence, replace(
         summary,
@@ -156,6 +170,20 @@ def fit_regression(
             influence.variance * to_effects @ random.covariance @ to_effects.T
         ).tolist(),
     )
+
+
+def _serial_correlation(
+    influence: Influence, layout: Layout, sample: SerialSample | None
+) -> SerialCorrelation | None:
+    fit = influence.fit
+    if not sample or not len(fit.kept) or fit.rss <= EXACT_FIT * fit.norms[-1] ** 2:
+        return None
+
+    def margins() -> Floats:
+        variances = influence.variance * squared_lengths(fit.inverse.T)
+        return fit.slopes**2 / variances / _SIGNIFICANT
+
+    return SerialCheck(layout, fit.kept, None, fit.origin[-1:], margins).find_in_sample(sample)
 
 
 def _summary(
@@ -174,7 +202,7 @@ def _summary(
     with np.errstate(divide="ignore", invalid="ignore"):
         t_values = influence.estimates / errors
     p_values = 2 * special.stdtr(freedoms, -np.abs(t_values))
-    inflation = (fit.norms[fit.kept] * np.linalg.norm(fit.inverse, axis=1)) ** 2
+    inflation = Inflation.of(influence)
     correlation = None
     if len(influence.columns) == len(fit.kept) == 1:
         value = np.clip(fit.slopes[0] * fit.norms[fit.kept[0]] / fit.norms[-1], -1, 1)
@@ -192,7 +220,7 @@ def _summary(
         standardErrors=listed(errors),
         tValues=listed(t_values),
         pValues=listed(p_values),
-        varianceInflationFactors=listed(np.append(np.nan, inflation)),
+        varianceInflationFactors=listed(np.append(np.nan, inflation.factors)),
         aliased=[name for name, is_known in zip(names, estimated, strict=True) if not is_known],
         rows=fit.rows,
         skippedRows=qr.skipped,
@@ -208,29 +236,22 @@ def _summary(
         correlationTest=correlation,
         coefficientDegreesOfFreedom=listed(freedoms),
         robustStandardErrors=robust,
-        categoryInflation=_category_inflation(fit, layout, known[1:]),
+        categoryInflation=_category_inflation(inflation, layout, fit.kept, known[1:]),
     )
 
 
 def _category_inflation(
-    fit: LeastSquares, layout: Layout, names: list[str]
+    inflation: Inflation, layout: Layout, kept: Ints, names: list[str]
 ) -> list[CategoryInflation]:
-    """`names` are those of the kept columns."""
-    owners = layout.column_features[fit.kept]
-    categories = np.intersect1d(owners, layout.small_categories).tolist()
-    places = [np.flatnonzero(owners == category) for category in categories]
-    with np.errstate(over="ignore"):
-        return [
-            CategoryInflation(
-                layout.name(category),
-                [names[at] for at in own],
-                float(np.exp(log)),
-                float(np.exp(log / len(own))),
-            )
-            for category, own, log in zip(
-                categories, places, fit.log_inflation(places), strict=True
-            )
-        ]
+    """`names` are those of the `kept` columns."""
+    owners, found = layout.column_features[kept], []
+    for category in np.intersect1d(owners, layout.small_categories).tolist():
+        places = np.flatnonzero(owners == category)
+        with np.errstate(over="ignore"):
+            whole, each = np.exp(inflation.log_of_set(places) / np.array([1, len(places)])).tolist()
+        levels = [names[at] for at in places]
+        found.append(CategoryInflation(layout.name(category), levels, whole, each))
+    return found
 
 
 def check_regression_label(label: Label, advice: str) -> None:

@@ -34,7 +34,7 @@ class MomentPlan:
             distinct = DistinctSketch.of(batch.hashes)
         if self.sampled and with_gram and gram_rows is None:
             sample = RowSample.of(batch)
-        return FoldMoments(folds, distinct, sample)
+        return FoldMoments(folds, distinct, sample, batch.checksum)
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class FoldMoments:
     folds: Sequence[Moments]
     distinct: DistinctSketch | None = None  # where duplicates would share a fold
     sample: RowSample | None = None
+    checksum: int = 0  # of the rows, if they were hashed
 
     def __add__(self, other: FoldMoments) -> FoldMoments:
         merged = [ours + theirs for ours, theirs in zip(self.folds, other.folds, strict=True)]
@@ -52,6 +53,7 @@ class FoldMoments:
             merged,
             self.distinct + other.distinct if self.distinct and other.distinct else None,
             self.sample + other.sample if self.sample and other.sample else None,
+            (self.checksum + other.checksum) % 2**64,
         )
 
     def total(self, held_out: range | None = None) -> Moments:

@@ -94,10 +94,6 @@ class LevelSums:
             places = sparse.csr_array((own[:, None] == classes) * 1.0)
         return {at: sums.moved(self.origin - origin, places) for at, sums in self.cells.items()}
 
-    @property
-    def rows(self) -> int:
-        return sum(fold.rows for fold in self.label.folds)
-
     def applied_to(self, layout: Layout, label_types: Collection[str], folds: Folds) -> Layout:
         """The layout with the level means for every search under these labelTypes."""
         whole = self.label.total()

@@ -1,4 +1,4 @@
-"""Finds selected features that give the label away almost alone, or that are nearly one column."""
+"""Finds selected features that nearly give the label away, or that are nearly one column."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.arrays import Floats, Ints, Mask, dense, whitening
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.errors import listing
 from sparksel.core.search.state import SearchState
 
 _MOST_TRIED = 16  # a leak enters early
@@ -18,13 +19,51 @@ _LEFT_BY_THRESHOLD, _LEFT_BY_LEVELS = 0.03, 0.08
 _LEAST_ERRORS = 10  # of that guess, below which any feature may split the classes
 _ROWS, _LEAST_OF_A_CLASS = 2000, 50  # that are looked at
 _TELLS = "tells the class of nearly every row"
+_NEXT_TO_NOTHING = 1e-4  # of the label's variance
+_ROUNDING = 1 / 4  # of a squared step: the variance of three roundings, the label's and two more
+_LEAST_STEPS = 10  # distinct labels; fewer are levels, and not a rounded quantity
+_MOST_EVENTS, _STRAY = 0.5, 0.005  # the shares of a class's rows, and of the others', with a value
 _SAME_COLUMN = 0.999  # a correlation
 
 Warnings = Iterator[tuple[list[int], str]]  # each with the main terms that it needs to be true
 
 
 def leak_warnings(state: SearchState, rows: LocalRows | None) -> Warnings:
-    """Name each selected feature that nearly gives the label by itself."""
+    """Name each selected feature that nearly gives the label; else all, if they do together."""
+    found = list(_leaks_alone(state, rows))
+    yield from found or _nearly_exact(state, rows)
+
+
+def _nearly_exact(state: SearchState, rows: LocalRows | None) -> Warnings:
+    """Warn of a fit that leaves next to nothing, or no more than the rounding of the label."""
+    scatter, span, roles = state.active.scatter, state.active.span, state.terms.roles
+    if scatter.has_classes or state.leak is not None or not span.rank:
+        return
+    if (freedom := scatter.rows - span.rank - 1) < max(_LEAST_ROWS, scatter.rows / 2):
+        return
+    if scatter.targets:
+        left, rounding = 1 - float(np.linalg.norm(span.coordinates, 2)) ** 2, 0.0
+    else:
+        left = span.rss / scatter.label_squares
+        step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
+        rounding = freedom * _ROUNDING * step**2 / scatter.label_squares
+    if left <= max(_NEXT_TO_NOTHING, rounding):
+        mains = roles.main_terms_of([t for t in state.selected if t not in state.path.forced])
+        what = "a combination of the targets" if scatter.targets else "the label"
+        yield (
+            mains,
+            f"{listing(map(roles.name, mains))} fit {what} exactly but for rounding, and so may "
+            "be a leak. If the label is made from them, name one in exclude.",
+        )
+
+
+def _label_step(rows: LocalRows) -> float:
+    """The least difference between two labels, which is the unit that they are rounded to."""
+    labels = np.unique(np.concatenate([batch.labels for batch in rows.batches]))
+    return float(np.diff(labels).min()) if len(labels) > _LEAST_STEPS else 0.0
+
+
+def _leaks_alone(state: SearchState, rows: LocalRows | None) -> Warnings:
     roles, scatter = state.terms.roles, state.active.scatter
     forced = state.path.forced
     chosen = [term for term in state.selected if term not in forced]
@@ -51,7 +90,7 @@ def leak_warnings(state: SearchState, rows: LocalRows | None) -> Warnings:
             )
 
 
-def _total_scatter(state: SearchState, columns: Ints) -> Floats:
+def total_scatter(state: SearchState, columns: Ints) -> Floats:
     """The scatter of some selected columns over all classes, from the factorisation."""
     scatter, loadings = state.active.scatter, state.active.factor.loadings[:, columns]
     between = scatter.between[:, columns] * scatter.has_classes
@@ -60,7 +99,7 @@ def _total_scatter(state: SearchState, columns: Ints) -> Floats:
 
 def _explained_alone(state: SearchState, columns: Ints) -> float:
     """The R^2 of one feature: on average over the classes, or for the targets' best combination."""
-    scatter, total = state.active.scatter, _total_scatter(state, columns)
+    scatter, total = state.active.scatter, total_scatter(state, columns)
     coordinates = scatter.between[:, columns] @ whitening(total, np.diag(total) > 0)
     if scatter.targets:
         return float(np.linalg.svd(coordinates, compute_uv=False).max(initial=0) ** 2)
@@ -81,6 +120,9 @@ def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[i
     if classes is None:
         columns = [b.labels[:, None] if b.targets is None else b.targets for b in batches]
         labels = [_ranks(column) for column in np.vstack(columns).T[:_MOST_TRIED]]
+        # Where most labels are zero, as claims are, the others are the events.
+        codes = 1 * (np.vstack(columns)[:, 0] != 0)
+        codes *= 2 * codes.sum() < len(codes)
     else:
         codes = np.concatenate([batch.codes(classes) for batch in batches])
     found, small = {}, layout.small_categories
@@ -92,7 +134,30 @@ def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[i
             found[feature] = _TELLS if how and feature in layout.categories else how
         elif feature not in small and any(_follows(own[0], ranks) for ranks in labels):
             found[feature] = "puts the rows in nearly the label's own order"
+        if not found.get(feature):
+            is_gap = own[-1] == 1 if layout.gaps_of(feature) else np.zeros(len(codes), dtype=bool)
+            amounts = None if feature in layout.categories else own[0]
+            found[feature] = _marks_events(is_gap, amounts, codes, classes is not None)
     return found
+
+
+def _marks_events(is_gap: Mask, amounts: Floats | None, codes: Ints, has_classes: bool) -> str:
+    """Say so if a feature has a value in most rows of one class, and hardly ever elsewhere."""
+    marks, sizes = {"is filled in": ~is_gap}, np.bincount(codes)
+    if amounts is not None and len(np.unique(amounts[~is_gap])) > _LEAST_STEPS:
+        marks["is other than zero"] = ~is_gap & (amounts != 0)
+    if len(sizes) == 2:
+        marks["is missing"] = is_gap
+    for how, is_marked in marks.items():
+        own = np.bincount(codes, is_marked)
+        others, strays = len(codes) - sizes, own.sum() - own
+        is_event = (own >= np.maximum(_MOST_EVENTS * sizes, _LEAST_ERRORS)) & (
+            others >= _LEAST_ROWS
+        )
+        if (is_event & (strays <= _STRAY * others)).any():
+            events = "of one class" if has_classes else "whose label is zero, or is not"
+            return f"{how} for most rows {events}, and for hardly any other"
+    return ""
 
 
 def _positions(rows: LocalRows, state: SearchState) -> Ints:
@@ -161,7 +226,7 @@ def same_column_warnings(state: SearchState) -> Warnings:
     mains = np.array(sorted(set(state.selected) - others), dtype=np.intp)
     columns = np.searchsorted(layout.column_features, mains)
     is_working = np.isin(columns, state.active.factor.members)
-    mains, total = mains[is_working].tolist(), _total_scatter(state, columns[is_working])
+    mains, total = mains[is_working].tolist(), total_scatter(state, columns[is_working])
     spreads = np.sqrt(np.diag(total))
     correlations = np.triu(total / np.outer(spreads, spreads), 1)
     for pair in np.argwhere(np.abs(correlations) >= _SAME_COLUMN)[:_MOST_TRIED]:

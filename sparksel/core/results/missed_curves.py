@@ -16,7 +16,7 @@ from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.quantities import Time, calendar_indicators, calendar_parts
-from sparksel.core.results.residuals import Residuals
+from sparksel.core.models.residuals import Residuals
 from sparksel.core.search.criteria import EvenEbic
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
@@ -91,9 +91,8 @@ def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
     if not len(features) or 4 * state.active.factor.rank > size:
         return
     batches = rows.at(rows.random_positions(size))
-    residuals = _Residuals.of(
-        state.active.scatter.moments, batches, state.terms.columns(state.selected)
-    )
+    moments, selected = state.active.scatter.moments, state.terms.columns(state.selected)
+    residuals = _Residuals.of(moments.classes, moments.origin[0, -1:], batches, selected)
     columns = np.searchsorted(layout.column_features, features)
     values = np.vstack([dense(batch.unfilled)[:, columns] for batch in batches]).T.astype(
         np.float64, order="C"

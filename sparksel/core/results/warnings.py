@@ -11,6 +11,8 @@ import numpy as np
 from sparksel.core.algebra.factor import full_model
 from sparksel.core.algebra.ftest import p_value_text
 from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.data.columns import Label
+from sparksel.core.data.levels import amount_classes_warnings
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
@@ -19,6 +21,8 @@ from sparksel.core.results.dependence import dependence_warnings
 from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
 from sparksel.core.results.leaks import leak_warnings, same_column_warnings
+from sparksel.core.results.repeated_slots import repeated_slot_warnings
+from sparksel.core.results.special_codes import code_warnings
 from sparksel.core.search.path import Path
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
@@ -26,6 +30,15 @@ from sparksel.core.search.state import SearchState
 
 _MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
 _DECISIVE = 10  # a difference in BIC
+
+
+@dataclass(frozen=True)
+class Route:
+    """What the way from a user's table to the fit adds to the warnings."""
+
+    warnings: Sequence[str] = ()  # about how the table was read
+    outputs_vector: bool = False
+    code_remedy: str = "replace it by null or NaN, and set handleInvalid='keep'"
 
 
 @dataclass(frozen=True)
@@ -40,14 +53,23 @@ class Caveats:
 
     @classmethod
     def of(
-        cls, state: SearchState, settings: Settings, given: Sequence[str], rows: LocalRows | None
+        cls,
+        state: SearchState,
+        settings: Settings,
+        label: Label,
+        route: Route,
+        rows: LocalRows | None,
     ) -> Caveats:
-        """Collect the causes from a finished search, with the warnings `given` and any `rows`."""
+        """Collect the causes from a finished search, and from any `rows` at hand."""
         from_size = list(_at_limit(state, settings).items())
-        lasting = [*dependence_warnings(state, rows), *given, *_lasting(state, settings)]
-        lasting += _unproven(state)
+        numeric_label = None if state.active.scatter.has_classes else label
+        lasting = code_warnings(state.terms.roles, numeric_label, rows, route.code_remedy)
+        lasting += [*dependence_warnings(state, rows), *route.warnings]
+        lasting += [*_lasting(state, settings, label), *_unproven(state)]
         of_features = _row_numbers(state, rows)
         of_features += [*leak_warnings(state, rows), *same_column_warnings(state)]
+        if route.outputs_vector:
+            of_features += repeated_slot_warnings(state)
         return cls(lasting, from_size, dict(state.leaks), _doubted(state), of_features)
 
     def warnings(
@@ -95,7 +117,7 @@ class Caveats:
         return cls(state["lasting"], state["atLimit"], leaks, state["doubted"], of_features)
 
 
-def _lasting(state: SearchState, settings: Settings) -> list[str]:
+def _lasting(state: SearchState, settings: Settings, label: Label) -> list[str]:
     """The warnings about the data and the Params, which hold whatever is selected."""
     moments, roles = state.active.scatter.moments, state.terms.roles
     warnings, working = [], state.active.working_terms()
@@ -127,6 +149,7 @@ def _lasting(state: SearchState, settings: Settings) -> list[str]:
             "levels, or use fewer folds."
         )
     warnings += level_warnings(roles.layout, moments.classes)
+    warnings += amount_classes_warnings(label.name, moments.classes)
     return warnings + skip_warnings(
         moments.rows, moments.skipped, moments.missing_counts, settings.handleInvalid != "keep"
     )

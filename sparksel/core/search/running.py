@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import full_model
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.algebra.ties import TIE
 from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.scatter import Scatter
 from sparksel.core.limits import MAX_FACTOR_VALUES, MAX_FULL_MODEL_COLUMNS, MAX_GRAM_COLUMNS
 from sparksel.core.search.criteria import Criterion, Ebic, EvenEbic, Noise
 from sparksel.core.search.guard import Guard, usable_columns
-from sparksel.core.search.path import Path, Step
-from sparksel.core.search.searches import backward_steps
+from sparksel.core.search.path import Step
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.sizes import cut_to_share
 from sparksel.core.search.state import SearchState

@@ -37,8 +37,7 @@ def regress(
             (groups,) = reader.frame.agg(F.approx_count_distinct(member, _COUNT_ERROR)).collect()[0]
         check_group_count(groups * (1 - 5 * _COUNT_ERROR), values)
         size = 8 * values * groups
-        shuffled = replace(reader, frame=reader.frame.repartition(member))
-        by_group = (shuffled.rows(jobs) if size > _SHUFFLED_BYTES else rows), size
+        by_group = (rows.by_group(member) if size > _SHUFFLED_BYTES else rows), size
     return fit_regression(rows, reader.layout, names, by_group)
 
 

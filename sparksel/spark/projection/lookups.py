@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 
 from sparksel.columnar.packing import as_lists
 from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.spark.jobs import BATCH_ROWS, unless_refused
 
 _BUCKET_LEVELS = 4
 
@@ -33,10 +34,18 @@ def with_means(frame: DataFrame, category: LargeCategory, sql: str, name: str) -
     """Add the column `name`: an array of the level's means, or null. The table is broadcast."""
     key, means = f"{name}_key", category.means[0].by_level[:-1]
     rows: Any = pa.table({key: _keys(category), name: as_lists(means)})
-    if not hasattr(type(frame), "toArrow"):  # Spark 3.5 takes no Arrow table
+    if not _takes_arrow_tables(frame):
         rows = list(zip(_keys(category), means.tolist(), strict=True))
     levels = frame.sparkSession.createDataFrame(rows, f"{key} string, {name} array<double>")
     return frame.join(F.broadcast(levels), F.expr(f"{key_sql(category, sql)} = {key}"), "left")
+
+
+def _takes_arrow_tables(frame: DataFrame) -> bool:
+    """Spark 3.5 takes none, and later ones fail to cut one into batches of unlimited size."""
+    with unless_refused("Sending the means by level as Python rows"):
+        limit = frame.sparkSession.conf.get(BATCH_ROWS)
+        return hasattr(type(frame), "toArrow") and int(str(limit)) > 0
+    return False
 
 
 def means_sql(category: LargeCategory, sql: str) -> str:

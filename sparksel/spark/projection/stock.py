@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 from pyspark.ml import Transformer
-from pyspark.ml.feature import SQLTransformer, VectorAssembler, VectorSizeHint, VectorSlicer
+from pyspark.ml.feature import (
+    SQLTransformer,
+    StringIndexerModel,
+    VectorAssembler,
+    VectorSizeHint,
+    VectorSlicer,
+)
 
 from sparksel.core.encoding.encoders import Category, Encoder, Vector
 from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.errors import SparkselError
 from sparksel.spark.jobs import has_stock_stages
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.lookups import means_sql
 from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
-from sparksel.spark.schema import name_parts, name_sql
+from sparksel.spark.schema import name_parts, name_sql, text_literal
+
+_LONGEST_STATEMENT = 20_000_000  # the JSON library of Spark's saves takes no longer string
 
 
 def stock_stages(projection: Projection) -> list[Transformer]:
@@ -40,17 +49,20 @@ def stock_stages(projection: Projection) -> list[Transformer]:
         slicer = VectorSlicer(inputCol=vector, outputCol=output, indices=list(projection.selected))
         return [*helpers.stages(), slicer]
 
-    parts, hints = list[str](), list[Transformer]()
+    parts = list[str]()
     for at in projection.selected:
         name = names.featuresCol if names.inputCols is None else names.inputCols[at]
+        levels = _index_levels(layout, at)
         match None if names.inputCols is None else layout.encoder(at):
+            case None if levels and not fills:
+                parts.append(helpers.sliced(name, at))
+                continue
             case None if layout.is_array:
                 sql = f"{helpers.sql(name)}[{at}]"
             case None:
                 sql = vector_slot(helpers.struct(name), at)
             case Vector(size, is_array=False) if not fills:  # the assembler takes it whole
-                parts.append(vector := helpers.plain(name))
-                hints.append(VectorSizeHint(inputCol=vector, size=size, handleInvalid="optimistic"))
+                parts.append(helpers.sized(name, size))
                 continue
             case Vector(is_array=False):
                 sql = helpers.struct(name)
@@ -59,9 +71,18 @@ def stock_stages(projection: Projection) -> list[Transformer]:
                 continue
             case _:
                 sql = helpers.sql(name)
-        parts += map(helpers.add, feature_sql(layout, at, sql, helpers.means))
+        outputs = feature_sql(layout, at, sql, helpers.means)
+        parts += [helpers.nominal(outputs[0], levels)] if levels else map(helpers.add, outputs)
     assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
-    return [*helpers.stages(), *hints, assembler]
+    return [*helpers.stages(), assembler]
+
+
+def _index_levels(layout: Layout, feature: int) -> list[str]:
+    """The levels of a feature whose output is a category's index; none for any other."""
+    category = layout.encoder(feature)
+    if type(category) is not Category or category.is_text:
+        return []
+    return [*category.levels, *[category.missing_level] * len(layout.gaps_of(feature))]
 
 
 def _passes_unchanged(encoder: Encoder) -> bool:
@@ -72,7 +93,7 @@ def _passes_unchanged(encoder: Encoder) -> bool:
 
 
 class _Helpers:
-    """Columns that SQLTransformers add for the stages after them."""
+    """Columns that earlier stages add for the last. Most are SQL, which keeps no ML attributes."""
 
     def __init__(self, output: str, nested: Collection[str]) -> None:
         self._nested = nested
@@ -80,6 +101,7 @@ class _Helpers:
         self._structs: dict[str, str] = {}  # names by SQL, since many slots share one
         self._means: dict[str, str] = {}  # SQL by name, as for the columns
         self._columns: dict[str, str] = {}
+        self._describers: list[Transformer] = []  # which follow the SQL, and give attributes
 
     def add(self, sql: str) -> str:
         self._columns[name := f"{self._stem}_{len(self._columns)}"] = sql
@@ -88,6 +110,27 @@ class _Helpers:
     def means(self, category: LargeCategory, sql: str) -> str:
         """The name of a helper column with the means of a large category's level."""
         self._means[name := f"{self._stem}_means_{len(self._means)}"] = means_sql(category, sql)
+        return name
+
+    def nominal(self, index: str, levels: Sequence[str]) -> str:
+        """The name of a column that holds this index, and whose attribute lists its levels."""
+        labels = list(levels if len(set(levels)) == len(levels) else map(str, range(len(levels))))
+        text = self.add(f"get(array({', '.join(map(text_literal, labels))}), CAST({index} AS INT))")
+        self._describers.append(StringIndexerModel.from_labels(labels, text, f"{text}_index"))
+        return f"{text}_index"
+
+    def sliced(self, vector: str, slot: int) -> str:
+        """The name of a column with one slot of a vector, and that slot's attribute."""
+        name = f"{self._stem}_slot_{slot}"
+        slicer = VectorSlicer(inputCol=self.plain(vector), outputCol=name, indices=[slot])
+        self._describers.append(slicer)
+        return name
+
+    def sized(self, vector: str, size: int) -> str:
+        """The name of a column with a whole vector, whose size the assembler can see."""
+        name = self.plain(vector)
+        hint = VectorSizeHint(inputCol=name, size=size, handleInvalid="optimistic")
+        self._describers.append(hint)
         return name
 
     def plain(self, name: str) -> str:
@@ -102,15 +145,21 @@ class _Helpers:
 
     def stages(self) -> list[Transformer]:
         structs = {name: sql for sql, name in self._structs.items()}
-        lists = (
-            ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
-            for columns in (structs, self._means, self._columns)
-        )
-        return [
-            SQLTransformer(statement=f"SELECT *, {selected} FROM __THIS__")
-            for selected in lists
-            if selected
-        ]
+        tables = [{name: sql} for name, sql in self._means.items()]  # each long, so each alone
+        selects = [_selecting(columns) for columns in (structs, *tables, self._columns) if columns]
+        return [*selects, *self._describers]
 
     def sql(self, name: str) -> str:
         return name_sql(name_parts(name) if name in self._nested else [name])
+
+
+def _selecting(columns: Mapping[str, str]) -> SQLTransformer:
+    selected = ", ".join(f"{sql} AS {name}" for name, sql in columns.items())
+    statement = f"SELECT *, {selected} FROM __THIS__"
+    if len(statement) > _LONGEST_STATEMENT:
+        raise SparkselError(
+            f"A stock stage would need {len(statement):,} characters of SQL, and Spark cannot save "
+            f"more than {_LONGEST_STATEMENT:,}. Use this model itself, or merge the rare levels of "
+            "its largest category."
+        )
+    return SQLTransformer(statement=statement)

@@ -48,12 +48,18 @@ class SparkRows:
         self.decoder = decoder
         self.jobs = jobs
         self._frame, self._columns = frame, columns
-        self._checksum: int | None = None
+        self._checksums: set[int] = set()  # of its passes, which must agree
         self._stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
 
     @property
     def num_columns(self) -> int:
         return self.decoder.validator.layout.num_columns
+
+    def by_group(self, group: Column) -> SparkRows:
+        """The same rows, and checked to be so, after a shuffle that brings each group together."""
+        other = SparkRows(self._frame.repartition(group), self._columns, self.decoder, self.jobs)
+        other._checksums = self._checksums
+        return other
 
     def read(self, action: Callable[[DataFrame], _Result], purpose: str) -> _Result:
         """Run an action on the rows: as bytes if that works, and as Arrow lists if not."""
@@ -126,11 +132,9 @@ class SparkRows:
         frame: DataFrame,
     ) -> Summary:
         task, slots = ship(partial(summarise_partition, decode, summarise)), self.jobs.local_slots
-        may_coalesce = slots and Upstream.of(self._frame, self.jobs).only_streams
-        if slots and may_coalesce and self._fits_driver(slots * size_bytes):
-            # With a task for each core, the tasks themselves do all the merging that is needed.
-            # They would also do all of a join or a sort upstream, and run out of memory.
-            pieces = frame.coalesce(slots).mapInArrow(task, wire.SCHEMA)
+        few = self._in_few_tasks(frame, slots) if slots else None
+        if slots and few is not None and self._fits_driver(slots * size_bytes):
+            pieces = few.mapInArrow(task, wire.SCHEMA)  # which do all the merging that is needed
         else:
             pieces = frame.mapInArrow(task, wire.SCHEMA)
             merge = ship(wire.over_arrow(merge_partition))
@@ -138,6 +142,10 @@ class SparkRows:
                 pieces = pieces.repartition(*by_key).mapInArrow(merge, wire.SCHEMA)
         if self._fits_driver(size_bytes):
             return self.accept(Tally.merged(wire.unpack(wire.from_arrow(arrow_batches(pieces)))))
+        if self.jobs.count == 1 and Upstream.of(self._frame, self.jobs).is_observed:
+            # An Observation keeps its first action's metrics, and an iterator's would be empty.
+            with self.jobs.run("the observed metrics"):
+                self._frame.count()
         # A part at a time. If an executor is lost meanwhile, the rest are of another attempt.
         for _ in range(_ATTEMPTS - 1):
             try:
@@ -145,6 +153,17 @@ class SparkRows:
             except wire.LostPiecesError:
                 log.warning("An executor was lost while a result was fetched: computing it again")
         return self._in_parts(pieces, size_bytes)
+
+    def _in_few_tasks(self, frame: DataFrame, slots: int) -> DataFrame | None:
+        """The rows in at most one task for each core; None if that would change them or their cost.
+
+        Such tasks would do all of a join or a sort upstream, and run out of memory. An RDD's code
+        may read its partition's number, which in a coalesced task is another.
+        """
+        upstream = Upstream.of(self._frame, self.jobs)
+        if not upstream.only_streams or upstream.rdd_partitions > slots:
+            return None
+        return frame if upstream.rdd_partitions else frame.coalesce(slots)
 
     def _in_parts(self, pieces: DataFrame, size_bytes: int) -> Any:
         parts: Any = pieces.repartition(size_bytes // _PART_BYTES).toLocalIterator()
@@ -168,9 +187,9 @@ class SparkRows:
         """Return a tally's summary, unless it holds an error or saw other rows than before."""
         if tally.error:
             raise tally.error
-        if self._checksum not in (None, tally.checksum):
+        self._checksums.add(tally.checksum)
+        if len(self._checksums) > 1:
             raise changed_input()
-        self._checksum = tally.checksum
         check_has_rows(int(tally.summary is not None), 0)
         return tally.summary
 

@@ -52,13 +52,14 @@ class Upstream:
     only_streams: bool  # so that one task may take many partitions in turn
     runs_python: bool  # other than this package's
     is_observed: bool  # so that the first action on it must read all its rows
+    rdd_partitions: float = 0  # infinite if it reads an RDD, and the number is not known
 
     @classmethod
     def of(cls, frame: DataFrame, jobs: Jobs) -> Upstream:
         if id(frame) not in jobs.upstream:
             found = cls.in_plan(_explained(afresh := _afresh(frame), jobs))
-            if found.only_streams and jobs.context and _may_have_shuffled_rdd(afresh):
-                found = replace(found, only_streams=False)
+            if found.only_streams and found.rdd_partitions and jobs.context:
+                found = replace(found, rdd_partitions=_rdd_partitions(afresh))
             jobs.upstream[id(frame)] = frame, found
         return jobs.upstream[id(frame)][1]
 
@@ -73,7 +74,8 @@ class Upstream:
                     running.add(node["name"])
         runs_python = any(re.search("Python|Pandas|InArrow", name) for name in running)
         only_streams = bool(running) and all(map(_STREAMING_NODE.fullmatch, running))
-        return cls(only_streams, runs_python, "CollectMetrics" in running)
+        rdd_partitions = math.inf if "LogicalRDD" in running else 0
+        return cls(only_streams, runs_python, "CollectMetrics" in running, rdd_partitions)
 
 
 def _afresh(frame: DataFrame) -> DataFrame:
@@ -81,17 +83,14 @@ def _afresh(frame: DataFrame) -> DataFrame:
     return frame.alias("afresh")
 
 
-def _may_have_shuffled_rdd(frame: Any) -> bool:
-    """Whether the frame comes from an RDD with a shuffle, which its plan would not show."""
+def _rdd_partitions(frame: Any) -> float:
+    """The partitions of a frame that comes from RDDs alone; infinite if it has other sources."""
     with unless_refused("Keeping the input's partitions, as its RDDs cannot be seen"):
-        leaves = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
-        rdds = (
-            leaf.rdd()
-            for leaf in map(leaves.apply, range(leaves.size()))
-            if leaf.nodeName() == "LogicalRDD"
-        )
-        return any(re.search("Shuffled|CoGrouped", rdd.toDebugString()) for rdd in rdds)
-    return True
+        found = frame._jdf.queryExecution().optimizedPlan().collectLeaves()
+        leaves = list(map(found.apply, range(found.size())))
+        if all(leaf.nodeName() == "LogicalRDD" for leaf in leaves):
+            return sum(leaf.rdd().getNumPartitions() for leaf in leaves)
+    return math.inf
 
 
 def _nodes(explained: str) -> Iterator[re.Match[str]]:

@@ -111,7 +111,8 @@ class FrameReader:
     def rows(
         self, jobs: Jobs, hashed: bool = False, stored_per_row: float | None = None
     ) -> SparkRows:
-        decoder = self._with(replace(self.decoder.validator, hashed=hashed)).decoder
+        validator = self.decoder.validator
+        decoder = self._with(replace(validator, hashed=hashed or validator.hashed)).decoder
         return SparkRows(self.frame, self.columns, decoder, jobs, stored_per_row)
 
     def survey(self, jobs: Jobs) -> Shape:

@@ -171,7 +171,7 @@ class SelectorParams(DataParams):
         beta : a number
             a feature leaves when its loss is below this
         gamma : a number
-            dfb and pfst drop candidates whose gain is at most this
+            dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set
         relativeThresholds : True or False; default False
             divide gains and losses by the score of the smaller set
         ebicWeight : a number >= 0; default 1.0
@@ -306,9 +306,9 @@ class SelectorParams(DataParams):
     def setBeta(self, value: float | None) -> Self:
         """Set beta: a feature leaves when its loss is below this."""
     def getGamma(self) -> float | None:
-        """Get gamma: dfb and pfst drop candidates whose gain is at most this."""
+        """Get gamma: dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set."""
     def setGamma(self, value: float | None) -> Self:
-        """Set gamma: dfb and pfst drop candidates whose gain is at most this."""
+        """Set gamma: dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set."""
     def getRelativeThresholds(self) -> bool:
         """Get relativeThresholds: divide gains and losses by the score of the smaller set."""
     def setRelativeThresholds(self, value: bool | None) -> Self:

@@ -21,6 +21,7 @@ from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.updatable import UpdatableMoments
 from sparksel.core.params import check_known
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.warnings import Route
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import Progress
 from sparksel.saving import document
@@ -170,4 +171,5 @@ class Statistics:
             )
         source = WholeGram(FoldMoments([moments]), engine="statistics")
         sums = self._sums.keeping_gaps() if settings.handleInvalid == "keep" else self._sums
-        return fit_source(source, settings.roles(sums.layout), settings, label, Progress().step)
+        roles, route = settings.roles(sums.layout), Route(outputs_vector=True)
+        return fit_source(source, roles, settings, label, Progress().step, route)

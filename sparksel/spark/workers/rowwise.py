@@ -68,7 +68,7 @@ def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
 
 def epoch_texts(form: DateForm, texts: pd.Series) -> pd.Series:
     """Parse dates into days or microseconds since 1970, as text, which pandas cannot round."""
-    counts = form.parse(pa.array(texts, pa.string())).cast(
-        pa.int64() if form.has_time else pa.int32()
-    )
+    counts = form.parse(pa.array(texts, pa.string()))
+    if not form.is_clock:  # whose seconds are a number already
+        counts = counts.cast(pa.int64() if form.has_time else pa.int32())
     return counts.cast(pa.string()).to_pandas()

@@ -54,6 +54,15 @@ def table_of(
     return LocalTable(schema, read)
 
 
+def names_in(
+    files: Sequence[DataFile], open_file: Callable[[DataFile], FileReader], kind: str
+) -> Iterator[str]:
+    """The names of each file's columns."""
+    for file in files:
+        with file.read_as(kind):
+            yield from open_file(file).schema.names
+
+
 def plain_schema(schema: pa.Schema) -> pa.Schema:
     plain = {kind: plain_type(kind) for kind in set(schema.types)}
     if all(kind == plain_kind for kind, plain_kind in plain.items()):

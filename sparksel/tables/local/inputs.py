@@ -8,8 +8,15 @@ from functools import partial
 from sparksel.core.errors import SparkselError
 from sparksel.tables.delimited import DelimitedInput
 from sparksel.tables.footers import Footer
-from sparksel.tables.formats import input_format, needs_log, no_files, nothing_at, unread_partitions
-from sparksel.tables.local.folders import table_of
+from sparksel.tables.formats import (
+    input_format,
+    needs_log,
+    no_files,
+    nothing_at,
+    unread_columns,
+    unread_partitions,
+)
+from sparksel.tables.local.folders import names_in, table_of
 from sparksel.tables.local.partitions import FolderFiles, list_data
 from sparksel.tables.local.paths import DataFile, logged_table, matching
 from sparksel.tables.local.readers.columnar import open_feather, open_orc, open_parquet
@@ -81,4 +88,8 @@ def open_files(
     with files[0].read_as(name):
         first = open_file(files[0])
     table = table_of(files, lambda file: first if file is files[0] else open_file(file), name)
+    notes = [
+        *notes,
+        *unread_columns(table.arrow_schema.names, names_in(files[1:], open_file, name)),
+    ]
     return TypedInput(table, options, Footer.of(first.schema, first.find_filled()), notes)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import base64
 import bz2
 import gzip
+import io
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -63,14 +66,12 @@ def _write_columns(table: Table, path: Path, kind: str, packing: str) -> None:
     schema = pa.schema(field.remove_metadata().with_nullable(True) for field in table.arrow_schema)
     if kind == "parquet":
         schema = schema.with_metadata(_for_spark(table.arrow_schema))
-        writer = pq.ParquetWriter(path, schema, compression="gzip" if packing else "snappy")
+        opened = pq.ParquetWriter(path, schema, compression="gzip" if packing else "snappy")
     elif kind == "feather":
-        writer = pa.ipc.new_file(str(path), schema)
+        opened = pa.ipc.new_file(str(path), schema)
     else:
-        from pyarrow import orc  # which some builds of Arrow lack
-
-        writer = orc.ORCWriter(str(path), compression="snappy")
-    with writer:
+        opened = _orc_writer(path)
+    with opened as writer:
         group, size = [], 0
         for record in table.records():
             group.append(pa.record_batch(record.columns, schema=schema))
@@ -78,6 +79,31 @@ def _write_columns(table: Table, path: Path, kind: str, packing: str) -> None:
                 writer.write(pa.Table.from_batches(group, schema))
                 group, size = [], 0
         writer.write(pa.Table.from_batches(group, schema))
+
+
+class _PatientFile(io.BufferedWriter):
+    """Holds back an error in writing, on which ORC's library would abort the process."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            if not self.error:
+                super().write(data)
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+
+@contextmanager
+def _orc_writer(path: Path) -> Iterator[Any]:
+    from pyarrow import orc  # which some builds of Arrow lack
+
+    file = _PatientFile(io.FileIO(path, "wb"))
+    with file, orc.ORCWriter(file, compression="snappy") as writer:
+        yield writer
+    if file.error:
+        raise file.error
 
 
 def _for_spark(schema: pa.Schema) -> dict[bytes, str]:

@@ -19,6 +19,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksel.core.errors import SparkselError
+from sparksel.spark.jobs import unless_refused
 from sparksel.spark.paths import literal_path, located
 from sparksel.spark.schema import column
 from sparksel.tables.delimited import DelimitedInput
@@ -29,6 +30,7 @@ from sparksel.tables.formats import (
     input_format,
     needs_log,
     no_files,
+    unread_columns,
     unread_partitions,
 )
 from sparksel.tables.local.inputs import open_files
@@ -88,11 +90,20 @@ def open_path(
         return open_files(copies, kind, options, vector_size)
     if kind == "parquet":
         schema, filled = _parquet_footer(spark, first)
-        return TypedInput(
-            SparkTable(_parquet(spark, pattern, schema)), options, Footer.of(schema, filled)
-        )
-    sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
-    return TypedInput(SparkTable(spark.read.format(kind).options(**sizing).load(pattern)), options)
+        frame, footer = _parquet(spark, pattern, schema), Footer.of(schema, filled)
+    else:
+        sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
+        frame, footer = spark.read.format(kind).options(**sizing).load(pattern), Footer()
+    has_more = len(files) > 1 and kind in ("parquet", "orc")
+    notes = unread_columns(frame.columns, _all_names(spark, pattern, kind)) if has_more else []
+    return TypedInput(SparkTable(frame), options, footer, notes)
+
+
+def _all_names(spark: SparkSession, pattern: str, kind: str) -> list[str]:
+    """The columns of all the files, from their footers; none if their types disagree."""
+    with unless_refused("Not looking for columns that only later files have"):
+        return spark.read.format(kind).option("mergeSchema", "true").load(pattern).columns
+    return []
 
 
 def _logged_table(spark: SparkSession, uris: Sequence[str]) -> tuple[str, str] | None:

@@ -68,7 +68,10 @@ class SparkTable:
         def parsed(name: str, form: DateForm) -> Column:
             parse = ship(partial(epoch_texts, form))
             parse.__annotations__ = {"arguments": pd.Series, "return": pd.Series}
-            count = F.pandas_udf(parse, "string")(column(name)).cast("long")  # type: ignore[call-overload]
+            text = F.pandas_udf(parse, "string")(column(name))  # type: ignore[call-overload]
+            if form.is_clock:
+                return text.cast("double")
+            count = text.cast("long")
             return (
                 F.timestamp_micros(count)
                 if form.has_time

@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Part
 from sparksel.columnar.masks import mask
-from sparksel.columnar.packing import as_lists, level_codes, numbers_of, without_nan
+from sparksel.columnar.packing import as_lists, level_codes, numbers_of
 from sparksel.columnar.vectors import DENSE, MALFORMED_SIZE, SPARSE, floats
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.validation import Validator
-from sparksel.tables.stream.spelling import spelled, spelled_key
+from sparksel.tables.stream.spelling import spelled_fold, spelled_key
 
 Arrays = Mapping[str, pa.Array]
 
@@ -75,7 +75,7 @@ def pack_others(columns: Arrays, names: ColumnNames) -> dict[str, pa.Array]:
     if names.weightCol:
         packed["weight"] = columns[names.weightCol]
     if names.foldCol:
-        packed["fold"] = spelled(without_nan(columns[names.foldCol]))
+        packed["fold"] = spelled_fold(columns[names.foldCol])
     if names.timeCol:
         packed["time"] = pa.array(numbers_of([columns[names.timeCol]], len(label))[0])
     if names.labelCols:

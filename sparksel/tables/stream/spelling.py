@@ -25,6 +25,15 @@ def spelled(values: pa.Array) -> pa.Array:
     return values.cast(pa.string())
 
 
+def spelled_fold(folds: pa.Array) -> pa.Array:
+    """The values of foldCol as text. Bytes need not be valid as such, and are in hexadecimal."""
+    if "binary" not in str(folds.type):
+        return spelled(without_nan(folds))
+    encoded = folds.cast(pa.binary()).dictionary_encode()
+    texts = (value.hex().upper() for value in encoded.dictionary.to_pylist())
+    return pa.array(texts, pa.string()).take(encoded.indices)
+
+
 def spelled_key(groups: pa.Array) -> pa.Array:
     """A mixed model's groups as text. An instant is its microseconds, whatever its time zone."""
     if getattr(groups.type, "tz", None):

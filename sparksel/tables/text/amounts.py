@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparksel.columnar.masks import mask
+from sparksel.columnar.masks import mask, matches
 from sparksel.columnar.vectors import floats
 from sparksel.core.arrays import Floats
 from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.quantities import Amount
 from sparksel.core.errors import SparkselError
-from sparksel.judging.patterns import UNIT, amount_pattern
+from sparksel.judging.patterns import LEDGER_FORM, UNIT, amount_pattern
 from sparksel.tables.text.cells import Shapes
 from sparksel.tables.text.numbers import numbers_in
 
@@ -26,8 +26,8 @@ _WRITTEN_WITH_POINT = ("$", "US$", "£", "¥", "₹", "USD", "GBP")
 class AmountForm:
     """How a column's amounts are written. Each column has its own decimal mark."""
 
-    decimal: str
-    unit: str  # empty if there are only negative numbers in brackets
+    decimal: str  # empty if all the amounts are whole, which shows no mark
+    unit: str  # empty if only the way to write a negative number is special
 
     @property
     def type(self) -> pa.DataType:
@@ -43,12 +43,12 @@ class AmountForm:
         if self.unit == "%":
             return "percentages, with 5% as 0.05"
         what = f"amounts in {self.unit}" if self.unit else "numbers"
-        example = "(1,200.50)" if self.decimal == "." else "(1.200,50)"
+        example = "(1.200,50)" if self.decimal == "," else "(1,200.50)"
         return f"{what}, with {example} as -1200.5"
 
     def parse(self, cells: pa.Array) -> pa.Array:
         """The numbers, with null where a cell holds none."""
-        return pa.array(amounts_in(cells, self.decimal), from_pandas=True)
+        return pa.array(amounts_in(cells, self.decimal or "."), from_pandas=True)
 
 
 @dataclass(frozen=True)
@@ -58,35 +58,47 @@ class AmountEvidence:
     decimals: frozenset[str] = frozenset()  # the marks under which all of them are amounts
     units: frozenset[str] = frozenset()
     separators: frozenset[str] = frozenset()  # which of the point and the comma occur
+    has_ledger_form: bool = False
 
     @classmethod
     def of(cls, shapes: pa.Array, decimals: Collection[str]) -> AmountEvidence:
         """Summarise cells by their distinct `Shapes`, which are amounts under these marks."""
         units = pc.extract_regex(shapes, f"(?P<unit>{UNIT})").drop_null().field("unit")
         separators = (mark for mark in ".," if mask(pc.match_substring(shapes, mark)).any())
-        return cls(frozenset(decimals), frozenset(units.to_pylist()), frozenset(separators))
+        sets = frozenset(decimals), frozenset(units.to_pylist()), frozenset(separators)
+        return cls(*sets, bool(matches(shapes, LEDGER_FORM).any()))
 
     def __add__(self, other: AmountEvidence) -> AmountEvidence:
         return AmountEvidence(
             self.decimals & other.decimals,
             self.units | other.units,
             self.separators | other.separators,
+            self.has_ledger_form or other.has_ledger_form,
         )
 
-    def form(self, name: str, given: str | None, shown: str | None, delimiter: str) -> AmountForm:
+    def form(
+        self, name: str, given: str | None, fitted: str | None, shown: str | None, delimiter: str
+    ) -> AmountForm:
         """Settle the decimal mark, which `$1,200` leaves open.
 
-        `given` is the user's, and `shown` that of the file's plain numbers.
+        `given` is the user's, `fitted` a model's, and `shown` that of the file's plain numbers.
         """
         unit = min(self.units, default="")
-        if len(self.decimals) == 1 or not self.separators:
+        if len(self.decimals) == 1:
             return AmountForm(max(self.decimals), unit)
+        if not self.separators:
+            return AmountForm(given or fitted or "", unit)
         # The file and the currency may each suggest a mark, and must not contradict each other.
         hints = {
             shown or ("," if delimiter == ";" else None),
             "." if unit in _WRITTEN_WITH_POINT else None,
         }
         hints.discard(None)
+        # Saves before format 8 hold a point for whole amounts too, so the file may overrule that.
+        if fitted == "." and hints == {","}:
+            hints.add(fitted)
+        else:
+            given = given or fitted
         usual = min(map(str, hints), default=".")
         # Money seldom has three decimals, so only its own custom makes `1.200` a fraction.
         is_fraction = self.separators == {usual} and unit in ("", "%", *_WRITTEN_WITH_POINT)

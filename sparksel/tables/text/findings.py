@@ -8,6 +8,7 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
+from sparksel.core.data.census import Levels
 from sparksel.core.errors import check_has_rows, listing
 from sparksel.judging.judge import Numbering
 from sparksel.tables.read_options import ReadOptions
@@ -42,7 +43,10 @@ class Findings:
     ) -> Findings:
         dialect, profile = _profiled(scan, dialect, options, categorical)
         decimal = options.decimal or ("." if is_worksheet else None)
-        decimal = decimal or profile.decimal_mark(dialect.delimiter)
+        in_doubt = [] if decimal else profile.in_doubt(dialect.delimiter)
+        if in_doubt != constant_columns(scan, dialect, in_doubt):
+            raise profile.which_mark()
+        decimal = decimal or profile.shown_mark or "."
         if options.totals is not False and (totals := profile.totals.rows(decimal)):
             dialect, profile = _profiled(
                 scan, replace(dialect, totals=totals), options, categorical
@@ -51,6 +55,8 @@ class Findings:
             Kind.TEXT if at in categorical else profile.kind(at, decimal)
             for at in range(len(dialect.names))
         ]
+        for at in set(in_doubt) - categorical:  # refused only if it has to be read
+            kinds[at] = Kind.MIXED
         partly_numeric = profile.counts["either"] > 0
         texts = {at for at, kind in enumerate(kinds) if kind == Kind.TEXT and partly_numeric[at]}
         if texts - categorical:  # their levels include cells that passed for numbers
@@ -69,7 +75,11 @@ class Findings:
             return Numbering.IN_PLACE
         if self.kinds[at] == Kind.MIXED:
             return Numbering.LAST_UNLESS_EXCLUDED
-        return Numbering.IN_PLACE if self.profile.levels(at).are_few else Numbering.LAST
+        if (levels := self.profile.levels(at)).are_few:
+            return Numbering.IN_PLACE
+        if self.amounts[at].has_ledger_form:
+            return Numbering.AT_THE_END if levels.are_too_many else Numbering.AFTER_ALL
+        return Numbering.LAST
 
     def warnings(self, options: ReadOptions) -> list[str]:
         profile, padded = self.profile, dict[str, list[str]]()
@@ -104,6 +114,23 @@ class Findings:
         counts = self.profile.counts
         is_doubtful = (counts["unsure ."] > 0) & (counts["."] == counts["either"])
         return list(compress(self.dialect.names, is_doubtful))
+
+
+def constant_columns(scan: _Scan, dialect: Dialect, columns: Sequence[int]) -> list[int]:
+    """Which of some columns hold one value throughout. Only those that start so take a pass."""
+    suspects = [at for at in columns if starts_constant(dialect, at)]
+    found = written_levels(scan, dialect, suspects).items() if suspects else ()
+    return [at for at, levels in found if len(levels.texts) == 1]
+
+
+def starts_constant(dialect: Dialect, at: int) -> bool:
+    return len({row[at] for row in dialect.sample}.difference(dialect.missing)) <= 1
+
+
+def written_levels(scan: _Scan, dialect: Dialect, columns: Sequence[int]) -> dict[int, Levels]:
+    """The distinct cells of some columns, numbers included."""
+    profile = _profiled(scan, dialect, ReadOptions(), columns)[1]
+    return {at: profile.levels(at) for at in columns}
 
 
 def _profiled(

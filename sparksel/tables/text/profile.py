@@ -122,17 +122,19 @@ class Profile:
         totals = self._numeric_totals
         return max(".,", key=totals.__getitem__) if totals["."] != totals[","] else None
 
-    def decimal_mark(self, delimiter: str) -> str:
-        if shown := self.shown_mark:
-            return shown
-        totals = self._numeric_totals
-        if totals["unsure ,"] or (totals["unsure ."] and delimiter == ";"):
-            example = "1,234" if totals["unsure ,"] else "1.234"
-            raise SparkselError(
-                f"Numbers are written like {example}, which could have a decimal mark or a "
-                "thousands separator. Say which mark is decimal: --decimal . or --decimal ,"
-            )
-        return "."
+    def in_doubt(self, delimiter: str) -> list[int]:
+        """The columns whose numbers depend on a decimal mark that the file does not show."""
+        counts = self.counts
+        unsure = counts["unsure ,"] + counts["unsure ."] * (delimiter == ";")
+        is_in_doubt = (unsure > 0) & (2 * counts["either"] > counts["present"])
+        return [] if self.shown_mark else np.flatnonzero(is_in_doubt).tolist()
+
+    def which_mark(self) -> SparkselError:
+        example = "1,234" if self._numeric_totals["unsure ,"] else "1.234"
+        return SparkselError(
+            f"Numbers are written like {example}, which could have a decimal mark or a "
+            "thousands separator. Say which mark is decimal: --decimal . or --decimal ,"
+        )
 
     def as_amounts(self, column: int) -> AmountEvidence | None:
         """The evidence that a column holds amounts in one unit, or None if it does not."""
@@ -145,7 +147,7 @@ class Profile:
         if not decimals or not has_amounts or is_mixed:
             return None
         separators = found.separators.union(mark for mark in ".," if count[f"unsure {mark}"])
-        return AmountEvidence(frozenset(decimals), found.units, separators)
+        return replace(found, decimals=frozenset(decimals), separators=separators)
 
     def kind(self, column: int, decimal: str) -> Kind:
         count = {name: counts[column] for name, counts in self.counts.items()}
@@ -163,8 +165,10 @@ class Profile:
         return Kind.TEXT
 
     def refusal(self, column: int, name: str, decimal: str) -> SparkselError:
-        """The error for a column that mixes numbers with text, or with another decimal mark."""
+        """The error for a column that mixes numbers with text, or has a doubtful decimal mark."""
         words = sorted(self.levels(column).texts.difference(MISSING_AMONG_NUMBERS))
+        if not words and self.counts[decimal][column] == self.counts["either"][column]:
+            return self.which_mark()
         if not words:
             return SparkselError(
                 f"The column {name!r} has numbers whose decimal mark is not {decimal!r}, unlike "
@@ -189,6 +193,7 @@ def _traits(shapes: pa.Array) -> dict[str, Mask]:
         "unsure ,": point & comma & matches(shapes, ".*,.*"),
         "whole": whole,
         "digits": matches(shapes, r"\+?\d+") & ~whole,
+        "padded": matches(shapes, r"0\d{2,}"),  # two digits are mostly a month, a day or an hour
         "integers": matches(shapes, INTEGER),
         "zero": matches(shapes, "0"),
         "absent": mask(pc.is_in(shapes, pa.array(MISSING_AMONG_NUMBERS))),

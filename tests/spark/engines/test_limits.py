@@ -50,12 +50,17 @@ def test_only_plain_reading_is_coalesced(spark):
     joined = rows.join(rows.select("id").hint("shuffle_hash"), "id")
 
     def streams(frame):
-        return passes.Upstream.of(frame, Jobs(spark)).only_streams
+        found = passes.Upstream.of(frame, Jobs(spark))
+        return found.only_streams and not found.rdd_partitions
 
     assert not streams(joined.withColumn("text", F.lit("\n\n"))) and not streams(
         joined.rdd.toDF(joined.schema)
     )
-    assert streams(rows.where("id > 3")) and not streams(joined) and not streams(joined.cache())
+    assert (
+        streams(spark.range(9).where("id > 3"))
+        and not streams(joined)
+        and not streams(joined.cache())
+    )
     joined.count()
     assert streams(joined)
     joined.unpersist()

@@ -91,6 +91,12 @@ def test_a_saved_exhaustive_search_has_every_size(spark, version):
     assert ours == theirs and len(ours[3]) == 3
 
 
+@pytest.mark.parametrize("version", range(8, FORMAT_VERSION + 1))
+def test_a_saved_model_keeps_the_better_set_of_a_smaller_size(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/descent"))
+    assert saved.rankedFeatures == [0, 2, 1] and saved.atSize(2).rankedFeatures == [0, 1]
+
+
 @pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
 def test_a_saved_model_knows_which_inputs_were_arrays(spark, version):
     model = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/arrays"))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sparksel.core.algebra.subset_tree import SubsetTree
+from sparksel.core.algebra.subset_tree import WIDE, SubsetTree
 from sparksel.core.arrays import Ints
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_EXHAUSTIVE_COLUMNS, MAX_EXHAUSTIVE_WORK
@@ -70,6 +70,8 @@ class _Attempt:
         for order in forward, backward:
             self._bounding.start_from(self._places(order, free=True))
         self._order = self._places(list(dict.fromkeys([*backward, *self._terms])), free=True)
+        # Wide terms come first, or every node would carry their columns.
+        self._order.sort(key=lambda place: tree.widths[place] < WIDE)
         if not tree.own_ranks.all():  # a term that lies within a wider one is then found aliased
             self._order.sort(key=lambda place: -tree.widths[place])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.algebra.fit_stats import FitStats
-from sparksel.core.algebra.subset_tree import Nodes, SubsetTree
+from sparksel.core.algebra.subset_tree import WIDE, Nodes, SubsetTree
 from sparksel.core.algebra.ties import Ties
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.search.criteria import Criterion
@@ -70,7 +70,8 @@ class BranchAndBound:
             if not len(nodes := nodes[is_open]):
                 continue
             self._tree.bring_forward(nodes, priorities[is_open])
-            self.work += nodes.vectors.size * int(self._tree.widths[nodes.undecided[0, 0]])
+            width = int(self._tree.widths[nodes.undecided[0, 0]])
+            self.work += nodes.vectors.size * min(width, WIDE)
             kept = self._keep(nodes)
             if depth + 1 < len(waiting):
                 children = self._tree.decide(nodes, keep=False), kept[kept.size < self._cap]

@@ -1,4 +1,4 @@
-"""What a selection leaves of the label, in some of the rows at hand."""
+"""What a model leaves of the label, in some of the rows at hand."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.encoding.large_categories import responses
-from sparksel.core.moments.by_class import Moments
 
 _Self = TypeVar("_Self", bound="Residuals")
 
@@ -26,13 +25,13 @@ class Residuals:
     @classmethod
     def of(
         cls: type[_Self],
-        moments: Moments,
+        classes: Labels | None,
+        origin: Floats,
         batches: Sequence[Batch],
         selected: Ints | slice,
         most: int | None = None,
     ) -> _Self:
         """Regress the label on the `selected` columns, or the first `most` classes or targets."""
-        classes, origin = moments.classes, moments.origin[0, -1:]
         classes = classes if classes is None or most is None else classes[: most + 1]
         weights = np.concatenate([batch.row_weights for batch in batches])
         weights, roots = weights / weights.sum(), np.sqrt(weights / weights.mean())
