@@ -172,7 +172,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             if any(column.dtype.kind not in "fiub" for column in columns):
                 columns = list(map(_as_objects, columns))
             return np.column_stack(columns)
-        return kept.table.to_pandas() if output == "pandas" and not kept.is_pandas else kept.table
+        return kept.to_pandas() if output == "pandas" else kept.table
 
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self, "selection_")

@@ -145,3 +145,14 @@ def test_a_frame_from_a_file_keeps_its_positions_and_gets_its_warnings():
     assert selector.get_support().tolist()[:2] == [False, True]
     said = " ".join(str(warning.message) for warning in warned)
     assert "'note'" in said and "'user_id' is selected" in said
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_integers_of_128_bits_are_passed_on(output):
+    polars = pytest.importorskip("polars")
+    if not hasattr(polars, "Int128"):
+        pytest.skip("this polars has no Int128")
+    X = polars.DataFrame({"x": range(50)}).cast(polars.Int128)
+    selector = GreedyFeatureSelector().set_output(transform=output)
+    kept = selector.fit_transform(X, np.arange(50) + np.sin(range(50)))
+    assert np.asarray(kept).ravel().tolist() == list(range(50))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sparksel.cli.candidates import Candidates, too_large_for
@@ -16,14 +16,16 @@ from sparksel.core.data.columns import (
     InfluenceOutput,
     SelectorOutput,
 )
+from sparksel.core.data.terms import Grouping
 from sparksel.core.encoding.encoders import Category, Encoder
 from sparksel.core.encoding.large_categories import LargeCategory
-from sparksel.core.encoding.quantities import Time
+from sparksel.core.encoding.quantities import Amount, Time
 from sparksel.core.errors import SparkselError
 from sparksel.core.models.regression import regression_state
 from sparksel.core.params import Declared
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.search.settings import Settings
+from sparksel.judging.dates import CLOCK, DateForm
 from sparksel.judging.judge import date_forms
 from sparksel.saving import document
 from sparksel.tables.read_options import ReadOptions
@@ -50,6 +52,16 @@ def selector_lines(
     return document.encode(
         _header(_SELECTOR, SELECTOR_PARAMS, params, spark_version), outcome.to_state()
     )
+
+
+def with_clocks(outcome: Outcome, forms: Mapping[str, DateForm]) -> Outcome:
+    """The outcome with a unit for the features that were times of day, so that `apply` knows."""
+    layout, encoders = outcome.layout, {}
+    for feature, name in layout.names.items():
+        if name in forms and forms[name].is_clock:
+            encoders[feature] = Amount(CLOCK, "", **asdict(layout.encoder(feature)))
+    grouping = Grouping(layout.with_encoders(encoders), outcome.grouping.groups)
+    return replace(outcome, grouping=grouping)
 
 
 def diagnostics_lines(
@@ -168,7 +180,11 @@ class SavedSelection:
         return table.unpacked(first, vector, layout, slots)
 
     def _check(self, data: Input, features: Sequence[str], date_order: str | None) -> None:
-        data.check_numbers({name: own for name, own in self._numbers().items() if name in features})
+        numbers = {name: own for name, own in self._numbers().items() if name in features}
+        clocks = [name for name, own in numbers.items() if getattr(own, "unit", "") == CLOCK]
+        clocks = list(filter(data.holds_text, clocks))
+        data.dates |= date_forms(data, clocks, CLOCK)
+        data.check_numbers({name: own for name, own in numbers.items() if name not in clocks})
         dates = [name for name in self._selected(Time) if name in features]
         if name := next(filter(data.holds_numbers, dates), None):
             raise SparkselError(

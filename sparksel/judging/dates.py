@@ -46,7 +46,8 @@ _SPELLINGS = (
 _MONTH_SPELLINGS = (
     r"(?P<year>\d{4})[-/m](?P<month>\d\d?)",
     r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
-    r"(?P<name>[a-z]+)[-/., ]*(?P<year>\d{4})",
+    r"(?P<year>\d{4})(?P<month>\d\d)",
+    r"(?P<name>[a-z]+|q[1-4])[-/., ]*(?P<year>\d{4})",
     r"(?P<year>\d{4})[-/ ]?(?P<name>[a-z]+|q[1-4])",
 )
 _PATTERNS = {
@@ -64,7 +65,7 @@ _YEAR_AHEAD = 366 * 86_400  # seconds; a due date or a booking may well lie so f
 class DateForm:
     """How a column's dates are written: the order of day, month and year, and any times."""
 
-    order: str
+    order: str  # one of ORDERS; or CLOCK or MONTHS
     has_time: bool
     is_guessed: bool = False  # the dates could also begin with the year
     future_year: int | None = None  # the last, if two-digit years land in the future

@@ -136,12 +136,6 @@ def date_form_of(table: Examined, name: str, date_order: str | None) -> DateForm
     return date_forms(table, [name], part)[name] if part else None
 
 
-def clock_forms(table: Examined, first: Mapping[str, Collection[str]]) -> dict[str, DateForm]:
-    """How to read those of some columns whose `first` values are times of day."""
-    clocks = [name for name, texts in first.items() if any(":" in text for text in texts)]
-    return date_forms(table, [n for n in clocks if look_like_dates(first[n], [CLOCK])], CLOCK)
-
-
 def _identifying(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, str]:
     """Find the row names and the identifiers. Gives the reason for leaving each out."""
     reasons = {column.name: "row names" for column in columns if column.is_row_names}
@@ -181,9 +175,9 @@ def _by_type(
     if levels is None:
         return plain
     if levels.are_few:
-        return replace(plain, reading="category", doubt=numbers_as_text(column, levels))
+        return replace(plain, reading="category", doubt=category_doubt(column, levels))
     if column.kind == "string":
-        doubt, money = numbers_as_text(column, levels), _unread_money(column, levels)
+        doubt, money = _numbers_as_text(column, levels), _unread_money(column, levels)
         if doubt or levels.are_too_many:
             reason = UNREAD_MONEY if money else TOO_MANY_LEVELS
             return Verdict("category", Numbering.NONE, reason, doubt=doubt or money)
@@ -194,7 +188,12 @@ def _by_type(
     return plain if is_quantity else replace(plain, left_out="a category with too many levels")
 
 
-def numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
+def category_doubt(column: ColumnFacts, levels: Levels) -> Doubt | None:
+    """A doubt about text of few levels, if it seems to be numbers or money."""
+    return _numbers_as_text(column, levels) or _unread_money(column, levels)
+
+
+def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
     """A doubt about a text column that is mostly numbers or amounts, if it is one.
 
     There is none for a category with a stray word, since the fit itself warns of that.
@@ -218,11 +217,12 @@ def numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
 
 
 def _unread_money(column: ColumnFacts, levels: Levels) -> Doubt | None:
-    if column.is_category or kind_of_amounts(levels.some) != MONEY:
+    texts = levels.some
+    if column.is_category or len(texts) <= AUTO_CLASSES or kind_of_amounts(texts) != MONEY:
         return None
     return Doubt(
         f"The column {column.name!r} holds {MONEY} that cannot be read, such as "
-        f"{max(levels.some, key=len)!r}.",
+        f"{max(texts, key=len)!r}.",
         "Write them as plain numbers, in one currency.",
     )
 

@@ -42,6 +42,8 @@ class Feature:
 def read_feature(column: Any, what: str) -> Feature:
     """Read a column of pandas, polars or Arrow by its type. `what` names it in an error."""
     if (array := as_arrow(column)) is not None:
+        if getattr(array.type, "extension_name", "") == "pandas.period":
+            return read_feature(array.to_pandas(), what)
         if pa.types.is_dictionary(array.type) or plain_type(array.type) == pa.string():
             is_categorical = pa.types.is_dictionary(array.type)
             return replace(_category(*_arrow_codes(array)), is_categorical=is_categorical)

@@ -21,9 +21,9 @@ from sparksel.judging.dates import DateForm, century_warnings
 from sparksel.judging.judge import (
     SAVED_INDEX,
     ColumnFacts,
+    category_doubt,
     date_form_of,
     judge,
-    numbers_as_text,
 )
 from sparksel.local.columns import Feature, by_code, read_feature, read_numbers
 from sparksel.local.frames import Frame, is_pandas
@@ -77,7 +77,12 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
         return table
     encoders = {}
     for at in sorted(set(range(layout.size)).difference(excluded, table.left_out)):
-        feature = read_feature(X.column(at), f"The column {layout.name(at)!r}")
+        try:
+            feature = read_feature(X.column(at), f"The column {layout.name(at)!r}")
+        except SparkselError:
+            if not _is_constant(X.column(at)):
+                raise
+            continue  # its slot stays zero
         if is_judged and feature.texts:
             feature = _judged(feature, at, at in included, table)
         table.values[:, at] = feature.values
@@ -87,6 +92,13 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
             table.texts[at] = feature.texts
     table.layout = layout.with_encoders(encoders)
     return table
+
+
+def _is_constant(column: Any) -> bool:
+    """Whether a column of any type repeats one value."""
+    texts = map(repr, column)
+    first = next(texts, None)
+    return len(column) > 1 and all(text == first for text in texts)
 
 
 def read_times(column: Any, name: str) -> tuple[Floats, list[str]]:
@@ -113,7 +125,7 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
     name, column = table.layout.name(at), _TextColumn(feature)
     if (levels := column.levels([name])[name]).are_few:
         facts = ColumnFacts(name, "string", is_category=feature.is_categorical)
-        if doubt := numbers_as_text(facts, levels):
+        if doubt := category_doubt(facts, levels):
             table.doubts.append(f"{doubt.finding} It is read as a category. Convert it first.")
         return feature
     verdict = judge(column, [name], [name] * is_wanted, None)[name]

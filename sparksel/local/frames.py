@@ -88,6 +88,11 @@ class Frame:
             found += places[name]
         return found
 
+    def to_pandas(self) -> Any:
+        if self.is_pandas or self.is_arrow:
+            return self.table if self.is_pandas else self.table.to_pandas()
+        return self.table.with_columns(list(map(narrowed, self.table))).to_pandas()
+
     def only(self, positions: Sequence[int]) -> Frame:
         if self.is_pandas:
             return Frame(self.table.iloc[:, positions])

@@ -108,12 +108,12 @@ def _to_format_7(document: dict[str, Any]) -> None:
 
 
 def _to_format_8(document: dict[str, Any]) -> None:
-    """Format 7 offered only the sets that the search held, and found no serial correlation."""
+    """Format 7 offered only the sets that the search held, and a regression looked at no rows."""
     state = document["state"]
     if "verdicts" in state:
         state.update(descent=[], descentSizes=[])
     if "fit" in state:
-        state["summary"]["serialCorrelation"] = None
+        state["summary"].update(serialCorrelation=None, inputWarnings=[])
 
 
 _STEPS = {

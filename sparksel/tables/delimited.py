@@ -24,7 +24,7 @@ from sparksel.core.limits import MAX_LARGE_LEVELS
 from sparksel.core.results.warnings import Route
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm, century_warnings
-from sparksel.judging.judge import ColumnFacts, Verdict, clock_forms
+from sparksel.judging.judge import ColumnFacts, Verdict
 from sparksel.judging.patterns import amount_pattern, number_pattern
 from sparksel.report.progress import Progress
 from sparksel.tables.read_options import ReadOptions, column_list
@@ -147,11 +147,7 @@ class DelimitedInput:
         return self.kind(name) == Kind.TEXT and self.position(name) not in self._categorical
 
     def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
-        absent = {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
-        first_rows = self.dialect.sample[:_QUICK_ROWS]
-        first = {name: {row[self.position(name)] for row in first_rows} - absent for name in fitted}
-        self.dates |= clock_forms(self, first)
-        names = [name for name in fitted if name not in self.dates]
+        names, absent = list(fitted), {*self.dialect.missing, *MISSING_AMONG_NUMBERS}
 
         def check(name: str, cells: Iterable[str]) -> None:
             if words := sorted(
@@ -269,7 +265,9 @@ class DelimitedInput:
         table = self._source.parsed(self.dialect, parser, [array, *names.others])
         packed_names = replace(names, featuresCol=array, inputCols=None)
         dataset = table.dataset(packed_names, progress, layout.with_encoders(encoders))
-        dataset.route = Route(code_remedy="list it in --na-values")
+        dataset.route = Route(
+            code_remedy="list it in --na-values, beside any other spelling of missing"
+        )
         return dataset
 
     def _would_merge(self, name: str, reading: Reading | Form) -> bool:

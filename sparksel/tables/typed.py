@@ -19,7 +19,7 @@ from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm, century_warnings
-from sparksel.judging.judge import ColumnFacts, Numbering, Verdict, clock_forms
+from sparksel.judging.judge import ColumnFacts, Numbering, Verdict
 from sparksel.report.progress import Progress
 from sparksel.tables.footers import Footer
 from sparksel.tables.read_options import ReadOptions, column_list
@@ -77,11 +77,8 @@ class TypedInput:
 
     def check_numbers(self, fitted: Mapping[str, Encoder]) -> None:
         texts = list(filter(self.holds_text, fitted))
-        values = (set(own) - {None} for own in self.first_values(texts, _SAMPLE_ROWS))
-        first = dict(zip(texts, values, strict=True))
-        self.dates |= clock_forms(self, first)
-        for name, found in first.items():
-            if found and name not in self.dates:  # a column of nothing but nulls may have any type
+        for name, values in zip(texts, self.first_values(texts, _SAMPLE_ROWS), strict=True):
+            if found := set(values) - {None}:  # a column of nothing but nulls may have any type
                 raise SparkselError(
                     f"The column {name!r} must hold numbers, and holds text such as "
                     f"{min(found)!r}. Convert it, or check that this is the right input."

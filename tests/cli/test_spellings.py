@@ -65,6 +65,7 @@ def test_times_of_day_are_seconds_and_take_the_last_number(command, written, tmp
     clock = pd.to_datetime(seconds, unit="s").strftime("%I:%M:%S %p")
     path, model = written(name, clock=clock, other=NOISE[::-1]), tmp_path / "m"
     found = command.json("select", path, "--model", model)
+    command("select", path, "--curves", "--model", model, "--overwrite")
     assert (found["selectedFeatures"], found["selectedFeatureNames"]) == ([1], ["clock"])
     command("apply", model, path, "--output", output := tmp_path / "o.parquet")
     assert sorted(pd.read_parquet(output).clock) == sorted(seconds)
@@ -74,7 +75,23 @@ def test_times_of_day_are_seconds_and_take_the_last_number(command, written, tmp
     )
 
 
-@pytest.mark.parametrize("spelling", ["%Y-%m", "%m/%Y", "%b %Y", "%YQ%q"])
+def test_a_model_of_plain_numbers_refuses_times_of_day(local, written, tmp_path):
+    local("select", written(a=SIGNAL), "--model", model := tmp_path / "m")
+    later = written("later.csv", a=["10:30", "1:15"] * (ROWS // 2))
+    assert "must hold numbers" in local.refusal("apply", model, later, "--output", "o.csv")
+
+
+@pytest.mark.parametrize("cells", [["0-", "10-", "20-"], ["1", "1-", "2"]])
+def test_bands_and_grades_are_no_debts(local, written, cells):
+    assert "--categorical" in local.refusal("select", written(a=cells * (ROWS // 3)))
+
+
+def test_diagnose_names_a_code_too(both, written):
+    found = both("diagnose", written(a=np.where(NOISE < 0.05, -9999, 100 * SIGNAL)))
+    assert "'a' holds -9999" in found["warnings"][0]
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m", "Q%q %Y", "%m/%Y", "%b %Y", "%YQ%q"])
 def test_months_and_quarters_put_the_folds_in_order(local, written, spelling):
     quarters = pd.period_range("2015-01", periods=12, freq="Q")[np.arange(ROWS) % 12]
     ours, theirs = (

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy import sparse
 from scipy.signal import lfilter
@@ -9,12 +10,13 @@ from scipy.signal import lfilter
 from sparksel import select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.special_codes import special_codes
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.models.regression import fit_regression
-from sparksel.core.results.special_codes import special_codes
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparksel.SparkselWarning")
 ROWS = 2000
+UNFILLED = {"zero": 0, "flag": 0, "empty text": ""}
 
 
 @pytest.fixture
@@ -43,6 +45,7 @@ def said(result, words):
         (np.linspace(-20, 40, 50), [np.float32(999.9)]),
         (-np.arange(0, 18_000, 7), [365_243]),
         (np.arange(1900, 2020), [0]),
+        (np.arange(-200, 400), [-32768, -32767]),
     ],
 )
 def test_codes_are_told_from_the_other_values(others, codes):
@@ -75,6 +78,17 @@ def test_a_code_is_named_beside_gaps_though_its_feature_is_not_selected(table, p
     assert not said(select(table, y, exclude=["c"]), "a code")
 
 
+def test_a_code_is_found_in_a_rating_that_it_turned_into_classes(table):
+    rating = table.a.round().clip(-2, 2).add(3).mask(table.index % 30 == 0, -999)
+    assert said(select(table, rating), "holds -999")
+    assert not said(select(table, rating, labelType="categorical"), "holds -999")
+
+
+def test_a_constant_of_any_type_and_an_arrow_period_stop_no_fit(table):
+    table = table.assign(blob=b"\xff", month=pd.period_range("2001-01", periods=ROWS, freq="M"))
+    assert select(pa.table(table), np.arange(ROWS) / 500 + table.a).selectedFeatures == [0, 4]
+
+
 def test_a_code_is_found_in_sparse_rows_and_in_any_target(table):
     X = table.to_numpy() * (table.to_numpy() > 1)
     X[::30, 2] = 99_999
@@ -83,16 +97,17 @@ def test_a_code_is_found_in_sparse_rows_and_in_any_target(table):
     assert said(select(table[["c"]], targets), "'b' holds -999")
 
 
-@pytest.mark.parametrize("mark", ["gap", "zero", "text", "reversed"])
+@pytest.mark.parametrize("mark", ["gap", "zero", "flag", "text", "empty text", "reversed"])
 @pytest.mark.parametrize("is_amount", [False, True])
 def test_a_column_that_marks_most_events_and_nothing_else_is_a_leak(table, rng, mark, is_amount):
     is_event = table.a + rng.normal(size=ROWS) > 1.5
     y = is_event * rng.lognormal(size=ROWS) if is_amount else is_event
-    values = pd.Series(rng.choice(["x", "y"], ROWS) if mark == "text" else rng.random(ROWS) + 1)
+    values = pd.Series(rng.choice(["x", "y"], ROWS) if "text" in mark else rng.random(ROWS) + 1)
+    values, unfilled = values // values if mark == "flag" else values, UNFILLED.get(mark)
 
     def warnings(strays):
         is_marked = rng.random(ROWS) < np.where(is_event, 0.7, strays)
-        later = values.where(is_marked ^ (mark == "reversed"), 0 if mark == "zero" else None)
+        later = values.where(is_marked ^ (mark == "reversed"), unfilled)
         return said(select(table.assign(later=later), y, handleInvalid="keep"), "hardly any other")
 
     assert "'later'" in warnings(strays=0)[0] and not warnings(strays=0.05)

@@ -11,7 +11,7 @@ from typing import Any
 from sparksel.cli import candidates
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.commands.opening import open_to_fit, params_of
-from sparksel.cli.models import SELECTOR_PARAMS, selector_lines
+from sparksel.cli.models import SELECTOR_PARAMS, selector_lines, with_clocks
 from sparksel.cli.options import groups_of
 from sparksel.cli.results import Result, deliver
 from sparksel.core.data.columns import ColumnNames
@@ -50,6 +50,7 @@ def select(storage: Storage, options: Namespace) -> None:
     settings, names = Settings.of(params), ColumnNames.of(params)
     with progress_bar(settings.maxFeatures) as progress:
         outcome = fit(data.dataset(names, settings, progress), settings, progress.step)
+    outcome = with_clocks(outcome, data.dates)
     answers = {str(name): _explained(outcome, chosen, names, data.columns, name) for name in asked}
     deliver(_result(outcome, answers, params), storage, options, data, chosen)
 

@@ -25,6 +25,8 @@ WIDE = 16  # columns of a term, from which one product is quicker than a reflect
 _LEAST_EIGENVALUE = 1e-13  # of the correlations: rounding, which gives aliased columns duals too
 _ROUNDING = 3e-15  # in what a fit leaves, for each unit of its squared standardised coefficients
 _MARGIN = 1e-7  # of a bound, for rounding
+# Without a term: the other vectors, the labels' part along axes that explain nothing, its rank.
+_Rest = tuple[Floats, Floats, Any]
 
 
 @dataclass(frozen=True)
@@ -128,30 +130,28 @@ class SubsetTree:
 
     def decide(self, nodes: Nodes, keep: bool) -> Nodes:
         """The children that keep, or that drop, each node's first term."""
-        vectors, unexplained, rank = nodes.vectors, nodes.unexplained, nodes.rank
-        first, labels = nodes.undecided[:, 0], len(self._labels)
-        width = self.widths[first[0]]
-        if width >= WIDE:
-            vectors, lost, added = self._decide_wide(vectors, width, keep)
-            unexplained, rank = unexplained + lost @ lost.swapaxes(1, 2), rank + added
-        for _ in range(width if width < WIDE else 0):
-            column, dual, rest = vectors[:, 0], vectors[:, 1], vectors[:, 2:]
-            direction = column if keep else dual
-            squares = np.einsum("nk,nk->n", direction, direction)
-            direction = direction / np.sqrt(squares)[:, None]
-            explains = keep & (squares > self._tolerance)
-            lost = (rest[:, -labels:] @ direction[:, :, None]) * ~explains[:, None, None]
-            unexplained, rank = unexplained + lost * lost.swapaxes(1, 2), rank + explains
-            vectors = _without_direction(rest, direction)
+        first = nodes.undecided[:, 0]
+        width = int(self.widths[first[0]])
+        take_out = self._take_out_together if width >= WIDE else self._take_out_in_turn
+        vectors, lost, added = take_out(nodes.vectors, width, keep)
+        unexplained, rank = nodes.unexplained + lost @ lost.swapaxes(1, 2), nodes.rank + added
         kept = nodes.kept | self.bits[first] if keep else nodes.kept
         undecided = nodes.undecided[:, 1:].copy()
         return Nodes(undecided, vectors, unexplained, kept, nodes.size + keep, rank)
 
-    def _decide_wide(self, vectors: Floats, width: int, keep: bool) -> tuple[Floats, Floats, Ints]:
-        """All of a term's reflections in one product.
+    def _take_out_in_turn(self, vectors: Floats, width: int, keep: bool) -> _Rest:
+        lost, added = np.empty((len(vectors), len(self._labels), width)), 0
+        for at in range(width):
+            direction, rest = vectors[:, 0 if keep else 1], vectors[:, 2:]
+            squares = np.einsum("nk,nk->n", direction, direction)
+            direction = direction / np.sqrt(squares)[:, None]
+            explains = keep & (squares > self._tolerance)
+            along = rest[:, -len(self._labels) :] @ direction[:, :, None]
+            lost[:, :, at], added = along[:, :, 0] * ~explains[:, None], added + explains
+            vectors = _without_direction(rest, direction)
+        return vectors, lost, added
 
-        Gives the other vectors, the labels' part along axes that explain nothing, and the rank.
-        """
+    def _take_out_together(self, vectors: Floats, width: int, keep: bool) -> _Rest:
         directions, rest = vectors[:, (0 if keep else 1) : 2 * width : 2], vectors[:, 2 * width :]
         axes, upper = np.linalg.qr(directions.swapaxes(1, 2), mode="complete")
         explains = keep & (np.diagonal(upper, axis1=1, axis2=2) ** 2 > self._tolerance)

@@ -48,8 +48,9 @@ def amount_classes_warnings(label: str, classes: Labels | None) -> list[str]:
     texts = classes.tolist() if classes is not None and classes.dtype.kind == "U" else []
     if len(texts) <= AUTO_CLASSES or not (kind := kind_of_amounts(texts)):
         return []
+    subject = f"The label {label!r}" if label else "The label"
     return [
-        f"The label {label!r} holds {kind}, such as {texts[len(texts) // 2]!r}, and was read as "
+        f"{subject} holds {kind}, such as {texts[len(texts) // 2]!r}, and was read as "
         f"{len(texts):,} classes. If it is a quantity, convert it to plain numbers."
     ]
 
@@ -62,11 +63,12 @@ def kind_of_amounts(texts: Collection[str]) -> str:
     parts = (_AMOUNT.fullmatch(text.strip()) for text in texts)
     units = [(own["before"].strip(" +-−("), own["after"].strip(" -)")) for own in parts if own]
     money = [unit for unit in units if _is_money("".join(unit))]
-    if 2 * len(money) > len(texts):
+    debts = sum(text.endswith("-") for text in texts) if set(units) == {("", "")} else 0
+    if 2 * len(money) > len(texts) or debts > AUTO_CLASSES:
         return MONEY
     measures = [after for before, after in units if after and not before]
     is_measured = 2 * len(measures) > len(texts) and len(set(measures)) <= _MOST_UNITS
-    return "numbers with a unit" * is_measured
+    return "numbers with a unit" if is_measured else ""
 
 
 def _is_money(unit: str) -> bool:

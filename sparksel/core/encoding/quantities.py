@@ -102,7 +102,7 @@ class Quantity(Encoder):
 
 @dataclass(frozen=True)
 class Amount(Quantity):
-    """A number that a text file gave as a percentage or as money. Later files must agree."""
+    """A number that text gave as a percentage, as money or as a time of day. Later files agree."""
 
     unit: str
     decimal: str

@@ -47,7 +47,7 @@ class LeftOutSums:
     leverage_ones: int  # rows that cannot be predicted so, and are not in `press`
     rss: float
     robust_noise: Floats  # HC3's, in place of sigma^2, for each estimate; none in a mixed model
-    sample: SerialSample | None = None  # not of a mixed model, nor of a very wide one
+    sample: SerialSample | None = None  # not of a very wide model
 
     def __add__(self, other: LeftOutSums) -> LeftOutSums:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -121,7 +121,7 @@ class Influence:
             total += LeftOutSums(
                 squares.sum(), int(alone.sum()), float(weights @ residuals**2), noise
             )
-        is_sampled = not self.random and len(self.fit.kept) <= MOST_COLUMNS
+        is_sampled = len(self.fit.kept) <= MOST_COLUMNS
         return replace(total, sample=SerialSample.of(batch)) if is_sampled else total
 
     def of_rows(self, batch: Batch) -> dict[str, Floats]:

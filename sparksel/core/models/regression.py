@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from scipy import special
 
 from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.data.columns import ColumnNames, Label
-from sparksel.core.data.rows import Rows
+from sparksel.core.data.rows import LocalRows, Rows
+from sparksel.core.data.special_codes import CODE_REMEDY, code_warnings
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, skip_warnings
 from sparksel.core.gram.scatter import EXACT_FIT
@@ -78,6 +79,7 @@ class RegressionSummary:
     randomNames: list[str] | None = None
     randomCovariance: list[list[float]] | None = None
     serialCorrelation: SerialCorrelation | None = None
+    inputWarnings: list[str] = field(default_factory=list)  # of codes among the numbers
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> RegressionSummary:
@@ -108,6 +110,7 @@ def regression_warnings(summary: RegressionSummary, label: str | None = None) ->
     messages = skip_warnings(
         summary.rows, summary.skippedRows, summary.skippedBy, set(summary.skippedBy) != {label}
     )
+    messages += summary.inputWarnings
     if summary.aliased:
         messages.append(
             f"Left out as constant or aliased with earlier features: {listing(summary.aliased)}."
@@ -155,6 +158,10 @@ def fit_regression(
         influence = replace(influence, random=effects)
     sums = rows.reduce(influence.left_out_sums, "PRESS")
     summary = _summary(influence, layout, qr, freedoms, sums)
+    if sums.sample:
+        label, drawn = (names or ColumnNames()).labelCol, LocalRows(sums.sample.drawn.batches)
+        found = code_warnings(layout, [], [label], drawn, CODE_REMEDY)
+        summary = replace(summary, inputWarnings=found)
     if not (random := influence.random):
         serial = _serial_correlation(influence, layout, sums.sample)
         return influence, replace(summary, serialCorrelation=serial)

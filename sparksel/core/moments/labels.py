@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparksel.core.arrays import Labels
+from sparksel.core.data.levels import amount_classes_warnings
 from sparksel.core.errors import (
     SparkselError,
     check_finite,
@@ -44,6 +45,8 @@ def check_label(moments: Moments) -> None:
             "least two are needed. Check labelCol and the input's filters."
         )
     elif looks_like_identifier(len(moments.classes), moments.rows):
+        if of_amounts := amount_classes_warnings("", moments.classes):
+            raise SparkselError(of_amounts[0])
         raise SparkselError(
             f"The label has {len(moments.classes):,} classes in {moments.rows:,} rows, like an "
             f"identifier. The limit is {MAX_CLASSES:,} classes and, above {AUTO_CLASSES}, half the "

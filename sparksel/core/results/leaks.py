@@ -48,7 +48,8 @@ def _nearly_exact(state: SearchState, rows: LocalRows | None) -> Warnings:
         step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
         rounding = freedom * _ROUNDING * step**2 / scatter.label_squares
     if left <= max(_NEXT_TO_NOTHING, rounding):
-        mains = roles.main_terms_of([t for t in state.selected if t not in state.path.forced])
+        chosen = [term for term in state.selected if term not in state.path.forced]
+        mains = roles.main_terms_of(chosen or state.selected)
         what = "a combination of the targets" if scatter.targets else "the label"
         yield (
             mains,
@@ -121,8 +122,8 @@ def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[i
         columns = [b.labels[:, None] if b.targets is None else b.targets for b in batches]
         labels = [_ranks(column) for column in np.vstack(columns).T[:_MOST_TRIED]]
         # Where most labels are zero, as claims are, the others are the events.
-        codes = 1 * (np.vstack(columns)[:, 0] != 0)
-        codes *= 2 * codes.sum() < len(codes)
+        is_event = np.vstack(columns)[:, 0] != 0
+        codes = (is_event & (is_event.mean() < 0.5)).astype(np.intp)
     else:
         codes = np.concatenate([batch.codes(classes) for batch in batches])
     found, small = {}, layout.small_categories
@@ -136,6 +137,8 @@ def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[i
             found[feature] = "puts the rows in nearly the label's own order"
         if not found.get(feature):
             is_gap = own[-1] == 1 if layout.gaps_of(feature) else np.zeros(len(codes), dtype=bool)
+            if feature in small and layout.categories[feature].levels[:1] in ([""], [" "]):
+                is_gap |= own[0] == 1  # empty text, which sorts first
             amounts = None if feature in layout.categories else own[0]
             found[feature] = _marks_events(is_gap, amounts, codes, classes is not None)
     return found
@@ -144,7 +147,8 @@ def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[i
 def _marks_events(is_gap: Mask, amounts: Floats | None, codes: Ints, has_classes: bool) -> str:
     """Say so if a feature has a value in most rows of one class, and hardly ever elsewhere."""
     marks, sizes = {"is filled in": ~is_gap}, np.bincount(codes)
-    if amounts is not None and len(np.unique(amounts[~is_gap])) > _LEAST_STEPS:
+    # Among many classes, a flag of one is often just what describes it.
+    if amounts is not None and (len(sizes) == 2 or len(np.unique(amounts)) > _LEAST_STEPS):
         marks["is other than zero"] = ~is_gap & (amounts != 0)
     if len(sizes) == 2:
         marks["is missing"] = is_gap
@@ -154,8 +158,9 @@ def _marks_events(is_gap: Mask, amounts: Floats | None, codes: Ints, has_classes
         is_event = (own >= np.maximum(_MOST_EVENTS * sizes, _LEAST_ERRORS)) & (
             others >= _LEAST_ROWS
         )
-        if (is_event & (strays <= _STRAY * others)).any():
-            events = "of one class" if has_classes else "whose label is zero, or is not"
+        if len(found := np.flatnonzero(is_event & (strays <= _STRAY * others))):
+            of_number = "whose label is not zero" if found[0] else "whose label is zero"
+            events = "of one class" if has_classes else of_number
             return f"{how} for most rows {events}, and for hardly any other"
     return ""
 

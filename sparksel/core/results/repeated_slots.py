@@ -56,8 +56,8 @@ def _slot_names(layout: Layout, features: list[int]) -> dict[int, str]:
             is_one_hot = (
                 layout.categories[feature].is_text and feature not in layout.large_categories
             )
-            names = names[1:] * is_one_hot
+            names = names[1:] if is_one_hot else []
         elif feature not in layout.vectors:  # without the columns of its curve
-            names = names[:1] + names[-1:] * len(layout.gaps_of(feature))
+            names = [names[0], names[-1]] if layout.gaps_of(feature) else names[:1]
         found.update(names)
     return found

@@ -14,6 +14,7 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.columns import Label
 from sparksel.core.data.levels import amount_classes_warnings
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.data.special_codes import CODE_REMEDY, code_warnings
 from sparksel.core.data.terms import Grouping
 from sparksel.core.errors import listing, skip_warnings
 from sparksel.core.limits import MAX_LEVEL_SUMS
@@ -22,7 +23,6 @@ from sparksel.core.results.explanations import Explanations, Status
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
 from sparksel.core.results.leaks import leak_warnings, same_column_warnings
 from sparksel.core.results.repeated_slots import repeated_slot_warnings
-from sparksel.core.results.special_codes import code_warnings
 from sparksel.core.search.path import Path
 from sparksel.core.search.running import can_start_full, memory_rank
 from sparksel.core.search.settings import Settings
@@ -38,7 +38,7 @@ class Route:
 
     warnings: Sequence[str] = ()  # about how the table was read
     outputs_vector: bool = False
-    code_remedy: str = "replace it by null or NaN, and set handleInvalid='keep'"
+    code_remedy: str = CODE_REMEDY
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,11 @@ class Caveats:
     ) -> Caveats:
         """Collect the causes from a finished search, and from any `rows` at hand."""
         from_size = list(_at_limit(state, settings).items())
-        numeric_label = None if state.active.scatter.has_classes else label
-        lasting = code_warnings(state.terms.roles, numeric_label, rows, route.code_remedy)
+        roles, lasting = state.terms.roles, []
+        if rows:  # a rating with a code may have been read as classes for that very reason
+            is_class = settings.label_type_for(label) == "categorical"
+            labels = [] if is_class else label.targets or [label.name]
+            lasting = code_warnings(roles.layout, roles.excluded, labels, rows, route.code_remedy)
         lasting += [*dependence_warnings(state, rows), *route.warnings]
         lasting += [*_lasting(state, settings, label), *_unproven(state)]
         of_features = _row_numbers(state, rows)

@@ -91,7 +91,7 @@ def whole_path(state: SearchState, settings: Settings) -> Path:
 
 
 def _descend(state: SearchState, settings: Settings) -> SearchState:
-    """A branch that has stepped back from the uncut result to the included features."""
+    """Step the uncut branch, or a new one, back to the included features. Twice does no harm."""
     return _step_back(state.uncut or state.branch(), settings, len(state.terms.roles.included))
 
 

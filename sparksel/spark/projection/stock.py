@@ -25,6 +25,7 @@ from sparksel.spark.projection.lookups import means_sql
 from sparksel.spark.projection.slots import VECTOR_STRUCT, feature_sql, vector_slot
 from sparksel.spark.schema import name_parts, name_sql, text_literal
 
+_STRAY_INDEX = "A nominal column holds an index that is not among its levels. Index it as at fit."
 _LONGEST_STATEMENT = 20_000_000  # the JSON library of Spark's saves takes no longer string
 
 
@@ -115,7 +116,8 @@ class _Helpers:
     def nominal(self, index: str, levels: Sequence[str]) -> str:
         """The name of a column that holds this index, and whose attribute lists its levels."""
         labels = list(levels if len(set(levels)) == len(levels) else map(str, range(len(levels))))
-        text = self.add(f"get(array({', '.join(map(text_literal, labels))}), CAST({index} AS INT))")
+        label = f"get(array({', '.join(map(text_literal, labels))}), CAST({index} AS INT))"
+        text = self.add(f"coalesce({label}, raise_error({text_literal(_STRAY_INDEX)}))")
         self._describers.append(StringIndexerModel.from_labels(labels, text, f"{text}_index"))
         return f"{text}_index"
 

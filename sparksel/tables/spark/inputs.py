@@ -95,15 +95,19 @@ def open_path(
         sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
         frame, footer = spark.read.format(kind).options(**sizing).load(pattern), Footer()
     has_more = len(files) > 1 and kind in ("parquet", "orc")
-    notes = unread_columns(frame.columns, _all_names(spark, pattern, kind)) if has_more else []
+    notes = (
+        unread_columns(frame.columns, _all_names(spark, pattern, files[-1], kind))
+        if has_more
+        else []
+    )
     return TypedInput(SparkTable(frame), options, footer, notes)
 
 
-def _all_names(spark: SparkSession, pattern: str, kind: str) -> list[str]:
-    """The columns of all the files, from their footers; none if their types disagree."""
-    with unless_refused("Not looking for columns that only later files have"):
+def _all_names(spark: SparkSession, pattern: str, last: str, kind: str) -> list[str]:
+    """The columns of all the files, from their footers; of the `last`, if their types disagree."""
+    with unless_refused("Looking for further columns in the last file only"):
         return spark.read.format(kind).option("mergeSchema", "true").load(pattern).columns
-    return []
+    return spark.read.format(kind).load(literal_path(unquote(last))).columns
 
 
 def _logged_table(spark: SparkSession, uris: Sequence[str]) -> tuple[str, str] | None:

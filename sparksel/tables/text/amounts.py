@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,7 @@ class AmountForm:
 
     decimal: str  # empty if all the amounts are whole, which shows no mark
     unit: str  # empty if only the way to write a negative number is special
+    has_ledger_form: bool = False
 
     @property
     def type(self) -> pa.DataType:
@@ -44,7 +46,8 @@ class AmountForm:
             return "percentages, with 5% as 0.05"
         what = f"amounts in {self.unit}" if self.unit else "numbers"
         example = "(1.200,50)" if self.decimal == "," else "(1,200.50)"
-        return f"{what}, with {example} as -1200.5"
+        also = ", and 5- as -5" if self.has_ledger_form else ""
+        return f"{what}, with {example} as -1200.5{also}"
 
     def parse(self, cells: pa.Array) -> pa.Array:
         """The numbers, with null where a cell holds none."""
@@ -84,10 +87,11 @@ class AmountEvidence:
         `given` is the user's, `fitted` a model's, and `shown` that of the file's plain numbers.
         """
         unit = min(self.units, default="")
+        with_mark = partial(AmountForm, unit=unit, has_ledger_form=self.has_ledger_form)
         if len(self.decimals) == 1:
-            return AmountForm(max(self.decimals), unit)
+            return with_mark(max(self.decimals))
         if not self.separators:
-            return AmountForm(given or fitted or "", unit)
+            return with_mark(given or fitted or "")
         # The file and the currency may each suggest a mark, and must not contradict each other.
         hints = {
             shown or ("," if delimiter == ";" else None),
@@ -95,7 +99,7 @@ class AmountEvidence:
         }
         hints.discard(None)
         # Saves before format 8 hold a point for whole amounts too, so the file may overrule that.
-        if fitted == "." and hints == {","}:
+        if fitted == "." and hints == {","} and "." in self.separators:
             hints.add(fitted)
         else:
             given = given or fitted
@@ -104,7 +108,7 @@ class AmountEvidence:
         is_fraction = self.separators == {usual} and unit in ("", "%", *_WRITTEN_WITH_POINT)
         is_grouped = usual not in self.separators and (shown or unit in _WRITTEN_WITH_POINT)
         if decimal := given or (usual if len(hints) < 2 and (is_fraction or is_grouped) else None):
-            return AmountForm(decimal, unit)
+            return with_mark(decimal)
         raise SparkselError(
             f"The column {name!r} has amounts like 1{min(self.separators)}200, which could have a "
             "decimal mark or a thousands separator. Say which mark is decimal: --decimal . or "

@@ -16,7 +16,7 @@ from sparksel.core.arrays import Ints, Mask
 from sparksel.core.data.census import Levels
 from sparksel.core.data.levels import MISSING_AMONG_NUMBERS
 from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_CLASSES, MAX_LARGE_LEVELS
+from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, MAX_LARGE_LEVELS
 from sparksel.judging.patterns import amount_pattern, number_pattern
 from sparksel.tables.text.amounts import AmountEvidence, amounts_in
 from sparksel.tables.text.cells import Cells, Shapes, has_line_break, only
@@ -144,7 +144,11 @@ class Profile:
         has_amounts = count["present"] > count["either"] + count["absent"]
         # Beside 5%, a plain 5 could mean 5% or 500%.
         is_mixed = len(found.units) > 1 or ("%" in found.units and count["either"] > count["zero"])
+        # A few bare cells such as `10-` are more likely bands, grades or slips than debts.
+        is_bare = found.has_ledger_form and not found.units and not found.separators
         if not decimals or not has_amounts or is_mixed:
+            return None
+        if is_bare and len(self.levels(column).texts) <= AUTO_CLASSES:
             return None
         separators = found.separators.union(mark for mark in ".," if count[f"unsure {mark}"])
         return replace(found, decimals=frozenset(decimals), separators=separators)

@@ -8,14 +8,15 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
-from sparksel.core.data.terms import Roles
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import listing
 
 _VALUES, _ROWS = 2**19, (64, 8192)  # that are looked at
-_MOST_EXAMINED, _MOST_NAMED = 256, 10  # columns
+_MOST_EXAMINED, _MOST_NAMED = 1024, 10  # columns
+_MOST_TOGETHER = 3  # codes side by side, such as -32768 and -32767
+CODE_REMEDY = "replace it by null or NaN, and set handleInvalid='keep'"
 _NINES = 10.0 ** np.arange(1, 13) - 1
 # As surveys and instruments write them: 999, 998, 997 and 996; 999.9 and 999.99; 99900; 888.
 _USUAL = np.concatenate(
@@ -28,16 +29,16 @@ _LEAST_OTHERS, _LEAST_ROWS = 10, 5  # distinct values, and rows that hold such a
 
 
 def code_warnings(
-    roles: Roles, label: Label | None, rows: LocalRows | None, remedy: str
+    layout: Layout, excluded: Sequence[int], labels: Sequence[str], rows: LocalRows, remedy: str
 ) -> list[str]:
-    """Warn of codes in any number that is a candidate, and in the `label` if that is a number."""
-    if not rows or not rows.num_rows:
+    """Warn of codes in any number that is not excluded, and in the `labels` that are named."""
+    if not rows.num_rows:
         return []
     size = np.clip(
         _VALUES * rows.num_rows // (sum(b.values.size for b in rows.batches) + 1), *_ROWS
     )
-    batches = rows.at(rows.random_positions(int(size // roles.layout.growth) + 1))
-    columns = [*_labels(label, rows), *_suspects(roles, batches)]
+    batches = rows.at(rows.random_positions(int(size // layout.growth) + 1))
+    columns = [*_labels(labels, rows), *_suspects(layout, excluded, batches)]
     warnings = {}
     for name, values in columns:
         values = values[np.isfinite(values)]
@@ -50,8 +51,10 @@ def code_warnings(
                 f"such as for a missing value, it distorts the fit: {remedy}."
             )
     names = list(warnings)
-    rest = [f"Such codes also seem to be in {listing(names[_MOST_NAMED:], 40)}."]
-    return [warnings[name] for name in names[:_MOST_NAMED]] + rest * (len(names) > _MOST_NAMED)
+    found = [warnings[name] for name in names[:_MOST_NAMED]]
+    if rest := names[_MOST_NAMED:]:
+        found.append(f"Such codes seem to be in other columns too, such as {listing(rest, 40)}.")
+    return found
 
 
 def special_codes(values: Floats) -> Floats:
@@ -68,11 +71,13 @@ def special_codes(values: Floats) -> Floats:
     is_code = is_usual & is_apart & ((counts >= _REPEATED) | is_glaring)
 
     rest = np.flatnonzero(~is_code)
-    for end, others in (rest[0], distinct[rest[1:]]), (rest[-1], distinct[rest[:-1]]):
-        if len(others) >= _LEAST_OTHERS and counts[end] >= _LEAST_ROWS:
-            gap = np.abs(others - distinct[end]).min()
-            is_mostly_zero = distinct[end] == 0 and 2 * counts[end] > len(values)
-            is_code[end] = gap > _FAR * np.ptp(others) and not is_mostly_zero
+    for outermost_first in rest, rest[::-1]:
+        for size in range(1, min(_MOST_TOGETHER, len(rest) - _LEAST_OTHERS) + 1):
+            ends, others = outermost_first[:size], distinct[outermost_first[size:]]
+            is_far = abs(others[0] - distinct[ends[-1]]) > _FAR * np.ptp(others)
+            is_mostly_zero = 2 * counts[ends][distinct[ends] == 0].sum() > len(values)
+            if is_far and counts[ends].min() >= _LEAST_ROWS and not is_mostly_zero:
+                is_code[ends] = True
     return distinct[is_code]
 
 
@@ -84,18 +89,17 @@ def _is_usual(values: Floats) -> Mask:
     return is_listed & ((values < 0) | (values > 10))
 
 
-def _labels(label: Label | None, rows: LocalRows) -> Iterator[tuple[str, Floats]]:
-    if label is None:
-        return
-    for at, name in enumerate(label.targets[:_MOST_EXAMINED] or [label.name]):
+def _labels(names: Sequence[str], rows: LocalRows) -> Iterator[tuple[str, Floats]]:
+    for at, name in enumerate(names):
         parts = [b.labels if b.targets is None else b.targets[:, at] for b in rows.batches]
         yield name, np.concatenate(parts)[rows.random_positions(_ROWS[1])]
 
 
-def _suspects(roles: Roles, batches: Sequence[Batch]) -> Iterator[tuple[str, Floats]]:
+def _suspects(
+    layout: Layout, excluded: Sequence[int], batches: Sequence[Batch]
+) -> Iterator[tuple[str, Floats]]:
     """The name and values of each candidate number whose least or greatest could be a code."""
-    layout = roles.layout
-    features = np.setdiff1d(layout.quantities(roles.excluded), list(layout.encoders_of(Time)))
+    features = np.setdiff1d(layout.quantities(excluded), list(layout.encoders_of(Time)))
     columns = np.searchsorted(layout.column_features, features)
     batches = [batch for batch in batches if len(batch)]
     low = np.min([dense(batch.values.min(axis=0)).ravel() for batch in batches], axis=0)[columns]
@@ -105,15 +109,16 @@ def _suspects(roles: Roles, batches: Sequence[Batch]) -> Iterator[tuple[str, Flo
     large = large[: _VALUES // _ROWS[0]]
     values = np.vstack([dense(b.narrow(columns[large]).unfilled) for b in batches])
     values = values.astype(np.float64)
-    could_be = _is_usual(1.0 * low[large]) | _is_usual(1.0 * high[large]) | _has_far_end(values)
+    could_be = _is_usual(1.0 * low[large]) | _is_usual(1.0 * high[large]) | _fall_in_two(values)
     for at in np.flatnonzero(could_be)[:_MOST_EXAMINED]:
         yield layout.name(int(features[large[at]])), values[:, at]
 
 
-def _has_far_end(values: Floats) -> Mask:
-    """Whether each column's least or greatest value lies far from all its others."""
+def _fall_in_two(values: Floats) -> Mask:
+    """Whether each column has some rows near each end and none between, and is no indicator."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    above = np.where(values > low, values, high).min(axis=0)
-    below = np.where(values < high, values, low).max(axis=0)
-    is_far = (above - low > _FAR * (high - above)) | (high - below > _FAR * (below - low))
-    return is_far & (above < below)
+    margin = (high - low) / 4
+    near_low, near_high = (values <= low + margin).sum(0), (values >= high - margin).sum(0)
+    is_split = near_low + near_high == np.isfinite(values).sum(axis=0)
+    has_others = ((values > low) & (values < high)).any(axis=0)
+    return is_split & has_others & (np.minimum(near_low, near_high) >= _LEAST_ROWS)
