@@ -111,7 +111,7 @@ def test_what_cannot_be_read_is_named():
     with pytest.raises(SparkselError, match="Collect"):
         select(pl.DataFrame({"a": AT}).lazy(), AT)
     with pytest.raises(SparkselError, match="'tags' must hold real numbers"):
-        select(pa.table({"tags": [[1]] * 120}), AT)
+        select(pa.table({"tags": [[1], [2]] * 60}), AT)
 
 
 def test_odd_but_ordinary_tables():
