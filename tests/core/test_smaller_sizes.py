@@ -110,3 +110,18 @@ def test_a_fold_column_may_leave_out_one_row_at_a_time():
     X, y = problem(0, rows=110, features=2)
     table = pd.DataFrame(X).assign(row=range(110))
     assert select(table, y, numFolds=110, foldCol="row").summary.crossValidation.numFolds == 110
+
+
+@pytest.mark.parametrize("method", GREEDY)
+def test_the_cut_by_folds_gives_the_set_that_at_size_offers(method):
+    cuts = 0
+    for seed in range(12):
+        X, y = problem(seed, rows=100, features=6)
+        y += X[:, 0] ** 2 + np.abs(X[:, 1])
+        params = {"method": method, "criterion": "aic", "curves": True}
+        whole, cut = select(X, y, **params), select(X, y, **params, numFolds=3)
+        offered = whole.atSize(cut.summary.crossValidation.bestSize)
+        if offered.selectedFeatures == cut.selectedFeatures:  # so nothing was spared
+            assert cut.summary.score == pytest.approx(offered.summary.score)
+            cuts += cut.selectedFeatures != whole.selectedFeatures
+    assert cuts

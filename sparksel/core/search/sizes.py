@@ -46,9 +46,11 @@ def cut_to_size(state: SearchState, settings: Settings, size: int, spared: Colle
         wanted = state.best_sets.sets[size]
     elif settings.search.starts_full:
         wanted = _step_back(state.branch(), settings, size).selected
-    else:
+    elif settings.search.drops:
         state.leave_route()
         wanted = _with_descent(state, _descend(state, settings)).at_size(size).terms
+    else:
+        wanted = state.path.at_size(size).terms
 
     roles = state.terms.roles
     staying = roles.main_terms_of(wanted)
