@@ -92,55 +92,77 @@ def select(
     timeCol : a column name
         a table's numbers or dates; folds are spans of it, each predicted from earlier ones
     method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
-        the search
+        How features are added and removed. Use backward or exhaustive if some predict only
+        together; those need all of the Gram matrix.
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
-        what the search improves
+        The score that the search improves. ebic keeps noise out and aic admits more. Only press
+        costs a pass for each step.
     labelType : one of auto, categorical, continuous; default 'auto'
-        whether the label names classes
+        Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
+        two trial searches.
     alpha : a number
-        a feature enters when its gain is above this
+        The gain that a feature needs to enter. Raise it for fewer features, and a shorter
+        search.
     beta : a number
-        a feature leaves when its loss is below this
+        The loss below which a feature leaves. Raise it with alpha; it costs nothing.
     gamma : a number
-        dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set
+        The gain at or below which dfb and pfst set a candidate aside until later. It saves time
+        on wide tables. With maxFeatures, dfb sets none aside unless it is given.
     relativeThresholds : True or False; default False
-        divide gains and losses by the score of the smaller set
+        Divide gains and losses by the score of the smaller set. For trace and press, whose
+        scale depends on the data; it costs nothing.
     ebicWeight : a number >= 0; default 1.0
-        weight of ebic's charge for the number of candidates
+        The weight of ebic's penalty for the number of candidates. Lower it to find weaker
+        features, at the risk of noise; 0 gives bic.
     noiseVariance : a number > 0
-        the noise variance for cp and scaled_cp; estimated if unset
+        The noise variance for cp and scaled_cp. Give it if it is known, to spare the fit of all
+        features that estimates it.
     maxFeatures : a whole number >= 0
-        select at most this many features
+        Select at most this many features. Use it for a small model; it also shortens the
+        search.
     minFeatures : a whole number >= 0; default 0
-        select at least this many, whatever their gain
+        Select at least this many features. For a next stage that needs some; they may be noise.
     numBlocks : a whole number >= 1; default 8
-        how many blocks pfst deals the features into
+        How many blocks pfst deals the features into. More take fewer rounds, and admit more
+        weak features.
     maxReforward : a whole number >= 0
-        most rounds in pfst's re-forward stage
+        The most rounds in pfst's re-forward stage. Set it to save time; features may then be
+        missed.
     tolerance : a number between 0 and 1; default 1e-08
-        a feature is aliased when at most this share of its scatter is left unexplained
+        A feature is aliased when the selected ones leave at most this share of its variance.
+        Raise it to keep near copies out; it costs nothing.
     include : a list of feature names or indices
-        features that are always selected
+        Features that are always selected. For those that a model must have; they count towards
+        maxFeatures.
     exclude : a list of feature names or indices
-        features that are never candidates
+        Features that are never candidates. For leaks and identifiers; their values are not
+        looked at.
     groups : a list of lists of features, or a dict of named lists
-        sets of features that enter and leave as one
+        Sets of features that enter and leave as one. For those that mean nothing apart; a group
+        pays the penalty of all its columns.
     curves : True or False; default False
-        let a feature act through a curve, and a date through the calendar
+        Let a number act through a linear spline, and a date through the calendar. Use it before
+        a tree model. It takes a further pass, and about seven times the columns.
     robust : True or False; default True
-        guard against noise features that a few rows make look good
+        Veto noise features that a few rows make look good. Turn it off for textbook results; it
+        costs no pass.
     retain : a number above 0 and at most 1
-        drop features after the search, while this share of its fit remains
+        Remove features after the search, while this share of its fit remains. Try 0.99 where so
+        many rows make nearly everything count; it costs no pass.
     swap : True or False; default False
-        end with exchanges while they improve the criterion
+        End with exchanges of one feature for another, while they improve the score. It helps
+        under a tight cap, and scores every candidate against each selected feature.
     numFolds : a whole number >= 2
-        choose the size by cross-validation
+        Choose the size by cross-validation. Use it to see the held-out fit. It repeats the
+        search for each fold, in more passes.
     seed : a whole number >= -9223372036854775808; default 0
-        seed of the folds
+        The seed of the folds. Vary it to see how stable their choice is.
     handleInvalid : one of error, skip, keep; default 'error'
-        what to do with rows that hold null, NaN or infinity
+        What to do with missing values, which are null, NaN and infinity. keep is usually right:
+        it uses every row, and adds an indicator column where needed.
     engine : one of auto, gram, blocks; default 'auto'
-        how the data is processed
+        How the Gram matrix is computed. Leave it unless memory is short: blocks needs less, and
+        more jobs. The answer is the same.
 
     Examples
     --------
@@ -168,17 +190,19 @@ def summarize(
     df : a Spark DataFrame
         the rows, with at most 8,192 columns of features
     featuresCol : a column name; default 'features'
-        a vector or array column of features
+        A vector or array column of features. It is the quickest to read.
     inputCols : a list of column names
-        plain columns to use in place of featuresCol
+        Plain columns to use in place of featuresCol. Text and dates need no encoding first.
     labelCol : a column name; default 'label'
-        the column to predict
+        The column to predict. It may hold numbers, booleans or text.
     weightCol : a column name
-        a column of row weights
+        A column of row weights. For rows of unequal precision; only their ratios count.
     labelType : one of auto, categorical, continuous; default 'auto'
-        whether the label names classes
+        Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
+        two trial searches.
     handleInvalid : one of error, skip, keep; default 'error'
-        what to do with rows that hold null, NaN or infinity
+        What to do with missing values, which are null, NaN and infinity. keep is usually right:
+        it uses every row, and adds an indicator column where needed.
 
     Examples
     --------

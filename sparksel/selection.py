@@ -5,9 +5,9 @@ from __future__ import annotations
 import copy
 from typing import TYPE_CHECKING, TypeVar
 
-from sparksel.core.results.explanations import Substitute
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
+from sparksel.core.search.explanations import Substitute
 from sparksel.report import html, plots, text
 from sparksel.report.of_selection import selection_report
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import textwrap
 from collections.abc import Callable
 from dataclasses import Field
 from typing import Any, TypeVar
@@ -45,13 +46,17 @@ def keyword(param: Field[Any]) -> inspect.Parameter:
     )
 
 
+def help_text(param: Field[Any]) -> str:
+    """What a Param does, when to use it and what it costs, in sentences."""
+    doc = param.metadata["doc"]
+    return f"{doc[0].upper()}{doc[1:]}. {param.metadata['advice']}".rstrip()
+
+
 def described(declared: Declared) -> str:
     """Entries for the Parameters section of a docstring."""
     entries: list[str] = []
     for name, param in declared.items():
         default = "" if param.default is None else f"; default {param.default!r}"
-        entries += (
-            f"{name} : {param.metadata['domain'].description}{default}",
-            f"    {param.metadata['doc']}",
-        )
+        entries.append(f"{name} : {param.metadata['domain'].description}{default}")
+        entries.append(textwrap.indent(textwrap.fill(help_text(param), 88), "    "))
     return "\n".join(entries)

@@ -25,7 +25,7 @@ from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import SparkselError
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
-from sparksel.local.columns import read_numbers
+from sparksel.local.columns import IN_X, read_numbers
 from sparksel.local.features import check_sparse_indices
 from sparksel.local.frames import Frame, as_arrow, is_pandas, narrowed
 from sparksel.local.select import select_from
@@ -153,7 +153,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         check_sparse_indices(X)
         if np.ma.is_masked(X):
             validate_data(self, X, reset=False, skip_check_array=True)
-            return read_numbers(X[:, self.get_support()], "X")
+            return read_numbers(X[:, self.get_support()], *IN_X)
         if not (frame := Frame.of(X)):
             return super().transform(X)
         # The columns are picked first, since NumPy has no one type for all that a table may hold.
@@ -182,7 +182,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.sparse = True
-        # Under 'error' too, an excluded column may have gaps.
+        # Under 'error' too, an excluded column may have missing values.
         tags.input_tags.allow_nan = self.handle_invalid != "error" or self.exclude is not None
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
@@ -200,9 +200,9 @@ def _as_numpy(column: Any) -> Any:
         return values
     if not is_pandas(column, "Series"):
         is_boolean = (array := as_arrow(column)) is not None and array.type == pa.bool_()
-        return read_numbers(array, "X") if is_boolean else values
+        return read_numbers(array, *IN_X) if is_boolean else values
     if column.dtype.kind in "fiub":
-        return read_numbers(column, "X")
+        return read_numbers(column, *IN_X)
     return np.where(column.isna(), np.array(np.nan, dtype=object), values)
 
 

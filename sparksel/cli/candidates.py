@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
 from sparksel.core.errors import SparkselError, listing
+from sparksel.judging.dates import DateForm
 from sparksel.judging.judge import LARGE_CATEGORY, Numbering, Verdict, date_form_of, judge
 from sparksel.tables.read_options import column_list
 from sparksel.tables.table import Input
@@ -50,10 +51,6 @@ def choose(
     `without_large` names the work, if it cannot take large categories. They are then left out.
     """
     given = column_list(options.inputCols, data.columns)
-    excluded, included = (
-        column_list(getattr(options, role, None), data.columns, indices=True)
-        for role in ("exclude", "include")
-    )
     data.check_has([*column_names.others, *given])
     if both := [label for label in column_names.labels if label in given]:
         raise label_among_inputs(both[0])  # before any row is read
@@ -62,25 +59,30 @@ def choose(
     names = given or [name for name in data.columns if name not in column_names.others]
     if vector := _vector(data, options, names):
         return Candidates(vector, left_out={n: "not in the vector" for n in names if n != vector})
-
-    data.check_has([name for name in [*excluded, *included] if isinstance(name, str)])
-    unwanted = set(excluded)
-    examined = [name for name in names if name not in unwanted]
-    data.leave_out_totals(examined)
-    verdicts = judge(data, examined, {*given, *included}, options.date_order)
-    numbered, remarks = (given, []) if given else _numbered(names, verdicts, excluded)
-    for name, verdict in verdicts.items():
-        if without_large and verdict.reading == LARGE_CATEGORY and name not in (*given, *included):
-            verdicts[name] = replace(verdict, left_out=too_large_for(without_large))
-    for name in _at_positions(numbered, included):
-        if name in verdicts:
-            verdicts[name] = replace(verdicts[name], left_out="")
-    data.read_as(verdicts)
-    chosen = _candidates(numbered, verdicts, remarks)
+    chosen = _judged(data, names, given, options, without_large)
     if len(chosen.names) == len(chosen.excluded):
         reasons = [*chosen.notes, *(chosen.warnings or ["Check the input."])]
         raise SparkselError(" ".join(["No column can be a feature.", *reasons]))
     return chosen
+
+
+def _judged(
+    data: Input, names: list[str], given: list[str], options: Namespace, without_large: str
+) -> Candidates:
+    excluded = column_list(options.exclude, data.columns, indices=True)
+    included = column_list(getattr(options, "include", None), data.columns, indices=True)
+    data.check_has([name for name in [*excluded, *included] if isinstance(name, str)])
+    unwanted, wanted = set(excluded), {*given, *included}
+    data.leave_out_totals(examined := [name for name in names if name not in unwanted])
+    verdicts = judge(data, examined, wanted, options.date_order)
+    numbered, remarks = (given, []) if given else _numbered(names, verdicts, excluded)
+    for name, verdict in verdicts.items():
+        if without_large and verdict.reading == LARGE_CATEGORY and name not in wanted:
+            verdicts[name] = replace(verdict, left_out=too_large_for(without_large))
+    for name in set(_at_positions(numbered, included)).intersection(verdicts):
+        verdicts[name] = replace(verdicts[name], left_out="")
+    data.read_as(verdicts)
+    return _candidates(numbered, verdicts, remarks)
 
 
 def _read_as_time(data: Input, name: str, date_order: str | None) -> None:
@@ -111,7 +113,7 @@ def _numbered(
     numbered = sorted(
         (name for name in names if places[name] != Numbering.NONE), key=places.__getitem__
     )
-    return numbered, [remark] * are_excluded
+    return numbered, [remark] if are_excluded else []
 
 
 def _at_positions(names: Sequence[str], references: Sequence[str | int]) -> list[str]:
@@ -122,26 +124,28 @@ def _candidates(
     names: list[str], verdicts: Mapping[str, Verdict], remarks: list[str]
 ) -> Candidates:
     """Sum up the verdicts, with a warning for each doubt."""
-    used = {name: verdict for name, verdict in verdicts.items() if not verdict.left_out}
-    if year_last := [name for name, v in used.items() if v.date_form and v.date_form.is_guessed]:
-        remarks.append(
+    found, forms = Candidates(names=names), {}
+    for name, verdict in verdicts.items():
+        if verdict.doubt:
+            fate = "left out" if verdict.left_out else "a category"
+            found.warnings.append(f"{verdict.doubt} Until then it is {fate}.")
+        if verdict.left_out:
+            found.left_out[name] = verdict.left_out
+        elif verdict.is_category or verdict.reading == "date":
+            (found.categories if verdict.is_category else found.dates).append(name)
+        if verdict.date_form and not verdict.left_out:
+            forms[name] = verdict.date_form
+    return replace(found, remarks=[*remarks, *_on_dates(forms)])
+
+
+def _on_dates(forms: Mapping[str, DateForm]) -> Iterator[str]:
+    if year_last := [name for name, form in forms.items() if form.is_guessed]:
+        yield (
             f"The year in {listing(year_last)} is taken to come last. If it comes first, pass "
             "--date-order ymd."
         )
-    if clocks := [name for name, v in used.items() if v.date_form and v.date_form.is_clock]:
-        remarks.append(f"Read as times of day, in seconds since midnight: {listing(clocks, 40)}.")
-    return Candidates(
-        names=names,
-        categories=[name for name, verdict in used.items() if verdict.is_category],
-        dates=[name for name, verdict in used.items() if verdict.reading == "date"],
-        remarks=remarks,
-        left_out={name: verdict.left_out for name, verdict in verdicts.items() if verdict.left_out},
-        warnings=[
-            f"{verdict.doubt} Until then it is {'left out' if verdict.left_out else 'a category'}."
-            for verdict in verdicts.values()
-            if verdict.doubt
-        ],
-    )
+    if clocks := [name for name, form in forms.items() if form.is_clock]:
+        yield f"Read as times of day, in seconds since midnight: {listing(clocks, 40)}."
 
 
 def _vector(data: Input, options: Namespace, names: Sequence[str]) -> str | None:

@@ -50,7 +50,7 @@ def _select(groups: _Groups) -> None:
     for field in Settings.declared().values():
         domain, how = field.metadata["domain"], dict[str, Any]()
         default = "keep" if field.name == "handleInvalid" else field.default
-        text = field.metadata["doc"] + f": {domain.description}" * (domain.kind is str)
+        text = field.metadata["doc"] + (f": {domain.description}" if domain.kind is str else "")
         if domain.kind is bool:
             how = _SWITCH
         elif domain.kind in (list, dict):
@@ -64,7 +64,7 @@ def _select(groups: _Groups) -> None:
         groups[title](
             flag(field.name),
             dest=field.name,
-            help=text + f" (default {default})" * bool(default),
+            help=text + (f" (default {default})" if default else ""),
             **how,
         )
     groups["how many features"](
@@ -84,7 +84,7 @@ def _diagnose(groups: _Groups) -> None:
         "--handle-invalid",
         dest="handleInvalid",
         choices=("error", "skip", "keep"),
-        help="what to do with rows that have gaps (default keep)",
+        help="what to do with rows that have missing values (default keep)",
     )
     add = groups["a mixed model"]
     add(

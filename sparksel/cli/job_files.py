@@ -38,19 +38,7 @@ def fill_from_file(options: argparse.Namespace, parser: argparse.ArgumentParser)
             )
         if (first := keys.setdefault(action.dest, key)) != key:
             raise SparkselError(f"In {options.config}, {first} and {key} are one option. Keep one.")
-        if action.nargs == "+" and type(value) in (str, int):
-            value = [value]
-        elif action.dest == "sheet" and type(value) is int:
-            value = str(value)
-        if action.metavar in _PATHS and isinstance(value, str) and not value.isprintable():
-            raise SparkselError(
-                f"In {options.config}, {key} is {value!r}, since a backslash between double quotes "
-                "is an escape. Put the path in single quotes, or write it with /."
-            )
-        if not _suits(action, value):
-            raise SparkselError(
-                f"In {options.config}, {key} cannot be {value!r}. See '{parser.prog} --help'."
-            )
+        value = _checked(action, key, value, options.config, parser.prog)
         if getattr(options, action.dest) is None:
             setattr(options, action.dest, value)
 
@@ -70,6 +58,22 @@ def _parsed(path: str) -> dict[str, Any]:
             remedy = "Put a path with backslashes in single quotes."
         said = "its encoding is unknown" if isinstance(error, SparkselError) else error
         raise SparkselError(f"Cannot read the job file {path}: {said}. {remedy}") from None
+
+
+def _checked(action: argparse.Action, key: str, value: Any, file: str, command: str) -> Any:
+    """A key's value as its flag would give it."""
+    if action.nargs == "+" and type(value) in (str, int):
+        value = [value]
+    elif action.dest == "sheet" and type(value) is int:
+        value = str(value)
+    if action.metavar in _PATHS and isinstance(value, str) and not value.isprintable():
+        raise SparkselError(
+            f"In {file}, {key} is {value!r}, since a backslash between double quotes "
+            "is an escape. Put the path in single quotes, or write it with /."
+        )
+    if not _suits(action, value):
+        raise SparkselError(f"In {file}, {key} cannot be {value!r}. See '{command} --help'.")
+    return value
 
 
 def _suits(action: argparse.Action, value: Any) -> bool:

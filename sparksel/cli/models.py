@@ -16,7 +16,6 @@ from sparksel.core.data.columns import (
     InfluenceOutput,
     SelectorOutput,
 )
-from sparksel.core.data.terms import Grouping
 from sparksel.core.encoding.encoders import Category, Encoder
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.quantities import Amount, Time
@@ -60,8 +59,7 @@ def with_clocks(outcome: Outcome, forms: Mapping[str, DateForm]) -> Outcome:
     for feature, name in layout.names.items():
         if name in forms and forms[name].is_clock:
             encoders[feature] = Amount(CLOCK, "", **asdict(layout.encoder(feature)))
-    grouping = Grouping(layout.with_encoders(encoders), outcome.grouping.groups)
-    return replace(outcome, grouping=grouping)
+    return replace(outcome, terms=replace(outcome.terms, layout=layout.with_encoders(encoders)))
 
 
 def diagnostics_lines(
@@ -141,10 +139,10 @@ class SavedSelection:
         selected = self.outcome.selected_names
         first = [name for name in kept if name not in selected]
         # What the model read as numbers stays so, unless its text will do for the output as it is.
-        is_number = self.outcome.summary.labelType == "continuous"
+        numeric_labels = self.names.labels if self.outcome.summary.labelType == "continuous" else []
         data.check_has(kept)
         is_copied = as_text and not data.has_decimal_commas
-        typed = [] if is_copied else [*self.names.labels * is_number, self.names.weightCol]
+        typed = [] if is_copied else [*numeric_labels, self.names.weightCol]
         kept = [name for name in kept if name not in typed or not data.holds_numbers(name)]
         if self._has_vector(data):
             return self._unpacked(data, first, kept, selected, as_text)
@@ -154,10 +152,7 @@ class SavedSelection:
             data, [name for name in selected if not (as_text and name in dates)], date_order
         )
         return data.table(
-            first + selected,
-            [*kept, *(dates if as_text else [])],
-            self._texts(),
-            as_text,
+            first + selected, [*kept, *(dates if as_text else [])], self._texts(), as_text
         )
 
     def _has_vector(self, data: Input) -> bool:

@@ -48,17 +48,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         )
         command.declare(parser)
     options, unknown = top.parse_known_args(argv)
-    parser, usage = (
-        commands.choices[options.command],
-        f"sparksel {options.command} {COMMANDS[options.command].usage}",
-    )
-    if options.command == "apply" and not options.data and unknown and unknown[0][:1] != "-":
-        options.data = unknown.pop(0)  # argparse loses it if a flag comes between it and MODEL
-    if unknown and unknown[0].startswith("-"):
-        hint = suggestion(unknown[0].partition("=")[0], parser._option_string_actions)
-        raise SparkselError(f"{parser.prog} has no option {unknown[0]!r}. {hint}")
-    if unknown:
-        raise SparkselError(f"There is one argument too many, {unknown[0]!r}. Write: {usage}")
+    parser = commands.choices[options.command]
+    usage = f"sparksel {options.command} {COMMANDS[options.command].usage}"
+    _check_leftovers(options, unknown, parser, usage)
     if not options.data:
         _take_data_from_labels(options)
     if any("=" not in setting for setting in options.conf or ()):
@@ -73,6 +65,18 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
                 f"{missing} is missing. Write, with any lists of columns last: {usage}"
             )
     return options
+
+
+def _check_leftovers(
+    options: argparse.Namespace, unknown: list[str], parser: argparse.ArgumentParser, usage: str
+) -> None:
+    if options.command == "apply" and not options.data and unknown and unknown[0][:1] != "-":
+        options.data = unknown.pop(0)  # argparse loses it if a flag comes between it and MODEL
+    if unknown and unknown[0].startswith("-"):
+        hint = suggestion(unknown[0].partition("=")[0], parser._option_string_actions)
+        raise SparkselError(f"{parser.prog} has no option {unknown[0]!r}. {hint}")
+    if unknown:
+        raise SparkselError(f"There is one argument too many, {unknown[0]!r}. Write: {usage}")
 
 
 def _take_data_from_labels(options: argparse.Namespace) -> None:

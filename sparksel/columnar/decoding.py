@@ -88,7 +88,7 @@ class Decoder:
 
     def raw(self, arrays: Mapping[str, Arrow]) -> Batch:
         """Decode some rows without validating them. Every null becomes NaN."""
-        blocks = [matrix_of(arrays, part, self.validator.keeps_gaps) for part in self.parts]
+        blocks = [matrix_of(arrays, part, self.validator.keeps_missing) for part in self.parts]
         values = side_by_side(blocks or [np.empty((len(next(iter(arrays.values()))), 0))])
         labels = _unchunked(arrays.get("label", pa.nulls(values.shape[0], pa.float64())))
         names = whole = None
@@ -108,7 +108,7 @@ class Decoder:
             batch = replace(batch, times=floats(_unchunked(arrays["time"])))
         if "targets" in arrays:
             batch = replace(
-                batch, targets=_table(arrays["targets"], len(self.validator.target_names))
+                batch, targets=_table(arrays["targets"], len(self.validator.label_names))
             )
         if "member" in arrays:
             encoded = _unchunked(arrays["member"]).dictionary_encode()
@@ -167,7 +167,7 @@ def _whole(labels: pa.Array) -> Labels | None:
     return None
 
 
-def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matrix:
+def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_missing: bool) -> Matrix:
     """Decode one part as a dense or sparse matrix, and refuse malformed or unequal vectors."""
     column = arrays[part.name]
     if part.levels:
@@ -202,19 +202,19 @@ def matrix_of(arrays: Mapping[str, Arrow], part: Part, keeps_gaps: bool) -> Matr
     ends = np.append(0, np.cumsum(stored)).astype(np.int32)
     matrix = sparse.csr_array((data, positions, ends), shape=(len(column), part.size))
     if is_null.any():
-        matrix += _null_rows(is_null, part, keeps_gaps)
+        matrix += _null_rows(is_null, part, keeps_missing)
     return matrix.toarray() if matrix.nnz > _DENSE_ENOUGH * np.prod(matrix.shape) else matrix
 
 
-def _null_rows(is_null: Mask, part: Part, keeps_gaps: bool) -> Matrix:
+def _null_rows(is_null: Mask, part: Part, keeps_missing: bool) -> Matrix:
     """A sparse matrix with NaN across each null row, or in one slot if it will be dropped."""
-    if keeps_gaps and part.size > MAX_NULL_VECTOR_SIZE:
+    if keeps_missing and part.size > MAX_NULL_VECTOR_SIZE:
         raise SparkselError(
-            f"{part.description} holds a null, which would be a gap in each of {part.size:,} "
+            f"{part.description} holds a null, which would be missing in each of {part.size:,} "
             f"features; the limit is {MAX_NULL_VECTOR_SIZE:,}. Filter out such rows, or set "
             "handleInvalid='skip'."
         )
-    slots = np.arange(part.size if keeps_gaps else min(part.size, 1))
+    slots = np.arange(part.size if keeps_missing else min(part.size, 1))
     ends = np.append(0, np.cumsum(is_null)) * len(slots)
     entries = np.full(ends[-1], np.nan), np.tile(slots, is_null.sum()), ends
     return sparse.csr_array(entries, shape=(len(is_null), part.size))

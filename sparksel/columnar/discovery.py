@@ -91,7 +91,7 @@ def _layout_of_vector(
     slots = {
         at: (attribute, field, at) for at, attribute in described.items() if at not in excluded
     }
-    nested = [field.name] * schema.is_struct_field(field)
+    nested = [field.name] if schema.is_struct_field(field) else []
     return replace(layout, encoders=_categories(probe, slots), nested=nested)
 
 

@@ -98,10 +98,8 @@ def listed_rows(
 
 def influential_values(found: Highlights, layout: Layout) -> list[dict[str, Any]]:
     """Each influential row's label, prediction and features; first those whose effects it moves."""
-    owners, slot_owners = (
-        layout.column_features[layout.independent_columns()[0]],
-        layout.slot_features,
-    )
+    owners = layout.column_features[layout.independent_columns()[0]]
+    slot_owners = layout.slot_features
     rows = []
     for at in found.influential:
         details, pulls, features = found.details[int(found.places[at])], np.zeros(layout.size), {}
@@ -116,7 +114,7 @@ def influential_values(found: Highlights, layout: Layout) -> list[dict[str, Any]
 
 
 def _value(layout: Layout, feature: int, slots: Floats) -> Any:
-    """A feature's value as a number, a level, a date or a list; None for a gap."""
+    """A feature's value as a number, a level, a date or a list; None for a missing value."""
     if feature in layout.vectors:
         return slots.tolist()
     if not np.isfinite(value := float(slots[0])):

@@ -59,7 +59,7 @@ class Columns(ABC, Generic[_Field]):
     def exactly(self, name: str, param: str) -> _Field:
         if name not in self._fields:
             hint = suggestion(name, self._fields)
-            hint += " For plain columns set inputCols." * (param == "featuresCol")
+            hint += " For plain columns set inputCols." if param == "featuresCol" else ""
             raise SparkselError(f"The input has no column {name!r} ({param}). {hint}")
         if len(self._fields[name]) > 1:
             raise SparkselError(f"The input has several columns named {name!r}. Rename them.")

@@ -47,6 +47,11 @@ def squared_lengths(matrix: Floats) -> Floats:
     return np.einsum("ij,ij->j", matrix, matrix)
 
 
+def unit_columns(matrix: Floats) -> Floats:
+    lengths = np.linalg.norm(matrix, axis=0)
+    return matrix / np.where(lengths > 0, lengths, np.inf)
+
+
 def with_data(matrix: Matrix, data: NDArray[Any]) -> Matrix:
     """A sparse matrix with the same structure as `matrix`, and `data` as its values."""
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -25,7 +25,7 @@ from sparksel.core.limits import MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.by_level import LevelSums
-from sparksel.core.results.warnings import Route
+from sparksel.core.results.warnings import Entrance
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
 
@@ -41,7 +41,7 @@ class FirstPass:
     grid: Sequence[Settings]  # the searches that will use it
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
     separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
-    checksum: int | None = None  # of the rows that any level means were taken over
+    checksum: int | None = None  # of the rows that any target encodings were taken over
 
     @property
     def engine(self) -> str:
@@ -52,7 +52,7 @@ class Dataset(ABC):
     """A table of features and labels."""
 
     names: ColumnNames
-    route: Route = Route()
+    entrance: Entrance = Entrance()
     rereads_for_accuracy: bool = False  # whether an exact accuracy is worth another pass
 
     @abstractmethod
@@ -70,7 +70,7 @@ class Dataset(ABC):
     def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
         """Take the census, and in the same pass the moments, if that serves.
 
-        Returns the validator with its levels and gaps. Without a source, `first_pass` must follow.
+        Returns the completed validator. Without a source, `first_pass` must follow.
         """
         return take_census(self, request.validator)[0], None
 
@@ -91,7 +91,7 @@ class Dataset(ABC):
 def take_census(
     dataset: Dataset, validator: Validator, finds_folds: bool = False, finds_knots: bool = False
 ) -> tuple[Validator, Census]:
-    """Complete the validator's layout with levels, gaps and knots. Also gives the census."""
+    """Complete the layout with levels, missing values and knots. Also gives the census."""
     plan = CensusPlan(validator, finds_folds, finds_knots)
     if not plan.purpose:
         return validator, Census({})
@@ -100,10 +100,10 @@ def take_census(
     return replace(validator, layout=census.applied_to(validator.layout)), census
 
 
-def take_level_means(
+def take_target_encodings(
     dataset: Dataset, request: FirstPass, label_types: Collection[str]
 ) -> FirstPass:
-    """Complete the request's layout with the label's means by level, for its large categories.
+    """Complete the request's layout with the label's target encoding, for its large categories.
 
     Those of the folds depend on which row is in which, so duplicates are told apart from here on.
     Each row's own label is later taken out of them, so the rows are hashed, to notice any change.

@@ -82,7 +82,7 @@ def check_has_rows(
 def skip_warnings(
     rows: int, skipped: int, missing_counts: Mapping[str, int], is_avoidable: bool = True
 ) -> list[str]:
-    """Warn if many rows were skipped. `missing_counts` has the number of gaps in each column."""
+    """Warn if many rows were skipped. `missing_counts` counts their missing values by column."""
     share = skipped / max(rows + skipped, 1)
     if share <= QUIETLY_SKIPPED_SHARE:
         return []
@@ -98,8 +98,8 @@ def skip_warnings(
 def _where_missing(missing_counts: Mapping[str, int] | None) -> str:
     worst = sorted((missing_counts or {}).items(), key=lambda item: (-item[1], item[0]))
     shown = ", ".join(f"{name!r} ({count:,})" for name, count in worst[:5])
-    more = f" and {len(worst) - 5:,} more columns" * (len(worst) > 5)
-    return f" The gaps are in {shown}{more}." if worst else ""
+    more = f" and {len(worst) - 5:,} more columns" if len(worst) > 5 else ""
+    return f" The missing values are in {shown}{more}." if worst else ""
 
 
 def not_a_category(name: str) -> SparkselError:
@@ -114,7 +114,7 @@ def not_a_category(name: str) -> SparkselError:
 def large_category_refused(name: str, by: str) -> SparkselError:
     return SparkselError(
         f"{name!r} has too many levels for {by}, whose limit is {MAX_LEVELS}. Leave it out, merge "
-        "its rare levels, or put in its place the means by level that a selector's transform gives."
+        "its rare levels, or put in its place the target encoding that a selector outputs."
     )
 
 

@@ -7,7 +7,7 @@ MAX_COLUMNS = 2**22
 MAX_FULL_MODEL_COLUMNS = 4096
 MAX_MODEL_COLUMNS = 2048  # InfluenceDiagnostics and LinearDiscriminant
 MAX_DRIVER_BYTES = 150 * 2**20  # of rows that engine='auto' brings to the driver
-ROOM_TO_EXPAND = 1.5  # times that, once categories and gaps have their columns
+ROOM_TO_EXPAND = 1.5  # times that, once categories and missing values have their columns
 
 MAX_CLASSES = 1000
 AUTO_CLASSES = 20
@@ -41,6 +41,7 @@ MAX_FETCHED_BYTES = 2**31  # of a remote file that Spark has no reader for
 
 MAX_FACTOR_VALUES = 2**28  # selected columns x all columns
 MAX_FETCH_VALUES = 2**23  # columns of W in one request x all columns
+EXACT_FIT = 1e-12  # a smaller share of the label's scatter is rounding error
 
 
 def looks_like_identifier(distinct: int, rows: int) -> bool:

@@ -56,9 +56,13 @@ FEATURES = Domain(
 GROUPS = Domain(dict, "a list of lists of features, or a dict of named lists", _is_grouping)
 
 
-def param(default: Any, domain: Domain, doc: str) -> Any:
-    """Declare a field of a `ParamSet`."""
-    return field(default=default, metadata={"domain": domain, "doc": doc})
+def param(default: Any, domain: Domain, doc: str, advice: str = "", reads: bool = False) -> Any:
+    """Declare a field of a `ParamSet`: what it does, and then when to use it and what it costs.
+
+    If it changes how a fit `reads` the rows, only fits that agree on it may share a pass.
+    """
+    metadata = {"domain": domain, "doc": doc, "advice": advice, "reads": reads}
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,11 @@ class ParamSet:
         checked = cls(**given)
         checked._check_together()
         return checked
+
+    @property
+    def reading(self) -> list[Any]:
+        """The values of the Params that change how the rows are read."""
+        return [getattr(self, own.name) for own in fields(self) if own.metadata["reads"]]
 
     def _check_together(self) -> None:
         """Refuse values that are each allowed, but not with one another."""

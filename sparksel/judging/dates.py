@@ -153,10 +153,11 @@ class DateEvidence:
                 self.misfits[order] for order in ([given] if given else ORDERS[:2])
             )
             what = given if given in (CLOCK, MONTHS) else "dates"
+            order_flag = "check --date-order, " if what == "dates" else ""
             raise Doubt(
                 f"The column {name!r} looks like {what} but holds {listing(misfits)}.",
-                f"Write all its {what} alike, {'check --date-order, ' * (what == 'dates')}or pass "
-                "--na-values if that means missing.",
+                f"Write all its {what} alike, {order_flag}or pass --na-values if that means "
+                "missing.",
             )
         # Most short dates could begin with the year. That is likely only if days would be years.
         spans = [self.ranges[order][1] - self.ranges[order][0] for order in orders]

@@ -1,4 +1,4 @@
-"""The one judge of what a table's columns are, for every file format and for `select`.
+"""Decides what a table's columns are, for the command and for the long texts of `select`.
 
 It goes by a column's type and name, then by its first rows, and settles any suspicion of dates or
 row numbers in one pass over all the rows. docs/files.md has the rules.
@@ -28,7 +28,7 @@ from sparksel.core.data.identifiers import (
 from sparksel.core.data.levels import LEAST_NUMBERS, MONEY, kind_of_amounts, words_among_numbers
 from sparksel.core.errors import listing, not_a_category
 from sparksel.core.limits import AUTO_CLASSES
-from sparksel.judging.dates import CLOCK, MONTHS, DateForm, look_like_dates
+from sparksel.judging.dates import CLOCK, MONTHS, DateEvidence, DateForm, look_like_dates
 from sparksel.judging.doubts import Doubt
 from sparksel.judging.evidence import Evidence
 from sparksel.judging.patterns import amount_pattern
@@ -161,19 +161,16 @@ def _by_type(
         return replace(plain, left_out="constant")
     if not is_wanted:  # the fit refuses a wanted column by its type
         if column.is_empty or (levels is not None and not levels.texts):
-            return replace(
-                plain,
-                left_out="empty",
-                numbering=plain.numbering if column.kind else Numbering.NONE,
-            )
-        if identifies:
-            return Verdict("number", Numbering.NONE, identifies)
-        if column.kind in ("", "array"):
             return Verdict(
-                "number", Numbering.NONE, "type " + re.split("[<(]", column.type_text)[0]
+                plain.reading, plain.numbering if column.kind else Numbering.NONE, "empty"
             )
-    if levels is None:
-        return plain
+        if identifies or column.kind in ("", "array"):
+            type_name = re.split("[<(]", column.type_text)[0]
+            return Verdict("number", Numbering.NONE, identifies or f"type {type_name}")
+    return plain if levels is None else _by_levels(column, plain, levels, is_wanted)
+
+
+def _by_levels(column: ColumnFacts, plain: Verdict, levels: Levels, is_wanted: bool) -> Verdict:
     if levels.are_few:
         return replace(plain, reading="category", doubt=category_doubt(column, levels))
     if column.kind == "string":
@@ -209,7 +206,7 @@ def _numbers_as_text(column: ColumnFacts, levels: Levels) -> Doubt | None:
         if len(texts) < LEAST_NUMBERS or 2 * is_amount.sum() <= len(texts):
             return None
         words, what = list(compress(texts, ~is_amount)), "percentages or amounts of money"
-    beside = f", beside {listing(words, 3)}" * bool(words)
+    beside = f", beside {listing(words, 3)}" if words else ""
     return Doubt(
         f"The column {column.name!r} holds {what} as text{beside}.",
         "Store them as numbers, with null for a missing one.",
@@ -237,35 +234,44 @@ def _look_at_all_rows(
 ) -> None:
     """Revise the verdicts on text that turns out to be dates, and on row numbers."""
     usable = [c for c in columns if verdicts[c.name].left_out in ("", TOO_MANY_LEVELS)]
-    texts = {
-        c.name: levels[c.name].some for c in usable if c.kind == "string" and not c.is_category
-    }
-    # A few distinct dates, as of some batches, stay a category.
-    dates = [n for n, seen in texts.items() if len(seen) > AUTO_CLASSES and look_like_dates(seen)]
-    unused = (name for name in texts if verdicts[name].left_out)  # the others are categories
-    clocks = [name for name in unused if look_like_dates(texts[name], [CLOCK])]
-    dates += clocks
+    orders = _possible_dates(usable, levels, verdicts, date_order)
     numbers = [c for c in usable if c.kind == "number" and not (c.is_category or c.name in wanted)]
     has_others = sum(not column.is_saved_index for column in usable) > 1
     counters = _possible_counters(table, numbers if has_others else [])
-    if not dates and not counters:
-        return
-    evidence = table.reduce([*dates, *counters], partial(Evidence.of, dates, list(counters)))
-    for name, found in evidence.dates.items():
-        numbering = min(verdicts[name].numbering, Numbering.WITH_DATES)
-        try:
-            verdicts[name] = (
-                Verdict("number", Numbering.AT_THE_END, date_form=found.form(name, CLOCK))
-                if name in clocks
-                else Verdict("date", numbering, date_form=found.form(name, date_order))
-            )
-        except Doubt as doubt:
-            is_large = verdicts[name].reading == LARGE_CATEGORY
-            left_out = Verdict("category", Numbering.NONE, TOO_MANY_LEVELS)
-            verdicts[name] = replace(left_out if is_large else verdicts[name], doubt=doubt)
-    for name, rises in counters.items():
-        if evidence.keys[name].numbers_the_rows(name, rises):
+    if orders or counters:
+        evidence = table.reduce([*orders, *counters], partial(Evidence.of, [*orders], [*counters]))
+        for name, found in evidence.dates.items():
+            verdicts[name] = _as_dates(name, verdicts[name], found, orders[name])
+        for name in (n for n in counters if evidence.keys[n].numbers_the_rows(n, counters[n])):
             verdicts[name] = replace(verdicts[name], left_out="numbers the rows")
+
+
+def _possible_dates(
+    columns: Sequence[ColumnFacts],
+    levels: Mapping[str, Levels],
+    verdicts: Mapping[str, Verdict],
+    date_order: str | None,
+) -> dict[str, str | None]:
+    """The text columns that look like dates or times of day, each with the order to read it in."""
+    found = {}
+    for name in (c.name for c in columns if c.kind == "string" and not c.is_category):
+        # A few distinct dates, as of some batches, stay a category; and so do times, if they can.
+        if len(texts := levels[name].some) > AUTO_CLASSES and look_like_dates(texts):
+            found[name] = date_order
+        elif verdicts[name].left_out and look_like_dates(texts, [CLOCK]):
+            found[name] = CLOCK
+    return found
+
+
+def _as_dates(name: str, as_text: Verdict, evidence: DateEvidence, order: str | None) -> Verdict:
+    try:
+        form = evidence.form(name, order)
+    except Doubt as doubt:
+        left_out = Verdict("category", Numbering.NONE, TOO_MANY_LEVELS)
+        return replace(left_out if as_text.reading == LARGE_CATEGORY else as_text, doubt=doubt)
+    if form.is_clock:
+        return Verdict("number", Numbering.AT_THE_END, date_form=form)
+    return Verdict("date", min(as_text.numbering, Numbering.WITH_DATES), date_form=form)
 
 
 def _possible_counters(table: Examined, columns: Sequence[ColumnFacts]) -> dict[str, bool]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
@@ -53,38 +53,36 @@ class Arguments:
             )
         if isinstance(inputs, str):
             raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
-        others = [name for name in (weight, fold, time) if name is not None]
-        if not (frame := Frame.of(X)):
-            if fold is not None or time is not None:
-                raise SparkselError(
-                    "foldCol and timeCol name columns. Make X a pandas, polars or Arrow table."
-                )
-            if others or inputs is not None:
-                raise SparkselError(
-                    "inputCols and weightCol name columns of a pandas, polars or Arrow table. Make "
-                    "X one, or pass only the candidates as X and the weights as weights."
-                )
-            return cls(X, y, weights)
-        warnings = [
-            f"The index of {what} is that of X in another order, and rows are matched by "
-            f"position. To match them by the index, pass {what}.loc[X.index]."
-            for what, column in (("y", y), ("weights", weights))
-            if _is_reordered(X, column)
-        ]
-        if weight is not None and weights is not None:
-            warnings.append(
-                f"Both weights and weightCol are given, and the column {weight!r} is used. "
-                "Give one."
+        if frame := Frame.of(X):
+            found = cls(X, y, weights, warnings=list(_doubts(X, y, weights, weight)))
+            return found._split(frame, inputs, (weight, fold, time), keeps_positions)
+        if fold is not None or time is not None:
+            raise SparkselError(
+                "foldCol and timeCol name columns. Make X a pandas, polars or Arrow table."
             )
+        if weight is not None or inputs is not None:
+            raise SparkselError(
+                "inputCols and weightCol name columns of a pandas, polars or Arrow table. Make X "
+                "one, or pass only the candidates as X and the weights as weights."
+            )
+        return cls(X, y, weights)
+
+    def _split(
+        self,
+        frame: Frame,
+        inputs: Collection[Hashable] | None,
+        others: Sequence[Hashable],
+        keeps_positions: bool,
+    ) -> Arguments:
+        """Take the columns of the weights, folds and times, which are the `others`, out of X."""
         index = [] if keeps_positions else frame.unnamed_index
-        taken, features = set(frame.positions([*others, *index])), frame
+        taken = set(frame.positions([*(name for name in others if name is not None), *index]))
+        found = replace(self, X=frame, reserved=sorted(taken) if keeps_positions else ())
         if inputs is not None:
-            features = frame.only(frame.positions(inputs))
+            found = replace(found, X=frame.only(frame.positions(inputs)), names_inputs=True)
         elif taken and not keeps_positions:
-            features = frame.only([at for at in range(len(frame.names)) if at not in taken])
-        found = cls(features, y, weights, warnings=warnings, names_inputs=inputs is not None)
-        if keeps_positions:
-            found = replace(found, reserved=sorted(taken))
+            found = replace(found, X=frame.only(sorted(set(range(len(frame.names))) - taken)))
+        weight, fold, time = others
         if weight is not None:
             found = replace(found, weights=frame.named(weight), weight_name=str(weight))
         if fold is not None:
@@ -135,6 +133,20 @@ class Arguments:
             for number in sorted(numbers.intersection(references))
             if 0 <= number < len(names)
         ]
+
+
+def _doubts(X: Any, y: Any, weights: Any, column_name: Hashable) -> Iterator[str]:
+    for what, column in (("y", y), ("weights", weights)):
+        if _is_reordered(X, column):
+            yield (
+                f"The index of {what} is that of X in another order, and rows are matched by "
+                f"position. To match them by the index, pass {what}.loc[X.index]."
+            )
+    if column_name is not None and weights is not None:
+        yield (
+            f"Both weights and weightCol are given, and the column {column_name!r} is used. "
+            "Give one."
+        )
 
 
 def _is_reordered(X: Any, column: Any) -> bool:

@@ -27,6 +27,8 @@ from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 from sparksel.local.frames import Frame, as_arrow, is_pandas
 
 _SECONDS = np.timedelta64(1, "s")
+_Y = "y", "Convert it to numbers or, for classes, to text."  # with the remedy, for an error
+IN_X = "X", "Text categories and dates need a table with named columns."
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
             .to_numpy()
         )
     kind = "boolean" if array.type == pa.bool_() else "number"
-    return {"labels": read_numbers(array, "y"), "whole_labels": whole}, kind, is_nominal
+    return {"labels": read_numbers(array, *_Y), "whole_labels": whole}, kind, is_nominal
 
 
 def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
@@ -166,21 +168,23 @@ def _numpy_labels(y: Any) -> tuple[dict[str, Any], str, bool]:
         names, codes = np.unique(array.astype(str), return_inverse=True)
         return {"labels": codes.astype(np.float64), "label_names": names}, "string", False
     is_band = is_pandas(getattr(getattr(y, "dtype", None), "categories", None), "IntervalIndex")
-    if array.dtype.kind in "OUS" and (
-        is_band or any(isinstance(value, str) for value in array.flat)
-    ):
+    if array.dtype.kind in "OUS" and (is_band or any(isinstance(v, str) for v in array.flat)):
         labels, names = _encoded(np.where(is_masked, np.array(None), array))
         return {"labels": labels, "label_names": names}, "string", False
+    return _numeric_labels(y, array, is_masked)
+
+
+def _numeric_labels(y: Any, array: Any, is_masked: Any) -> tuple[dict[str, Any], str, bool]:
     dtype = str(getattr(y, "dtype", array.dtype))
-    labels = np.where(is_masked, np.nan, read_numbers(y if is_pandas(y, "Series") else array, "y"))
-    # pandas keeps booleans as objects once they have a gap.
+    labels = np.where(is_masked, np.nan, read_numbers(y if is_pandas(y, "Series") else array, *_Y))
+    # pandas keeps booleans as objects once they have a missing value.
     present = array[~np.isnan(labels)] if array.dtype == object else ()
     has_flags = len(present) and set(map(type, present)) <= {bool, np.bool_}
     kind = "boolean" if has_flags or dtype in ("bool", "boolean") else "number"
     return {"labels": labels, "whole_labels": _whole(y, array, labels)}, kind, dtype == "category"
 
 
-def read_numbers(values: Any, what: str) -> Floats:
+def read_numbers(values: Any, what: str, remedy: str = "Convert it or leave it out.") -> Floats:
     check_not_pandas_on_spark(values)
     try:
         if (array := as_arrow(values)) is not None:
@@ -193,14 +197,9 @@ def read_numbers(values: Any, what: str) -> Floats:
         if hasattr(values, "iloc"):
             return values.to_numpy(dtype=np.float64, na_value=np.nan)
         if np.ma.is_masked(values):
-            return np.where(values.mask, np.nan, read_numbers(values.filled(0), what))
+            return np.where(values.mask, np.nan, read_numbers(values.filled(0), what, remedy))
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        remedies = {
-            "X": "Text categories and dates need a table with named columns.",
-            "y": "Convert it to numbers or, for classes, to text.",
-        }
-        remedy = remedies.get(what, "Convert it or leave it out.")
         raise SparkselError(f"{what} must hold real numbers ({error}). {remedy}") from None
 
 
@@ -235,7 +234,7 @@ def _arrow_codes(array: pa.Array) -> tuple[Ints, list[Any]]:
 
 
 def _whole(column: Any, array: Any, labels: Floats) -> Labels | None:
-    """Integer labels with all their digits, even if gaps have made NumPy turn them into floats."""
+    """Integer labels with all their digits, even if missing values made NumPy take floats."""
     if array.dtype.kind in "iu":
         return array if array.dtype == np.uint64 else array.astype(np.int64, copy=False)
     present = np.isfinite(labels)

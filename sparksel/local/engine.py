@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import numbered
@@ -13,7 +12,6 @@ from sparksel.core.data.validation import Validator
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.moments.targets import TargetLengths
 
 _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single columns
 _HELD_BYTES = 2**29  # past so many, the columns of curves are computed again in each pass
@@ -38,9 +36,7 @@ def read_local(
 ) -> GramSource:
     """Gather the moments of rows in memory, which any `validator` has yet to expand."""
     rows = local_rows(batches, plan.folds, validator)
-    if plan.guarded and batches[0].targets is not None:
-        plan = replace(plan, lengths=TargetLengths.of(batches))
-    return read_moments(rows, replace(plan, sampled=False), engine, _GRAM_COLUMNS)
+    return read_moments(rows, plan.for_rows_in_memory(batches), engine, _GRAM_COLUMNS)
 
 
 def read_moments(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:

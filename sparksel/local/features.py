@@ -18,14 +18,8 @@ from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm, century_warnings
-from sparksel.judging.judge import (
-    SAVED_INDEX,
-    ColumnFacts,
-    category_doubt,
-    date_form_of,
-    judge,
-)
-from sparksel.local.columns import Feature, by_code, read_feature, read_numbers
+from sparksel.judging.judge import SAVED_INDEX, ColumnFacts, category_doubt, date_form_of, judge
+from sparksel.local.columns import IN_X, Feature, by_code, read_feature, read_numbers
 from sparksel.local.frames import Frame, is_pandas
 
 
@@ -128,10 +122,10 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
         if doubt := category_doubt(facts, levels):
             table.doubts.append(f"{doubt.finding} It is read as a category. Convert it first.")
         return feature
-    verdict = judge(column, [name], [name] * is_wanted, None)[name]
+    verdict = judge(column, [name], [name] if is_wanted else [], None)[name]
     if form := verdict.date_form:
         guess = f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
-        table.doubts += [guess] * form.is_guessed
+        table.doubts += [guess] if form.is_guessed else []
         table.doubts += century_warnings({name: form})
         return Feature(_seconds(feature, form), form.encoder)
     if verdict.doubt:
@@ -176,7 +170,7 @@ def _plain_numbers(frame: Frame) -> Matrix | None:
 
 def _array_values(X: Any) -> Matrix:
     values = (
-        read_numbers(X, "X") if np.ma.is_masked(X) else X if sparse.issparse(X) else np.asarray(X)
+        read_numbers(X, *IN_X) if np.ma.is_masked(X) else X if sparse.issparse(X) else np.asarray(X)
     )
     if values.ndim != 2 or not values.shape[1]:
         raise SparkselError(
@@ -190,7 +184,7 @@ def _array_values(X: Any) -> Matrix:
             values = values.copy()
             values.sum_duplicates()
     elif values.dtype.kind not in "fiub":
-        values = read_numbers(values, "X")
+        values = read_numbers(values, *IN_X)
     return values
 
 

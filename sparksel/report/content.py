@@ -77,4 +77,4 @@ def counted(number: int, noun: str) -> str:
 
 
 def rows_used(rows: int, skipped: int) -> str:
-    return f"{rows:,} used" + f", {skipped:,} skipped for missing values" * bool(skipped)
+    return f"{rows:,} used" + (f", {skipped:,} skipped for missing values" if skipped else "")

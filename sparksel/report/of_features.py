@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from sparksel.core.results.explanations import Substitute
-from sparksel.core.results.model_fit import Contribution, Effect
+from sparksel.core.responses.effects import Effect
+from sparksel.core.results.model_fit import Contribution
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
+from sparksel.core.search.explanations import Substitute
 from sparksel.report.content import Bar, Grid, cell
 
 MOST_TARGETS = 8  # whose figures are shown
@@ -20,7 +21,7 @@ def feature_list(outcome: Outcome) -> Grid:
     """One line for each selected feature."""
     title, summary = "Features, in order of entry", outcome.summary
     if not (contributions := _contributions(summary)):
-        names = map(outcome.grouping.name, outcome.main_terms)
+        names = map(outcome.terms.name, outcome.owners)
         return Grid(title, ("#", "feature"), list(enumerate(names, 1)))
     measures = _measures(summary) if any(map(_own_effect, contributions)) else []
     rows = []
@@ -65,8 +66,9 @@ def _own_effect(feature: Contribution) -> Effect | None:
 def _measures(summary: SelectionSummary) -> list[str]:
     if summary.fit and summary.fit.targets:
         return list(summary.fit.targets)[:MOST_TARGETS]
-    classes = summary.classes or []
-    return ["coefficient"] * (len(classes) <= 2) + ["favours"] * bool(classes)
+    if not summary.classes:
+        return ["coefficient"]
+    return ["coefficient", "favours"] if len(summary.classes) == 2 else ["favours"]
 
 
 def _figures(effect: Effect, measures: list[str]) -> list[Any]:
@@ -85,17 +87,17 @@ def _legend(summary: SelectionSummary, measures: list[str]) -> str:
         "discriminant, and may differ much from a logistic regression's"
     )
     favours = " With the other features held still, a higher value favours the class shown"
-    return favours + odds * (len(summary.classes) == 2) + "."
+    return f"{favours}{odds}." if len(summary.classes) == 2 else f"{favours}."
 
 
 def _is_category(outcome: Outcome, term: int) -> bool:
-    return term in outcome.layout.categories and term not in outcome.grouping.groups
+    return term in outcome.layout.categories and term not in outcome.terms.groups
 
 
 def _levels(outcome: Outcome) -> list[Grid]:
     """A table for each category, with its largest effects first."""
     measures, grids = _measures(outcome.summary), []
-    for term, own in zip(outcome.main_terms, _contributions(outcome.summary), strict=False):
+    for term, own in zip(outcome.owners, _contributions(outcome.summary), strict=False):
         if _is_category(outcome, term) and own.effects:
             effects = sorted(own.effects, key=_size, reverse=True)
             title = f"Levels of {own.name}, each against {_baseline(outcome, term, effects)!r}"
@@ -124,14 +126,14 @@ def _effect_rows(effects: list[Effect], measures: list[str]) -> list[list[Any]]:
 
 
 def _other_columns(outcome: Outcome) -> Grid:
-    """The indicators of gaps, and the members of vectors and groups."""
+    """The indicators of missing values, and the members of vectors and groups."""
     measures, rows, baselines = _measures(outcome.summary), [], dict[str, None]()
-    for term, own in zip(outcome.main_terms, _contributions(outcome.summary), strict=False):
+    for term, own in zip(outcome.owners, _contributions(outcome.summary), strict=False):
         if not _is_category(outcome, term):
             rows += _effect_rows(own.effects[bool(_own_effect(own)) :], measures)
             baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
-    note = f"Levels are compared with {', '.join(baselines)}." * bool(baselines)
-    return Grid("Gaps, and the columns within groups", ("column", *measures), rows, note)
+    note = f"Levels are compared with {', '.join(baselines)}." if baselines else ""
+    return Grid("Missing values, and the columns within groups", ("column", *measures), rows, note)
 
 
 def _substitutes(outcome: Outcome) -> Grid:
@@ -141,7 +143,7 @@ def _substitutes(outcome: Outcome) -> Grid:
         return ", ".join(f"{other.name} ({other.share:.0%})" for other in best)
 
     is_known = outcome.is_final and not outcome.explanations.has_old_shares
-    terms = outcome.main_terms if is_known else []
-    rows = [(outcome.grouping.name(t), listed(outcome.explanations.substitutes[t])) for t in terms]
+    terms = outcome.owners if is_known else []
+    rows = [(outcome.terms.name(t), listed(outcome.explanations.substitutes[t])) for t in terms]
     note = "Beside a substitute is how much it recovers of what is lost when the feature leaves."
     return Grid("What could stand in", ("feature", "substitutes"), [r for r in rows if r[1]], note)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.highlights import LISTED_MEASURES
 from sparksel.core.models.regression import (
     CategoryInflation,
@@ -57,14 +57,18 @@ def regression_report(
         interval = f"(95% interval {low} to {high}), p {cell(Significance(test.pValue))}"
         facts.append(("Pearson", f"correlation {cell(test.correlation)} {interval}"))
     parameters = summary.rows - summary.degreesOfFreedom
-    leverage = f" leverage {cell(2 * parameters / summary.rows)} (2p/n)," * (not summary.numGroups)
+    leverage = (
+        f" leverage {cell(2 * parameters / summary.rows)} (2p/n)," if not summary.numGroups else ""
+    )
     cut_offs = (
         f"The usual cut-offs: Cook's distance {cell(4 / summary.rows)} (4/n) to look and 1 to "
         f"worry,{leverage} and a studentized residual of ±2."
     )
     alone = alone if is_full else alone[:_FEW_ROWS]
-    more = f" These are the first of {summary.rowsWithLeverageOne:,}." * (
-        len(alone) < summary.rowsWithLeverageOne
+    more = (
+        f" These are the first of {summary.rowsWithLeverageOne:,}."
+        if len(alone) < summary.rowsWithLeverageOne
+        else ""
     )
     grids = [
         _coefficients(summary, is_full),
@@ -111,7 +115,7 @@ def _coefficients(summary: RegressionSummary, is_full: bool) -> Grid:
     if np.nanmin(summary.coefficientDegreesOfFreedom) < summary.degreesOfFreedom - 0.5:
         note = f"The degrees of freedom, df, are Satterthwaite's. {note}"
     else:
-        note += " They also take the groups' variances as known." * bool(summary.numGroups)
+        note += " They also take the groups' variances as known." if summary.numGroups else ""
         del columns["df"]
     shown = list(range(len(summary.names)))
     if not is_full and len(shown) > _FEW_COEFFICIENTS:
@@ -134,20 +138,20 @@ def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
     if summary.robustStandardErrors and summary.r2 < 1 - EXACT_FIT:
         errors = np.array(summary.robustStandardErrors)
         with np.errstate(all="ignore"):
-            gaps = np.abs(np.log(errors / summary.standardErrors))
+            missing = np.abs(np.log(errors / summary.standardErrors))
             t_values = np.abs(summary.coefficients / np.fmax(errors, summary.standardErrors))
         p_values = 2 * special.stdtr(summary.degreesOfFreedom, -t_values)
-        gaps[0] = 0
-        count = int((gaps > np.log(_FAR_APART)).sum())
+        missing[0] = 0
+        count = int((missing > np.log(_FAR_APART)).sum())
         rows = [
             [summary.names[at], summary.standardErrors[at], errors[at], Significance(p_values[at])]
-            for at in _largest(gaps, count if is_full else min(count, _FEW_ROWS))
+            for at in _largest(missing, count if is_full else min(count, _FEW_ROWS))
         ]
         note = (
             "Either the noise is not of one size on all rows, which the robust errors (HC3) allow "
             "for, or the coefficient rests on few rows. Go by the larger error."
         )
-        note += f" These differ most, of {count}; --full lists all." * (len(rows) < count)
+        note += f" These differ most, of {count}; --full lists all." if len(rows) < count else ""
     header = ("term", "std. error", "robust", "p by the larger")
     return Grid("Standard errors that differ much from robust ones", header, rows, note)
 
@@ -185,15 +189,13 @@ def _values(influential: _Rows, values: _Rows, label: str, is_full: bool) -> Gri
 def _as_given(value: Any, is_full: bool) -> str:
     if isinstance(value, list):
         shown = [_as_given(slot, is_full) for slot in value[: None if is_full else _FEW_VALUES]]
-        return f"[{', '.join(shown)}{', …' * (len(shown) < len(value))}]"
+        return f"[{', '.join(shown)}{', …' if len(shown) < len(value) else ''}]"
     return "missing" if value is None else cell(Given(value) if isinstance(value, float) else value)
 
 
 def _random_effects(summary: RegressionSummary) -> Grid:
-    names, covariance = (
-        summary.randomNames or [],
-        np.array(summary.randomCovariance or np.empty((0, 0))),
-    )
+    names = summary.randomNames or []
+    covariance = np.array(summary.randomCovariance or np.empty((0, 0)))
     spreads = np.sqrt(np.diag(covariance))
     with np.errstate(invalid="ignore"):
         correlations = np.where(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.cross_validation import CrossValidation
-from sparksel.core.search.path import Step
+from sparksel.core.search.path import Move
 from sparksel.core.search.searches import SEARCHES
 from sparksel.report.content import (
     Content,
@@ -57,7 +58,8 @@ def selection_report(outcome: Outcome) -> Content:
             [
                 (
                     "Fit",
-                    _fit(summary, summary.fit) + "; the folds did not reach this size" * is_untried,
+                    _fit(summary, summary.fit)
+                    + ("; the folds did not reach this size" if is_untried else ""),
                 )
             ]
             if summary.fit
@@ -67,12 +69,18 @@ def selection_report(outcome: Outcome) -> Content:
         ("Rows", rows_used(summary.rows, summary.skippedRows)),
         ("Search", f"{summary.method} {SEARCHES[summary.method].description}"),
         ("Criterion", _criterion(summary)),
-        ("Engine", summary.engine + f", {counted(summary.jobs, 'Spark job')}" * (summary.jobs > 0)),
+        (
+            "Engine",
+            summary.engine
+            + (f", {counted(summary.jobs, 'Spark job')}" if summary.jobs > 0 else ""),
+        ),
     ]
     notes = []
-    if gaps := np.unique(outcome.layout.gap_features).tolist():
-        names = listing(map(outcome.layout.name, gaps))
-        notes.append(f"Rows with gaps were kept, and the gaps filled in and marked: {names}.")
+    if missing := np.unique(outcome.layout.indicator_features).tolist():
+        names = listing(map(outcome.layout.name, missing))
+        notes.append(
+            f"Rows with missing values were kept, and those filled in and marked: {names}."
+        )
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
     grids = [*feature_details(outcome), _steps(outcome), *_folds(summary.crossValidation)]
@@ -84,18 +92,22 @@ def selection_report(outcome: Outcome) -> Content:
 
 def why(outcome: Outcome, reference: str | int) -> str:
     """The answer to --explain: why a feature is in or out, and what it could stand in for."""
-    term, text = outcome.grouping.find(reference), outcome.explain(reference)
-    if term in outcome.main_terms:
+    term, text = outcome.terms.find(reference), outcome.explain(reference)
+    if term in outcome.owners:
         return re.sub(r"(?<=\d) \([a-z-]+\)(?= with a gain)", "", text)
     could_replace = [
-        f"{outcome.grouping.name(selected)!r} ({found.share:.0%})"
+        f"{outcome.terms.name(selected)!r} ({found.share:.0%})"
         for selected, substitutes in outcome.explanations.substitutes.items()
         for found in substitutes
         if found.feature == term
         and (found.share or 0) >= TRUE_SUBSTITUTE
         and not outcome.explanations.has_old_shares
     ]
-    return text + f". It could stand in for {', '.join(could_replace)}" * bool(could_replace) + "."
+    return (
+        text
+        + (f". It could stand in for {', '.join(could_replace)}" if could_replace else "")
+        + "."
+    )
 
 
 def _label(summary: SelectionSummary) -> str:
@@ -115,39 +127,46 @@ def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
     text = f"R² {fit.explained:.3f} in-sample"
     if fit.targets:
         each = [f"{r2:.3f} for {name!r}" for name, r2 in fit.targets.items() if r2 is not None]
-        shown_r2 = ", ".join(each[:MOST_TARGETS]) + " and so on" * (len(each) > MOST_TARGETS)
+        shown_r2 = ", ".join(each[:MOST_TARGETS]) + (
+            " and so on" if len(each) > MOST_TARGETS else ""
+        )
         text = f"R² {shown_r2}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
         validated = f"; R² {fit.crossValidated or 0:.3f} {held_out}, on average"
-        return f"{text}, in-sample" + validated * (fit.crossValidated is not None)
-    return text + f", {fit.crossValidated or 0:.3f} {held_out}" * (fit.crossValidated is not None)
+        return f"{text}, in-sample" + (validated if fit.crossValidated is not None else "")
+    return text + (
+        f", {fit.crossValidated or 0:.3f} {held_out}" if fit.crossValidated is not None else ""
+    )
 
 
 def _fit_to_classes(summary: SelectionSummary, fit: ModelFit, held_out: str) -> str:
-    """The accuracy and, with two classes, the AUC; or with rare ones, measures that they move."""
-    classes, folds = len(summary.classes or ()), summary.crossValidation
-    has_rare = (fit.smallestClassShare or 1) * classes < _RARE
+    folds = summary.crossValidation
+    has_rare = (fit.smallestClassShare or 1) * len(summary.classes or ()) < _RARE
     largest = f"the largest class is {percentage(fit.largestClassShare or 0)}"
-    in_sample = [f"AUC {fit.auc:.3f}"] if fit.auc is not None else []
-    if has_rare and fit.balancedAccuracy is not None:
-        in_sample.append(f"balanced accuracy {percentage(fit.balancedAccuracy)}")
-    elif has_rare or fit.accuracy is None:
-        in_sample.append(f"{explained_name(summary)}{' is' * (classes > 2)} {fit.explained:.3f}")
-    if fit.accuracy is not None:
-        in_sample.append(f"accuracy {percentage(fit.accuracy)}")
-    is_partial = (fit.accuracyRows or summary.rows) < summary.rows
-    text = f"{', '.join(in_sample)} in-sample"
-    text += f" (on {fit.accuracyRows or 0:,} random rows)" * is_partial
+    text = f"{', '.join(_in_sample(summary, fit, has_rare))} in-sample"
+    if fit.accuracyRows and fit.accuracyRows < summary.rows:
+        text += f" (on {fit.accuracyRows:,} random rows)"
     if folds and fit.crossValidated is not None:
-        text += (
-            f",{' accuracy' * (fit.accuracy is None)} {percentage(fit.crossValidated)} {held_out}"
-        )
-        size = summary.steps[-1].size if summary.steps else 0
-        if has_rare and folds.brierScores and folds.brierScores[0] and not folds.sizes[0]:
-            skill = 1 - folds.brierScores[size] / folds.brierScores[0]
-            text += f" (R² {skill:.3f} for the probabilities)"
+        text += ", accuracy" if fit.accuracy is None else ","
+        text += f" {percentage(fit.crossValidated)} {held_out}"
+        if has_rare and (brier := folds.brierScores) and brier[0] and not folds.sizes[0]:
+            size = summary.steps[-1].size if summary.steps else 0
+            text += f" (R² {1 - brier[size] / brier[0]:.3f} for the probabilities)"
     elif fit.accuracy is None:
         return f"{text}; {largest}. For the accuracy, fit LinearDiscriminant or set numFolds"
     return f"{text}; {largest}"
+
+
+def _in_sample(summary: SelectionSummary, fit: ModelFit, has_rare: bool) -> Iterator[str]:
+    """The accuracy and, with two classes, the AUC; or with rare ones, measures that they move."""
+    if fit.auc is not None:
+        yield f"AUC {fit.auc:.3f}"
+    if has_rare and fit.balancedAccuracy is not None:
+        yield f"balanced accuracy {percentage(fit.balancedAccuracy)}"
+    elif has_rare or fit.accuracy is None:
+        verb = " is" if len(summary.classes or ()) > 2 else ""
+        yield f"{explained_name(summary)}{verb} {fit.explained:.3f}"
+    if fit.accuracy is not None:
+        yield f"accuracy {percentage(fit.accuracy)}"
 
 
 def _criterion(summary: SelectionSummary) -> str:
@@ -166,15 +185,15 @@ def _measure(summary: SelectionSummary) -> str:
 
 
 def _steps(outcome: Outcome) -> Grid:
-    def row(number: int, step: Step) -> list[Any]:
+    def row(number: int, step: Move) -> list[Any]:
         move, name = _MOVES[step.action] + _REASONS.get(step.stage, ""), step.name
         if step.replaces is not None:
-            name += f" (for {outcome.grouping.name(step.replaces)})"
+            name += f" (for {outcome.terms.name(step.replaces)})"
         p_value = None if step.pValue is None else Significance(step.pValue)
         return [number, move, name, step.gain, step.score, step.fStatistic, p_value]
 
     header = ("step", "move", "feature", "gain", _measure(outcome.summary), "F", "p")
-    rows = [row(*numbered) for numbered in enumerate(outcome.path.steps, start=1)]
+    rows = [row(*numbered) for numbered in enumerate(outcome.path.moves, start=1)]
     note = (
         "The p-values are optimistic: the search picked the features that look best on these rows."
     )

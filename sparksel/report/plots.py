@@ -36,7 +36,7 @@ def _figure(panels: int, small_panels: int = 0) -> Figure:
             'Plots need matplotlib. Install the plot extra: pip install ".[plot]" in a clone.'
         ) from error
     rows, width = -(-small_panels // _CURVES_ACROSS), min(4 + 3.5 * panels, 12)
-    figure = Figure(figsize=(max(width, 10 * (rows > 0)), 4 + 2.5 * rows), layout="constrained")
+    figure = Figure(figsize=(max(width, 10 if rows else 0), 4 + 2.5 * rows), layout="constrained")
     grid = figure.add_gridspec(1 + rows, panels * _CURVES_ACROSS, height_ratios=[4, *[2.5] * rows])
     for left in range(0, grid.ncols, _CURVES_ACROSS):
         figure.add_subplot(grid[0, left : left + _CURVES_ACROSS])
@@ -58,10 +58,8 @@ def path(outcome: Outcome) -> Figure:
     _fit_by_size(figure.axes[0], outcome)
     if folds:
         axes = figure.axes[1]
-        losses, spread = (
-            folds.brierScores or folds.errors,
-            folds.brierStandardErrors or folds.standardErrors,
-        )
+        losses = folds.brierScores or folds.errors
+        spread = folds.brierStandardErrors or folds.standardErrors
         axes.errorbar(folds.sizes, losses, spread, color=_BLUE, marker="o")
         axes.axvline(folds.bestSize, color=_GREY, linestyle=":")
         axes.locator_params(axis="x", integer=True)
@@ -97,8 +95,8 @@ def _entrants(outcome: Outcome, sizes: list[int]) -> list[str]:
     """Each size, with the name of the feature that it adds to the one before if that is all."""
     names, before = [], set[int]()
     for size in sizes:
-        held = set(outcome.grouping.main_terms_of(outcome.path.at_size(size).terms))
-        name = outcome.grouping.name(min(held - before)) if len(held ^ before) == 1 else ""
+        held = set(outcome.terms.owners_of(outcome.path.at_size(size).terms))
+        name = outcome.terms.name(min(held - before)) if len(held ^ before) == 1 else ""
         short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         names.append(f"{short} ({size})" if name else str(size))
         before = held
@@ -114,7 +112,7 @@ def _curve(axes: Any, curve: Curve) -> None:
     else:
         is_time = isinstance(curve.x[0], str)
         axes.plot(_on_time_axis(curve.x) if is_time else curve.x, curve.y, "o-", color=_BLUE)
-        axes.tick_params("x", labelrotation=30 * is_time)
+        axes.tick_params("x", labelrotation=30 if is_time else 0)
     texts = curve.name[:36], f"effect on {curve.response[:20] or 'the label'}"
     title, label = texts if _can_draw("".join(texts)) else ("a selected feature", "effect")
     axes.set_title(title, parse_math=False, fontsize="medium")

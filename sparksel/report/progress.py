@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sparksel.core.errors import log
-from sparksel.core.search.path import Step
+from sparksel.core.search.path import Move
 
 _PATIENCE_SECONDS = 2.0
 
@@ -23,10 +23,10 @@ class Progress:
         log.info("Computing %s", purpose)
         self._show(purpose, 0)
 
-    def step(self, step: Step) -> None:
-        log.info("%s: %s %s, score %.6g", step.stage, step.action, step.name, step.score)
+    def step(self, move: Move) -> None:
+        log.info("%s: %s %s, score %.6g", move.stage, move.action, move.name, move.score)
         if self._bar is not None:
-            self._show(f"{step.stage}: {step.action} {step.name}", step.size - self._bar.n)
+            self._show(f"{move.stage}: {move.action} {move.name}", move.size - self._bar.n)
 
     def _show(self, activity: str, growth: int) -> None:
         if self._bar is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 from sparksel.report.content import Content, Grid, cell
@@ -41,36 +41,40 @@ def _grid(grid: Grid) -> list[str]:
     """Lay a table out in lines. Text wraps, and columns that do not fit go in a table below."""
     columns = [list(map(cell, values)) for values in zip(grid.header, *grid.rows, strict=True)]
     is_numeric = list(map(grid.is_numeric, range(len(columns))))
-    full = [min(max(_width(_printable(text)) for text in texts), _WIDTH) for texts in columns]
-    words = [
-        max(_width(w) for t in texts for w in _printable(t).split() or [""]) for texts in columns
-    ]
-    least = [
-        width if numeric else min(width, max(_NARROWEST, word), _WIDEST)
-        for width, word, numeric in zip(full, words, is_numeric, strict=True)
-    ]
-
-    def spare(widths: Iterable[int]) -> int:
-        return _WIDTH + len(_GAP) - sum(width + len(_GAP) for width in widths)
-
-    parts = [[0]]
-    for at in range(1, len(columns)):
-        if spare(least[other] for other in [*parts[-1], at]) < 0:
-            parts.append([0])
-        parts[-1].append(at)
+    full, least = zip(*map(_widths, columns, is_numeric), strict=True)
     lines = _wrapped(grid.title, _WIDTH)
-    for part in parts:
-        widths = {at: full[at] for at in part}
-        while spare(widths.values()) < 0 and (
-            roomy := [at for at in part if widths[at] > least[at]]
-        ):
-            widths[max(roomy, key=widths.__getitem__)] -= 1
-        lines += [""] * (part is not parts[0])
+    for number, widths in enumerate(_fitted(full, least)):
+        part = list(widths)
+        lines += [""] if number else []
         for row in zip(*(columns[at] for at in part), strict=True):
             for pieces in zip_longest(*map(_wrapped, row, widths.values()), fillvalue=""):
                 padded = map(_padded, pieces, widths.values(), (is_numeric[at] for at in part))
                 lines.append(_GAP.join(padded).rstrip())
     return lines + _wrapped(grid.note, _WIDTH)
+
+
+def _widths(texts: list[str], is_numeric: bool) -> tuple[int, int]:
+    """A column's full width, and the least to which its text may be wrapped."""
+    full = min(max(_width(_printable(text)) for text in texts), _WIDTH)
+    word = max(_width(word) for text in texts for word in _printable(text).split() or [""])
+    return full, full if is_numeric else min(full, max(_NARROWEST, word), _WIDEST)
+
+
+def _fitted(full: Sequence[int], least: Sequence[int]) -> Iterator[dict[int, int]]:
+    """Deal the columns into tables that fit, each with the first column, and give their widths."""
+
+    def spare(widths: Iterable[int]) -> int:
+        return _WIDTH + len(_GAP) - sum(width + len(_GAP) for width in widths)
+
+    parts = [[0]]
+    for at in range(1, len(full)):
+        if spare(least[other] for other in [*parts[-1], at]) < 0:
+            parts.append([0])
+        parts[-1].append(at)
+    for widths in ({at: full[at] for at in part} for part in parts):
+        while spare(widths.values()) < 0 and (roomy := [n for n in widths if widths[n] > least[n]]):
+            widths[max(roomy, key=widths.__getitem__)] -= 1
+        yield widths
 
 
 def _padded(text: str, width: int, to_the_right: bool) -> str:

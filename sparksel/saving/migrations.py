@@ -15,7 +15,7 @@ def upgraded(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_2(document: dict[str, Any]) -> None:
-    """Format 1 had no guard, kept no gaps and told no reason for its reading of the label."""
+    """Format 1 had no guard, kept no missing values and gave no reason for the label's type."""
     state = document["state"]
     if "layout" in state:
         state["layout"].update(fills=None, gaps=[])
@@ -45,7 +45,7 @@ def _caveats_of_format_1(state: dict[str, Any]) -> dict[str, Any]:
     )
     return {
         "lasting": lasting,
-        "atLimit": [[size, of_size]] * bool(of_size),
+        "atLimit": [[size, of_size]] if of_size else [],
         "leaks": [],
         "doubted": [],
     }

@@ -48,11 +48,11 @@ def without_markers(files: Iterable[str]) -> list[PurePosixPath]:
 
 def refuse_strangers(path: str, strangers: Sequence[PurePosixPath], wanted: str) -> None:
     if strangers:
-        raise not_replaceable(path, wanted, repr(str(min(strangers))) * bool(strangers[0].parts))
+        raise not_replaceable(path, wanted, repr(str(min(strangers))) if strangers[0].parts else "")
 
 
 def not_replaceable(path: str, wanted: str, held: str) -> SparkselError:
-    reason = f", since it holds {held}" * bool(held)
+    reason = f", since it holds {held}" if held else ""
     return SparkselError(
         f"{path} is not {wanted}{reason}, and nothing else is ever overwritten. Choose another "
         "path, or remove it yourself."

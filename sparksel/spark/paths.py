@@ -92,6 +92,6 @@ def holds_other_than(session: SparkSession, folder: str, names: Sequence[str]) -
     starts, others = [name.rstrip("*") for name in names], []
     for stem in sorted({start[:end] for start in starts for end in range(len(start))}):
         following = {start[len(stem)] for start in starts if start.startswith(stem)}
-        others += [f"{stem}[^{''.join(sorted(following))}]*", *[stem] * bool(stem)]
+        others += [f"{stem}[^{''.join(sorted(following))}]*", *([stem] if stem else [])]
     others += [f"{name}?*" for name in names if not name.endswith("*")]
     return files_at(session, f"{folder}/{{{','.join(others)}}}") is not None

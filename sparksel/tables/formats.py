@@ -132,7 +132,7 @@ def unread_columns(read: Sequence[str], in_any_file: Iterable[str]) -> list[str]
         f"Not read, as only later files have them: {listing(unread, 40)}. To use them, add them to "
         "the first file, or name only the files that have them."
     )
-    return [note] * bool(unread)
+    return [note] if unread else []
 
 
 def unread_partitions(keys: Iterable[str]) -> list[str]:

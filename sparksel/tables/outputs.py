@@ -11,7 +11,7 @@ from sparksel.core.errors import SparkselError
 # What a spreadsheet would take for a formula: all that starts like one, unless it is harmless.
 FORMULA_START = r"\s*[=+\-@]|[\t\r]"
 _PLAIN_NUMBER = r" *[+-]?[$€£¥]? ?[.,]?\d[\d.,]*([eE][+-]?\d+)?([ \xa0]?[%$€£¥])? *"
-HARMLESS = rf"(?:{_PLAIN_NUMBER}| *[+-]+ *)"  # bare signs are grades, or stand for gaps
+HARMLESS = rf"(?:{_PLAIN_NUMBER}| *[+-]+ *)"  # bare signs are grades, or stand for missing values
 
 
 def delimiter_for(path: str) -> str:

@@ -151,23 +151,24 @@ class TypedInput:
             return
         schema, uses = self.whole.schema, Counter(self.columns)
         kinds = {field.name: schema.kind(field) for field in schema.fields if uses[field.name] == 1}
-        texts, wanted = [name for name, kind in kinds.items() if kind == "string"], set(used)
-        found = self.levels([n for at, n in enumerate(texts) if n in wanted or at < _CAPTIONED])
-        captioned = [
-            name
-            for name, levels in found.items()
-            if levels.are_few and matches(pa.array(levels.texts, pa.string()), CAPTION).any()
-        ]
-        if not captioned:
+        if not (
+            captioned := self._captioned([n for n in kinds if kinds[n] == "string"], set(used))
+        ):
             return
         numbers = [name for name, kind in kinds.items() if kind == "number"][-_SUMMED_COLUMNS:]
         totals = self.whole.reduce([*captioned, *numbers], totals_of_record)
         rows = totals.captioned_rows(".")
         self.notes += totals_notes(rows)
-        self._warnings += totals.warnings * (not rows)
+        self._warnings += [] if rows else totals.warnings
         for at, name in enumerate(captioned):
             if captions := [row[at] for row in rows if row[at] == caption_of(row)]:
                 self.whole, self._levels = self.whole.without(name, captions), {}
+
+    def _captioned(self, texts: Sequence[str], used: set[str]) -> list[str]:
+        """Those of the first text columns, and of the `used` ones, that hold a caption."""
+        found = self.levels([n for at, n in enumerate(texts) if n in used or at < _CAPTIONED])
+        few = {name: pa.array(own.texts, pa.string()) for name, own in found.items() if own.are_few}
+        return [name for name in few if matches(few[name], CAPTION).any()]
 
     def table(
         self,

@@ -72,7 +72,7 @@ def test_every_type_of_column_is_judged_alike(both, table, tmp_path):
     assert found["dates"] == found["selectedFeatureNames"][-3:] == ["day", "clock", "instant"]
 
 
-def test_partitions_gaps_weights_and_folds(both, table, tmp_path):
+def test_partitions_missing_values_weights_and_folds(both, table, tmp_path):
     table = table.assign(
         town=table.town.replace("Köln", "Ulm"), w=1 + table.index % 4, site=table.index % 7 / 2
     )

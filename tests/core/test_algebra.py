@@ -8,9 +8,9 @@ from sparksel import select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.running import run_search
 from sparksel.core.search.searches import exchange
 from sparksel.core.search.settings import Settings
@@ -21,7 +21,8 @@ from tests.data import problem
 def state_with(X, y, held, label_type="continuous"):
     settings = Settings(method="forward", criterion="aic", alpha=np.inf)
     source = WholeGram.read(LocalRows([Batch(X, y)]), MomentPlan(label_type))
-    state = run_search(Scatter(source, label_type), settings.roles(Layout(X.shape[1])), settings)
+    terms = settings.terms(Layout(X.shape[1]))
+    state = run_search(response_of(source, label_type), terms, settings).state
     for term in held:
         state.add(term, "test")
     return state
@@ -47,19 +48,19 @@ def test_a_step_outside_the_pool_last_scored_reports_its_own_gain():
     state = state_with(X, y, [])
     state.gains(np.array([0, 5]))
     state.add(3, "test")
-    assert state.path.steps[-1].gain == pytest.approx(BruteForce(X, y, "aic").gain([], 3))
+    assert state.moves[-1].gain == pytest.approx(BruteForce(X, y, "aic").gain([], 3))
 
 
 def test_exchanges_end_when_they_come_back_to_a_set():
     state = state_with(*problem(2, features=3), [0])
 
-    def the_next_is_always_better(leaver, pool):
-        assert len(state.path.steps) < 20
-        return 1.0, np.where(pool == (leaver + 1) % 3, 2.0, 0.0), None
+    def the_next_is_always_better(leavers, pool):
+        assert len(state.moves) < 20
+        return 1.0, np.where(pool == (leavers[0] + 1) % 3, 2.0, 0.0), None
 
     state.replacements = the_next_is_always_better
     exchange(state)
-    assert [step.feature for step in state.path.steps] == [0, 1, 2, 0, 1]
+    assert [move.term for move in state.moves] == [0, 1, 2, 0, 1]
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

@@ -227,7 +227,7 @@ def test_a_common_value_of_a_narrow_table_is_a_knot():
     assert 5 in found.summary.fit.contributions[0].curves[0].x
 
 
-def test_a_step_is_no_hump_and_gaps_are_no_slope():
+def test_a_step_is_no_hump_and_missing_values_are_no_slope():
     x, noise = np.random.default_rng(0).random((2, 2000))
     for edge in (0.3, 0.5, 0.8):
         words = select(x[:, None], (x > edge) + noise / 3, curves=True).explain(0)

@@ -99,7 +99,7 @@ def test_aliased_features_never_share_a_set_and_the_lowest_index_wins(classes):
         result.atSize(6)
 
 
-def test_categories_within_each_other_and_shared_gaps():
+def test_categories_within_each_other_and_shared_missing_values():
     X, y = problem(2, rows=200, features=4)
     town, gaps = np.arange(200) % 6, np.arange(200) % 7 == 0
     y = y + town // 2 + 2 * gaps

@@ -22,9 +22,9 @@ from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.recoding import recoded
 from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.search.label_reading import response_of
 
 ROWS, TEXTS = 400, (1, 7)
 LAYOUT = Layout(9, encoders=dict.fromkeys(TEXTS, Category(is_text=True)))
@@ -63,8 +63,8 @@ def packed(X, texts, others):
 
 
 def growth_of(kind, handle_invalid="keep", most_columns=100, layout=LAYOUT):
-    targets = ["label", "other"] * (kind == "targets")
-    validator = Validator(layout, handle_invalid=handle_invalid, target_names=targets)
+    labels = ["label", "other"] if kind == "targets" else ["label"]
+    validator = Validator(layout, labels, handle_invalid=handle_invalid)
     plan = MomentPlan("auto" if kind == "classes" else "continuous", guarded=True, sampled=True)
     return GrowthPlan(validator, plan, most_columns)
 
@@ -102,11 +102,14 @@ def test_moments_are_those_of_a_pass_after_the_census(kind, seed):
     found = in_one_pass(growth, packed(*table), seed)
     validator, batch = after_census(growth, *table)
     layout, expected = found.validator.layout, growth.plan.gather(batch, with_gram=True)
-    assert (layout.encoders, layout.gaps) == (validator.layout.encoders, validator.layout.gaps)
+    assert (layout.encoders, layout.missing) == (
+        validator.layout.encoders,
+        validator.layout.missing,
+    )
     np.testing.assert_allclose(layout.fills, validator.layout.fills, rtol=1e-12, atol=1e-13)
 
     label_type = "categorical" if kind == "classes" else "continuous"
-    ours, theirs = (Scatter(WholeGram(side), label_type) for side in (found.moments, expected))
+    ours, theirs = (response_of(WholeGram(side), label_type) for side in (found.moments, expected))
     assert ours.varies.tolist() == theirs.varies.tolist()
     assert (ours.rows, ours.moments.skipped) == (theirs.rows, theirs.moments.skipped)
     columns = np.flatnonzero(theirs.varies)
@@ -185,7 +188,7 @@ def test_only_a_whole_table_can_show_an_identifier():
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-def test_recoding_keeps_gaps_and_leaves_its_input_alone(form):
+def test_recoding_keeps_missing_values_and_leaves_its_input_alone(form):
     layout = Layout(3, encoders={1: Category(list("abc"), is_text=True)})
     raw = form(np.array([[7, 0, 0], [0, np.nan, 8], [0, 1, 0]]))
     found = recoded(raw, {1: ["b", "c"]}, layout)

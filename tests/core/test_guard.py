@@ -12,12 +12,12 @@ from scipy import sparse
 from benchmarks.noisy_tables import KINDS, REAL
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data.batch import Batch
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
-from sparksel.core.search.guard import _inflation
+from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.searches import SEARCHES
+from sparksel.core.search.vetoes.guard import _inflation
 from tests.brute_force import BruteForce
 from tests.data import awkward
 
@@ -34,7 +34,9 @@ def test_merged_sums_give_the_formula(rows_at_a_time, form, weighted, classes, g
     reference = BruteForce(X, y, "ebic", classes, weights)
     far = Batch(form(X + 1e9 * (np.arange(8) == 0)), y + 1e6, weights)
     moments = reduce(add, (Moments.of(p, gathered, True, True) for p in far.pieces(rows_at_a_time)))
-    scatter = Scatter(WholeGram(FoldMoments([moments])), "categorical" if classes else "continuous")
+    scatter = response_of(
+        WholeGram(FoldMoments([moments])), "categorical" if classes else "continuous"
+    )
     wanted = np.maximum([reference.inflation(column) for column in range(8)], 1)
     assert _inflation(scatter, scatter.moments.guard) == pytest.approx(wanted, rel=1e-7)
     if classes:
@@ -178,7 +180,7 @@ def test_a_veto_of_what_would_explain_most_is_a_warning():
 
 @pytest.mark.parametrize("values", [(0, 1), (2, 1)])
 @pytest.mark.parametrize(("form", "engine"), [(np.asarray, "gram"), (sparse.csr_array, "blocks")])
-def test_gaps_do_not_hide_a_real_flags_pattern(values, form, engine):
+def test_missing_values_do_not_hide_a_real_flags_pattern(values, form, engine):
     X, y = np.random.default_rng(6).normal(size=(5000, 20)), np.arange(5000) < 25
     X[:, 0], X[20:35, 0], X[-250:, 0] = *values, np.nan
     assert select(form(X), y, handleInvalid="keep", engine=engine).selectedFeatures == [0]

@@ -15,10 +15,10 @@ from sparksel.core.data.sample import RowSample
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit_source
 from sparksel.core.gram.guessed import Costs, GuessedGram
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.guessing import _rivals, guess_columns
+from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 
@@ -53,7 +53,7 @@ def fitted(rows, guess, whole_cost, sample=None, **params):
     source = GuessedGram.with_guess(
         rows, PLAN, np.array(guess, dtype=np.intp), Costs(300, whole_cost), sample
     )
-    roles = settings.roles(Layout(rows.num_columns))
+    roles = settings.terms(Layout(rows.num_columns))
     return fit_source(source, roles, settings, LABEL, lambda step: None).summary
 
 
@@ -66,7 +66,7 @@ def assert_same_steps(summary, reference):
 
 def guessed(X, y, **params):
     settings = Settings.of(params)
-    searches = [(settings.roles(Layout(X.shape[1])), settings)]
+    searches = [(settings.terms(Layout(X.shape[1])), settings)]
     return guess_columns([Batch(X, y)], PLAN, searches, LABEL)
 
 
@@ -180,6 +180,7 @@ def test_wide_terms_of_noise_are_no_rivals_to_a_weak_feature():
     settings = Settings.of(
         {"groups": np.arange(1, 601).reshape(-1, 6).tolist(), "criterion": "bic"}
     )
-    scatter = Scatter(WholeGram.read(LocalRows([Batch(X, y)]), PLAN), "continuous")
-    state = run_search(scatter, settings.roles(Layout(601)), settings)
-    assert state.selected == [0] and len(_rivals(state)) <= 1 + 2 * 6
+    response = response_of(WholeGram.read(LocalRows([Batch(X, y)]), PLAN), "continuous")
+    state = run_search(response, settings.terms(Layout(601)), settings).state
+    assert state.selected == [0]
+    assert len(_rivals(state)) <= 1 + 2 * 6

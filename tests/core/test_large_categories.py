@@ -105,7 +105,7 @@ def test_a_leak_through_one_response_is_not_hidden_by_another(label):
     assert not {"race", "field"} <= set(select(X, y, criterion="bic").selectedFeatureNames)
 
 
-def test_the_guard_halves_the_gain_of_level_means():
+def test_the_guard_halves_the_gain_of_target_encodings():
     X, _ = stores()
     noise, charge = np.random.default_rng(1).normal(size=len(X)), np.log(len(X))
     earned = []  # how many times its charge the term gains

@@ -70,7 +70,7 @@ def test_outliers_scales_and_the_zero_of_an_amount_are_no_codes(values):
 
 
 @pytest.mark.parametrize("params", [{}, {"curves": True}, {"numFolds": 3}])
-def test_a_code_is_named_beside_gaps_though_its_feature_is_not_selected(table, params):
+def test_a_code_is_named_beside_missing_values_though_its_feature_is_not_selected(table, params):
     table.loc[::40, "c"], table.loc[1::7, "c"] = -9999, np.nan
     y = table.a + table.b.to_numpy()[::-1]
     (warning,) = said(result := select(table, y, handleInvalid="keep", **params), "a code")
@@ -153,7 +153,7 @@ def test_periods_count_from_their_start(table):
 
 
 @pytest.mark.skipif(np.__version__ < "2", reason="StringDType came with NumPy 2")
-def test_a_label_of_numpy_strings_may_have_gaps(table):
+def test_a_label_of_numpy_strings_may_have_missing_values(table):
     y = np.where(table.a > 0, "up", "down").astype(np.dtypes.StringDType(na_object=np.nan))
     y[0] = np.nan
     summary = select(table, y, handleInvalid="skip").summary

@@ -68,7 +68,7 @@ def test_names_categories_dates_and_nulls_survive(library):
         (lambda y: np.ma.array(np.array(["a", "b"])[y], mask=AT < 3), ["a", "b"]),
     ],
 )
-def test_labels_keep_their_kind_and_their_gaps(convert, classes):
+def test_labels_keep_their_kind_and_their_missing_values(convert, classes):
     X, y = problem(1, rows=120, classes=2)
     y = y.astype(int)
     summary = select(X, convert(y), handleInvalid="skip", labelType="categorical").summary

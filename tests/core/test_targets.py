@@ -119,7 +119,7 @@ def test_one_target_in_a_table_is_the_ordinary_label():
     assert select(X, Y[:, :1]).summary == select(X, Y[:, 0]).summary
 
 
-def test_dependent_targets_gaps_and_leaks():
+def test_dependent_targets_missing_values_and_leaks():
     X, Y, _ = several_targets(6)
     wanted = select(X[2:], Y[2:]).summary.score
     more = np.column_stack([np.ones(len(Y)), Y, Y[:, 0] - Y[:, 1]])

@@ -15,7 +15,7 @@ X, NOISE = np.random.default_rng(0).normal(size=(2, 240))
 
 @pytest.mark.platform
 @pytest.mark.parametrize("site", [AT % 7 * 11, pd.Timestamp(0) + pd.to_timedelta(AT % 7, "D")])
-def test_levels_gaps_and_folds_take_one_job_together(spark, site):
+def test_levels_missing_values_and_folds_take_one_job_together(spark, site):
     town = np.where(AT == 239, "Ulm", np.where(AT % 9 == 0, None, np.array(["a", "b"])[AT % 2]))
     table = pd.DataFrame({"x": np.where(AT % 5, X, np.nan), "town": town, "site": site})
     y = X + (town == "a") + NOISE / 2

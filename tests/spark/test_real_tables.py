@@ -88,7 +88,9 @@ def test_statistics_carry_the_guard_and_the_evidence_on_the_label(spark, tmp_pat
 
 @pytest.mark.platform
 @pytest.mark.parametrize(("form", "engine"), [("mixed", "blocks"), ("array", "gram")])
-def test_vectors_with_gaps_are_fitted_filled_saved_and_exported(spark, tmp_path, form, engine):
+def test_vectors_with_missing_values_are_fitted_filled_saved_and_exported(
+    spark, tmp_path, form, engine
+):
     X, y = with_gaps(0)
     X[::3, 1], X[5] = 0, np.nan
     null_row = F.when(F.col("id") != 5, F.col("features"))
@@ -111,7 +113,7 @@ def test_vectors_with_gaps_are_fitted_filled_saved_and_exported(spark, tmp_path,
         )
 
 
-def test_columns_of_every_kind_with_gaps(spark, tmp_path):
+def test_columns_of_every_kind_with_missing_values(spark, tmp_path):
     rows = [
         (
             n,
@@ -153,7 +155,7 @@ def test_columns_of_every_kind_with_gaps(spark, tmp_path):
         )
 
 
-def test_statistics_keep_gaps_and_fill_as_a_fit_would(spark):
+def test_statistics_keep_missing_values_and_fill_as_a_fit_would(spark):
     X, y = with_gaps(1)
     X[:40] = problem(2, rows=40, features=6)[0]
     frame = frame_of(spark, X, y)
@@ -170,7 +172,7 @@ def test_statistics_keep_gaps_and_fill_as_a_fit_would(spark):
 
 
 @pytest.mark.platform
-def test_diagnostics_and_lda_keep_gaps(spark):
+def test_diagnostics_and_lda_keep_missing_values(spark):
     X, y = with_gaps(2)
     design, frame = by_hand(X, means_of(X), [0, 2, 5]), frame_of(spark, X, y, form="mixed")
     model, reference = (
@@ -270,7 +272,7 @@ def test_a_bad_fold_column_is_refused_before_any_job(spark, params, message):
         GreedySelector(**params).fit(frame)
 
 
-def test_the_command_keeps_gaps_large_codes_and_a_fold_column(spark, tmp_path, capsys):
+def test_the_command_keeps_missing_values_large_codes_and_a_fold_column(spark, tmp_path, capsys):
     X, y = with_gaps(6, classes=3)
     table = (
         pd.DataFrame(X).add_prefix("x").assign(site=np.arange(120) % 9, label=y.astype(int) - 2**62)

@@ -22,10 +22,8 @@ def apply(storage: Storage, options: Namespace) -> None:
     data = storage.open(
         options.data, saved.reading(read_options(options)), saved.outcome.layout.size
     )
-    kept, selected = (
-        list(dict.fromkeys(column_list(options.keep, data.columns))),
-        saved.outcome.selected_names,
-    )
+    kept = list(dict.fromkeys(column_list(options.keep, data.columns)))
+    selected = saved.outcome.selected_names
     if not kept and not selected:
         raise SparkselError(
             "The model selects no feature, so there is nothing to write. Add --keep."

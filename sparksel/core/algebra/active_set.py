@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space
 
+from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.factor import Factor, Span
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
-from sparksel.core.data.terms import Terms
-from sparksel.core.gram.scatter import Scatter
 
 _SMALLEST_SHARE = 1e-6  # standardised coefficients below this are rounding
 
@@ -24,33 +23,34 @@ class ActiveSet:
     it, and a *dormant* column is aliased with others for as long as those stay selected.
     """
 
-    def __init__(self, scatter: Scatter, terms: Terms, tolerance: float) -> None:
-        self.scatter = scatter
-        self.terms = terms
-        self.factor = Factor(scatter)
+    def __init__(self, design: Design, tolerance: float, penalties: Floats) -> None:
+        self.design, self.penalties = design, penalties
+        self.response = response = design.response
+        self.factor = Factor(response)
         self.span = Span(self.factor)
         self.separators: list[int] = []  # columns that split classes perfectly
         self.dormant: list[int] = []  # columns that are aliased for now
         # A column with no scatter within classes has none to bring, whatever rounding leaves.
-        self.least_residual = np.where(scatter.diagonal > 0, tolerance * scatter.diagonal, np.inf)
+        self.least_residual = np.where(response.diagonal > 0, tolerance * response.diagonal, np.inf)
         self.tolerance = tolerance
         self.selected: list[int] = []  # the terms, in order of entry
         self.scattered_terms: set[int] = set()  # those of them with some scatter in W
-        self._column_terms = terms.roles.column_terms
+        self._column_terms = design.terms.column_terms
 
-    def is_exact(self) -> bool:
-        if self.scatter.targets:
-            return self.span.exact_targets == self.scatter.label_rank
-        return self.scatter.is_regression and self.span.rss <= self.scatter.least_rss
+    @property
+    def penalty(self) -> float:
+        return float(self.penalties[list(self.scattered_terms)].sum())
 
     @property
     def stats(self) -> FitStats:
-        return replace(self.span.stats, terms=min(len(self.scattered_terms), self.factor.rank))
+        """All that a criterion needs to score the set."""
+        terms = min(len(self.scattered_terms), self.factor.rank)
+        return replace(self.span.stats, terms=terms, penalty=self.penalty)
 
     @property
     def explained(self) -> float:
         """R^2 or, for classes and several targets, 1 - Wilks' lambda, which a separator makes 1."""
-        return 1.0 if self.separators else -float(np.expm1(-self.span.stats.information))
+        return 1.0 if self.separators else -float(np.expm1(-self.span.stats.log_ratio))
 
     def without(self, terms: Sequence[int]) -> Span:
         """The span of the selected columns, leaving out those of `terms`."""
@@ -58,15 +58,10 @@ class ActiveSet:
             return Span(self.factor, self.own_axes(np.array(terms))[0])
         return Span(self.factor, self._axes_of(terms)) if len(terms) else self.span
 
-    def siblings(self, term: int) -> list[int]:
-        """All the selected terms of the feature that `term` belongs to."""
-        main_terms, selected = self.terms.roles.main_terms, np.array(self.selected, dtype=np.intp)
-        return selected[main_terms[selected] == main_terms[term]].tolist()
-
     def add(self, term: int) -> None:
         self.selected.append(term)
-        columns = self.terms.columns([term])
-        if self.scatter.diagonal[columns].any():
+        columns = self.design.columns([term])
+        if self.response.diagonal[columns].any():
             self.scattered_terms.add(term)
         self._place(columns)
         self._settle()
@@ -74,7 +69,7 @@ class ActiveSet:
     def remove(self, term: int) -> None:
         self.selected.remove(term)
         self.scattered_terms.discard(term)
-        columns = set(self.terms.columns([term]).tolist())
+        columns = set(self.design.columns([term]).tolist())
         self._replace(columns, [c for c in self.dormant + self.separators if c not in columns])
         self._settle()
 
@@ -102,7 +97,7 @@ class ActiveSet:
     def _place(self, columns: Ints) -> None:
         factor = self.factor
         free = columns[factor.residual[columns] > self.least_residual[columns]]
-        fetched = dict(zip(free, self.scatter.columns(free), strict=True)) if len(free) else {}
+        fetched = dict(zip(free, self.response.columns(free), strict=True)) if len(free) else {}
         for column in columns.tolist():
             if factor.residual[column] > self.least_residual[column]:
                 factor.add(column, fetched[column])
@@ -117,30 +112,30 @@ class ActiveSet:
 
         What the present separators already tell apart does not count.
         """
-        if not self.scatter.has_classes or not len(columns):
+        if not (between := span.fit.between_classes(cross)).size:
             return np.zeros(len(columns), dtype=bool)
-        between = span.whitener @ cross
         if self.separators:
-            told_apart, _ = np.linalg.qr(span.whitener @ span.residuals[1][:, self.separators])
+            known = span.fit.between_classes(span.residuals[1][:, self.separators])
+            told_apart, _ = np.linalg.qr(known)
             between -= told_apart @ (told_apart.T @ between)
-        return squared_lengths(between) > self.tolerance * self.scatter.total_diagonal[columns]
+        return squared_lengths(between) > self.tolerance * self.response.total_diagonal[columns]
 
-    def own_axes(self, terms: Ints, with_siblings: bool = False) -> tuple[Floats, Ints]:
+    def own_axes(
+        self, terms: Ints, sets: Sequence[Sequence[int]] | None = None
+    ) -> tuple[Floats, Ints]:
         """The axes that each selected term alone contributes, and which term each axis belongs to.
 
-        `with_siblings`, each term stands for all the selected terms of its feature.
+        If `sets` are given, each term stands for a set of terms that leave together.
         """
         factor, member_terms = self.factor, self._column_terms[self.factor.members]
-        simple = (self.terms.sizes[terms] == 1) & np.isin(terms, member_terms) & (not self.dormant)
-        if with_siblings:
-            main_terms = self.terms.roles.main_terms
-            simple &= np.bincount(main_terms[self.selected])[main_terms[terms]] == 1
+        simple = (self.design.sizes[terms] == 1) & np.isin(terms, member_terms) & (not self.dormant)
+        if sets:
+            simple &= np.array(list(map(len, sets))) == 1
         order = np.argsort(member_terms)
         basis = factor.basis[:, order[np.searchsorted(member_terms, terms[simple], sorter=order)]]
         axes, owners = [basis / np.sqrt(squared_lengths(basis))], [np.flatnonzero(simple)]
-        for position in np.flatnonzero(~simple):
-            term = terms[position]
-            axes.append(self._axes_of(self.siblings(term) if with_siblings else [term]))
+        for position in np.flatnonzero(~simple).tolist():
+            axes.append(self._axes_of(sets[position] if sets else [terms[position]]))
             owners.append(np.full(axes[-1].shape[1], position))
         return np.hstack(axes), np.concatenate(owners)
 
@@ -155,7 +150,7 @@ class ActiveSet:
         waking = [column for column in self.dormant if self._column_terms[column] not in terms]
         if not waking or not own.size:
             return own
-        spread = np.sqrt(self.scatter.total_diagonal[waking])
+        spread = np.sqrt(self.response.total_diagonal[waking])
         overlap = (own.T @ factor.loadings[:, waking] / spread).T
         largest = max(np.linalg.norm(overlap, 2), np.finfo(np.float64).tiny ** 0.5)
         return own @ null_space(overlap, rcond=self.tolerance**0.5 / largest)
@@ -173,11 +168,23 @@ class ActiveSet:
         involved = np.append(columns, np.array(self.factor.members, dtype=np.intp)[needed])
         return set(self._column_terms[involved].tolist())
 
+    def perfect_terms(self) -> list[int] | None:
+        """The terms that separate classes or fit a target exactly, or None if no fit is perfect.
+
+        If only the whole model fits exactly, no one term is at fault, and the list is empty.
+        """
+        if self.span.fit.is_exact:
+            return []
+        if exact := self.span.fit.exact_targets:
+            return sorted(t for t in self.selected if self.without([t]).fit.exact_targets < exact)
+        return sorted(self.separating_terms()) if self.separators else None
+
     def partners(self, columns: Ints, most: int) -> Ints:
         """For each aliased column, the selected terms that chiefly make it up; padded with -1."""
         shares = np.abs(self.factor.regression_of(columns))
         if self.separators:
-            known, total = self.factor.cross[:, self.separators], self.factor.scatter.total_diagonal
+            known = self.factor.cross[:, self.separators]
+            total = self.factor.response.total_diagonal
             mix = np.linalg.lstsq(known, self.factor.cross[:, columns], rcond=None)[0]
             scale = np.sqrt(total[self.separators, None] / total[columns])
             shares = np.vstack([shares, np.abs(mix) * scale])

@@ -18,7 +18,8 @@ from scipy.linalg.lapack import dpstrf
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, squared_lengths
-from sparksel.core.gram.scatter import EXACT_FIT, Scatter
+from sparksel.core.responses.fits import Fit
+from sparksel.core.responses.response import Response
 
 _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh factorisation
 
@@ -26,13 +27,13 @@ _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh
 class Factor:
     """An orthonormal basis of the selected columns, with every column's residual outside it."""
 
-    def __init__(self, scatter: Scatter) -> None:
-        self.scatter = scatter
+    def __init__(self, response: Response) -> None:
+        self.response = response
         self.members: list[int] = []
-        self.residual = scatter.diagonal.copy()  # d
-        self.cross = scatter.between.copy()  # e, a column for each column of W
-        self.coordinates = np.empty((0, len(scatter.between)))
-        self._loadings = np.empty((0, len(scatter.diagonal)))
+        self.residual = response.diagonal.copy()  # d
+        self.cross = response.between.copy()  # e, a column for each column of W
+        self.coordinates = np.empty((0, len(response.between)))
+        self._loadings = np.empty((0, len(response.diagonal)))
         self._basis = np.empty((0, 0))
 
     @property
@@ -77,29 +78,29 @@ class Factor:
         self._basis[:last, position] = self._basis[:last, last]
         self.members[position] = self.members[last]
         self.members.pop()
-        if (axis[self.members] ** 2 > _DRIFT**2 * self.scatter.diagonal[self.members]).any():
+        if (axis[self.members] ** 2 > _DRIFT**2 * self.response.diagonal[self.members]).any():
             self.refactor()
 
     def refactor(self) -> None:
         """Start again from W, discarding what the updates have accumulated."""
-        columns = self.scatter.columns(np.array(self.members))
+        columns = self.response.columns(np.array(self.members))
         try:
             lower = np.linalg.cholesky(columns[:, self.members])
         except np.linalg.LinAlgError:
             return  # singular to rounding, as with nearly a feature for each row: none is better
         self.loadings[:] = solve_triangular(lower, columns, lower=True)
         self.basis[:] = solve_triangular(lower, np.eye(self.rank), lower=True)
-        between = self.scatter.between
+        between = self.response.between
         self.coordinates = np.ascontiguousarray(
             solve_triangular(lower, between[:, self.members].T, lower=True)
         )
-        self.residual = self.scatter.diagonal - np.einsum("kp,kp->p", self.loadings, self.loadings)
+        self.residual = self.response.diagonal - np.einsum("kp,kp->p", self.loadings, self.loadings)
         self.cross = between - self.coordinates.T @ self.loadings
 
     def regression_of(self, columns: Ints) -> Floats:
         """Regress columns on the selected ones. Gives standardised coefficients, a column each."""
         coefficients = self.basis.T @ self.loadings[:, columns]
-        spread = np.sqrt(self.scatter.total_diagonal)
+        spread = np.sqrt(self.response.total_diagonal)
         return coefficients * spread[self.members, None] / spread[columns]
 
     def _reserve(self, rank: int) -> None:
@@ -154,64 +155,22 @@ class Span:
         return residual + squared_lengths(axes), restored
 
     @cached_property
-    def trace(self) -> float:
-        return float((self.coordinates**2).sum())
-
-    @property
-    def rss(self) -> float:
-        return self.factor.scatter.rss_after(self.trace)
+    def fit(self) -> Fit:
+        return self.factor.response.fit(self.coordinates)
 
     @property
     def stats(self) -> FitStats:
-        scatter = self.factor.scatter
-        if scatter.is_regression:
-            return FitStats(self.rank, self.trace, np.log(scatter.label_squares / self.rss))
-        return FitStats(self.rank, self.trace, self.log_determinant)
-
-    @cached_property
-    def _spectrum(self) -> tuple[Floats, Floats]:
-        # From the coordinates themselves: squaring them first would bury the small eigenvalues.
-        size = self.coordinates.shape[1]
-        _, singular, axes = np.linalg.svd(
-            np.vstack([self.coordinates, np.zeros((size, size))]), full_matrices=False
-        )
-        return singular**2, axes
-
-    @property
-    def log_determinant(self) -> float:
-        """-ln of Wilks' lambda, for classes or several targets."""
-        return float(self.factor.scatter.information(self._spectrum[0]).sum())
-
-    @property
-    def exact_targets(self) -> int:
-        """How many independent combinations of several targets are fitted exactly."""
-        return (
-            int((self._spectrum[0] > 1 - 10 * EXACT_FIT).sum())
-            if self.factor.scatter.targets
-            else 0
-        )
-
-    @cached_property
-    def whitener(self) -> Floats:
-        """The matrix K for which |Ke|^2 is a column's total residual less its within-class one."""
-        eigenvalues, axes = self._spectrum
-        left = 1 + self.factor.scatter.sign * eigenvalues
-        # Along a target that is fitted exactly, nothing is left to gain.
-        return axes / np.sqrt(np.where(left > 10 * EXACT_FIT, left, np.inf))[:, None]
+        return FitStats(self.rank, self.fit.trace, self.fit.log_ratio)
 
 
-def full_model(scatter: Scatter, columns: Ints, tolerance: float) -> FitStats:
+def full_model(response: Response, columns: Ints, tolerance: float) -> FitStats:
     """The fit of all of `columns`, by a pivoted Cholesky factorisation."""
-    columns = columns[scatter.diagonal[columns] > 0]
+    columns = columns[response.diagonal[columns] > 0]
     if not len(columns):
         return FitStats(0, 0.0, 0.0)
-    spread = np.sqrt(scatter.diagonal[columns])
-    correlation = scatter.columns(columns)[:, columns] / np.outer(spread, spread)
+    spread = np.sqrt(response.diagonal[columns])
+    correlation = response.columns(columns)[:, columns] / np.outer(spread, spread)
     lower, pivots, rank, _ = dpstrf(correlation, tol=tolerance, lower=True)
-    between = (scatter.between[:, columns] / spread).T[pivots[:rank] - 1]
-    coordinates = solve_triangular(lower[:rank, :rank], between, lower=True)
-    trace = float((coordinates**2).sum())
-    if scatter.is_regression:
-        return FitStats(rank, trace, np.log(scatter.label_squares / scatter.rss_after(trace)))
-    ratios = np.linalg.svd(coordinates, compute_uv=False) ** 2
-    return FitStats(rank, trace, float(scatter.information(ratios).sum()))
+    between = (response.between[:, columns] / spread).T[pivots[:rank] - 1]
+    fit = response.fit(solve_triangular(lower[:rank, :rank], between, lower=True))
+    return FitStats(rank, fit.trace, fit.log_ratio)

@@ -18,9 +18,10 @@ class FitStats:
 
     rank: Any
     trace: Any  # t(R); in regression TSS - RSS
-    information: Any  # -ln of Wilks' lambda; in regression ln(TSS / RSS)
+    log_ratio: Any  # -ln of Wilks' lambda; in regression ln(TSS / RSS)
     press: Any = 0.0
-    terms: Any = 0  # given only for the set that is scored after a step
+    terms: Any = 0  # their number, given only for a whole set that is scored
+    penalty: Any = 0.0  # the sum of those on its terms
 
     def __add__(self, other: FitStats) -> FitStats:
         return FitStats(*map(operator.add, vars(self).values(), vars(other).values()))
@@ -28,7 +29,7 @@ class FitStats:
     def __sub__(self, other: FitStats) -> FitStats:
         return FitStats(*map(operator.sub, vars(self).values(), vars(other).values()))
 
-    def __getitem__(self, candidate: int) -> FitStats:
+    def __getitem__(self, candidate: int | Mask) -> FitStats:
         values = vars(self).values()
         return FitStats(
             *(value[candidate] if getattr(value, "ndim", 0) else value for value in values)

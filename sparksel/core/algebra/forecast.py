@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparksel.core.algebra.active_set import ActiveSet
-from sparksel.core.algebra.factor import Factor, Span
+from sparksel.core.algebra.factor import Factor
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, squared_lengths
-from sparksel.core.gram.scatter import Scatter
+from sparksel.core.responses.response import Response
 
 _CHANCE = 4.5  # standard errors, within which a correlation in the sample is taken for none
 _ALIASED = 1e-8  # of a column's scatter in the sample
@@ -29,7 +29,7 @@ class Forecast:
 
 def forecast(
     active: ActiveSet,
-    sample: Scatter,
+    sample: Response,
     candidates: Ints,
     would_enter: Callable[[FitStats], bool],
     most: int,
@@ -44,11 +44,12 @@ def forecast(
     is_free = residual > active.least_residual[candidates]
     # With its residual scaled to unit length, a column's cross-products give its gain.
     scores = cross / np.sqrt(np.where(is_free, residual, np.inf))
-    strengths = squared_lengths(span.whitener @ scores)
+    strengths = squared_lengths(span.fit.whitener @ scores)
     entrants, nearness, bar = list[int](), np.zeros(len(candidates)), 0.0
     while len(entrants) < most and strengths[best := int(strengths.argmax())] > 0:
         bar = strengths[best]
-        if not would_enter(_change(span, scores[:, best])):
+        (trace,), (log_ratio,) = span.fit.adding_columns(scores[:, [best]], np.ones(1))
+        if not would_enter(FitStats(1, trace, log_ratio)):
             break
         entrants.append(best)
         shared = correlations.on_adding(candidates[best])[candidates]
@@ -56,7 +57,7 @@ def forecast(
         left = 1 - shared**2
         scores -= np.outer(scores[:, best], shared)
         scores /= np.sqrt(np.where(left > _ALIASED, left, np.inf))
-        before, strengths = strengths, squared_lengths(span.whitener @ scores)
+        before, strengths = strengths, squared_lengths(span.fit.whitener @ scores)
         # A column that loses nearly as much as the entrant gains could enter in its place.
         np.maximum(nearness, (before - strengths) / bar, out=nearness)
     if bar:
@@ -66,19 +67,10 @@ def forecast(
     return Forecast(candidates[np.append(np.array(entrants, np.intp), rest)], len(entrants))
 
 
-def _change(span: Span, score: Floats) -> FitStats:
-    """The change in fit from a column with these scaled cross-products."""
-    scatter, trace = span.factor.scatter, float(score @ score)
-    if not scatter.is_regression:
-        return FitStats(1, trace, scatter.information(((span.whitener @ score) ** 2).sum()))
-    left = max(span.rss - trace, scatter.least_rss)
-    return FitStats(1, trace, np.log1p(trace / left))
-
-
 class _Correlations:
     """The partial correlations of a sample's columns, given those that have been added."""
 
-    def __init__(self, sample: Scatter, selected: list[int]) -> None:
+    def __init__(self, sample: Response, selected: list[int]) -> None:
         self._sample, self._factor = sample, Factor(sample)
         for column in selected:
             self.on_adding(column)

@@ -5,33 +5,33 @@ from scipy import special
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats
-from sparksel.core.gram.scatter import Scatter
+from sparksel.core.responses.response import Response
 
 _SMALLEST_DIRECT_TAIL = 1e-280
 _FRACTION_DEPTH = 16
 
 
-def partial_f(scatter: Scatter, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
+def partial_f(response: Response, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
     """The partial F statistic and the logarithm of its p-value; NaN if there is no test.
 
     This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one or
     two, and a close approximation otherwise.
     """
     rank = np.atleast_1d(change.rank).astype(np.float64)
-    label_rank = scatter.label_rank
-    error_rank = scatter.rows - 1 - label_rank - smaller.rank
+    label_rank = response.rank
+    error_rank = response.rows - 1 - label_rank - smaller.rank
     numerator = rank * label_rank
     with np.errstate(all="ignore"):
         ratio = (numerator**2 - 4) / (rank**2 + label_rank**2 - 5)
         root = np.sqrt(np.where(numerator > 2, ratio, 1))
         denominator = (error_rank - (rank - label_rank + 1) / 2) * root - (numerator - 2) / 2
         denominator = np.where((denominator > 0) & (rank > 0), denominator, np.nan)
-        information = np.atleast_1d(change.information) / root
-        statistic = np.expm1(information) * denominator / numerator
+        log_ratio = np.atleast_1d(change.log_ratio) / root
+        statistic = np.expm1(log_ratio) * denominator / numerator
         log_p = np.log(special.fdtrc(numerator, denominator, statistic))
     far = log_p < np.log(_SMALLEST_DIRECT_TAIL)
     if far.any():
-        log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, information[far])
+        log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, log_ratio[far])
     return statistic, log_p
 
 

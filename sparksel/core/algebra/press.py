@@ -19,7 +19,7 @@ from sparksel.core.data.folds import Folds
 
 _CELLS = 2**17  # rows x axes worked on at a time, to stay in cache
 _LEVERAGE_ONE = 1e-9
-# Without a row of leverage 1 the model cannot predict it. Charging it a large finite multiple of
+# Without a row of leverage 1 the model cannot predict it. Giving it a large finite multiple of
 # the label's scatter, and not infinity, still lets a search rank such models and leave them.
 _UNPREDICTABLE = 1e3
 
@@ -78,25 +78,25 @@ def _block_diagonal(blocks: Floats) -> Matrix:
 
 
 def _measure(span: Span, neighbours: _Neighbours) -> tuple[float, Floats]:
-    scatter = span.factor.scatter
-    assert scatter.source.rows is not None
+    response = span.factor.response
+    assert response.source.rows is not None
     one_pass = _Pass(
         neighbours,
         np.array(span.factor.members, dtype=np.intp),
         span.basis,
         span.coordinates[:, 0],
-        scatter.moments.origin[0],
-        scatter.moments.offset[0],
-        scatter.rows,
-        scatter.weight_scale,
-        _UNPREDICTABLE * scatter.label_squares,
-        scatter.source.folds,
-        scatter.held_out,
+        response.moments.origin[0],
+        response.moments.offset[0],
+        response.rows,
+        response.weight_scale,
+        _UNPREDICTABLE * response.label_squares,
+        response.source.folds,
+        response.held_out,
     )
-    totals = scatter.source.rows.reduce(one_pass, f"PRESS of {neighbours.count} models")
+    totals = response.source.rows.reduce(one_pass, f"PRESS of {neighbours.count} models")
     ranks = span.rank + neighbours.sign * np.bincount(neighbours.owners, minlength=len(totals))
     # Among exact fits only rounding differs, so let the smaller model win.
-    totals = np.maximum(totals, scatter.least_rss * (1 + ranks / scatter.rows))
+    totals = np.maximum(totals, response.least_rss * (1 + ranks / response.rows))
     return float(totals[-1]), totals[:-1]
 
 

@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats, Ints, Mask
-from sparksel.core.gram.scatter import EXACT_FIT, Scatter
+from sparksel.core.limits import EXACT_FIT
+from sparksel.core.responses.response import Response
 
 WIDE = 16  # columns of a term, from which one product is quicker than a reflection for each
 _LEAST_EIGENVALUE = 1e-13  # of the correlations: rounding, which gives aliased columns duals too
@@ -39,6 +40,7 @@ class Nodes:
     kept: NDArray[np.uint64]  # a bit for each term, of which the first term's is the highest
     size: Ints
     rank: Ints
+    penalty: Floats
 
     def __len__(self) -> int:
         return len(self.kept)
@@ -69,26 +71,27 @@ class SubsetTree:
     gives the same Wilks' lambda, and stays finite where columns separate the classes together.
     """
 
-    def __init__(self, scatter: Scatter, columns: Sequence[Ints], tolerance: float) -> None:
-        """`columns` has those of each term."""
-        self._scatter, self._tolerance = scatter, max(tolerance, 100 * _LEAST_EIGENVALUE)
+    def __init__(
+        self, response: Response, columns: Sequence[Ints], penalties: Floats, tolerance: float
+    ) -> None:
+        """`columns` and `penalties` have those of each term."""
+        self._penalties = penalties
+        self._response, self._tolerance = response, max(tolerance, 100 * _LEAST_EIGENVALUE)
         self.widths = np.array(list(map(len, columns)), dtype=np.intp)
         self._places = np.split(np.arange(self.widths.sum()), np.cumsum(self.widths)[:-1])
         self.bits = np.uint64(1) << np.arange(len(columns), dtype=np.uint64)[::-1]
 
         every = np.concatenate(columns)
-        total, between = scatter.columns(every)[:, every], scatter.between[:, every]
-        if scatter.has_classes:
-            total = total + between.T @ between
-        elif scatter.is_regression:
-            between = between / np.sqrt(scatter.label_squares)
-        spread = np.sqrt(scatter.total_diagonal[every])
+        total, between = response.columns(every)[:, every], response.between[:, every]
+        total = total + (apart := response.between_classes[:, every]).T @ apart
+        between = between / np.sqrt(response.trace_unit)
+        spread = np.sqrt(response.total_diagonal[every])
         eigenvalues, axes = np.linalg.eigh(total / np.outer(spread, spread))
         roots = np.sqrt(eigenvalues.clip(_LEAST_EIGENVALUE))
         self._pairs = np.stack([axes * roots, axes / roots], axis=1)
         # The labels need no more axes than they span.
         _, lengths, along = np.linalg.svd(between / spread @ axes / roots, full_matrices=False)
-        self._labels = (lengths[:, None] * along)[: scatter.label_rank]
+        self._labels = (lengths[:, None] * along)[: response.rank]
         self._aliasing = axes[:, eigenvalues <= self._tolerance]
         slopes = (self._labels / roots)[:, eigenvalues > self._tolerance]
         # Of a label's scatter, the share that a fit may leave and still count as exact.
@@ -115,9 +118,8 @@ class SubsetTree:
         vectors = np.vstack([pairs.reshape(-1, pairs.shape[2]), self._labels])
         unexplained = np.eye(len(self._labels)) - self._labels @ self._labels.T
         zero = np.zeros(1, np.intp)
-        return Nodes(
-            np.array([order]), vectors[None], unexplained[None], zero.astype(np.uint64), zero, zero
-        )
+        counts = zero.astype(np.uint64), zero, zero, np.zeros(1)
+        return Nodes(np.array([order]), vectors[None], unexplained[None], *counts)
 
     def bring_forward(self, nodes: Nodes, priorities: Floats) -> None:
         """Put each node's term of highest priority first, among those as wide as its first."""
@@ -137,7 +139,8 @@ class SubsetTree:
         unexplained, rank = nodes.unexplained + lost @ lost.swapaxes(1, 2), nodes.rank + added
         kept = nodes.kept | self.bits[first] if keep else nodes.kept
         undecided = nodes.undecided[:, 1:].copy()
-        return Nodes(undecided, vectors, unexplained, kept, nodes.size + keep, rank)
+        penalty = nodes.penalty + self._penalties[first] if keep else nodes.penalty
+        return Nodes(undecided, vectors, unexplained, kept, nodes.size + keep, rank, penalty)
 
     def _take_out_in_turn(self, vectors: Floats, width: int, keep: bool) -> _Rest:
         lost, added = np.empty((len(vectors), len(self._labels), width)), 0
@@ -162,7 +165,8 @@ class SubsetTree:
         """The fit of each node's kept terms, and whether it is exact."""
         left = np.linalg.eigvalsh(nodes.left_by_kept)
         fit = self._fit(left.clip(self._exact))
-        return replace(fit, rank=nodes.rank, terms=nodes.size), left[:, -1] <= self._exact
+        fit = replace(fit, rank=nodes.rank, terms=nodes.size, penalty=nodes.penalty)
+        return fit, left[:, -1] <= self._exact
 
     def bounds(self, nodes: Nodes) -> tuple[FitStats, Floats]:
         """What no set below a node can beat, if it keeps 1, 2, ... more terms.
@@ -190,8 +194,11 @@ class SubsetTree:
 
         added = np.sort(self.own_ranks.clip(1)[nodes.undecided], axis=1).cumsum(axis=1)
         sizes = nodes.size[:, None] + np.arange(1, len(widths) + 1)
-        fit = FitStats(nodes.rank[:, None] + added, bound("trace"), bound("information"), 0, sizes)
-        return fit, np.add.reduceat(whole.information - without.information, starts, axis=1)
+        fit = FitStats(nodes.rank[:, None] + added, bound("trace"), bound("log_ratio"), 0, sizes)
+        if self._penalties.any():
+            least = np.sort(self._penalties[nodes.undecided], axis=1).cumsum(axis=1)
+            fit = replace(fit, penalty=nodes.penalty[:, None] + least)
+        return fit, np.add.reduceat(whole.log_ratio - without.log_ratio, starts, axis=1)
 
     def _after(self, left: Floats, along: Floats, sign: int) -> tuple[FitStats, FitStats]:
         """Bounds on the fit that leaves `left`, and on the fit once the label's part `along`
@@ -201,20 +208,12 @@ class SubsetTree:
         left = ((1 - _MARGIN) * left - self._exact / 10).clip(EXACT_FIT / 100)[:, :, None]
         squares, before = (axes.swapaxes(1, 2) @ along) ** 2, self._fit(left)
         ratio = (1 + sign * (squares / left).sum(axis=1)).clip(EXACT_FIT / 100)
-        if self._scatter.has_classes:
-            change = (squares / left**2).sum(axis=1) / ratio
-        else:
-            change = self._trace_unit * squares.sum(axis=1)
-        return before, FitStats(0, before.trace - sign * change, before.information - np.log(ratio))
+        change = self._response.trace_change(squares, left, ratio)
+        return before, FitStats(0, before.trace - sign * change, before.log_ratio - np.log(ratio))
 
     def _fit(self, left: Floats) -> FitStats:
         """The fit that leaves these shares of the labels' scatter, along the second axis."""
-        explained: Any = (1 - left) / left if self._scatter.has_classes else 1 - left
-        return FitStats(0, self._trace_unit * explained.sum(axis=1), -np.log(left).sum(axis=1))
-
-    @property
-    def _trace_unit(self) -> float:
-        return self._scatter.label_squares if self._scatter.is_regression else 1.0
+        return FitStats(0, self._response.trace_of(left).sum(axis=1), -np.log(left).sum(axis=1))
 
 
 def _without_direction(vectors: Floats, direction: Floats) -> Floats:

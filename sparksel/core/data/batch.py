@@ -35,11 +35,11 @@ class Batch:
     skipped: int = 0
     missing_counts: Mapping[str, int] = field(
         default_factory=dict
-    )  # the skipped rows' gaps, by column
+    )  # the skipped rows' missing values, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     fold_keys: Hashes | None = None  # of each row's value in foldCol
     times: Floats | None = None  # each row's value in timeCol
-    filled: Matrix | None = None  # sparse, with NaN wherever `values` had a gap
+    filled: Matrix | None = None  # sparse, with NaN wherever `values` had a missing value
     targets: Floats | None = None  # a column for each of several; `labels` is then the first
     members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
     group_keys: Labels | None = None  # as UTF-8
@@ -55,9 +55,12 @@ class Batch:
     @property
     def has_label(self) -> Mask:
         """Whether each row has a label or, with several targets, all of them."""
-        if self.targets is None:
-            return np.isfinite(self.labels)
-        return np.asarray(np.isfinite(self.targets).all(axis=1))
+        return np.asarray(np.isfinite(self.label_table).all(axis=1))
+
+    @property
+    def label_table(self) -> Floats:
+        """The label or the targets, with a column for each."""
+        return self.labels[:, None] if self.targets is None else self.targets
 
     @property
     def is_fitted(self) -> Mask:
@@ -113,7 +116,7 @@ class Batch:
 
     @property
     def unfilled(self) -> Matrix:
-        """The values with NaN put back wherever a gap was filled in."""
+        """The values with NaN put back wherever a missing value was filled in."""
         return self.values if self.filled is None else self.values + self.filled
 
     def pieces(self, rows: int) -> list[Batch]:
@@ -125,6 +128,16 @@ class Batch:
             return self.labels - origin
         low = self.whole_labels % 2048  # what is left has at most 53 bits
         return ((self.whole_labels - low).astype(np.float64) - origin) + low
+
+    def numbers_from(self, origin: Floats) -> Floats:
+        """The label or the targets minus `origin`, with a column for each."""
+        return (
+            self.labels_from(origin[0])[:, None] if self.targets is None else self.targets - origin
+        )
+
+    def indicators(self, classes: Labels) -> Floats:
+        """A column for each class but the first."""
+        return 1.0 * (self.codes(classes)[:, None] == np.arange(1, len(classes)))
 
     def classes(self) -> Labels:
         present = np.unique(self._exact_labels)
@@ -145,24 +158,22 @@ class Batch:
         codes[classes[codes] != labels] = -1
         return codes if self.label_names is None else codes[self.labels.astype(np.intp)]
 
-    def with_hashes(self, counted: Mask | None = None, has_gaps: bool = False) -> Batch:
+    def with_hashes(self, counted: Mask | None = None, has_missing: bool = False) -> Batch:
         """Hash each row's label and `counted` values, as if the others were not there.
 
-        Zeros contribute nothing, so dense and sparse rows hash alike; and so do all kinds of gap.
+        Zeros contribute nothing, so dense and sparse rows hash alike, as do NaN and infinity.
         """
         counted = np.ones(self.values.shape[1], dtype=bool) if counted is None else counted
         multipliers = (scramble(np.cumsum(counted, dtype=np.uint64)) | _ONE) * counted
 
         def bits(stored: Matrix) -> Hashes:
-            return _bits(np.where(np.isfinite(stored), stored, np.nan) if has_gaps else stored)
+            return _bits(np.where(np.isfinite(stored), stored, np.nan) if has_missing else stored)
 
         if sparse.issparse(self.values):
             content = with_data(self.values, bits(self.values.data)) @ multipliers
         else:
-            content, step = (
-                np.empty(len(self), np.uint64),
-                CACHED_VALUES // max(len(counted), 1) + 1,
-            )
+            content = np.empty(len(self), np.uint64)
+            step = CACHED_VALUES // max(len(counted), 1) + 1
             for rows in (slice(top, top + step) for top in range(0, len(self), step)):
                 np.einsum("ij,j->i", bits(self.values[rows]), multipliers, out=content[rows])
         if self.label_names is not None:
@@ -171,7 +182,7 @@ class Batch:
             labels = _bits(self.labels) + _bits(self.labels_from(self.labels))
         else:
             labels = _bits(self.labels)
-        for target in () if self.targets is None else self.targets.T[1:]:
+        for target in self.label_table.T[1:]:
             labels = scramble(labels) + _bits(target)
         return replace(self, hashes=scramble(scramble(content) + labels))
 
@@ -214,11 +225,9 @@ def _rows_of(values: Matrix, rows: Mask | Ints | slice) -> Matrix:
     start, stop, _ = rows.indices(values.shape[0])
     ends = values.indptr[start : stop + 1]
     view, stored = sparse.csr_array((stop - start, values.shape[1])), slice(ends[0], ends[-1])
-    view.data, view.indices, view.indptr = (
-        values.data[stored],
-        values.indices[stored],
-        ends - ends[0],
-    )
+    view.data = values.data[stored]
+    view.indices = values.indices[stored]
+    view.indptr = ends - ends[0]
     return view
 
 

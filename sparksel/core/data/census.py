@@ -1,7 +1,7 @@
 """What must be known of a table before its moments can be taken, found in one pass.
 
-That is the levels of its text columns, the gaps, means and knots of its features, and the values of
-foldCol or timeCol. Each batch gives a `Census`, and they add up in any order.
+That is the levels of its text columns, the missing values, means and knots of its features, and
+the values of foldCol or timeCol. Each batch gives a `Census`, and they add up in any order.
 """
 
 from __future__ import annotations
@@ -20,10 +20,10 @@ from sparksel.core.arrays import Floats, Ints, Matrix
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.sample import HashedSample
 from sparksel.core.data.validation import Validator
-from sparksel.core.encoding.gaps import filled, gap_indicators
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.missing import filled, missing_indicators
 from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.errors import not_a_category
 from sparksel.core.histogram import Histogram
@@ -85,51 +85,53 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class GapCensus:
-    """For each slot: the number of gaps, and the weight, sum and range of the other values."""
+class MissingCensus:
+    """For each slot: the number of missing values, and the weight, sum and range of the rest."""
 
-    gaps: Ints
+    missing: Ints
     weight: Floats
     total: Floats
     low: Floats
     high: Floats
 
     @classmethod
-    def of(cls, batch: Batch) -> GapCensus:
+    def of(cls, batch: Batch) -> MissingCensus:
         values, weights, size = batch.values, batch.row_weights, batch.values.shape[1]
-        missing = gap_indicators(values)
+        missing = missing_indicators(values)
         total = weights @ filled(values, np.zeros(size))
-        gaps = np.asarray(missing.sum(axis=0)).ravel()
-        # Taken from the whole, the weight of a slot that has only gaps would be rounding error.
-        weight = (weights.sum() - weights @ missing) * (gaps < len(batch))
-        return cls(gaps, weight, total, *_ranges(values, missing))
+        counts = np.asarray(missing.sum(axis=0)).ravel()
+        # Taken from the whole, the weight of a slot with no value would be rounding error.
+        weight = (weights.sum() - weights @ missing) * (counts < len(batch))
+        return cls(counts, weight, total, *_ranges(values, missing))
 
-    def __add__(self, other: GapCensus) -> GapCensus:
-        sums = self.gaps + other.gaps, self.weight + other.weight, self.total + other.total
-        return GapCensus(*sums, np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+    def __add__(self, other: MissingCensus) -> MissingCensus:
+        sums = self.missing + other.missing, self.weight + other.weight, self.total + other.total
+        return MissingCensus(
+            *sums, np.minimum(self.low, other.low), np.maximum(self.high, other.high)
+        )
 
     @property
     def means(self) -> Floats:
-        """The mean of each slot, or 0 if it has only gaps. A constant slot gets its exact value."""
+        """The mean of each slot, or 0 if it has no value. A constant slot gets its exact value."""
         with np.errstate(all="ignore"):
             means = (self.total / self.weight).clip(self.low, self.high)
         return np.where(self.low <= self.high, means, 0.0)
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout with these gaps. A number is filled with its mean, a category with level 0.
+        """The layout with its fills: the mean for a number, and level 0 for a category.
 
-        In a large category a gap is the level after the last, and so needs no indicator.
+        In a large category a missing value is the level after the last, and so needs no indicator.
         """
-        fills, numbers = np.zeros(len(self.gaps)), layout.number_slots
+        fills, numbers = np.zeros(len(self.missing)), layout.number_slots
         fills[numbers] = self.means[numbers]
         large = list(map(layout.first_slot, layout.large_categories))
         fills[large] = [len(category.levels) for category in layout.large_categories.values()]
-        marked = np.setdiff1d(np.flatnonzero(self.gaps), large)
-        return replace(layout, fills=fills, gaps=marked.tolist())
+        marked = np.setdiff1d(np.flatnonzero(self.missing), large)
+        return replace(layout, fills=fills, missing=marked.tolist())
 
 
 def _ranges(values: Matrix, missing: Matrix) -> tuple[Floats, Floats]:
-    """Each slot's least and greatest value, gaps aside; inf and -inf if it has none."""
+    """Each slot's least and greatest value, missing values aside; inf and -inf if it has none."""
     if not sparse.issparse(values):
         # These pass over NaN by themselves, and far faster than over a mask.
         values = np.where(missing, np.nan, values) if np.isinf(values).any() else values
@@ -154,29 +156,29 @@ class KnotCensus:
     def of(cls, batch: Batch, validator: Validator) -> KnotCensus:
         features = validator.layout.quantities(validator.excluded)
         slots = np.searchsorted(validator.layout.slot_features, features)
-        return cls(features, HashedSample.of(batch, slots, validator.keeps_gaps))
+        return cls(features, HashedSample.of(batch, slots, validator.keeps_missing))
 
     def __add__(self, other: KnotCensus) -> KnotCensus:
         return KnotCensus(self.features, self.sample + other.sample)
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout with a curve for each feature that has knots. Its gaps must be known."""
+        """The layout, whose missing values are known, with a curve for each feature with knots."""
         values, curved = self.sample.values, {}
-        has_gaps = np.isin(self.features, layout.gap_features).tolist()
+        has_missing = np.isin(self.features, layout.indicator_features).tolist()
         for at, padded in enumerate(find_knots(values, self.sample.counts)):
             if knots := padded[~np.isnan(padded)].tolist():
                 plain = layout.encoder(feature := int(self.features[at]))
                 quantity = plain if isinstance(plain, Quantity) else Quantity()
-                curved[feature] = quantity.with_curve(knots, has_gaps[at], values[:, at])
+                curved[feature] = quantity.with_curve(knots, has_missing[at], values[:, at])
         return layout.with_encoders(curved)
 
 
 @dataclass(frozen=True)
 class Census:
-    """The levels, gaps, fold values, knots and times of some rows, as far as they were sought."""
+    """The levels, missing values, fold values, knots and times of some rows, as far as sought."""
 
     levels: Mapping[int, Levels]  # by feature
-    gaps: GapCensus | None = None
+    missing: MissingCensus | None = None
     fold_values: FoldValues = field(default_factory=dict)
     knots: KnotCensus | None = None
     times: Histogram | None = None
@@ -185,7 +187,7 @@ class Census:
         is_full = len(self.fold_values) > MAX_DEALT_VALUES
         return Census(
             {feature: levels + other.levels[feature] for feature, levels in self.levels.items()},
-            self.gaps + other.gaps if self.gaps and other.gaps else None,
+            self.missing + other.missing if self.missing and other.missing else None,
             self.fold_values if is_full else {**self.fold_values, **other.fold_values},
             self.knots + other.knots if self.knots and other.knots else None,
             self.times + other.times if self.times and other.times else None,
@@ -202,11 +204,11 @@ class Census:
                 raise not_a_category(layout.name(feature))
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout with the levels, gaps and knots that were found."""
+        """The layout with the levels, missing values and knots that were found."""
         layout = layout.with_encoders(
             {at: category_of(levels, is_text=True) for at, levels in self.sorted_levels.items()}
         )
-        layout = self.gaps.applied_to(layout) if self.gaps else layout
+        layout = self.missing.applied_to(layout) if self.missing else layout
         return self.knots.applied_to(layout) if self.knots else layout
 
 
@@ -227,9 +229,9 @@ class CensusPlan:
 
     @property
     def reads_features(self) -> bool:
-        """Whether all the features are read, as gaps, knots and moments require."""
+        """Whether all the features are read, as missing values, knots and moments require."""
         counts_valid = self.finds_times and self.validator.handle_invalid == "skip"
-        return self.validator.keeps_gaps or self.finds_knots or self.with_moments or counts_valid
+        return self.validator.keeps_missing or self.finds_knots or self.with_moments or counts_valid
 
     @property
     def finds_times(self) -> bool:
@@ -245,7 +247,7 @@ class CensusPlan:
         """What is to be found, in words for the log. Empty if no pass is needed."""
         wanted = {
             "levels": self.text_features,
-            "gaps and means": self.validator.keeps_gaps,
+            "missing values and means": self.validator.keeps_missing,
             "knots": self.finds_knots,
             "the values of foldCol": self.finds_folds,
             "the quantiles of timeCol": self.finds_times,
@@ -265,10 +267,10 @@ class CensusPlan:
         """What `gather` gives, and the batch's valid rows."""
         levels = {feature: Levels.of(distinct, len(raw)) for feature, distinct in texts.items()}
         valid = self.validator.valid_rows(raw) if self.reads_features else raw
-        gaps = GapCensus.of(valid) if self.validator.keeps_gaps else None
+        missing = MissingCensus.of(valid) if self.validator.keeps_missing else None
         knots = KnotCensus.of(valid, self.validator) if self.finds_knots else None
         times = None
         if valid.times is not None:
             known = valid.times[valid.is_fitted & valid.has_time]
             times = Histogram.of(known, np.ones((len(known), 1))).merged()
-        return Census(levels, gaps, fold_values, knots, times), valid
+        return Census(levels, missing, fold_values, knots, times), valid

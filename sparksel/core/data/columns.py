@@ -26,24 +26,53 @@ class ColumnNames(ParamSet):
     first of those.
     """
 
-    featuresCol: str = param("features", COLUMN, "a vector or array column of features")
+    featuresCol: str = param(
+        "features", COLUMN, "a vector or array column of features", "It is the quickest to read."
+    )
     inputCols: list[str] | None = param(
-        None, COLUMNS, "plain columns to use in place of featuresCol"
+        None,
+        COLUMNS,
+        "plain columns to use in place of featuresCol",
+        "Text and dates need no encoding first.",
     )
-    labelCol: str = param("label", COLUMN, "the column to predict")
+    labelCol: str = param(
+        "label", COLUMN, "the column to predict", "It may hold numbers, booleans or text."
+    )
     labelCols: list[str] | None = param(
-        None, COLUMNS, "numeric columns to predict with one set of features, in place of labelCol"
+        None,
+        COLUMNS,
+        "numeric columns to predict with one set of features, in place of labelCol",
+        "For several targets; on Spark the guard then takes a pass of its own.",
     )
-    weightCol: str | None = param(None, COLUMN, "a column of row weights")
-    foldCol: str | None = param(None, COLUMN, "rows with the same value here share a fold")
+    weightCol: str | None = param(
+        None,
+        COLUMN,
+        "a column of row weights",
+        "For rows of unequal precision; only their ratios count.",
+    )
+    foldCol: str | None = param(
+        None,
+        COLUMN,
+        "rows with the same value here share a fold",
+        "For rows in groups, with numFolds. Its values take a pass.",
+    )
     timeCol: str | None = param(
-        None, COLUMN, "a number or date; folds are spans of it, each predicted from earlier ones"
+        None,
+        COLUMN,
+        "a number or date; folds are spans of it, each predicted from earlier ones",
+        "For a model of the future, with numFolds. Its quantiles take a pass.",
     )
     randomGroupCol: str | None = param(
-        None, _ONE_FACTOR, "rows with the same value here share a random intercept"
+        None,
+        _ONE_FACTOR,
+        "rows with the same value here share a random intercept",
+        "For rows in groups, such as patients. It takes two more passes.",
     )
     randomSlopes: list[str] | None = param(
-        None, COLUMNS, "features whose slopes also vary between those groups"
+        None,
+        COLUMNS,
+        "features whose slopes also vary between those groups",
+        "Name few, since each needs many groups to estimate.",
     )
 
     @classmethod
@@ -130,6 +159,10 @@ class Label:
     kind: str  # number, boolean or string
     is_nominal: bool
     targets: Sequence[str] = ()  # their names, if there are several
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.targets or [self.name]
 
     @property
     def is_text(self) -> bool:

@@ -54,7 +54,7 @@ class Folds:
     def check_filled_by(self, rows: int) -> None:
         """Refuse so many folds that these rows are sure to leave one empty."""
         is_by_chance = not self.dealt and not self.cuts
-        expected_empty = self.count * np.exp(-rows / self.count) * is_by_chance
+        expected_empty = self.count * np.exp(-rows / self.count) if is_by_chance else 0
         if rows < self.count or expected_empty > _SURELY_SOME:
             raise SparkselError(
                 f"With {rows:,} rows, some of the {self.count:,} folds would be empty. Lower "

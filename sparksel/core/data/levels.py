@@ -82,7 +82,7 @@ def words_among_numbers(texts: Collection[str]) -> list[str] | None:
     Whole numbers may be codes, so they count only beside a word for a missing value.
     """
     words = sorted(text for text in texts if not _NUMBER.fullmatch(text))
-    has_gaps = bool(words) and {word.strip().lower() for word in words} <= _ANY_MISSING
+    has_missing = bool(words) and {word.strip().lower() for word in words} <= _ANY_MISSING
     fractions = sum(bool(_FRACTION.fullmatch(text)) for text in texts)
     has_fractions = len(texts) >= LEAST_NUMBERS and 3 * fractions >= len(texts)
-    return words if has_fractions or (has_gaps and len(texts) > AUTO_CLASSES) else None
+    return words if has_fractions or (has_missing and len(texts) > AUTO_CLASSES) else None

@@ -70,10 +70,10 @@ class HashedSample:
     values: Floats
 
     @classmethod
-    def of(cls, batch: Batch, slots: Ints, has_gaps: bool) -> HashedSample:
+    def of(cls, batch: Batch, slots: Ints, has_missing: bool) -> HashedSample:
         """Sample some slots of a batch. The label helps to tell rows apart; other slots do not."""
         values, is_counted = batch.values, np.isin(np.arange(batch.values.shape[1]), slots)
-        hashed = batch.with_hashes(is_counted, has_gaps)
+        hashed = batch.with_hashes(is_counted, has_missing)
         assert hashed.hashes is not None
         hashes, counts, rows = _least(hashed.hashes, np.ones(len(hashed), np.intp), len(slots))
         drawn = values[rows] if is_counted.all() else values[rows][:, slots]

@@ -91,7 +91,7 @@ def _is_usual(values: Floats) -> Mask:
 
 def _labels(names: Sequence[str], rows: LocalRows) -> Iterator[tuple[str, Floats]]:
     for at, name in enumerate(names):
-        parts = [b.labels if b.targets is None else b.targets[:, at] for b in rows.batches]
+        parts = [batch.label_table[:, at] for batch in rows.batches]
         yield name, np.concatenate(parts)[rows.random_positions(_ROWS[1])]
 
 

@@ -1,152 +1,207 @@
-"""Terms, which enter and leave a selection: a feature, a part of one, or a group of them."""
+"""The table of terms. A term is what enters or leaves a selection in one step."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from sparksel.core.arrays import Ints, Mask, positions_within
+from sparksel.core.arrays import Floats, Ints, Mask
+from sparksel.core.encoding.encoders import Basis
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.limits import MAX_GROUP_COLUMNS
 
 Features = Sequence[str | int]  # by name or by index
+Groups = Mapping[str, Features] | Sequence[Features]
 
 
-class Grouping:
-    """Maps terms to features. A group has its first feature's number; see also `extra_terms`."""
+@dataclass(frozen=True)
+class Term:
+    """Some columns that move together, and the features that they select."""
 
-    def __init__(self, layout: Layout, groups: dict[int, tuple[str, list[int]]]) -> None:
-        self.layout = layout
-        self.groups = groups  # the name and features of each term that is a group
-
-    def name(self, term: int) -> str:
-        if extra := self.layout.extra_terms.get(term):
-            return f"{self.layout.name(extra.feature)}.{extra.part}"
-        return self.groups[term][0] if term in self.groups else self.layout.name(term)
-
-    def features(self, term: int) -> list[int]:
-        return self.groups[term][1] if term in self.groups else [self.main_term(term)]
-
-    def features_of(self, terms: Sequence[int]) -> list[int]:
-        """The features of some terms, in order and each once."""
-        return list(dict.fromkeys(feature for term in terms for feature in self.features(term)))
-
-    def main_term(self, term: int) -> int:
-        """The term that stands for this one's feature or group, when sizes are counted."""
-        return extra.feature if (extra := self.layout.extra_terms.get(term)) else term
-
-    def main_terms_of(self, terms: Iterable[int]) -> list[int]:
-        """The main terms of some terms, in order and each once."""
-        return list(dict.fromkeys(map(self.main_term, terms)))
-
-    @cached_property
-    def main_terms(self) -> Ints:
-        """The `main_term` of every term."""
-        owners = np.array([extra.feature for extra in self.layout.extra_terms.values()], np.intp)
-        return np.append(np.arange(self.layout.size), owners)
-
-    def find(self, reference: str | int) -> int:
-        """The term of a feature, or of a group given by its name."""
-        by_name = {name: term for term, (name, _) in self.groups.items()}
-        if isinstance(reference, str) and reference in by_name:
-            return by_name[reference]
-        feature = self.layout.find(reference)
-        return next(
-            (term for term, (_, members) in self.groups.items() if feature in members), feature
-        )
+    name: str
+    features: Sequence[int]
+    columns: Sequence[int] = ()  # if none are listed, all its features' that no other term lists
+    basis: Basis = field(default_factory=Basis)
+    penalty: float = 0.0  # taken from its gain, on top of the criterion's own
+    part: str = ""  # of a feature, such as curve or weekday
 
 
-class Roles(Grouping):
-    """Which features are included, excluded or grouped, and so the term of each column."""
+@dataclass(frozen=True)
+class Terms:
+    """Every term of a fit, by number.
 
-    def __init__(
-        self,
-        layout: Layout,
-        include: Features,
-        exclude: Features,
-        groups: Mapping[str, Features] | Sequence[Features],
-    ) -> None:
-        super().__init__(layout, {})
-        self.excluded = layout.find_all(exclude)
-        included = layout.find_all(include)
-        if both := sorted(set(included) & set(self.excluded)):
+    Each feature has a term of its own number, which needs no entry, so millions of plain numbers
+    cost nothing. A group takes that of its first feature. Further terms follow those: the parts
+    that encoders offer, and any that were `added`.
+
+    A selection's size counts *owners*. A term's owners are its features, with a group as one.
+    """
+
+    layout: Layout
+    groups: Mapping[int, tuple[str, list[int]]] = field(default_factory=dict)  # name and features
+    included: Sequence[int] = ()  # owners
+    excluded: Sequence[int] = ()  # features
+    added: Mapping[int, Term] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, layout: Layout, include: Features, exclude: Features, groups: Groups) -> Terms:
+        """The terms that the Params describe."""
+        excluded, included = layout.find_all(exclude), layout.find_all(include)
+        if both := sorted(set(included) & set(excluded)):
             raise SparkselError(
                 f"{listing(map(layout.name, both))} cannot be in both include and exclude. "
                 "Remove it from one."
             )
-        self.feature_terms = np.arange(layout.size)
-        self._add_groups(groups)
-        self.included = list(dict.fromkeys(self.feature_terms[included].tolist()))
-        column_features = layout.column_features
-        self.column_terms = self.feature_terms[column_features]
-        self.open_columns = ~np.isin(column_features, self.excluded)
-        grouped = {feature for _, members in self.groups.values() for feature in members}
-        for term, extra in layout.extra_terms.items():
-            columns = np.searchsorted(column_features, extra.feature) + np.array(extra.columns)
-            self.column_terms[columns] = term
-            self.open_columns[columns] = extra.feature not in grouped
-        self.is_level_mean = np.isin(column_features, list(layout.large_categories))
-        sizes = np.bincount(self.column_terms[self.open_columns & ~self.is_level_mean], minlength=1)
+        terms = cls(layout, _checked_groups(layout, groups, excluded), excluded=excluded)
+        terms = replace(terms, included=terms.owners_of(included))
+        sizes = np.bincount(terms.column_terms[terms.is_open & ~terms.uses_label], minlength=1)
         if sizes.max() > MAX_GROUP_COLUMNS:
             raise SparkselError(
-                f"{self.name(int(sizes.argmax()))!r} would move as one group of {sizes.max():,} "
+                f"{terms[int(sizes.argmax())].name!r} would move as one group of {sizes.max():,} "
                 f"columns, and the limit is {MAX_GROUP_COLUMNS:,}. Split it or, to select within "
                 "a vector, pass it as featuresCol."
             )
+        return terms
 
-    def readable(self, by_class: bool, held_out: range | None) -> Mask:
-        """The columns that a search may read: not the level means that were made for another."""
-        is_readable = ~self.is_level_mean
-        if self.layout.large_categories:
-            is_readable[
-                np.concatenate([*self.layout.level_columns(by_class, held_out).values()])
-            ] = True
-        return is_readable
+    def with_terms(self, terms: Iterable[Term]) -> Terms:
+        """The table with more terms at its end. The others keep their numbers."""
+        return replace(self, added={**self.added, **dict(enumerate(terms, len(self)))})
 
-    def _add_groups(self, groups: Mapping[str, Features] | Sequence[Features]) -> None:
-        named = (
-            groups.items() if isinstance(groups, Mapping) else [("", members) for members in groups]
-        )
-        taken: set[int] = set()
-        for name, references in named:
-            members = sorted(set(self.layout.find_all(references)) - set(self.excluded))
-            if twice := sorted(taken.intersection(members)):
-                raise SparkselError(
-                    f"{listing(map(self.layout.name, twice))} is in two groups. Merge them, or "
-                    "take it out of one."
-                )
-            if members:
-                taken.update(members)
-                self.feature_terms[members] = members[0]
-                self.groups[members[0]] = name or "+".join(map(self.layout.name, members)), members
+    @cached_property
+    def listed(self) -> dict[int, Term]:
+        """The terms that are more than one feature as it stands."""
+        layout, parts = self.layout, []
+        starts = np.searchsorted(self.column_features, sorted(layout.encoders)).tolist()
+        for start, (feature, encoder) in zip(starts, sorted(layout.encoders.items()), strict=True):
+            for part, own in encoder.extra_terms.items():
+                name, columns = f"{layout.name(feature)}.{part}", [start + at for at in own]
+                parts.append(Term(name, [feature], columns, encoder.basis(part), part=part))
+        groups = {number: Term(*group) for number, group in self.groups.items()}
+        return {**groups, **dict(enumerate(parts, layout.size)), **self.added}
 
+    def __len__(self) -> int:
+        return self._count
 
-class Terms:
-    """The columns of each term, without those that are constant, excluded or a reference level."""
+    @cached_property
+    def _count(self) -> int:
+        return max(self.layout.size, max(self.listed, default=0) + 1)
 
-    def __init__(self, roles: Roles, varies: Mask) -> None:
-        columns = roles.layout.without_references(np.flatnonzero(varies & roles.open_columns))
-        owners = roles.column_terms[columns]
-        self.roles = roles
-        self.sizes = np.bincount(owners, minlength=roles.layout.num_terms)
-        self.candidates = np.flatnonzero(self.sizes)
-        self.with_level_means = np.unique(owners[roles.is_level_mean[columns]])
-        self._columns = columns[np.argsort(owners, kind="stable")]
-        self._starts = np.cumsum(self.sizes) - self.sizes
+    def __getitem__(self, number: int) -> Term:
+        return self.listed.get(number) or Term(self.layout.name(number), [number])
+
+    def name(self, number: int) -> str:
+        return self[number].name
+
+    def find(self, reference: str | int) -> int:
+        """The owner that a feature's name or index stands for, or a group's name."""
+        by_name = {name: number for number, (name, _) in self.groups.items()}
+        if isinstance(reference, str) and reference in by_name:
+            return by_name[reference]
+        return int(self.owners[self.layout.find(reference), 0])
+
+    def features_of(self, terms: Iterable[int]) -> list[int]:
+        """The features that some terms select, in order and each once."""
+        return [feature for owner in self.owners_of(terms) for feature in self[owner].features]
+
+    @cached_property
+    def penalties(self) -> Floats:
+        found = np.zeros(len(self))
+        found[list(self.listed)] = [term.penalty for term in self.listed.values()]
+        return found
+
+    # Owners
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The owners of each term, as a row that is padded with -1."""
+        by_feature = np.arange(self.layout.size)
+        for number, (_, members) in self.groups.items():
+            by_feature[members] = number
+        listed = {n: dict.fromkeys(by_feature[t.features].tolist()) for n, t in self.listed.items()}
+        table = np.full((len(self), max(map(len, listed.values()), default=1)), -1)
+        table[: len(by_feature), 0] = by_feature
+        for number, own in listed.items():
+            table[number, : len(own)] = list(own)
+        return table
+
+    def owners_of(self, terms: Iterable[int]) -> list[int]:
+        """The owners of some terms, in order and each once."""
+        found = self.owners[list(terms)].ravel()
+        return list(dict.fromkeys(found[found >= 0].tolist()))
+
+    def owned_by(self, owner: int, terms: Iterable[int]) -> list[int]:
+        """Those of some terms that belong to an owner, in their order."""
+        among = np.fromiter(terms, np.intp)
+        return among[(self.owners[among] == owner).any(axis=1)].tolist()
+
+    def count_new_owners(self, terms: Ints, selected: Iterable[int]) -> Ints:
+        """How much each of some terms would add to the size of a selection."""
+        return (~np.isin(self.owners[terms], [-1, *self.owners_of(selected)])).sum(axis=1)
 
     @property
-    def num_features(self) -> int:
-        """How many features and groups the candidates belong to."""
-        return int(np.count_nonzero(np.bincount(self.roles.main_terms[self.candidates])))
+    def has_shared_owners(self) -> bool:
+        """Whether some owner has several terms."""
+        return len(self) > self.layout.size
 
-    def columns(self, terms: Ints | Sequence[int]) -> Ints:
-        """The terms' columns, term after term."""
-        sizes = self.sizes[terms]
-        return self._columns[np.repeat(self._starts[terms], sizes) + positions_within(sizes)]
+    # Columns
 
-    def columns_by_term(self, terms: Ints, size: int) -> Ints:
-        """The columns of terms of one size, a row for each term."""
-        return self._columns[self._starts[terms][:, None] + np.arange(size)]
+    @cached_property
+    def column_features(self) -> Ints:
+        return self.layout.column_features
+
+    @cached_property
+    def column_terms(self) -> Ints:
+        """The term that each column belongs to."""
+        found = self.owners[self.column_features, 0]
+        for number, term in self.listed.items():
+            found[list(term.columns)] = number
+        return found
+
+    @cached_property
+    def is_open(self) -> Mask:
+        """Whether each column may be selected. A member of a group offers no further parts."""
+        found = ~np.isin(self.column_features, self.excluded)
+        grouped = {feature for _, members in self.groups.values() for feature in members}
+        for term in self.listed.values():
+            found[list(term.columns)] = not (term.part and grouped.issuperset(term.features))
+        return found
+
+    @cached_property
+    def uses_label(self) -> Mask:
+        """Whether each column is made from the label of other rows, as a target encoding is."""
+        features = [at for at, own in self.layout.encoders.items() if own.basis("").uses_label]
+        found = np.isin(self.column_features, features)
+        for term in self.listed.values():
+            found[list(term.columns)] = term.basis.uses_label
+        return found
+
+    @cached_property
+    def column_bounds(self) -> Floats:
+        """The `Basis.bounds` of every column, with NaN where its basis has none."""
+        found = np.full((2, self.layout.num_columns), np.nan)
+        for term in self.listed.values():
+            if term.basis.bounds is not None:
+                found[:, list(term.columns)] = term.basis.bounds
+        return found
+
+
+def _checked_groups(
+    layout: Layout, groups: Groups, excluded: Sequence[int]
+) -> dict[int, tuple[str, list[int]]]:
+    named = groups.items() if isinstance(groups, Mapping) else [("", own) for own in groups]
+    found, taken = {}, set[int]()
+    for name, references in named:
+        members = sorted(set(layout.find_all(references)) - set(excluded))
+        if twice := sorted(taken.intersection(members)):
+            raise SparkselError(
+                f"{listing(map(layout.name, twice))} is in two groups. Merge them, or take it out "
+                "of one."
+            )
+        if members:
+            taken.update(members)
+            found[members[0]] = name or "+".join(map(layout.name, members)), members
+    return found

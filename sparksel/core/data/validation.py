@@ -13,8 +13,8 @@ from sparksel.core.arrays import Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
-from sparksel.core.encoding.gaps import gaps_by_slot, rows_with_gaps
 from sparksel.core.encoding.layout import Layout
+from sparksel.core.encoding.missing import incomplete_rows, missing_by_slot
 from sparksel.core.errors import SparkselError
 
 _HARMLESS = 1e50  # in a column that is never used, larger values could still overflow its sums
@@ -22,15 +22,14 @@ _HARMLESS = 1e50  # in a column that is never used, larger values could still ov
 
 @dataclass(frozen=True)
 class Validator:
-    """Checks rows for gaps and bad weights, and expands their features by the layout."""
+    """Checks rows for missing values and bad weights, and expands their features by the layout."""
 
     layout: Layout
-    label_name: str = "label"
+    label_names: Sequence[str] = ("label",)  # or those of the targets
     weight_name: str = "weight"
     handle_invalid: str = "error"
     excluded: Sequence[int] = ()  # features whose values do not matter
     hashed: bool = False  # whether rows get a hash, for folds or to notice a changing input
-    target_names: Sequence[str] = ()  # if there are several
     group_name: str = ""
     time_name: str = ""
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
@@ -39,25 +38,20 @@ class Validator:
 
     @classmethod
     def of(
-        cls,
-        layout: Layout,
-        names: ColumnNames,
-        handle_invalid: str,
-        excluded: Sequence[int] = (),
+        cls, layout: Layout, names: ColumnNames, handle_invalid: str, excluded: Sequence[int] = ()
     ) -> Validator:
         return cls(
             layout,
-            label_name=names.labelCol,
+            label_names=names.labels,
             weight_name=names.weightCol or "",
             handle_invalid=handle_invalid,
             excluded=excluded,
-            target_names=names.labelCols or (),
             group_name=names.randomGroupCol or "",
             time_name=names.timeCol or "",
         )
 
     @property
-    def keeps_gaps(self) -> bool:
+    def keeps_missing(self) -> bool:
         return self.handle_invalid == "keep"
 
     def admit(self, raw: Batch) -> Batch:
@@ -90,8 +84,8 @@ class Validator:
         if self.excluded:
             raw = replace(raw, values=self._blank_excluded(raw.values))
         invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group & raw.has_time)
-        if not self.keeps_gaps:
-            invalid |= rows_with_gaps(raw.values)
+        if not self.keeps_missing:
+            invalid |= incomplete_rows(raw.values)
         if invalid.any():
             if self.handle_invalid == "error":
                 raise self._refusal(raw.take(invalid))
@@ -102,7 +96,7 @@ class Validator:
         return raw
 
     def with_hashes(self, raw: Batch) -> Batch:
-        return raw.with_hashes(~self._excluded_slots if self.excluded else None, self.keeps_gaps)
+        return raw.with_hashes(~self._excluded_slots if self.excluded else None, self.keeps_missing)
 
     def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
         """Expand the rows that a model can score, and say which those are. Nothing is refused.
@@ -114,8 +108,8 @@ class Validator:
         weights = raw.row_weights
         usable = np.isfinite(weights) & (weights >= 0)
         usable &= ~self.layout.unknown_levels(raw.values)[1].any(axis=1)
-        if not self.keeps_gaps:
-            usable &= ~rows_with_gaps(raw.values)
+        if not self.keeps_missing:
+            usable &= ~incomplete_rows(raw.values)
         if as_fitted:
             usable &= raw.is_fitted & raw.has_group
         raw = raw if usable.all() else raw.take(usable)
@@ -126,7 +120,7 @@ class Validator:
         return np.isin(self.layout.slot_features, self.excluded)
 
     def _blank_excluded(self, values: Matrix) -> Matrix:
-        """Zero the excluded features if they hold gaps or huge values. That takes a copy."""
+        """Zero the excluded features if they hold missing or huge values. That takes a copy."""
         excluded = self._excluded_slots
         if sparse.issparse(values):
             excluded = excluded[values.indices]
@@ -137,23 +131,21 @@ class Validator:
         return with_data(values, stored) if sparse.issparse(values) else stored
 
     def _missing_counts(self, invalid: Batch) -> dict[str, int]:
-        """How many of the skipped rows have a gap in each column, by its name."""
+        """How many of the skipped rows have a missing value in each column, by its name."""
         by_feature = np.zeros(self.layout.size, dtype=np.intp)
-        if not self.keeps_gaps:
-            np.maximum.at(by_feature, self.layout.slot_features, gaps_by_slot(invalid.values))
+        if not self.keeps_missing:
+            np.maximum.at(by_feature, self.layout.slot_features, missing_by_slot(invalid.values))
         missing_counts = Counter(
             {self.layout.name(f): int(by_feature[f]) for f in by_feature.nonzero()[0].tolist()}
         )
-        for (_, name), count in self._other_gaps(invalid).items():
+        for (_, name), count in self._other_missing(invalid).items():
             missing_counts[name] += count
         return dict(+missing_counts)
 
-    def _other_gaps(self, rows: Batch) -> dict[tuple[str, str], int]:
-        """Count the gaps in the label, weight, group and time, by role and column name."""
-        labels = {self.label_name: rows.labels}
-        if rows.targets is not None:
-            labels = dict(zip(self.target_names, rows.targets.T, strict=True))
-        present = {("label", name): np.isfinite(values) for name, values in labels.items()}
+    def _other_missing(self, rows: Batch) -> dict[tuple[str, str], int]:
+        """Count the missing values of the label, weight, group and time, by role and name."""
+        labels = zip(self.label_names, rows.label_table.T, strict=True)
+        present = {("label", name): np.isfinite(values) for name, values in labels}
         present["weight", self.weight_name] = np.isfinite(rows.row_weights)
         present["group", self.group_name] = np.asarray(rows.has_group)
         present["time", self.time_name] = np.asarray(rows.has_time)
@@ -161,10 +153,10 @@ class Validator:
 
     def _refusal(self, invalid: Batch) -> SparkselError:
         remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"
-        if found := [column for column, count in self._other_gaps(invalid).items() if count]:
+        if found := [column for column, count in self._other_missing(invalid).items() if count]:
             culprit = "The {} column {!r}".format(*found[0])
         else:
-            slot = gaps_by_slot(invalid.values[:1]).argmax()
+            slot = missing_by_slot(invalid.values[:1]).argmax()
             culprit = f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"
             remedy = "set handleInvalid='keep' to use such rows or handleInvalid='skip' not to"
         return SparkselError(

@@ -23,26 +23,38 @@ class Labelled(Protocol):
     """The labels and weights of some rows, as a `Batch` gives them."""
 
     @property
-    def targets(self) -> Floats | None: ...
-
-    @property
     def row_weights(self) -> Floats: ...
 
-    def codes(self, classes: Labels | None) -> Ints: ...
+    def indicators(self, classes: Labels) -> Floats: ...
 
-    def labels_from(self, origin: Floats | float) -> Floats: ...
+    def numbers_from(self, origin: Floats) -> Floats: ...
 
 
 class Slots(NamedTuple):
     """Some rows of all the features of one kind, from which their columns are computed."""
 
-    values: Matrix  # with any gaps filled in
-    marked_gaps: Matrix | None  # flags the gaps that have an indicator, if any slot has one
+    values: Matrix  # with any missing values filled in
+    marked_missing: (
+        Matrix | None
+    )  # flags the missing values that have an indicator, if any slot has one
     labelled: Labelled | None
     folds: Ints | None  # each row's, under cross-validation
 
 
 Expander = Callable[[Slots], Matrix]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What is known of a term's columns. By default nothing is, and their block of W is read.
+
+    `bounds` spare that reading. They are each column's least and greatest value, as two rows, and
+    promise that wherever a column is above its least, the earlier ones are at their greatest, as
+    in a linear spline. Bounds of zero promise that the others are zero there, as for an indicator.
+    """
+
+    bounds: Floats | None = None
+    uses_label: bool = False  # as a target encoding does, of the other rows of a level
 
 
 @dataclass(frozen=True)
@@ -68,7 +80,7 @@ class Encoder:
 
     @property
     def num_columns(self) -> int:
-        """How many columns the feature gives the search, not counting indicators of gaps."""
+        """How many columns the feature gives the search, without any missing indicators."""
         return self.num_slots
 
     @property
@@ -79,12 +91,16 @@ class Encoder:
         """
         return {}
 
+    def basis(self, part: str) -> Basis:
+        """The basis of one of the `extra_terms`, or of the main term if `part` is empty."""
+        return Basis()
+
     def column_names(self, name: str) -> list[str]:
         """The names of the columns of a feature called `name`."""
         return [name]
 
-    def gap_name(self, name: str, slot: int) -> str:
-        """The name of the column that indicates the gaps in one of the feature's slots."""
+    def indicator_name(self, name: str, slot: int) -> str:
+        """The name of the missing indicator of one of the feature's slots."""
         return f"{self.column_names(name)[slot]}=missing"
 
     @classmethod
@@ -126,7 +142,7 @@ class Vector(Encoder):
     def column_names(self, name: str) -> list[str]:
         return [f"{name}_{slot}" for slot in range(self.size)]
 
-    def gap_name(self, name: str, slot: int) -> str:
+    def indicator_name(self, name: str, slot: int) -> str:
         return f"{name}_{slot}=missing"
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
@@ -163,7 +179,7 @@ class Category(Encoder):
 
     @property
     def missing_level(self) -> str:
-        """A name for the gaps that no real level has."""
+        """A name for the missing values that no real level has."""
         level = "missing"
         while level in self.levels:
             level = f"({level})"
@@ -172,7 +188,7 @@ class Category(Encoder):
     def column_names(self, name: str) -> list[str]:
         return [f"{name}={level}" for level in self.levels]
 
-    def gap_name(self, name: str, slot: int) -> str:
+    def indicator_name(self, name: str, slot: int) -> str:
         return f"{name}={self.missing_level}"
 
     @classmethod
@@ -189,10 +205,12 @@ class Category(Encoder):
 
 
 def _indicators(counts: Ints, slots: Slots) -> Matrix:
-    """The indicators of categories with so many levels each. A marked gap sets none of them."""
+    """The indicators of categories with so many levels each. A marked missing value sets none."""
     codes = dense(slots.values)
     columns = (codes + np.cumsum(counts) - counts).astype(np.intp)
-    ones = np.ones(codes.size) if slots.marked_gaps is None else ~dense(slots.marked_gaps) * 1.0
+    ones = (
+        np.ones(codes.size) if slots.marked_missing is None else ~dense(slots.marked_missing) * 1.0
+    )
     entries = ones.ravel(), columns.ravel(), np.arange(len(codes) + 1) * len(counts)
     indicators = sparse.csr_array(entries, shape=(len(codes), counts.sum()))
     return indicators.toarray() if counts.sum() <= DENSE_INDICATORS else indicators

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
 from sparksel.core.encoding.encoders import Encoder, Labelled, Slots
-from sparksel.core.encoding.gaps import gap_indicators
+from sparksel.core.encoding.missing import missing_indicators
 
 SPARSE_COLUMNS = 2  # for each dense one, past which a batch is kept sparse
 
@@ -18,33 +18,35 @@ class Expansion:
     """A plan for expanding rows, worked out once for all the batches of a pass."""
 
     def __init__(
-        self, encoders: Mapping[int, Encoder], slot_features: Ints, gaps: Sequence[int]
+        self, encoders: Mapping[int, Encoder], slot_features: Ints, missing: Sequence[int]
     ) -> None:
-        """`encoders` are those that are expanded, in order. `gaps` are slots with an indicator."""
-        self._gaps = np.array(gaps, dtype=np.intp)
+        """`encoders` are those that are expanded, in order. `missing` slots have indicators."""
+        self._missing = np.array(missing, dtype=np.intp)
         self._plain = np.flatnonzero(~np.isin(slot_features, list(encoders)))
         self._kinds, owners = [], [slot_features[self._plain]]
         for kind in dict.fromkeys(type(encoder) for encoder in encoders.values()):
             own = {at: e for at, e in encoders.items() if type(e) is kind and e.num_columns}
             if own:
                 slots = np.flatnonzero(np.isin(slot_features, list(own)))
-                self._kinds.append((kind.expander([*own.values()]), slots, np.isin(slots, gaps)))
+                self._kinds.append((kind.expander([*own.values()]), slots, np.isin(slots, missing)))
                 owners.append(np.repeat([*own], [e.num_columns for e in own.values()]))
         # Each column's place among the plain slots, the columns of each kind, and the indicators.
         self._order = np.argsort(
-            np.concatenate([*owners, slot_features[self._gaps]]), kind="stable"
+            np.concatenate([*owners, slot_features[self._missing]]), kind="stable"
         )
 
     def __call__(
         self, raw: Matrix, values: Matrix, labelled: Labelled | None, folds: Ints | None
     ) -> Matrix:
-        """The columns of some `raw` rows, whose `values` have their gaps filled in."""
+        """The columns of some `raw` rows, whose `values` have their missing values filled in."""
         blocks = []
-        for expander, slots, has_gaps in self._kinds:
-            gaps = _marked_gaps(_picked(raw, slots), has_gaps) if has_gaps.any() else None
-            blocks.append(expander(Slots(_picked(values, slots), gaps, labelled, folds)))
-        if len(self._gaps):
-            blocks.append(_picked(gap_indicators(raw), self._gaps))
+        for expander, slots, has_missing in self._kinds:
+            missing = (
+                _marked_missing(_picked(raw, slots), has_missing) if has_missing.any() else None
+            )
+            blocks.append(expander(Slots(_picked(values, slots), missing, labelled, folds)))
+        if len(self._missing):
+            blocks.append(_picked(missing_indicators(raw), self._missing))
         dense_width = sum(map(_dense_width, blocks)) + min(_dense_width(values), len(self._plain))
         if (1 + SPARSE_COLUMNS) * dense_width > len(self._order):
             return self._dense_columns(values, blocks)
@@ -69,11 +71,11 @@ def _picked(values: Matrix, columns: Ints) -> Matrix:
     return values.take(columns, axis=1) if is_by_row else values[:, columns]
 
 
-def _marked_gaps(raw: Matrix, has_indicator: Mask) -> Matrix:
-    gaps = gap_indicators(raw)
-    if sparse.issparse(gaps):
-        return with_data(gaps, gaps.data & has_indicator[gaps.indices])
-    return gaps & has_indicator
+def _marked_missing(raw: Matrix, has_indicator: Mask) -> Matrix:
+    missing = missing_indicators(raw)
+    if sparse.issparse(missing):
+        return with_data(missing, missing.data & has_indicator[missing.indices])
+    return missing & has_indicator
 
 
 def _dense_width(block: Matrix) -> int:

@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Labels, Matrix, dense
-from sparksel.core.encoding.encoders import Category, Encoder, Expander, Labelled, Slots
+from sparksel.core.encoding.encoders import Basis, Category, Encoder, Expander, Labelled, Slots
+from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_LEVELS
 
 _LEAST_SHRINKAGE = 1e-6  # so that a level of one row is not 0/0
 
 
 @dataclass(frozen=True, eq=False)
-class LevelMeans:
-    """One category's sums of the centred responses, with a row for each level and a last for gaps.
+class TargetEncoding:
+    """One category's sums of the centred responses: a row for each level, and one for missing.
 
     The responses are the label, the targets, or the indicators of all `classes` but the first.
     """
@@ -52,9 +53,20 @@ class LevelMeans:
         if self.held_out is not None:
             assert folds is not None
             own = own * ~np.isin(folds, self.held_out)
-        centred = responses(rows, self.classes, self.origin) - self.offset
+        values = (
+            rows.numbers_from(self.origin)
+            if self.classes is None
+            else rows.indicators(self.classes)
+        )
+        centred = values - self.offset
         others = (self.weights[codes] - own).clip(0)[:, None]
         return (self.sums[codes] - own[:, None] * centred) / (others + self.shrinkage)
+
+    def positions_among(self, classes: Labels | None) -> Ints:
+        """The place of each of its responses among a search's classes or targets."""
+        if self.classes is None or classes is None:
+            return np.arange(len(self.offset))
+        return np.searchsorted(classes, self.classes[1:])
 
     @property
     def overall(self) -> Floats:
@@ -63,62 +75,66 @@ class LevelMeans:
 
     @property
     def by_level(self) -> Floats:
-        """What `transform` gives for each level, and last for a gap."""
+        """What `transform` gives for each level, and last for a missing value."""
         return self.overall + self.sums / (self.weights[:, None] + self.shrinkage)
 
 
 @dataclass(frozen=True)
 class LargeCategory(Category):
-    """A category of more than `MAX_LEVELS` levels. A gap counts as one more, after the last.
+    """A category of more than `MAX_LEVELS` levels. Missing values count as a last one.
 
-    A fit has `means` for each reading of the label and each held-out fold, and a search uses the
-    columns of one of them. A model keeps only those of its final search.
+    A fit has `encodings` for each reading of the label and each held-out fold, and a search uses
+    the columns of one of them. A model keeps only that of its final search.
     """
 
-    means: Sequence[LevelMeans] = ()
+    encodings: Sequence[TargetEncoding] = ()
     response_names: Sequence[str] = ()  # known once a model has kept its means
 
     saved_keys = ("levelMeans",)
 
     @property
     def num_columns(self) -> int:
-        return sum(len(means.offset) for means in self.means)
+        return sum(len(encoding.offset) for encoding in self.encodings)
 
     def column_names(self, name: str) -> list[str]:
         if len(self.response_names) < 2:
             return [name] * self.num_columns
         return [f"{name}.{response}" for response in self.response_names]
 
-    def find_means(self, by_class: bool, held_out: range | None) -> tuple[LevelMeans | None, range]:
-        """The means for one search, if there are any, and their place among the columns."""
-        start = 0
-        for means in self.means:
-            columns = range(start, start := start + len(means.offset))
-            if (means.classes is not None, means.held_out) == (by_class, held_out):
-                return means, columns
-        return None, range(0)
+    def basis(self, part: str) -> Basis:
+        return Basis(uses_label=True)
 
-    def for_model(self, by_class: bool, targets: Sequence[str]) -> LargeCategory:
-        """This encoder with only the means that `transform` gives."""
-        means, _ = self.find_means(by_class, None)
-        if means is None:
-            return replace(self, means=())
-        names = targets if means.classes is None else list(map(str, means.classes[1:].tolist()))
-        return replace(self, means=[means], response_names=names)
+    def find_encoding(
+        self, label_type: str, held_out: range | None
+    ) -> tuple[TargetEncoding, range]:
+        """The encoding for one search, and its place among the columns."""
+        start, wanted = 0, (label_type == "categorical", held_out)
+        for encoding in self.encodings:
+            columns = range(start, start := start + len(encoding.offset))
+            if (encoding.classes is not None, encoding.held_out) == wanted:
+                return encoding, columns
+        raise SparkselError(f"No target encoding was made for a {label_type} label on these rows.")
+
+    def for_model(self, label_type: str, names: Sequence[str]) -> LargeCategory:
+        """This encoder with only the encoding that `transform` gives, and its columns' names."""
+        if not self.encodings:
+            return self
+        encoding, _ = self.find_encoding(label_type, None)
+        return replace(self, encodings=[encoding], response_names=names)
 
     @classmethod
     def expander(cls, encoders: Sequence[Any]) -> Expander:
         return partial(_means_of_other_rows, encoders)
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
-        entry = feature, list(map(vars, self.means)), self.response_names
+        entry = feature, list(map(vars, self.encodings)), self.response_names
         return {**super().saved_entries(feature), "levelMeans": entry}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
         levels, texts = dict(state["levels"]), set(state["texts"])
         return {
-            at: cls(levels[at], at in texts, [LevelMeans(**means) for means in saved], names)
+            at: cls(levels[at], at in texts, [TargetEncoding(**own) for own in saved], names)
             for at, saved, names in state["levelMeans"]
         }
 
@@ -128,20 +144,13 @@ def category_of(levels: Sequence[str], is_text: bool = False) -> Category:
     return (LargeCategory if len(levels) > MAX_LEVELS else Category)(levels, is_text)
 
 
-def responses(rows: Labelled, classes: Labels | None, origin: Floats) -> Floats:
-    """The rows' responses less `origin`, with a column for each."""
-    if classes is not None:
-        return (rows.codes(classes)[:, None] == np.arange(1, len(classes))) - origin
-    return rows.labels_from(origin[0])[:, None] if rows.targets is None else rows.targets - origin
-
-
 def _means_of_other_rows(encoders: Sequence[LargeCategory], slots: Slots) -> Matrix:
     assert slots.labelled is not None
     codes = dense(slots.values).astype(np.intp)
     return np.hstack(
         [
-            means.of_other_rows(codes[:, at], slots.labelled, slots.folds)
+            encoding.of_other_rows(codes[:, at], slots.labelled, slots.folds)
             for at, encoder in enumerate(encoders)
-            for means in encoder.means
+            for encoding in encoder.encodings
         ]
     )

@@ -1,9 +1,8 @@
 """Where each of a table's features stands, in a raw row and among the columns of the search.
 
 A *feature* is what users name and number. In a raw row it takes up one *slot*, or several if it is
-a vector. Its encoder turns the slots into *columns*: a category gives one for each level. If gaps
-are kept, each slot that had some gives one more column, after the feature's others. Columns enter
-and leave a selection in *terms*, and most features are one term.
+a vector. Its encoder turns the slots into *columns*: a category gives one for each level. If
+missing values are kept, each slot that had some gives an indicator, after the feature's others.
 """
 
 from __future__ import annotations
@@ -13,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,22 +20,14 @@ from scipy import sparse
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, places_of
 from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Labelled, Vector, is_stray
 from sparksel.core.encoding.expansion import Expansion
-from sparksel.core.encoding.gaps import filled, gap_indicators
-from sparksel.core.encoding.large_categories import LargeCategory
+from sparksel.core.encoding.large_categories import LargeCategory, TargetEncoding
+from sparksel.core.encoding.missing import filled, missing_indicators
 from sparksel.core.encoding.quantities import Amount, Quantity, Time
 from sparksel.core.errors import SparkselError, not_a_category, suggestion
 from sparksel.core.limits import MAX_COLUMNS, MAX_LARGE_LEVELS
 
 # A saved feature that several kinds claim gets the encoder of the last.
 ENCODERS: Sequence[type[Encoder]] = (Quantity, Time, Amount, Vector, Category, LargeCategory)
-
-
-class ExtraTerm(NamedTuple):
-    """A term that a feature offers besides its main one."""
-
-    feature: int
-    part: str  # such as curve or weekday
-    columns: range  # among the feature's own
 
 
 @dataclass(frozen=True)
@@ -46,8 +37,12 @@ class Layout:
     size: int
     names: Mapping[int, str] = field(default_factory=dict)
     encoders: Mapping[int, Encoder] = field(default_factory=dict)  # of all but the plain numbers
-    fills: Floats | None = None  # if gaps are kept, the value that replaces one in each slot
-    gaps: Sequence[int] = ()  # the slots that had gaps, and so have an indicator column
+    fills: Floats | None = (
+        None  # if missing values are kept, the value that replaces one in each slot
+    )
+    missing: Sequence[
+        int
+    ] = ()  # the slots that had missing values, and so have an indicator column
     is_array: bool = False  # whether featuresCol is an array, and not a vector
     nested: Sequence[str] = ()  # the input columns whose names are paths into structs
 
@@ -143,29 +138,29 @@ class Layout:
     def first_slot(self, feature: int) -> int:
         return feature + sum(own.num_slots - 1 for at, own in self.vectors.items() if at < feature)
 
-    def gaps_of(self, feature: int) -> list[int]:
-        """The positions, within a feature, of its slots that had gaps."""
-        first = self.first_slot(feature) if self.gaps else 0
+    def missing_in(self, feature: int) -> list[int]:
+        """The positions, within a feature, of its slots that had missing values."""
+        first = self.first_slot(feature) if self.missing else 0
         start, stop = (
-            bisect_left(self.gaps, first + n) for n in (0, self.encoder(feature).num_slots)
+            bisect_left(self.missing, first + n) for n in (0, self.encoder(feature).num_slots)
         )
-        return [slot - first for slot in self.gaps[start:stop]]
+        return [slot - first for slot in self.missing[start:stop]]
 
     def _repeated(self, counts: Mapping[int, int]) -> Ints:
         repeats = np.ones(self.size, dtype=np.intp)
         repeats[list(counts)] = list(counts.values())
         return np.repeat(np.arange(self.size), repeats)
 
-    # Columns and terms
+    # Columns
 
     @cached_property
     def num_columns(self) -> int:
         added = sum(encoder.num_columns - 1 for encoder in self.encoders.values())
-        return self.size + added + len(self.gaps)
+        return self.size + added + len(self.missing)
 
     @cached_property
     def growth(self) -> float:
-        """How many values a row has once curves and level means are added, over its slots."""
+        """How many values a row has once curves and target encodings are added, over its slots."""
         computed = (
             own for own in self.encoders.values() if isinstance(own, Quantity | LargeCategory)
         )
@@ -176,11 +171,11 @@ class Layout:
     def column_features(self) -> Ints:
         """The feature that each column belongs to."""
         counts = {at: encoder.num_columns for at, encoder in self.encoders.items()}
-        return np.sort(np.append(self._repeated(counts), self.gap_features), kind="stable")
+        return np.sort(np.append(self._repeated(counts), self.indicator_features), kind="stable")
 
     def column_names(self, feature: int) -> list[str]:
         name, encoder = self.name(feature), self.encoder(feature)
-        indicators = [encoder.gap_name(name, slot) for slot in self.gaps_of(feature)]
+        indicators = [encoder.indicator_name(name, slot) for slot in self.missing_in(feature)]
         return encoder.column_names(name) + indicators
 
     def columns_of(self, number_slots: Ints) -> Ints:
@@ -190,23 +185,23 @@ class Layout:
         return np.searchsorted(self.column_features, features) + within
 
     @property
-    def gap_features(self) -> Ints:
-        """The feature of each slot in `gaps`."""
-        return self.slot_features[list(self.gaps)]
+    def indicator_features(self) -> Ints:
+        """The feature of each slot in `missing`."""
+        return self.slot_features[list(self.missing)]
 
     @property
-    def gap_columns(self) -> Ints:
-        """The indicator column of each slot in `gaps`."""
-        features = self.gap_features
+    def indicator_columns(self) -> Ints:
+        """The indicator column of each slot in `missing`."""
+        features = self.indicator_features
         later = np.searchsorted(features, features, side="right") - np.arange(len(features))
         return np.searchsorted(self.column_features, features, side="right") - later
 
     @property
     def filled_columns(self) -> tuple[Ints, Ints, Ints]:
-        """The `number_slots` that had gaps, their value columns, and their indicator columns."""
-        is_number = ~np.isin(self.gap_features, list(self.categories))
-        slots = np.array(self.gaps, dtype=np.intp)[is_number]
-        return slots, self.columns_of(slots), self.gap_columns[is_number]
+        """The `number_slots` that had missing values, with their value and indicator columns."""
+        is_number = ~np.isin(self.indicator_features, list(self.categories))
+        slots = np.array(self.missing, dtype=np.intp)[is_number]
+        return slots, self.columns_of(slots), self.indicator_columns[is_number]
 
     def independent_columns(self) -> tuple[Ints, list[str]]:
         """All columns but each category's reference level, and their names."""
@@ -220,44 +215,31 @@ class Layout:
         is_first = np.diff(features, prepend=-1) != 0
         return columns[~(is_first & np.isin(features, self.small_categories))]
 
-    @cached_property
-    def extra_terms(self) -> dict[int, ExtraTerm]:
-        """The features' further terms, by number. Main terms have their feature's number."""
-        terms = (
-            ExtraTerm(feature, part, columns)
-            for feature, encoder in sorted(self.encoders.items())
-            for part, columns in encoder.extra_terms.items()
-        )
-        return dict(enumerate(terms, start=self.size))
-
-    @property
-    def num_terms(self) -> int:
-        return self.size + len(self.extra_terms)
-
-    def level_columns(self, by_class: bool, held_out: range | None) -> dict[int, Ints]:
-        """The columns that one search may use of each large category, a response after another."""
+    def target_encodings(
+        self, label_type: str, held_out: range | None
+    ) -> list[tuple[TargetEncoding, Ints]]:
+        """The target encodings that one search uses, each with its columns."""
         starts = np.searchsorted(self.column_features, list(self.large_categories))
-        return {
-            at: start + np.array(own.find_means(by_class, held_out)[1], dtype=np.intp)
-            for start, (at, own) in zip(starts, self.large_categories.items(), strict=True)
-        }
+        found = []
+        for start, category in zip(starts, self.large_categories.values(), strict=True):
+            if category.encodings:
+                encoding, columns = category.find_encoding(label_type, held_out)
+                found.append((encoding, start + np.array(columns, dtype=np.intp)))
+        return found
 
-    @property
-    def piece_bounds(self) -> Floats:
-        """Each column's least and greatest value if it is a piece of a curve, and else zeros."""
-        bounds, features = np.zeros((2, self.num_columns)), self.column_features
-        for at, own in self.encoders.items():
-            if isinstance(own, Quantity) and (pieces := len(own.knots[1:])):
-                first = np.searchsorted(features, at) + 1
-                bounds[:, first : first + pieces] = own.piece_bounds
-        return bounds
+    def other_encodings(self, label_type: str, held_out: range | None) -> Mask:
+        """Which columns are target encodings for another reading of the label, or other folds."""
+        found = np.isin(self.column_features, list(self.large_categories))
+        for _, columns in self.target_encodings(label_type, held_out):
+            found[columns] = False
+        return found
 
     # From slots to columns
 
     def expand(
         self, slots: Matrix, labelled: Labelled | None = None, folds: Ints | None = None
     ) -> Matrix:
-        """Turn raw rows into columns: fill in gaps, apply the encoders, and add the indicators.
+        """Turn raw rows into columns: fill in missing values, encode, and add the indicators.
 
         Only large categories need the rows' labels and folds.
         """
@@ -270,16 +252,16 @@ class Layout:
     @cached_property
     def _expansion(self) -> Expansion | None:
         expanded = {at: own for at, own in sorted(self.encoders.items()) if own.is_expanded}
-        if not expanded and not self.gaps:
+        if not expanded and not self.missing:
             return None
-        return Expansion(expanded, self.slot_features, self.gaps)
+        return Expansion(expanded, self.slot_features, self.missing)
 
     def filled_places(self, slots: Matrix) -> Matrix | None:
         """A sparse matrix shaped like `expand`'s result, with NaN where that fills in a number."""
-        if not self.gaps:
+        if not self.missing:
             return None
-        gap_slots, columns, _ = self.filled_columns
-        rows, at = places_of(gap_indicators(slots)[:, gap_slots])
+        missing_slots, columns, _ = self.filled_columns
+        rows, at = places_of(missing_indicators(slots)[:, missing_slots])
         ends = np.searchsorted(rows, np.arange(slots.shape[0] + 1))
         entries = np.full(len(rows), np.nan), columns[at], ends
         return sparse.csr_array(entries, shape=(slots.shape[0], self.num_columns))
@@ -319,7 +301,7 @@ class Layout:
             "names": list(self.names.items()),
             **lists,
             "fills": self.fills,
-            "gaps": list(self.gaps),
+            "gaps": list(self.missing),
             "isArray": self.is_array,
             "nested": list(self.nested),
         }

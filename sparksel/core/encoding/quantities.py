@@ -1,6 +1,6 @@
 """Numbers and dates, which under `curves` offer a curve, and dates the calendar, besides a line.
 
-A curve is made of *pieces*: the value, clipped to the span between two neighbouring knots. Each is
+A curve is a linear spline, whose columns are the value clipped between two adjacent knots. Each is
 shifted to be zero where the value is, so sparse rows stay sparse and large offsets vanish.
 """
 
@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import CACHED_VALUES, Floats, Ints, Matrix, dense, side_by_side, with_data
-from sparksel.core.encoding.encoders import Encoder, Expander, Slots
+from sparksel.core.encoding.encoders import Basis, Encoder, Expander, Slots
 
 CURVE = "curve"
 DAY = 86_400
@@ -28,16 +28,16 @@ CALENDAR: Mapping[str, Sequence[str]] = {
     ),
     "hour": tuple(f"{hour:02}:00" for hour in range(24)),
 }
-_VALUE, _VALUE_OR_ZERO, _IS_GAP = range(3)  # what a column is clipped from
+_VALUE, _VALUE_OR_ZERO, _IS_MISSING = range(3)  # what a column is clipped from
 
 
 @dataclass(frozen=True)
 class Quantity(Encoder):
-    """A number. Its first column is its line; with knots, the pieces of its curve follow."""
+    """A number. Its first column is its line; with knots, those of its linear spline follow."""
 
     knots: Sequence[float] = field(default=(), kw_only=True)
-    # If so, each extra term ends with an indicator of its own, and is otherwise zero at a gap.
-    has_gaps: bool = field(default=False, kw_only=True)
+    # With missing values, each extra term ends with their indicator, and is otherwise zero there.
+    has_missing: bool = field(default=False, kw_only=True)
 
     saved_keys: ClassVar[Sequence[str]] = ("knots",)
 
@@ -53,27 +53,28 @@ class Quantity(Encoder):
     def extra_terms(self) -> Mapping[str, range]:
         terms, start = {}, 1
         for term, parts in self._term_parts().items():
-            terms[term] = range(start, start := start + len(parts) + self.has_gaps)
+            terms[term] = range(start, start := start + len(parts) + self.has_missing)
         return terms
 
     def _term_parts(self) -> dict[str, Sequence[object]]:
-        """What the columns of each extra term stand for, apart from any indicator of gaps."""
+        """What the columns of each extra term stand for, apart from any missing indicator."""
         return {CURVE: list(pairwise(self.knots))} if len(self.knots) > 1 else {}
 
     def column_names(self, name: str) -> list[str]:
         terms = self._term_parts().items()
-        gap = ["missing"] * self.has_gaps
-        return [name, *(f"{name}.{term}={part}" for term, own in terms for part in [*own, *gap])]
+        absent = ["missing"] if self.has_missing else []
+        return [name, *(f"{name}.{term}={part}" for term, own in terms for part in [*own, *absent])]
 
-    def with_curve(self, knots: Sequence[float], has_gaps: bool, sample: Floats) -> Quantity:
+    def with_curve(self, knots: Sequence[float], has_missing: bool, sample: Floats) -> Quantity:
         """This encoder with all the terms that `curves` offers, given a sample of its values."""
-        return replace(self, knots=knots, has_gaps=has_gaps)
+        return replace(self, knots=knots, has_missing=has_missing)
 
-    @property
-    def piece_bounds(self) -> Floats:
-        """The least and the greatest value of each piece's column, as two rows."""
-        bounds = np.array([self.knots[:-1], self.knots[1:]], dtype=np.float64)
-        return bounds - np.clip(0, *bounds)
+    def basis(self, part: str) -> Basis:
+        bounds = np.zeros((2, len(self.extra_terms.get(part, ()))))
+        if part == CURVE:
+            spans = np.array([self.knots[:-1], self.knots[1:]], dtype=np.float64)
+            bounds[:, : spans.shape[1]] = spans - np.clip(0, *spans)
+        return Basis(bounds) if part else Basis()
 
     @classmethod
     def expander(cls, encoders: Sequence[Any]) -> Expander:
@@ -87,13 +88,13 @@ class Quantity(Encoder):
 
     def _clips(self) -> list[tuple[int, float, float]]:
         """For the line and each column of the curve: what it is clipped from, and to."""
-        source = _VALUE_OR_ZERO if self.has_gaps else _VALUE
-        pieces = [(source, low, high) for low, high in pairwise(self.knots)]
-        gap = [(_IS_GAP, 0.0, 1.0)] * (self.has_gaps and bool(pieces))
-        return [(_VALUE, -np.inf, np.inf), *pieces, *gap]
+        source = _VALUE_OR_ZERO if self.has_missing else _VALUE
+        spline = [(source, low, high) for low, high in pairwise(self.knots)]
+        absent = [(_IS_MISSING, 0.0, 1.0)] if self.has_missing and spline else []
+        return [(_VALUE, -np.inf, np.inf), *spline, *absent]
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
-        return {"knots": (feature, self.knots, self.has_gaps)} if self.is_expanded else {}
+        return {"knots": (feature, self.knots, self.has_missing)} if self.is_expanded else {}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
@@ -134,8 +135,8 @@ class Time(Quantity):
     def _term_parts(self) -> dict[str, Sequence[object]]:
         return {**super()._term_parts(), **{part: CALENDAR[part][1:] for part in self.parts}}
 
-    def with_curve(self, knots: Sequence[float], has_gaps: bool, sample: Floats) -> Time:
-        return replace(self, knots=knots, has_gaps=has_gaps, parts=calendar_parts(sample))
+    def with_curve(self, knots: Sequence[float], has_missing: bool, sample: Floats) -> Time:
+        return replace(self, knots=knots, has_missing=has_missing, parts=calendar_parts(sample))
 
     @classmethod
     def expander(cls, encoders: Sequence[Any]) -> Expander:
@@ -168,15 +169,18 @@ def calendar_indicators(part: str, seconds: Floats) -> Floats:
 
 
 def _saved_curves(state: Mapping[str, Any]) -> dict[int, dict[str, Any]]:
-    return {at: {"knots": knots, "has_gaps": has_gaps} for at, knots, has_gaps in state["knots"]}
+    return {
+        at: {"knots": knots, "has_missing": has_missing}
+        for at, knots, has_missing in state["knots"]
+    }
 
 
 def _clipped(sources: Ints, low: Floats, high: Floats, at_zero: Floats, slots: Slots) -> Matrix:
     """Clip each source column to its bounds, and subtract what a zero would give."""
-    values, gaps = slots.values.astype(np.float64, copy=False), slots.marked_gaps
-    if gaps is not None:
-        at_gaps = values.multiply(gaps) if sparse.issparse(values) else values * gaps
-        values = side_by_side([values, values - at_gaps, gaps.astype(np.float64)])
+    values, missing = slots.values.astype(np.float64, copy=False), slots.marked_missing
+    if missing is not None:
+        at_missing = values.multiply(missing) if sparse.issparse(values) else values * missing
+        values = side_by_side([values, values - at_missing, missing.astype(np.float64)])
     if sparse.issparse(values):
         picked = sparse.csr_array(values[:, sources])
         at = picked.indices
@@ -195,11 +199,17 @@ def _clipped(sources: Ints, low: Floats, high: Floats, at_zero: Floats, slots: S
 
 def _of_times(times: Sequence[tuple[Time, Expander]], slots: Slots) -> Matrix:
     blocks, seconds = [], dense(slots.values)
-    gaps = np.zeros(seconds.shape, bool) if slots.marked_gaps is None else dense(slots.marked_gaps)
+    missing = (
+        np.zeros(seconds.shape, bool)
+        if slots.marked_missing is None
+        else dense(slots.marked_missing)
+    )
     for at, (encoder, line_and_curve) in enumerate(times):
-        is_gap = gaps[:, [at]]
-        blocks.append(line_and_curve(slots._replace(values=seconds[:, [at]], marked_gaps=is_gap)))
+        is_missing = missing[:, [at]]
+        blocks.append(
+            line_and_curve(slots._replace(values=seconds[:, [at]], marked_missing=is_missing))
+        )
         for part in encoder.parts:
-            blocks.append(calendar_indicators(part, seconds[:, at]) * ~is_gap)
-            blocks += [is_gap * 1.0] * encoder.has_gaps
+            blocks.append(calendar_indicators(part, seconds[:, at]) * ~is_missing)
+            blocks += [is_missing * 1.0] if encoder.has_missing else []
     return np.hstack(blocks)

@@ -1,4 +1,4 @@
-"""Moments whose columns grow as levels and gaps turn up, so that they share the census's pass."""
+"""Moments that gain columns as levels and missing values turn up, in the census's own pass."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class CensusRows:
 class GrowthPlan:
     """How moments are gathered along with the census, and how far their columns may grow."""
 
-    validator: Validator  # whose layout has no levels of text and no gaps yet
+    validator: Validator  # whose layout has no levels of text and no missing values yet
     plan: MomentPlan
     most_columns: int
 
@@ -59,32 +59,32 @@ class GrowthPlan:
 
     @property
     def least_bytes(self) -> int:
-        """The size of W if no level or gap turns up."""
+        """The size of W if no level or missing value turns up."""
         return gram_bytes(self.validator.layout.num_columns, self.plan.folds)
 
     @property
     def most_bytes(self) -> int:
         """The size that W could grow to."""
-        columns = min(self._columns_with(MAX_LEVELS, gap_share=1), self.most_columns)
+        columns = min(self._columns_with(MAX_LEVELS, missing_share=1), self.most_columns)
         return gram_bytes(columns, self.plan.folds)
 
     def kept_within(self, size_bytes: float) -> GrowthPlan:
         """The same plan with W held to this size, if a usual table of these features fits in it."""
         columns = int((size_bytes / gram_bytes(1, self.plan.folds)) ** 0.5)
-        fits = self._columns_with(_USUAL_LEVELS, gap_share=0.5) <= columns
+        fits = self._columns_with(_USUAL_LEVELS, missing_share=0.5) <= columns
         return replace(self, most_columns=min(columns, self.most_columns)) if fits else self
 
-    def _columns_with(self, levels: int, gap_share: float) -> int:
+    def _columns_with(self, levels: int, missing_share: float) -> int:
         layout = self.validator.layout
-        gaps = int(gap_share * len(layout.slot_features)) * self.validator.keeps_gaps
-        return layout.num_columns + levels * len(self.census_plan.text_features) + gaps
+        missing = int(missing_share * len(layout.slot_features)) * self.validator.keeps_missing
+        return layout.num_columns + levels * len(self.census_plan.text_features) + missing
 
     def allows(self, census: Census) -> bool:
         """Whether moments can be kept for rows with this census."""
         sizes = [len(levels.texts) for levels in census.levels.values()]
-        gaps = int(np.count_nonzero(census.gaps.gaps)) if census.gaps else 0
+        missing = int(np.count_nonzero(census.missing.missing)) if census.missing else 0
         is_cut = any(levels.is_cut for levels in census.levels.values())
-        columns = self.validator.layout.num_columns + sum(sizes) + gaps
+        columns = self.validator.layout.num_columns + sum(sizes) + missing
         return max(sizes, default=0) <= MAX_LEVELS and not is_cut and columns <= self.most_columns
 
     def validator_for(self, census: Census) -> Validator:
@@ -110,7 +110,7 @@ class GrowthPlan:
 
 
 def _expanded_bytes(batches: Sequence[CensusRows], validator: Validator) -> float:
-    """What some rows will take once levels and gaps have indicators, to judge by their first."""
+    """What some rows will take once they have their indicators, to judge by their first."""
     first = max(batches, key=lambda rows: rows.size_bytes).under(validator.layout).take(slice(256))
     growth = validator.expanded(first).size_bytes / max(first.size_bytes, 1)
     return growth * sum(rows.size_bytes for rows in batches)
@@ -120,7 +120,7 @@ def _expanded_bytes(batches: Sequence[CensusRows], validator: Validator) -> floa
 class PassResult:
     """What one pass found besides the census: moments, rows, or neither if it had to give up."""
 
-    validator: Validator  # with the levels and gaps
+    validator: Validator  # with the levels and missing values
     moments: FoldMoments | None = None
     batches: Sequence[Batch] = ()
 
@@ -155,18 +155,18 @@ class BatchGatherer:
 
 
 def _still_serves(earlier: Census, now: Census) -> bool:
-    """Whether the layout of an earlier census has every level and gap, and fills that are near.
+    """Whether the layout of an earlier census has every indicator, and fills that are near.
 
     A fill far from the mean would cost digits when it is corrected. The mean of half the weight
     can at most treble a column's scatter.
     """
     if any(len(now.levels[at].texts) > len(own.texts) for at, own in earlier.levels.items()):
         return False
-    if not earlier.gaps or not now.gaps:
+    if not earlier.missing or not now.missing:
         return True
-    has_gaps = now.gaps.gaps > 0
-    is_stale = (earlier.gaps.gaps == 0) | (2 * earlier.gaps.weight < now.gaps.weight)
-    return not (has_gaps & is_stale).any()
+    has_missing = now.missing.missing > 0
+    is_stale = (earlier.missing.missing == 0) | (2 * earlier.missing.weight < now.missing.weight)
+    return not (has_missing & is_stale).any()
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ class _Provisional:
 
 
 def _are_alike(ours: Layout, theirs: Layout) -> bool:
-    if (ours.encoders, ours.gaps) != (theirs.encoders, theirs.gaps):
+    if (ours.encoders, ours.missing) != (theirs.encoders, theirs.missing):
         return False
     return ours.fills is None or theirs.fills is None or np.array_equal(ours.fills, theirs.fills)
 

@@ -1,7 +1,7 @@
 """How well models of some columns, fitted without a fold, predict its rows.
 
-Each function takes, for each range of `Folds.held_out`, the sets of columns to try. It gives the
-weighted sum of errors in the range's first fold: a row for each range and a column for each set.
+Each range of `Folds.held_out` has its sets of columns to try. For each set, the functions give the
+weighted sum of errors in the range's first fold.
 """
 
 from __future__ import annotations
@@ -16,19 +16,13 @@ from sparksel.core.arrays import Floats, Ints, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import Rows
-from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.discriminant import Discriminant, whitening_of
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
 
 ColumnSets = Sequence[Ints]
 ByFold = Mapping[range, ColumnSets]
-
-
-def squared_errors(moments: FoldMoments, by_fold: ByFold) -> Floats:
-    """The held-out squared errors of least squares, from the moments and with no pass."""
-    errors = _target_errors if moments.folds[0].targets else _squared_errors
-    return np.array([errors(moments, folds, sets) for folds, sets in by_fold.items()])
 
 
 def class_errors(
@@ -44,7 +38,8 @@ def class_errors(
     return rows.reduce(partial(_class_errors, stacks, columns, folds), "held-out LDA error")
 
 
-def _squared_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
+def squared_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
+    """The held-out squared errors of least squares, from the moments and with no pass."""
     training, held_out = moments.total(folds).pooled(), moments.folds[folds[0]].pooled()
     shift = training.shifts_to(held_out)[0]
     # Among exact fits only rounding differs, and that changes with the partitioning.
@@ -58,25 +53,6 @@ def _squared_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> lis
         spread = tested.squares[-1] - slopes @ (2 * tested.cross[:-1] - tested.gram @ slopes)
         bias = shift[-1] - shift[columns] @ slopes
         errors.append(max(max(spread, 0) + tested.weights[0] * bias**2, floor))
-    return errors
-
-
-def _target_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
-    """The held-out error of several targets: the mean of each one's over its variance."""
-    whole, training, held_out = moments.total(), moments.total(folds), moments.folds[folds[0]]
-    assert whole.targets and training.targets and held_out.targets
-    varies, weight = whole.targets.varies(whole.weights[0]), held_out.weights[0]
-    variances = np.diag(whole.targets.gram)[varies] / whole.weights[0]
-    shift = training.shifts_to(held_out)[0]
-    errors = []
-    for columns in sets:
-        whitening, gram = whitening_of(training.narrow(columns)), held_out.narrow(columns).gram
-        assert gram is not None
-        slopes = training.targets.cross[:, columns] @ whitening @ whitening.T
-        explained = slopes * (2 * held_out.targets.cross[:, columns] - slopes @ gram)
-        bias = training.targets.shifts_to(held_out.targets) - slopes @ shift[columns]
-        each = (np.diag(held_out.targets.gram) - explained.sum(axis=1)).clip(0) + weight * bias**2
-        errors.append(max(float((each[varies] / variances).mean()), EXACT_FIT * weight))
     return errors
 
 

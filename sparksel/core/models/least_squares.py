@@ -63,10 +63,8 @@ class QRFactor:
         return cls(len(batch), float(weight), origin, offset, upper_factor(table.T))
 
     def __add__(self, other: QRFactor) -> QRFactor:
-        skipped, missing_counts = (
-            self.skipped + other.skipped,
-            merged_missing(self.missing_counts, other.missing_counts),
-        )
+        skipped = self.skipped + other.skipped
+        missing_counts = merged_missing(self.missing_counts, other.missing_counts)
         if not self.rows or not other.rows:
             return replace(
                 self if self.rows else other, skipped=skipped, missing_counts=missing_counts

@@ -14,7 +14,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.group_sums import GroupSums, RandomDesign
 from sparksel.core.models.least_squares import LeastSquares
 from sparksel.core.models.reml import Reml

@@ -5,23 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sparksel.core.arrays import Floats, Ints, squared_lengths
+from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.special_codes import CODE_REMEDY, code_warnings
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing, skip_warnings
-from sparksel.core.gram.scatter import EXACT_FIT
+from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.inflation import Inflation
 from sparksel.core.models.influence import Influence, LeftOutSums
 from sparksel.core.models.least_squares import LeastSquares, QRFactor
 from sparksel.core.models.mixed import RandomEffects, random_design, slope_columns
-from sparksel.core.models.serial import SerialCheck, SerialCorrelation, SerialSample
+from sparksel.core.models.serial import SerialCheck, SerialCorrelation, SerialSample, are_sorted
 
 _SIGNIFICANT = 4  # a squared t value with a p-value of about 0.05
 
@@ -62,7 +64,7 @@ class RegressionSummary:
     aliased: list[str]
     rows: int
     skippedRows: int
-    skippedBy: dict[str, int]  # how many of those had a gap in each column
+    skippedBy: dict[str, int]  # how many of those had a missing value in each column
     degreesOfFreedom: int
     rss: float
     sigma: float
@@ -147,7 +149,7 @@ def fit_regression(
     slopes = (names and names.randomSlopes) or []
     slope_columns(layout, slopes)  # refuses wrong names before any pass
     qr = rows.reduce(QRFactor.of, "a QR factorisation", 8 * rows.num_columns**2)
-    columns, _ = layout.independent_columns()
+    columns, column_names = layout.independent_columns()
     influence = Influence(fit := LeastSquares.of(qr, columns), columns)
     freedoms = np.full(fit.parameters, float(fit.freedom))
     if names and names.randomGroupCol:
@@ -157,7 +159,7 @@ def fit_regression(
         )
         influence = replace(influence, random=effects)
     sums = rows.reduce(influence.left_out_sums, "PRESS")
-    summary = _summary(influence, layout, qr, freedoms, sums)
+    summary = _summary(influence, layout, column_names, qr, freedoms, sums)
     if sums.sample:
         label, drawn = (names or ColumnNames()).labelCol, LocalRows(sums.sample.drawn.batches)
         found = code_warnings(layout, [], [label], drawn, CODE_REMEDY)
@@ -190,11 +192,17 @@ def _serial_correlation(
         variances = influence.variance * squared_lengths(fit.inverse.T)
         return fit.slopes**2 / variances / _SIGNIFICANT
 
-    return SerialCheck(layout, fit.kept, None, fit.origin[-1:], margins).find_in_sample(sample)
+    labels = partial(Batch.numbers_from, origin=fit.origin[-1:])
+    return SerialCheck(layout, fit.kept, labels, are_sorted, margins).find_in_sample(sample)
 
 
 def _summary(
-    influence: Influence, layout: Layout, qr: QRFactor, freedoms: Floats, sums: LeftOutSums
+    influence: Influence,
+    layout: Layout,
+    names: list[str],
+    qr: QRFactor,
+    freedoms: Floats,
+    sums: LeftOutSums,
 ) -> RegressionSummary:
     fit, press = influence.fit, math.nan if sums.leverage_ones else float(sums.press)
     estimated = influence.spread_out(np.ones(fit.parameters)) == 1
@@ -219,7 +227,7 @@ def _summary(
         correlation = CorrelationTest(
             float(value), float(t_values[1]), float(p_values[1]), (low, high)
         )
-    names = ["(Intercept)", *layout.independent_columns()[1]]
+    names = ["(Intercept)", *names]
     known = [name for name, is_known in zip(names, estimated, strict=True) if is_known]
     return RegressionSummary(
         names=names,
@@ -282,9 +290,7 @@ def regression_state(
 
 
 def regression_from_state(state: Mapping[str, Any]) -> tuple[Layout, Influence, RegressionSummary]:
-    layout, random = (
-        Layout.from_state(state["layout"]),
-        state["random"] and RandomEffects.from_state(state["random"]),
-    )
+    layout = Layout.from_state(state["layout"])
+    random = state["random"] and RandomEffects.from_state(state["random"])
     influence = Influence(LeastSquares(**state["fit"]), layout.independent_columns()[0], random)
     return layout, influence, RegressionSummary.from_state(state["summary"])

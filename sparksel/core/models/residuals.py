@@ -1,16 +1,15 @@
-"""What a model leaves of the label, in some of the rows at hand."""
+"""What a model leaves of the label, in some of the sample."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
+from sparksel.core.arrays import Floats, Ints, dense, whitening
 from sparksel.core.data.batch import Batch
-from sparksel.core.encoding.large_categories import responses
 
 _Self = TypeVar("_Self", bound="Residuals")
 
@@ -25,14 +24,12 @@ class Residuals:
     @classmethod
     def of(
         cls: type[_Self],
-        classes: Labels | None,
-        origin: Floats,
+        predicted: Callable[[Batch], Floats],
         batches: Sequence[Batch],
         selected: Ints | slice,
         most: int | None = None,
     ) -> _Self:
-        """Regress the label on the `selected` columns, or the first `most` classes or targets."""
-        classes = classes if classes is None or most is None else classes[: most + 1]
+        """Regress what is `predicted`, or its first `most` columns, on the `selected` columns."""
         weights = np.concatenate([batch.row_weights for batch in batches])
         weights, roots = weights / weights.sum(), np.sqrt(weights / weights.mean())
 
@@ -45,7 +42,6 @@ class Residuals:
             columns -= columns[0]  # so that a constant one becomes exactly zero
             return roots[:, None] * (columns - weights @ columns)
 
-        origin = origin * (classes is None)
-        labels = centred([responses(batch, classes, origin)[:, :most] for batch in batches])
+        labels = centred([predicted(batch)[:, :most] for batch in batches])
         model = axes(centred([dense(batch.values[:, selected]) for batch in batches]))
         return cls(axes(labels - model @ (model.T @ labels)), roots)

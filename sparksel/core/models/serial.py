@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, Labels, dense
+from sparksel.core.arrays import Floats, Ints, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.sample import RowSample
@@ -59,8 +59,8 @@ class SerialCheck:
 
     layout: Layout
     columns: Ints
-    classes: Labels | None
-    label_origin: Floats
+    predicted: Callable[[Batch], Floats]
+    is_sorted: Callable[[Sequence[Batch]], bool]  # by the label, which makes the residuals run too
     margins: Callable[[], Floats]  # each column's evidence, over what it needs to be believed
 
     def find(self, rows: LocalRows) -> SerialCorrelation | None:
@@ -78,7 +78,7 @@ class SerialCheck:
                 return SerialCorrelation(correlation, self.layout.name(date))
         batches = rows.at(_stretches(rows.num_rows), self.columns)
         correlation = self._correlation(batches, _without_repeats(batches))
-        if correlation and not self._is_sorted_by_label(batches):
+        if correlation and not self.is_sorted(batches):
             return SerialCorrelation(correlation, None)
         return None
 
@@ -94,9 +94,7 @@ class SerialCheck:
 
         It matters if it is strong, or if a column runs with it and may owe its evidence to that.
         """
-        residuals = Residuals.of(
-            self.classes, self.label_origin, batches, slice(None), _MOST_RESPONSES
-        )
+        residuals = Residuals.of(self.predicted, batches, slice(None), _MOST_RESPONSES)
         if len(order) < _LEAST_ROWS or not residuals.values.size:
             return 0.0
         limit = 3 / np.sqrt(len(residuals.values))  # so that a few outliers count for little
@@ -108,16 +106,13 @@ class SerialCheck:
         values = np.vstack([dense(batch.values) for batch in batches])[order].astype(np.float64)
         inflation = _inflation(values - values.mean(axis=0), errors)
         is_doubtful = (inflation >= _INFLATED) & (inflation > self.margins())
-        return correlation * bool(correlation >= _STRONG or is_doubtful.any())
+        return correlation if correlation >= _STRONG or is_doubtful.any() else 0.0
 
-    def _is_sorted_by_label(self, batches: Sequence[Batch]) -> bool:
-        """Whether the rows are in order of their label, perhaps within a few parts of the table."""
-        if self.classes is not None:
-            codes = np.concatenate([batch.codes(self.classes) for batch in batches])
-            return int(np.count_nonzero(np.diff(codes))) <= 3 * len(self.classes)
-        labels = np.vstack([b.labels[:, None] if b.targets is None else b.targets for b in batches])
-        signs = np.sign(np.diff(labels, axis=0))
-        return bool((np.abs(signs.sum(axis=0)) >= 0.8 * np.abs(signs).sum(axis=0)).any())
+
+def are_sorted(batches: Sequence[Batch]) -> bool:
+    """Whether the rows are in order of a numeric label, perhaps within a few parts of the table."""
+    signs = np.sign(np.diff(np.vstack([batch.label_table for batch in batches]), axis=0))
+    return bool((np.abs(signs.sum(axis=0)) >= 0.8 * np.abs(signs).sum(axis=0)).any())
 
 
 def _stretches(rows: int) -> Ints:

@@ -110,6 +110,11 @@ class Moments:
         """For each column, the scatter that could be due to rounding of the stored values alone."""
         return self.weights @ (np.finfo(np.float64).eps * self.means) ** 2
 
+    @property
+    def label_squares(self) -> Floats:
+        """The sum of squares of the label, or of each target, about its mean."""
+        return np.diag(self.targets.gram) if self.targets else self.pooled().squares[-1:]
+
     def shifts_to(self, other: Moments) -> Floats:
         """The other moments' class means minus these."""
         return other.origin - self.origin + (other.offset - self.offset)
@@ -138,10 +143,8 @@ class Moments:
         )._with_spread(deviations, self.weights)
 
     def __add__(self, other: Moments) -> Moments:
-        skipped, missing_counts = (
-            self.skipped + other.skipped,
-            merged_missing(self.missing_counts, other.missing_counts),
-        )
+        skipped = self.skipped + other.skipped
+        missing_counts = merged_missing(self.missing_counts, other.missing_counts)
         if not len(self.counts) or not len(other.counts):
             return replace(
                 self if len(self.counts) else other, skipped=skipped, missing_counts=missing_counts

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from sparksel.core.arrays import Ints
@@ -24,6 +24,13 @@ class MomentPlan:
     guarded: bool = False
     sampled: bool = False  # whether a sample of rows comes with the whole Gram matrix
     lengths: TargetLengths | None = None  # without them, several targets get no guard's sums
+
+    def for_rows_in_memory(self, batches: Sequence[Batch]) -> MomentPlan:
+        """Those need no sample, and several targets can be whitened for the guard beforehand."""
+        needs_lengths = self.guarded and batches[0].targets is not None
+        return replace(
+            self, sampled=False, lengths=TargetLengths.of(batches) if needs_lengths else None
+        )
 
     def gather(self, batch: Batch, with_gram: bool, gram_rows: Ints | None = None) -> FoldMoments:
         guarded = self.guarded and (batch.targets is None or self.lengths is not None)

@@ -12,11 +12,11 @@ from scipy import sparse
 from sparksel.core.arrays import Floats, Ints, Labels, Matrix, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
-from sparksel.core.encoding.large_categories import LargeCategory, LevelMeans, responses
+from sparksel.core.encoding.large_categories import LargeCategory, TargetEncoding
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import not_a_category
 from sparksel.core.limits import MAX_LEVEL_SUMS, looks_like_identifier
-from sparksel.core.moments.by_class import Moments, could_be_classes
+from sparksel.core.moments.by_class import could_be_classes
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.labels import check_label
 
@@ -65,17 +65,15 @@ class LevelSums:
         label = plan.gather(batch.narrow(slice(0)), with_gram=False)
         if not len(batch):
             return cls(label, np.empty(0), {})
-        origin = batch.labels[:1] if batch.targets is None else batch.targets[0]
-        numbers, classes = responses(batch, None, origin), label.total().classes
+        origin = batch.label_table[0]
+        numbers, classes = batch.numbers_from(origin), label.total().classes
         folds, cells = plan.folds.of(batch) if plan.folds.count > 1 else 0, {}
         for feature, category in layout.large_categories.items():
             if _has_room(category, plan.folds.count, len(origin)):
-                codes, gap = (
-                    dense(batch.values[:, [layout.first_slot(feature)]]),
-                    len(category.levels),
-                )
-                codes = np.where(np.isfinite(codes), codes, gap).astype(np.intp).ravel()
-                own, size = folds * (gap + 1) + codes, plan.folds.count * (gap + 1)
+                codes = dense(batch.values[:, [layout.first_slot(feature)]])
+                absent = len(category.levels)
+                codes = np.where(np.isfinite(codes), codes, absent).astype(np.intp).ravel()
+                own, size = folds * (absent + 1) + codes, plan.folds.count * (absent + 1)
                 cells[feature] = CellSums.of(own, size, batch, numbers, classes)
         return cls(label, origin.copy(), cells)
 
@@ -95,13 +93,13 @@ class LevelSums:
         return {at: sums.moved(self.origin - origin, places) for at, sums in self.cells.items()}
 
     def applied_to(self, layout: Layout, label_types: Collection[str], folds: Folds) -> Layout:
-        """The layout with the level means for every search under these labelTypes."""
+        """The layout with the target encodings for every search under these labelTypes."""
         whole = self.label.total()
         check_label(whole if "categorical" in label_types else whole.pooled())
         may_be_classes = "auto" in label_types and could_be_classes(whole.classes)
         may_be_number = "auto" in label_types and (not may_be_classes or len(whole.counts) > 2)
-        readings = [True] * (may_be_classes or "categorical" in label_types)
-        readings += [False] * (may_be_number or "continuous" in label_types)
+        readings = [True] if may_be_classes or "categorical" in label_types else []
+        readings += [False] if may_be_number or "continuous" in label_types else []
         width = sum(
             len(whole.counts) - 1 if by_class else len(self.origin) for by_class in readings
         )
@@ -112,13 +110,12 @@ class LevelSums:
             if not category.is_text and looks_like_identifier(int(present), whole.rows):
                 raise not_a_category(layout.name(feature))  # text was judged by the census
             if _has_room(category, folds.count, width):
-                found = (self._means(cells, by_class, folds) for by_class in readings)
-                means = list(chain.from_iterable(found))
-                encoders[feature] = replace(category, means=means)
+                found = (self._encodings(cells, by_class, folds) for by_class in readings)
+                encoders[feature] = replace(category, encodings=list(chain.from_iterable(found)))
         return layout.with_encoders(encoders)
 
-    def _means(self, cells: CellSums, by_class: bool, folds: Folds) -> Iterator[LevelMeans]:
-        """The level means of all the rows, and then of those that each fold is predicted from."""
+    def _encodings(self, cells: CellSums, by_class: bool, folds: Folds) -> Iterator[TargetEncoding]:
+        """The target encodings of all the rows, and of those that each fold is predicted from."""
         count, classes = len(self.label.folds), self.label.total().classes if by_class else None
         sums = dense(cells.class_weights)[:, 1:] if by_class else cells.sums
         weights, sums = cells.weights.reshape(count, -1), sums.reshape(count, -1, sums.shape[1])
@@ -131,17 +128,14 @@ class LevelSums:
                 offset = own.sum(axis=0) / moments.rows
                 own -= own_weights[:, None] * offset
                 squares = (
-                    moments.rows * offset * (1 - offset) if by_class else scale * _squares(moments)
+                    moments.rows * offset * (1 - offset)
+                    if by_class
+                    else scale * moments.label_squares
                 )
-                shrinkage = LevelMeans.shrinkage_of(own_weights, own, squares, moments.rows)
-                yield LevelMeans(
+                shrinkage = TargetEncoding.shrinkage_of(own_weights, own, squares, moments.rows)
+                yield TargetEncoding(
                     classes, held_out, origin, offset, scale, own_weights, own, shrinkage
                 )
-
-
-def _squares(moments: Moments) -> Floats:
-    """The sum of squares of each numeric response about its mean."""
-    return np.diag(moments.targets.gram) if moments.targets else moments.pooled().squares[-1:]
 
 
 def _has_room(category: LargeCategory, folds: int, responses: int) -> bool:

@@ -6,12 +6,7 @@ import numpy as np
 
 from sparksel.core.arrays import Labels
 from sparksel.core.data.levels import amount_classes_warnings
-from sparksel.core.errors import (
-    SparkselError,
-    check_finite,
-    check_has_rows,
-    constant_label,
-)
+from sparksel.core.errors import SparkselError, check_finite, check_has_rows, constant_label
 from sparksel.core.limits import AUTO_CLASSES, MAX_CLASSES, looks_like_identifier
 from sparksel.core.moments.by_class import Moments, could_be_classes
 from sparksel.core.moments.by_fold import FoldMoments

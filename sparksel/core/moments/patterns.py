@@ -1,7 +1,7 @@
 """Unweighted counts of each column's pattern by class, for the guard's G-test.
 
-The pattern is zero or not. A column without zeros has one only if it takes two values. Gaps
-that were filled in are not counted.
+The pattern is zero or not. A column without zeros has one only if it takes two values. Missing
+values that were filled in are not counted.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ class Patterns:
     def g_tests(self, columns: Ints, present: Floats) -> tuple[Floats, Floats]:
         """Each column's G statistic against the class, and the part due to rows that are not `low`.
 
-        `present` counts the rows without a gap. One row is no evidence, however rare its class.
+        `present` counts the rows with a value. One row is no evidence, however rare its class.
         """
         low, other = self.counts[:, columns], present - self.counts[:, columns]
         shares = present / present.sum(axis=0).clip(1)
@@ -82,12 +82,12 @@ class Patterns:
         return of_low + of_other, of_other
 
     def present(self, columns: Ints, class_rows: Ints, layout: Layout) -> Floats:
-        """For each class and column, the number of rows that had no gap there."""
+        """For each class and column, the number of rows that had no missing value there."""
         present = np.repeat(1.0 * class_rows[:, None], len(columns), axis=1)
         _, values, marks = layout.filled_columns
         wanted = np.isin(values, columns)
-        no_gap = self.counts[:, marks[wanted]] * (self.low[marks[wanted]] == 0)
-        present[:, np.searchsorted(columns, values[wanted])] = no_gap
+        none_missing = self.counts[:, marks[wanted]] * (self.low[marks[wanted]] == 0)
+        present[:, np.searchsorted(columns, values[wanted])] = none_missing
         return present
 
 

@@ -1,4 +1,4 @@
-"""The same rows' moments under another layout: with other levels and gaps, or other fills."""
+"""The same rows' moments under another layout: with other levels, missing values or fills."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def with_columns(moments: Moments, old: Layout, new: Layout) -> tuple[Moments, I
 
     Also returns each column's old position, or -1, followed by that of the label.
     """
-    if (old.encoders, list(old.gaps)) == (new.encoders, list(new.gaps)):
+    if (old.encoders, list(old.missing)) == (new.encoders, list(new.missing)):
         return moments, np.arange(new.num_columns + 1)
     places = {key: column for column, key in enumerate(_column_keys(old, new))}
     source = np.array([*(places.get(key, -1) for key in _column_keys(new, old)), old.num_columns])
@@ -54,27 +54,27 @@ def _column_keys(layout: Layout, other: Layout) -> list[tuple[int, str | int | N
             feature
         )
         keys += [(feature, key) for key in (range(len(names)) if is_same else names)]
-    for slot, column in zip(layout.gaps, layout.gap_columns, strict=True):
+    for slot, column in zip(layout.missing, layout.indicator_columns, strict=True):
         keys[column] = slot, None
     return keys
 
 
 def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
-    """For each slot, the mean of the values that are not gaps, and their total weight."""
+    """For each slot, the mean of the values that are not missing values, and their total weight."""
     weight, fills = moments.weights.sum(), np.zeros(len(layout.slot_features))
     weights = np.full(len(fills), weight)
     if moments.rows:
         means, slots = replace(moments, gram=None).pooled().means[0], layout.number_slots
         fills[slots] = means[layout.columns_of(slots)]
-        present = 1 - means[layout.gap_columns]
-        weights[list(layout.gaps)] *= present * (present > _NO_SHARE)
+        present = 1 - means[layout.indicator_columns]
+        weights[list(layout.missing)] *= present * (present > _NO_SHARE)
     return fills if layout.fills is None else layout.fills, weights
 
 
 def refilled(moments: Moments, layout: Layout, old: Floats, new: Floats) -> Moments:
-    """The moments as they would be had the gaps been filled with the `new` values.
+    """The moments as they would be had the missing values been filled with the `new` values.
 
-    Changing a fill only adds a multiple of the slot's indicator of gaps to its values.
+    Changing a fill only adds a multiple of the slot's indicator of missing values to its values.
     """
     slots, columns, marks = layout.filled_columns
     change = (new - old)[slots]
@@ -106,12 +106,12 @@ def _refilled_guard(
 ) -> GuardSums:
     assert moments.guard is not None
     guard = GuardSums.by_column(np.array, moments.guard)
-    in_gaps = guard.firsts[:, marks] + np.outer(guard.totals, guard.origin[marks])
-    # Where there are only gaps the origin moves with them, or it could end up far from the values.
-    all_gaps = moments.means[:, marks].min(axis=0) > 1 - _NO_SHARE
+    in_missing = guard.firsts[:, marks] + np.outer(guard.totals, guard.origin[marks])
+    # Where all values are missing the origin moves with the fill, or it could end up far off.
+    all_missing = moments.means[:, marks].min(axis=0) > 1 - _NO_SHARE
     before = old - guard.origin[columns]
-    guard.origin[columns] += (new - old) * all_gaps
+    guard.origin[columns] += (new - old) * all_missing
     after = new - guard.origin[columns]
-    guard.firsts[:, columns] += in_gaps * (after - before)
-    guard.seconds[:, columns] += in_gaps * (after**2 - before**2)
+    guard.firsts[:, columns] += in_missing * (after - before)
+    guard.seconds[:, columns] += in_missing * (after**2 - before**2)
     return guard

@@ -70,18 +70,20 @@ class UpdatableMoments:
             rest = _without_rounding(rest, noise, left <= noise)
         return UpdatableMoments(ours.layout, rest, peak if rest.rows else 0 * peak)._tidied()
 
-    def keeping_gaps(self) -> UpdatableMoments:
-        """The same moments with a layout that fills in gaps, even if these rows had none."""
+    def keeping_missing(self) -> UpdatableMoments:
+        """The same moments with a layout that fills in missing values, even if there were none."""
         fills, _ = present_means(self.moments, self.layout)
         return replace(self, layout=replace(self.layout, fills=fills))
 
     def _tidied(self) -> UpdatableMoments:
-        """The same moments without the indicators of gaps that a subtraction has emptied."""
-        if not self.layout.gaps or not self.moments.rows:
+        """The same moments without the missing indicators that a subtraction has emptied."""
+        if not self.layout.missing or not self.moments.rows:
             return self
-        pooled, columns = self.moments.pooled(), self.layout.gap_columns
+        pooled, columns = self.moments.pooled(), self.layout.indicator_columns
         remain = (pooled.squares[columns] > 0) | (pooled.means[0, columns] > 0.5)
-        return self._under(replace(self.layout, gaps=np.array(self.layout.gaps)[remain].tolist()))
+        return self._under(
+            replace(self.layout, missing=np.array(self.layout.missing)[remain].tolist())
+        )
 
     def _under(self, layout: Layout) -> UpdatableMoments:
         moments, source = with_columns(self.moments, self.layout, layout)
@@ -92,10 +94,10 @@ class UpdatableMoments:
         return UpdatableMoments(layout, moments, peak)
 
     def _warn_of(self, vague: Mask) -> None:
-        vague[self.layout.gap_columns] = False
+        vague[self.layout.indicator_columns] = False
         if vague.any():
             features = np.unique(self.layout.column_features[vague[:-1]]).tolist()
-            names = [*map(self.layout.name, features), *["the label"] * bool(vague[-1])]
+            names = [*map(self.layout.name, features), *(["the label"] if vague[-1] else [])]
             warnings.warn(
                 f"The subtraction removed nearly all the spread of {listing(names)}. Unless that "
                 "is now constant, it has lost its accuracy: summarize the remaining rows afresh.",
@@ -144,7 +146,7 @@ def _aligned(
     }
     for feature in (at for at, own in categories.items() if len(own.levels) > MAX_LEVELS):
         raise large_category_refused(a.name(feature), "Statistics")
-    layout = replace(a.with_encoders(categories), gaps=sorted({*a.gaps, *b.gaps}))
+    layout = replace(a.with_encoders(categories), missing=sorted({*a.missing, *b.missing}))
     if a.fills is not None or b.fills is not None:
         (fills, weight), (other, added) = (
             present_means(side.moments, side.layout) for side in (ours, theirs)
@@ -158,7 +160,7 @@ def _aligned(
 
 
 def _have_same_features(a: Layout, b: Layout) -> bool:
-    """Whether two layouts differ only in levels and gaps, and in names that one of them lacks."""
+    """Whether two layouts differ only in levels, missing values and names that one lacks."""
 
     def described(layout: Layout) -> Any:
         kinds = {at: (type(own), own.num_slots) for at, own in layout.encoders.items()}

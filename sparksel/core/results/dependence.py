@@ -1,4 +1,4 @@
-"""Signs in the rows at hand that they are not independent, as every criterion takes them to be."""
+"""Signs in the sample that they are not independent, as every criterion takes them to be."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.models.serial import SerialCheck
-from sparksel.core.search.state import SearchState
+from sparksel.core.search.result import SearchResult
 
 _ROWS, _LEAST_ROWS = 4096, 50  # that are looked at
 
@@ -23,22 +22,22 @@ _CONTINUOUS, _WHOLE_COLUMNS = 25, 3  # distinct values; and such columns, if non
 _TELLS_APART = 0.9  # of the distinct rows
 
 
-def dependence_warnings(state: SearchState, rows: LocalRows | None) -> list[str]:
+def dependence_warnings(result: SearchResult, rows: LocalRows | None) -> list[str]:
     """Warn of copied rows, and of residuals that follow each other."""
-    if not rows or rows.num_rows < _LEAST_ROWS or not state.selected:
+    if not rows or rows.num_rows < _LEAST_ROWS or not result.selected:
         return []
-    return [*_copies(state, rows), *_runs(state, rows)]
+    return [*_copies(result, rows), *_runs(result, rows)]
 
 
-def _copies(state: SearchState, rows: LocalRows) -> Iterator[str]:
+def _copies(result: SearchResult, rows: LocalRows) -> Iterator[str]:
     """Warn if many rows are the same, and their features too fine for that to be chance."""
-    roles, total = state.terms.roles, state.active.scatter.rows
-    columns = state.terms.columns(state.terms.candidates)
-    if not len(columns := columns[~roles.is_level_mean[columns]]):
+    terms, total = result.terms, result.response.rows
+    columns = result.design.columns(result.design.candidates)
+    if not len(columns := columns[~terms.uses_label[columns]]):
         return
     spaced = columns[np.linspace(0, len(columns) - 1, _FIRST_COLUMNS).astype(np.intp)]
-    selected = state.terms.columns(state.selected)
-    some = np.union1d(spaced, selected[~roles.is_level_mean[selected]][: _FIRST_COLUMNS // 2])
+    selected = result.design.columns(result.selected)
+    some = np.union1d(spaced, selected[~terms.uses_label[selected]][: _FIRST_COLUMNS // 2])
     if not _count_copies(batches := rows.at(rows.random_positions(_ROWS), some), total):
         return
     if not _are_continuous(np.vstack([dense(batch.unfilled) for batch in batches])):
@@ -46,7 +45,7 @@ def _copies(state: SearchState, rows: LocalRows) -> Iterator[str]:
     # Only now is it worth comparing whole rows, and more of them.
     positions = rows.random_positions(max(_COMPARED_VALUES // len(columns), _LEAST_COMPARED))
     if copies := _count_copies(rows.at(positions, np.sort(columns)), total):
-        among = f"{len(positions):,}{' random' * (len(positions) < total)} rows"
+        among = f"{len(positions):,} {'random rows' if len(positions) < total else 'rows'}"
         yield (
             f"Many rows are exact copies of others ({copies:,} of {among}), as after oversampling "
             "or a join. Each copy counts as new evidence, which lets noise in. Keep one of each, "
@@ -81,13 +80,13 @@ def _count_copies(sample: Sequence[Batch], total: int) -> int:
     return copies * any(len(counted(bare, h)) >= _TELLS_APART * len(counts) for h in halves)
 
 
-def _runs(state: SearchState, rows: LocalRows) -> Iterator[str]:
+def _runs(result: SearchResult, rows: LocalRows) -> Iterator[str]:
     """Warn if the residuals follow each other along a date, or else along the table."""
-    scatter, columns = state.active.scatter, state.terms.columns(state.selected)
-    if scatter.source.folds.by_column or state.leak is not None:
+    response, columns = result.response, result.design.columns(result.selected)
+    if response.source.folds.by_column or result.fit.perfect_terms is not None:
         return
-    label = scatter.moments.classes, scatter.moments.origin[0, -1:]
-    check = SerialCheck(state.terms.roles.layout, columns, *label, partial(_margins, state))
+    label = response.values, response.is_sorted
+    check = SerialCheck(result.terms.layout, columns, *label, partial(_margins, result))
     if found := check.find(rows):
         folds = (
             "timeCol if the rows are in order of time, or with foldCol if they come in groups, "
@@ -101,12 +100,13 @@ def _runs(state: SearchState, rows: LocalRows) -> Iterator[str]:
         )
 
 
-def _margins(state: SearchState) -> Floats:
+def _margins(result: SearchResult) -> Floats:
     """For each selected column, its term's part in the fit over what ebic would charge for it."""
-    scatter, terms = state.active.scatter, np.sort(state.selected)
-    change = TermScorer(state.active, with_press=False).removing(terms).change
-    charge = np.log(scatter.rows) * scatter.label_rank * change.rank.clip(1)
-    margins = scatter.rows * change.information / (charge + 2 * np.log(state.terms.num_features))
+    response, terms = result.response, np.sort(result.selected)
+    change = result.losses.change
+    penalty = np.log(response.rows) * response.rank * change.rank.clip(1)
+    penalty += 2 * np.log(result.design.num_owners) + result.terms.penalties[terms]
+    margins = response.rows * change.log_ratio / penalty
     return np.repeat(
-        margins[np.searchsorted(terms, state.selected)], state.terms.sizes[state.selected]
+        margins[np.searchsorted(terms, result.selected)], result.design.sizes[result.selected]
     )

@@ -9,11 +9,7 @@ import numpy as np
 
 from sparksel.core.arrays import Labels, dense
 from sparksel.core.data.identifiers import FIRST_ROWS, KeyEvidence
-from sparksel.core.data.levels import (
-    lookalike_classes_warnings,
-    lookalikes,
-    words_among_numbers,
-)
+from sparksel.core.data.levels import lookalike_classes_warnings, lookalikes, words_among_numbers
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.layout import Layout
@@ -45,7 +41,7 @@ def row_number_warnings(
 ) -> dict[int, str]:
     """A warning for each of `features` that only numbers the rows, as far as `rows` show it."""
     plain = (at for at in features if type(layout.encoder(at)) in (Encoder, Quantity))
-    numbers = [at for at in plain if not layout.gaps_of(at)]
+    numbers = [at for at in plain if not layout.missing_in(at)]
     if not numbers:
         return {}
     columns = np.searchsorted(layout.column_features, numbers)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, Mask, dense, whitening
+from sparksel.core.arrays import Floats, Ints, dense, whitening
+from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import listing
-from sparksel.core.search.state import SearchState
+from sparksel.core.search.result import SearchResult
 
 _MOST_TRIED = 16  # a leak enters early
 _LEAST_ROWS = 20
@@ -28,146 +31,142 @@ _SAME_COLUMN = 0.999  # a correlation
 Warnings = Iterator[tuple[list[int], str]]  # each with the main terms that it needs to be true
 
 
-def leak_warnings(state: SearchState, rows: LocalRows | None) -> Warnings:
+def leak_warnings(result: SearchResult, rows: LocalRows | None) -> Warnings:
     """Name each selected feature that nearly gives the label; else all, if they do together."""
-    found = list(_leaks_alone(state, rows))
-    yield from found or _nearly_exact(state, rows)
+    found = list(_leaks_alone(result, rows))
+    yield from found or _nearly_exact(result, rows)
 
 
-def _nearly_exact(state: SearchState, rows: LocalRows | None) -> Warnings:
+def _nearly_exact(result: SearchResult, rows: LocalRows | None) -> Warnings:
     """Warn of a fit that leaves next to nothing, or no more than the rounding of the label."""
-    scatter, span, roles = state.active.scatter, state.active.span, state.terms.roles
-    if scatter.has_classes or state.leak is not None or not span.rank:
+    response, terms, rank = result.response, result.terms, result.stats.rank
+    if response.label_type == "categorical" or result.fit.perfect_terms is not None or not rank:
         return
-    if (freedom := scatter.rows - span.rank - 1) < max(_LEAST_ROWS, scatter.rows / 2):
+    if (freedom := response.rows - rank - 1) < max(_LEAST_ROWS, response.rows / 2):
         return
-    if scatter.targets:
-        left, rounding = 1 - float(np.linalg.norm(span.coordinates, 2)) ** 2, 0.0
-    else:
-        left = span.rss / scatter.label_squares
-        step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
-        rounding = freedom * _ROUNDING * step**2 / scatter.label_squares
-    if left <= max(_NEXT_TO_NOTHING, rounding):
-        chosen = [term for term in state.selected if term not in state.path.forced]
-        mains = roles.main_terms_of(chosen or state.selected)
-        what = "a combination of the targets" if scatter.targets else "the label"
+    left = 1 - np.linalg.norm(result.factor.coordinates, 2) ** 2 / response.trace_unit
+    step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
+    if left <= max(_NEXT_TO_NOTHING, freedom * _ROUNDING * step**2 / response.label_squares):
+        chosen = [term for term in result.selected if term not in result.path.forced]
+        owners = terms.owners_of(chosen or result.selected)
         yield (
-            mains,
-            f"{listing(map(roles.name, mains))} fit {what} exactly but for rounding, and so may "
-            "be a leak. If the label is made from them, name one in exclude.",
+            owners,
+            f"{listing(map(terms.name, owners))} fit {response.subject} exactly but for "
+            "rounding, and so may be a leak. If the label is made from them, name one in exclude.",
         )
 
 
 def _label_step(rows: LocalRows) -> float:
     """The least difference between two labels, which is the unit that they are rounded to."""
-    labels = np.unique(np.concatenate([batch.labels for batch in rows.batches]))
-    return float(np.diff(labels).min()) if len(labels) > _LEAST_STEPS else 0.0
+    labels = np.vstack([batch.label_table for batch in rows.batches])
+    distinct = np.unique(labels) if labels.shape[1] == 1 else labels[:0]
+    return float(np.diff(distinct).min()) if len(distinct) > _LEAST_STEPS else 0.0
 
 
-def _leaks_alone(state: SearchState, rows: LocalRows | None) -> Warnings:
-    roles, scatter = state.terms.roles, state.active.scatter
-    forced = state.path.forced
-    chosen = [term for term in state.selected if term not in forced]
-    exact = roles.features_of(state.leak or [])  # which have a warning of their own
+def _leaks_alone(result: SearchResult, rows: LocalRows | None) -> Warnings:
+    terms, response = result.terms, result.response
+    forced = result.path.forced
+    chosen = [term for term in result.selected if term not in forced]
+    exact = terms.features_of(result.fit.perfect_terms or [])  # which have a warning of their own
     # A vector is a model in itself.
-    features = [at for at in roles.features_of(chosen) if at not in {*exact, *roles.layout.vectors}]
-    is_all_told = state.leak == [] and len(features) == 1
-    if scatter.rows < _LEAST_ROWS or not features or is_all_told:
+    features = [at for at in terms.features_of(chosen) if at not in {*exact, *terms.layout.vectors}]
+    is_all_told = result.fit.perfect_terms == [] and len(features) == 1
+    if response.rows < _LEAST_ROWS or not features or is_all_told:
         return
-    in_rows = _in_rows(state, features[:_MOST_TRIED], rows) if rows else {}
-    selected = state.terms.columns(state.selected)
-    owners = roles.layout.column_features[selected]
+    in_rows = _in_rows(result, features[:_MOST_TRIED], rows) if rows else {}
+    selected = result.design.columns(result.selected)
+    owners = terms.column_features[selected]
     for feature in features[:_MOST_TRIED]:
-        explained, how = _explained_alone(state, selected[owners == feature]), in_rows.get(feature)
+        explained, how = _explained_alone(result, selected[owners == feature]), in_rows.get(feature)
         if explained >= _NEARLY_ALL:
-            what = "a combination of the targets" if scatter.targets else "the label"
-            how = f"explains {min(explained, 0.9999):.2%} of {what}"
+            how = f"explains {min(explained, 0.9999):.2%} of {response.subject}"
         if how:
-            name = roles.layout.name(feature)
+            name = terms.layout.name(feature)
             yield (
-                [int(roles.feature_terms[feature])],
+                [int(terms.owners[feature, 0])],
                 f"{name!r} alone {how}, and so may be a leak. If it is known only after the label, "
                 "or is made from it, name it in exclude.",
             )
 
 
-def total_scatter(state: SearchState, columns: Ints) -> Floats:
+def total_scatter(result: SearchResult, columns: Ints) -> Floats:
     """The scatter of some selected columns over all classes, from the factorisation."""
-    scatter, loadings = state.active.scatter, state.active.factor.loadings[:, columns]
-    between = scatter.between[:, columns] * scatter.has_classes
+    response, loadings = result.response, result.factor.loadings[:, columns]
+    between = response.between_classes[:, columns]
     return loadings.T @ loadings + between.T @ between
 
 
-def _explained_alone(state: SearchState, columns: Ints) -> float:
+def _explained_alone(result: SearchResult, columns: Ints) -> float:
     """The R^2 of one feature: on average over the classes, or for the targets' best combination."""
-    scatter, total = state.active.scatter, total_scatter(state, columns)
-    coordinates = scatter.between[:, columns] @ whitening(total, np.diag(total) > 0)
-    if scatter.targets:
-        return float(np.linalg.svd(coordinates, compute_uv=False).max(initial=0) ** 2)
-    whole = scatter.label_rank if scatter.has_classes else scatter.label_squares
-    # As in adjusted R^2, each column explains a row's worth by chance.
-    left = (1 - (coordinates**2).sum() / whole) * (scatter.rows - 1)
-    return float(1 - left / max(scatter.rows - 1 - len(columns), 1))
+    response, total = result.response, total_scatter(result, columns)
+    coordinates = response.between[:, columns] @ whitening(total, np.diag(total) > 0)
+    return response.explained_alone(coordinates, len(columns))
 
 
-def _in_rows(state: SearchState, features: list[int], rows: LocalRows) -> dict[int, str]:
+def _in_rows(result: SearchResult, features: list[int], rows: LocalRows) -> dict[int, str]:
     """What a sample of the rows shows that the moments cannot, in words, by feature."""
-    layout, scatter = state.terms.roles.layout, state.active.scatter
-    is_read = np.isin(owners := layout.column_features, features)
-    is_read &= state.terms.roles.readable(scatter.has_classes, None)
-    classes, owners = scatter.moments.classes, owners[is_read]
-    batches = rows.at(_positions(rows, state), np.flatnonzero(is_read))
+    layout, response, owners = result.terms.layout, result.response, result.terms.column_features
+    is_read = np.isin(owners, features) & ~layout.other_encodings(response.label_type, None)
+    batches, owners = rows.at(_positions(rows, result), np.flatnonzero(is_read)), owners[is_read]
     values = np.vstack([dense(batch.unfilled) for batch in batches]).astype(np.float64).T
-    if classes is None:
-        columns = [b.labels[:, None] if b.targets is None else b.targets for b in batches]
-        labels = [_ranks(column) for column in np.vstack(columns).T[:_MOST_TRIED]]
-        # Where most labels are zero, as claims are, the others are the events.
-        is_event = np.vstack(columns)[:, 0] != 0
-        codes = (is_event & (is_event.mean() < 0.5)).astype(np.intp)
+    if response.classes is None:
+        check = _of_numbers(layout, batches)
     else:
-        codes = np.concatenate([batch.codes(classes) for batch in batches])
-    found, small = {}, layout.small_categories
-    for feature in (feature for feature in features if feature in owners):
-        own = values[owners == feature]
-        if classes is not None:
-            places = own.argmax(axis=0) if feature in small else own[0]
-            how = _splits(places, codes, are_levels=feature in small)
-            found[feature] = _TELLS if how and feature in layout.categories else how
-        elif feature not in small and any(_follows(own[0], ranks) for ranks in labels):
-            found[feature] = "puts the rows in nearly the label's own order"
-        if not found.get(feature):
-            is_gap = own[-1] == 1 if layout.gaps_of(feature) else np.zeros(len(codes), dtype=bool)
-            if feature in small and layout.categories[feature].levels[:1] in ([""], [" "]):
-                is_gap |= own[0] == 1  # empty text, which sorts first
-            amounts = None if feature in layout.categories else own[0]
-            found[feature] = _marks_events(is_gap, amounts, codes, classes is not None)
-    return found
+        codes = np.concatenate([batch.codes(response.classes) for batch in batches])
+        check = partial(_of_classes, layout, codes)
+    return {at: check(at, values[owners == at]) for at in features if at in owners}
 
 
-def _marks_events(is_gap: Mask, amounts: Floats | None, codes: Ints, has_classes: bool) -> str:
-    """Say so if a feature has a value in most rows of one class, and hardly ever elsewhere."""
-    marks, sizes = {"is filled in": ~is_gap}, np.bincount(codes)
+def _of_classes(layout: Layout, codes: Ints, feature: int, own: Floats) -> str:
+    is_small = feature in layout.small_categories
+    if how := _splits(own.argmax(axis=0) if is_small else own[0], codes, are_levels=is_small):
+        return _TELLS if feature in layout.categories else how
+    return _marks_events(layout, feature, own, codes, ["of one class"] * (codes.max() + 1))
+
+
+def _of_numbers(layout: Layout, batches: Sequence[Batch]) -> Callable[[int, Floats], str]:
+    labels = np.vstack([batch.label_table for batch in batches])
+    ranks = list(map(_ranks, labels.T[:_MOST_TRIED]))
+    # Where most labels are zero, as claims are, the others are the events.
+    is_event = labels[:, 0] != 0
+    codes = (is_event & (is_event.mean() < 0.5)).astype(np.intp)
+
+    def check(feature: int, own: Floats) -> str:
+        if feature not in layout.small_categories and any(_follows(own[0], of) for of in ranks):
+            return "puts the rows in nearly the label's own order"
+        kinds = ["whose label is zero", "whose label is not zero"]
+        return _marks_events(layout, feature, own, codes, kinds)
+
+    return check
+
+
+def _marks_events(layout: Layout, feature: int, own: Floats, codes: Ints, kinds: list[str]) -> str:
+    """Say so if a feature has a value in most rows of one kind, and hardly ever elsewhere."""
+    is_missing = own[-1] == 1 if layout.missing_in(feature) else np.zeros(len(codes), dtype=bool)
+    if feature in layout.small_categories and layout.categories[feature].levels[:1] in (
+        [""],
+        [" "],
+    ):
+        is_missing |= own[0] == 1  # empty text, which sorts first
+    marks, sizes = {"is filled in": ~is_missing}, np.bincount(codes)
     # Among many classes, a flag of one is often just what describes it.
-    if amounts is not None and (len(sizes) == 2 or len(np.unique(amounts)) > _LEAST_STEPS):
-        marks["is other than zero"] = ~is_gap & (amounts != 0)
+    is_telling = len(sizes) == 2 or len(np.unique(own[0])) > _LEAST_STEPS
+    if is_telling and feature not in layout.categories:
+        marks["is other than zero"] = ~is_missing & (own[0] != 0)
     if len(sizes) == 2:
-        marks["is missing"] = is_gap
+        marks["is missing"] = is_missing
+    least, others = np.maximum(_MOST_EVENTS * sizes, _LEAST_ERRORS), len(codes) - sizes
     for how, is_marked in marks.items():
-        own = np.bincount(codes, is_marked)
-        others, strays = len(codes) - sizes, own.sum() - own
-        is_event = (own >= np.maximum(_MOST_EVENTS * sizes, _LEAST_ERRORS)) & (
-            others >= _LEAST_ROWS
-        )
-        if len(found := np.flatnonzero(is_event & (strays <= _STRAY * others))):
-            of_number = "whose label is not zero" if found[0] else "whose label is zero"
-            events = "of one class" if has_classes else of_number
-            return f"{how} for most rows {events}, and for hardly any other"
+        marked = np.bincount(codes, is_marked)
+        is_alone = (others >= _LEAST_ROWS) & (marked.sum() - marked <= _STRAY * others)
+        if len(found := np.flatnonzero((marked >= least) & is_alone)):
+            return f"{how} for most rows {kinds[found[0]]}, and for hardly any other"
     return ""
 
 
-def _positions(rows: LocalRows, state: SearchState) -> Ints:
+def _positions(rows: LocalRows, result: SearchResult) -> Ints:
     """A sample's positions. A rare class gets all its rows, and a common one only some."""
-    if (classes := state.active.scatter.moments.classes) is None:
+    if (classes := result.response.moments.classes) is None:
         return rows.random_positions(_ROWS)
     codes = np.concatenate([batch.codes(classes) for batch in rows.batches])
     shares = max(_ROWS / len(classes), _LEAST_OF_A_CLASS) / np.bincount(codes).clip(1)
@@ -197,9 +196,9 @@ def _follows(values: Floats, ranks: Floats) -> bool:
 
 
 def _splits(values: Floats, codes: Ints, are_levels: bool) -> str:
-    """Say so if a feature's levels, its gaps or its thresholds nearly separate the classes."""
-    sizes, is_gap = np.bincount(codes), np.isnan(values)
-    distinct, places = np.unique(np.where(is_gap, np.inf, values), return_inverse=True)
+    """Say so if a feature's levels, missing values or thresholds nearly separate the classes."""
+    sizes, is_missing = np.bincount(codes), np.isnan(values)
+    distinct, places = np.unique(np.where(is_missing, np.inf, values), return_inverse=True)
     if (guessed_wrong := len(codes) - sizes.max()) < _LEAST_ERRORS:
         return ""
 
@@ -211,33 +210,32 @@ def _splits(values: Floats, codes: Ints, are_levels: bool) -> str:
         return float((len(codes) - right.sum()) / guessed_wrong)
 
     if are_levels or len(distinct) == 2:
-        return _TELLS * (left_by(places) <= _LEFT_BY_LEVELS)
-    if left_by(is_gap * 1) <= _LEFT_BY_LEVELS:
+        return _TELLS if left_by(places) <= _LEFT_BY_LEVELS else ""
+    if left_by(is_missing * 1) <= _LEFT_BY_LEVELS:
         return f"{_TELLS}, by being missing or not"
     # Were the classes in separate ranges, those would follow the order of their mean places.
     order = np.argsort(np.bincount(codes, places) / sizes.clip(1))
     thresholds = np.sort(places)[np.cumsum(sizes[order])[:-1].clip(max=len(codes) - 1)]
     groups = sum(np.searchsorted(thresholds, places, side) for side in ("left", "right"))
-    is_leak = (
-        left_by(np.where(is_gap, 2 * len(sizes), groups), by_others=False) <= _LEFT_BY_THRESHOLD
-    )
-    return "splits the classes at a threshold, with hardly an error" * is_leak
+    if left_by(np.where(is_missing, 2 * len(sizes), groups), by_others=False) > _LEFT_BY_THRESHOLD:
+        return ""
+    return "splits the classes at a threshold, with hardly an error"
 
 
-def same_column_warnings(state: SearchState) -> Warnings:
+def same_column_warnings(result: SearchResult) -> Warnings:
     """Name each pair of selected numbers or dates that are nearly the same column."""
-    roles, layout = state.terms.roles, state.terms.roles.layout
-    others = {*roles.groups, *layout.categories, *layout.vectors, *layout.extra_terms}
-    mains = np.array(sorted(set(state.selected) - others), dtype=np.intp)
-    columns = np.searchsorted(layout.column_features, mains)
-    is_working = np.isin(columns, state.active.factor.members)
-    mains, total = mains[is_working].tolist(), total_scatter(state, columns[is_working])
+    terms, layout = result.terms, result.terms.layout
+    others = {*terms.groups, *layout.categories, *layout.vectors}
+    owners = np.setdiff1d([n for n in result.selected if n < layout.size], [*others]).astype(int)
+    columns = np.searchsorted(terms.column_features, owners)
+    is_working = np.isin(columns, result.factor.members)
+    owners, total = owners[is_working].tolist(), total_scatter(result, columns[is_working])
     spreads = np.sqrt(np.diag(total))
     correlations = np.triu(total / np.outer(spreads, spreads), 1)
     for pair in np.argwhere(np.abs(correlations) >= _SAME_COLUMN)[:_MOST_TRIED]:
-        first, second = (mains[at] for at in pair)
+        first, second = (owners[at] for at in pair)
         yield (
             [first, second],
-            f"{roles.name(first)!r} and {roles.name(second)!r} are nearly the same column, so the "
+            f"{terms.name(first)!r} and {terms.name(second)!r} are nearly the same column, so the "
             "fit rests on their small difference. Unless that has a meaning, name one in exclude.",
         )

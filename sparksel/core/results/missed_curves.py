@@ -18,8 +18,8 @@ from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.quantities import Time, calendar_indicators, calendar_parts
 from sparksel.core.models.residuals import Residuals
 from sparksel.core.search.criteria import EvenEbic
+from sparksel.core.search.result import SearchResult
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.state import SearchState
 
 _WELL_EXPLAINED = 2 / 3
 _MUCH = 0.1  # of what the selection leaves unexplained
@@ -36,73 +36,72 @@ class _Miss(NamedTuple):
     what: str
 
 
-def curve_hints(state: SearchState, settings: Settings, rows: LocalRows | None) -> list[str]:
-    """The warning, if one is due. `rows` are those at hand, which take no pass to read."""
-    if settings.curves or state.criterion.needs_rows or state.active.explained >= _WELL_EXPLAINED:
+def curve_hints(result: SearchResult, settings: Settings, rows: LocalRows | None) -> list[str]:
+    """The warning, if one is due. `rows` are the sample, which takes no pass to read."""
+    if (
+        settings.curves
+        or result.problem.criterion.needs_rows
+        or result.fit.explained >= _WELL_EXPLAINED
+    ):
         return []
-    if not rows or rows.num_columns > _MOST_COLUMNS or state.leak is not None:
+    if not rows or rows.num_columns > _MOST_COLUMNS or result.fit.perfect_terms is not None:
         return []
-    misses = [*_overcharged(state, settings), *_bends(state, rows)]
+    misses = [*_overpenalised(result, settings), *_bends(result, rows)]
     if not (much := sorted((miss for miss in misses if miss.share >= _MUCH), reverse=True)):
         return []
     best, *rest = much[:_MOST_NAMED]
     others = "".join(f"; {miss.what}, about {miss.share:.0%}" for miss in rest)
-    remedy = "set curves=True" + " with a greedy method" * settings.search.is_exhaustive
+    remedy = "set curves=True" + (" with a greedy method" if settings.search.is_exhaustive else "")
     return [
         f"The selection misses much: {best.what} would explain about {best.share:.0%} of what is "
         f"left{others}. To find such effects, {remedy}."
     ]
 
 
-def _is_beyond_doubt(statistic: Any, freedom: Any, state: SearchState) -> Any:
-    return special.chdtrc(np.maximum(freedom, 1), statistic) * state.criterion.candidates < _DOUBT
+def _is_beyond_doubt(statistic: Any, freedom: Any, result: SearchResult) -> Any:
+    return (
+        special.chdtrc(np.maximum(freedom, 1), statistic) * result.problem.criterion.candidates
+        < _DOUBT
+    )
 
 
-def _overcharged(state: SearchState, settings: Settings) -> Iterator[_Miss]:
-    """The categories and groups that only ebic's charge for each of their columns keeps out."""
-    scatter, pool = state.active.scatter, state.outside()
-    if not state.criterion.is_guarded or not len(pool := pool[state.terms.sizes[pool] > 1]):
+def _overpenalised(result: SearchResult, settings: Settings) -> Iterator[_Miss]:
+    """The categories and groups that only ebic's penalty for each of their columns keeps out."""
+    response, criterion, guard = result.response, result.problem.criterion, result.problem.guard
+    is_wide = result.design.sizes[result.others.comparison.terms] > 1
+    if not criterion.is_guarded or not is_wide.any():
         return
-    scored = state.additions(pool)
-    change, inflation = (
-        scored.comparison.change,
-        state.guard.mean_inflation(pool) if state.guard else 1.0,
-    )
-    statistic, freedom = (
-        scatter.rows * change.information / inflation,
-        change.rank * scatter.label_rank,
-    )
-    even = EvenEbic(scatter, state.criterion.candidates, settings.ebicWeight, None)
-    would_enter = statistic - even.even_charge(change.rank.clip(1)) > settings.rules.alpha
-    is_kept_out = np.isfinite(scored.values) & (scored.values <= max(settings.rules.alpha, 0))
-    for at in np.flatnonzero(
-        is_kept_out & would_enter & _is_beyond_doubt(statistic, freedom, state)
-    ):
-        share = -np.expm1(freedom[at] / scatter.rows - change.information[at])
-        yield _Miss(float(share), f"the columns of {state.terms.roles.name(int(pool[at]))!r}")
+    pool, change = result.others.comparison.terms[is_wide], result.others.comparison.change[is_wide]
+    statistic = response.rows * change.log_ratio / (guard.mean_inflation(pool) if guard else 1.0)
+    freedom, gains = change.rank * response.rank, result.others.values[is_wide]
+    even = EvenEbic(response, criterion.candidates, settings.ebicWeight, None)
+    would_gain = statistic - even.even_penalty(change.rank.clip(1)) - change.penalty
+    is_missed = np.isfinite(gains) & (gains <= max(settings.rules.alpha, 0))
+    is_missed &= (would_gain > settings.rules.alpha) & _is_beyond_doubt(statistic, freedom, result)
+    for at in np.flatnonzero(is_missed):
+        share = -np.expm1(freedom[at] / response.rows - change.log_ratio[at])
+        yield _Miss(float(share), f"the columns of {result.terms.name(int(pool[at]))!r}")
 
 
-def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
+def _bends(result: SearchResult, rows: LocalRows) -> Iterator[_Miss]:
     """The curves and parts of the calendar that the residuals of a sample follow."""
-    roles, layout = state.terms.roles, state.terms.roles.layout
-    grouped = [feature for _, members in roles.groups.values() for feature in members]
-    features = layout.quantities([*roles.excluded, *grouped])
+    terms, layout = result.terms, result.terms.layout
+    grouped = [feature for _, members in terms.groups.values() for feature in members]
+    features = layout.quantities([*terms.excluded, *grouped])
     size = min(int(np.clip(_VALUES // rows.num_columns, *_ROWS)), rows.num_rows)
-    if not len(features) or 4 * state.active.factor.rank > size:
+    if not len(features) or 4 * result.factor.rank > size:
         return
     batches = rows.at(rows.random_positions(size))
-    moments, selected = state.active.scatter.moments, state.terms.columns(state.selected)
-    residuals = _Residuals.of(moments.classes, moments.origin[0, -1:], batches, selected)
-    columns = np.searchsorted(layout.column_features, features)
+    residuals = _Residuals.of(
+        result.response.values, batches, result.design.columns(result.selected)
+    )
+    columns = np.searchsorted(terms.column_features, features)
     values = np.vstack([dense(batch.unfilled)[:, columns] for batch in batches]).T.astype(
         np.float64, order="C"
     )
     is_time = np.isin(features, list(layout.encoders_of(Time)))
-    scored, line_gains = (
-        state.additions(state.outside()).comparison,
-        np.full(layout.num_terms, np.inf),
-    )
-    line_gains[scored.terms] = scored.change.information
+    scored, line_gains = result.others.comparison, np.full(len(terms), np.inf)
+    line_gains[scored.terms] = scored.change.log_ratio
     kept = np.union1d(residuals.most_bent(values, line_gains[features]), np.flatnonzero(is_time))
     features, values, is_time = features[kept], values[kept], is_time[kept]
     is_present = np.isfinite(values)
@@ -110,9 +109,9 @@ def _bends(state: SearchState, rows: LocalRows) -> Iterator[_Miss]:
     curved, values = np.flatnonzero(np.isfinite(knots[:, 0])), np.where(is_present, values, 0.0)
 
     def tested(places: Ints, columns: Floats, what: str, line_gains: Floats) -> Iterator[_Miss]:
-        terms = np.concatenate([values[places, None], columns], axis=1)
+        bases = np.concatenate([values[places, None], columns], axis=1)
         for at, share in residuals.explained_by(
-            terms, is_present[places], line_gains[features[places]], state
+            bases, is_present[places], line_gains[features[places]], result
         ):
             yield _Miss(share, what.format(repr(layout.name(int(features[places[at]])))))
 
@@ -160,7 +159,7 @@ class _Residuals(Residuals):
         return np.argsort(straight - (sums**2).sum(axis=(1, 2)))[:_MOST_TESTED]
 
     def explained_by(
-        self, terms: Floats, is_present: Mask, line_gains: Floats, state: SearchState
+        self, terms: Floats, is_present: Mask, line_gains: Floats, result: SearchResult
     ) -> Iterator[tuple[int, float]]:
         """The position of each term that explains much beyond doubt, and its share beyond its line.
 
@@ -185,5 +184,5 @@ class _Residuals(Residuals):
             leverages = is_counted[at] @ np.linalg.solve(lower[at], scale[at] * terms[at]) ** 2
             freedom = ranks[at] * num_responses
             inflation = max(rows * leverages @ (self.values**2).sum(axis=1) / freedom, 1)
-            if _is_beyond_doubt(rows * gains[at] / inflation, freedom, state):
+            if _is_beyond_doubt(rows * gains[at] / inflation, freedom, result):
                 yield int(at), min(float(shares[at]), 1.0)

@@ -1,4 +1,4 @@
-"""Finds slots of the output vector that repeat others, as indicators of the same gaps do."""
+"""Finds output slots that repeat others, as indicators of the same missing values do."""
 
 from __future__ import annotations
 
@@ -9,26 +9,26 @@ from scipy.linalg.lapack import dpstrf
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import listing
 from sparksel.core.results.leaks import Warnings, total_scatter
-from sparksel.core.search.state import SearchState
+from sparksel.core.search.result import SearchResult
 
 _SMALLEST_SHARE = 1e-6  # standardised coefficients below this are rounding
 _MOST_WARNINGS = 5
 
 
-def repeated_slot_warnings(state: SearchState) -> Warnings:
+def repeated_slot_warnings(result: SearchResult) -> Warnings:
     """Name each set of slots in which one is a combination of the others."""
-    active, roles = state.active, state.terms.roles
-    if not active.dormant:
+    response, terms, tolerance = result.response, result.terms, result.problem.tolerance
+    if not result.has_aliased_columns:
         return
-    names = _slot_names(roles.layout, roles.features_of(state.selected))
+    names = _slot_names(terms.layout, terms.features_of(result.selected))
     columns = np.array(sorted(names), dtype=np.intp)
-    is_known = active.factor.residual[columns] <= active.least_residual[columns]
-    columns = columns[is_known & active.scatter.varies[columns]]
+    is_known = result.factor.residual[columns] <= tolerance * response.diagonal[columns]
+    columns = columns[is_known & response.varies[columns]]
     if len(columns) < 2:
         return
-    total = total_scatter(state, columns)
+    total = total_scatter(result, columns)
     spreads = np.sqrt(np.diag(total))
-    lower, pivots, rank, _ = dpstrf(total / np.outer(spreads, spreads), active.tolerance, lower=1)
+    lower, pivots, rank, _ = dpstrf(total / np.outer(spreads, spreads), tolerance, lower=1)
     columns = columns[pivots - 1]
     shares = solve_triangular(lower[:rank, :rank], lower[rank:, :rank].T, lower=True, trans="T")
 
@@ -39,7 +39,7 @@ def repeated_slot_warnings(state: SearchState) -> Warnings:
     for made_of, copies in list(repeats.items())[:_MOST_WARNINGS]:
         together = sorted([*made_of, *copies])
         yield (
-            np.unique(roles.feature_terms[roles.layout.column_features[together]]).tolist(),
+            sorted(terms.owners_of(terms.column_features[together])),
             f"The output slots {listing(names[column] for column in together)} repeat each other, "
             "so that Spark's linear models give no p-values on this vector. If you need those, "
             f"take out {listing(names[column] for column in sorted(copies))} with a VectorSlicer.",
@@ -58,6 +58,6 @@ def _slot_names(layout: Layout, features: list[int]) -> dict[int, str]:
             )
             names = names[1:] if is_one_hot else []
         elif feature not in layout.vectors:  # without the columns of its curve
-            names = [names[0], names[-1]] if layout.gaps_of(feature) else names[:1]
+            names = [names[0], names[-1]] if layout.missing_in(feature) else names[:1]
         found.update(names)
     return found

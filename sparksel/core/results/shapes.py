@@ -15,7 +15,7 @@ from sparksel.core.encoding.quantities import CALENDAR, CURVE, Quantity, Time
 
 _NOTICEABLE = 0.3  # of a curve's range; a broken line overshoots a step by nearly as much
 _NEGLIGIBLE = 0.1  # of the feature's largest effect
-_GAPS = "gaps"
+_MISSING = "gaps"
 _NO_ROWS = 1e-12  # a share of the rows that is only rounding
 _FLAT = 0.25  # of the slope elsewhere
 
@@ -33,14 +33,14 @@ class Curve:
 
 @dataclass(frozen=True)
 class FittedColumns:
-    """One feature's columns in the model, ending with the indicator of gaps if it has one."""
+    """One feature's columns in the model, ending with any indicator of missing values."""
 
     encoder: Quantity
     extra_terms: Collection[str]  # those that are selected
     slopes: Floats  # a row for each column, and a column for each response
     means: Floats
     spread: float  # the feature's standard deviation
-    fill: float | None  # what stands for a gap, if there are any
+    fill: float | None  # what stands for a missing value, if there are any
 
 
 def describe(
@@ -56,24 +56,22 @@ def describe(
         told.append((effect, sizes.max(), int(sizes.argmax())))
     phrases, curves, largest = [], [], max(size for _, size, _ in told)
     for effect, size, strongest in told:
-        # A line or a gap may only have come along with the rest of its term.
+        # A line or a missing value may only have come along with the rest of its term.
         if size <= (0 if effect.term in CALENDAR else _NEGLIGIBLE * largest):
             continue
         x, y, response = effect.x, effect.y[:, strongest], [*responses][strongest]
         if effect.term in CALENDAR:
             highest, lowest = (_when(effect.term, x[int(at)]) for at in (y.argmax(), y.argmin()))
             phrase = f"by {effect.term}, highest {highest} and lowest {lowest}"
-        elif effect.term == _GAPS:
+        elif effect.term == _MISSING:
             phrase = f"{'higher' if y[1] > y[0] else 'lower'} where missing"
         else:
             x = list(map(_date, x)) if isinstance(own.encoder, Time) else x
             phrase = in_words(np.array(effect.x), y, x)
         phrases.append(f"{phrase} (for {response})" if response else phrase)
         if effect.term in own.extra_terms:
-            title, is_calendar = (
-                f"{name}.{effect.term}".removesuffix(f".{CURVE}"),
-                effect.term in CALENDAR,
-            )
+            title = f"{name}.{effect.term}".removesuffix(f".{CURVE}")
+            is_calendar = effect.term in CALENDAR
             curves.append(Curve(title, list(x), (y - y.mean()).tolist(), is_calendar, response))
     return "; ".join(phrases), curves
 
@@ -86,7 +84,7 @@ class _Effect(NamedTuple):
 
 
 def _effects(own: FittedColumns) -> Iterator[_Effect]:
-    """The effects of the line and curve together, of each part of the calendar, and of gaps."""
+    """The effects of the line with its curve, of each part of the calendar, and of missingness."""
     encoder, slopes, means = own.encoder, own.slopes, own.means
     bent = Quantity(knots=encoder.knots if CURVE in own.extra_terms else ())
     x = bent.knots or [0.0, 3 * own.spread]
@@ -98,14 +96,15 @@ def _effects(own: FittedColumns) -> Iterator[_Effect]:
         occurs = np.append(1 - means[places].sum(), means[places])[:size] > _NO_ROWS
         yield _Effect(part, list(compress(CALENDAR[part], occurs)), effects[occurs])
     if own.fill is not None and 0 < (share := means[-1]) < 1:
-        at_gap = np.zeros(len(means))
-        at_gap[0], at_gap[[-1, *(places[-1] for places in encoder.extra_terms.values())]] = (
-            own.fill,
-            1,
-        )
-        step = (at_gap - means) @ slopes / (1 - share)
+        at_missing = np.zeros(len(means))
+        at_missing[0] = own.fill
+        at_missing[[-1, *(places[-1] for places in encoder.extra_terms.values())]] = 1
+        step = (at_missing - means) @ slopes / (1 - share)
         yield _Effect(
-            _GAPS, ["present", "missing"], np.array([0 * step, step]), np.sqrt(share * (1 - share))
+            _MISSING,
+            ["present", "missing"],
+            np.array([0 * step, step]),
+            np.sqrt(share * (1 - share)),
         )
 
 
@@ -141,7 +140,7 @@ def _slope(x: Floats, y: Floats, start: int, end: int) -> float:
 
 def _when(part: str, value: str) -> str:
     preposition = {"weekday": "on", "month": "in", "hour": "at"}[part]
-    return f"{preposition} {value}" + " UTC" * (part == "hour")
+    return f"{preposition} {value}" + (" UTC" if part == "hour" else "")
 
 
 def _date(seconds: float) -> str:

@@ -6,31 +6,42 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from sparksel.core.data.terms import Grouping
+from sparksel.core.data.terms import Terms
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.search.cross_validation import CrossValidation
-from sparksel.core.search.path import Path, Step
+from sparksel.core.search.path import Path
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@dataclass(frozen=True)
+class Step:
+    """One move of a search. `score` and `size` hold after it. A removal gains minus its loss."""
+
+    stage: str
+    action: str  # add, remove or swap
+    feature: int  # for a group, its first feature
+    name: str  # of the term, such as age or age.curve
+    gain: float
+    score: float
+    size: int
+    fStatistic: float | None
+    pValue: float | None
+    replaces: int | None = None  # the feature that left in a swap
 
 
 class Steps(list[Step]):
     """The steps of a search, in order."""
 
     @classmethod
-    def _of(cls, path: Path, grouping: Grouping) -> Steps:
-        """A path's steps as users see them: by the numbers of features, and not of terms."""
-        if not grouping.layout.extra_terms:
-            return cls(path.steps)
-        return cls(
-            replace(
-                step,
-                feature=grouping.main_term(step.feature),
-                replaces=step.replaces and grouping.main_term(step.replaces),
-            )
-            for step in path.steps
-        )
+    def _of(cls, path: Path, terms: Terms) -> Steps:
+        """A path's moves as users see them: by the numbers of features, and not of terms."""
+        steps = cls()
+        for move in path.moves:
+            feature, left = (n and int(terms.owners[n, 0]) for n in (move.term, move.replaces))
+            steps.append(replace(Step(*vars(move).values()), feature=feature or 0, replaces=left))
+        return steps
 
     def toPandas(self) -> pd.DataFrame:
         """A pandas DataFrame with a row for each step."""

@@ -15,7 +15,7 @@ from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.ftest import partial_f
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.scatter import Scatter
+from sparksel.core.responses.response import Response
 
 _MOST_CHI_SQUARED = 1000.0  # not far past it, a tail probability underflows
 
@@ -32,12 +32,12 @@ class Noise:
 class Criterion(ABC):
     """What a search improves. A subclass is offered to users once it is listed in `CRITERIA`.
 
-    `FitStats` may hold an array with an entry for each candidate, so write both methods in NumPy. A
-    gain is the difference of two scores, but is taken from the change alone where it can be, since
-    that difference would cancel.
+    `FitStats` may hold an array with an entry for each candidate, so write `_score` and `_gain` in
+    NumPy. A gain is the difference of two scores, but is taken from the change alone where it can
+    be, since that difference would cancel.
     """
 
-    scatter: Scatter
+    response: Response
     candidates: int
     ebic_weight: float
     noise: Noise | None  # given where `needs_noise`
@@ -53,17 +53,24 @@ class Criterion(ABC):
     is_guarded: ClassVar[bool] = False  # the guard vetoes under it; under the others it only warns
     is_consistent: ClassVar[bool] = False  # with enough rows, the true model has its best score
 
-    @abstractmethod
     def score(self, fit: FitStats) -> Any:
-        """The criterion's value for a set of columns, as the summary reports it."""
+        """The criterion's value for a set, with the penalties on its terms. All sets go by this."""
+        return self._score(fit) - self.direction * fit.penalty
 
-    @abstractmethod
     def gain(self, smaller: FitStats, change: FitStats) -> Any:
         """The improvement from adding `change` to a set, which is also the loss on removal."""
+        return self._gain(smaller, change) - change.penalty
 
-    def term_charges(self, terms: Ints) -> Floats:
-        """What is charged for each of some terms as such, which `score` and `gain` leave out."""
-        return np.zeros(len(terms))
+    @abstractmethod
+    def _score(self, fit: FitStats) -> Any: ...
+
+    @abstractmethod
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any: ...
+
+    @property
+    def term_penalties(self) -> Floats | float:
+        """What the criterion takes from each term's gain, where its formula leaves that out."""
+        return 0.0
 
     @property
     def unit(self) -> float:
@@ -85,47 +92,46 @@ class Trace(Criterion):
     default_alpha, default_beta = 0.05, 0.01
     allows_relative = True
 
-    def score(self, fit: FitStats) -> Any:
+    def _score(self, fit: FitStats) -> Any:
         return fit.trace
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
         return change.trace
 
     @property
     def unit(self) -> float:
-        return 1 / self.scatter.rows
+        return 1 / self.response.rows
 
 
 class Aic(Criterion):
-    description = "improve the fit by more than a small charge for each column"
+    description = "improve the fit by more than a small penalty for each column"
 
     @property
-    def charge(self) -> float:
+    def per_parameter(self) -> float:
         """The penalty for each parameter."""
         return 2.0
 
     @property
     def unit(self) -> float:
         """The penalty for each column."""
-        return self.charge * self.scatter.label_rank
+        return self.per_parameter * self.response.rank
 
-    def score(self, fit: FitStats) -> Any:
-        rows, empty = self.scatter.rows, 0.0
-        if self.scatter.is_regression:
-            empty = rows * math.log(self.scatter.label_squares / rows) + self.charge
-        return empty - rows * fit.information + self.unit * fit.rank
+    def _score(self, fit: FitStats) -> Any:
+        response = self.response
+        empty = response.null_deviance + self.per_parameter * response.null_parameters
+        return empty - response.rows * fit.log_ratio + self.unit * fit.rank
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        return self.scatter.rows * change.information - self.unit * change.rank
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return self.response.rows * change.log_ratio - self.unit * change.rank
 
 
 class Bic(Aic):
-    description = "improve the fit by more than a charge that grows with the rows"
+    description = "improve the fit by more than a penalty that grows with the rows"
     is_consistent = True
 
     @property
-    def charge(self) -> float:
-        return math.log(self.scatter.rows)
+    def per_parameter(self) -> float:
+        return math.log(self.response.rows)
 
 
 class Ebic(Bic):
@@ -135,52 +141,47 @@ class Ebic(Bic):
     is_guarded = True
 
     @property
-    def candidacy(self) -> float:
+    def per_term(self) -> float:
         return 2 * self.ebic_weight * math.log(max(self.candidates, 1))
 
-    def whole_charge(self, rank: Any, terms: Ints | None = None) -> Any:
-        """The charge for entering, for any term of this rank or for these `terms`."""
-        return self.unit * rank + self.candidacy
+    def entry_penalty(self, rank: Any, terms: Ints | None = None) -> Any:
+        """The penalty for entering, for any term of this rank or for these `terms`."""
+        return self.unit * rank + self.per_term
 
-    def score(self, fit: FitStats) -> Any:
-        return super().score(fit) + self.candidacy * fit.terms
+    def _score(self, fit: FitStats) -> Any:
+        return super()._score(fit) + self.per_term * fit.terms
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        return super().gain(smaller, change) - self.candidacy
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return super()._gain(smaller, change) - self.per_term
 
 
 @dataclass(frozen=True)
 class EvenEbic(Ebic):
-    """`ebic` under `curves`: charges that give every term the same chance of entering as noise."""
+    """`ebic` under `curves`, whose penalties give all terms one chance of entering as noise."""
 
-    own_ranks: Ints | None = None  # of each term by itself; needed for any charge by term
+    own_ranks: Ints | None = None  # of each term by itself; needed for any penalty by term
 
-    def even_charge(self, rank: Any) -> Any:
+    def even_penalty(self, rank: Any) -> Any:
         """The quantile of chi-squared that noise passes as seldom as one column passes ebic's."""
-        single = self.charge + self.candidacy
+        single = self.per_parameter + self.per_term
         bounded = min(single, _MOST_CHI_SQUARED)
         tail = special.chdtrc(1, bounded)
-        return special.chdtri(rank * self.scatter.label_rank, tail) + (single - bounded)
+        return special.chdtri(rank * self.response.rank, tail) + (single - bounded)
 
     @cached_property
-    def _charges(self) -> Floats:
+    def term_penalties(self) -> Floats:
         assert self.own_ranks is not None
         ranks, places = np.unique(self.own_ranks.clip(1), return_inverse=True)
-        return self.even_charge(ranks)[places]
+        return self.even_penalty(ranks)[places]
 
-    def term_charges(self, terms: Ints) -> Floats:
-        return self._charges[terms]
+    def entry_penalty(self, rank: Any, terms: Ints | None = None) -> Any:
+        return self.even_penalty(rank) if terms is None else self.term_penalties[terms]
 
-    def whole_charge(self, rank: Any, terms: Ints | None = None) -> Any:
-        return self.even_charge(rank) if terms is None else self._charges[terms]
+    def _score(self, fit: FitStats) -> Any:
+        return self.response.null_deviance - self.response.rows * fit.log_ratio
 
-    def score(self, fit: FitStats) -> Any:
-        scatter = self.scatter
-        empty = math.log(scatter.label_squares / scatter.rows) if scatter.is_regression else 0.0
-        return scatter.rows * (empty - fit.information)
-
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        return self.scatter.rows * change.information
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return self.response.rows * change.log_ratio
 
 
 class Cp(Criterion):
@@ -195,11 +196,11 @@ class Cp(Criterion):
         assert self.noise is not None
         return self.noise.variance
 
-    def score(self, fit: FitStats) -> Any:
-        rss = self.scatter.label_squares - fit.trace
-        return rss / self.noise_variance - self.scatter.rows + 2 * (fit.rank + 1)
+    def _score(self, fit: FitStats) -> Any:
+        rss = self.response.label_squares - fit.trace
+        return rss / self.noise_variance - self.response.rows + 2 * (fit.rank + 1)
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
         return change.trace / self.noise_variance - 2 * change.rank
 
 
@@ -211,13 +212,13 @@ class ScaledCp(Cp):
 
     @property
     def unit(self) -> float:
-        return 2 * self.noise_variance / self.scatter.label_squares
+        return 2 * self.noise_variance / self.response.label_squares
 
-    def score(self, fit: FitStats) -> Any:
-        return 1 - fit.trace / self.scatter.label_squares + self.unit * fit.rank
+    def _score(self, fit: FitStats) -> Any:
+        return 1 - fit.trace / self.response.label_squares + self.unit * fit.rank
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        return change.trace / self.scatter.label_squares - self.unit * change.rank
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return change.trace / self.response.label_squares - self.unit * change.rank
 
 
 class Press(Criterion):
@@ -228,12 +229,12 @@ class Press(Criterion):
 
     @property
     def unit(self) -> float:
-        return self.scatter.least_rss
+        return self.response.least_rss
 
-    def score(self, fit: FitStats) -> Any:
+    def _score(self, fit: FitStats) -> Any:
         return fit.press
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
         return -change.press
 
 
@@ -244,11 +245,11 @@ class PValue(Criterion):
     direction = 0
     default_alpha, default_beta = 0.05, 0.10
 
-    def score(self, fit: FitStats) -> Any:
-        return np.exp(-fit.information)
+    def _score(self, fit: FitStats) -> Any:
+        return np.exp(-fit.log_ratio)
 
-    def gain(self, smaller: FitStats, change: FitStats) -> Any:
-        return np.nan_to_num(-partial_f(self.scatter, smaller, change)[1])
+    def _gain(self, smaller: FitStats, change: FitStats) -> Any:
+        return np.nan_to_num(-partial_f(self.response, smaller, change)[1])
 
     @staticmethod
     def as_gain(threshold: float) -> float:

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints
-from sparksel.core.data.terms import Roles
+from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.scatter import EXACT_FIT, Scatter
-from sparksel.core.gram.sources import GramSource
-from sparksel.core.models.held_out import class_errors, squared_errors
+from sparksel.core.limits import EXACT_FIT
+from sparksel.core.responses.response import Response
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.sizes import whole_path
 
 
 @dataclass(frozen=True)
@@ -38,72 +36,34 @@ class CrossValidation:
     frequencies: dict[str, float] | None  # by feature, the share of folds that had it at bestSize
     inTime: bool = False  # whether the folds are spans of timeCol, each predicted from its past
 
+    def in_every_fold(self, terms: Terms, selected: Sequence[int]) -> list[int]:
+        """The owners of the `selected` terms that every fold's model of the best size has."""
+        shares = self.frequencies or {}
+        names = {owner: terms.layout.name(owner) for owner in terms.owners_of(selected)}
+        return [owner for owner, name in names.items() if shares.get(name) == 1]
+
 
 def cross_validate(
-    source: GramSource, label_type: str, roles: Roles, settings: Settings, sizes: Sequence[int]
+    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
 ) -> CrossValidation:
     """Repeat the search without each fold, and measure the held-out error at each size."""
-    held_out = source.folds.held_out
-    count = len(held_out)
-    if any(moments.rows == 0 for moments in source.moments.folds):
-        cause = "values in foldCol" if source.folds.by_column else "rows"
-        raise SparkselError(
-            f"One of the {count} folds is empty: there are too few {cause}. Lower numFolds."
-        )
-    try:
-        scatters = (Scatter(source, label_type, folds) for folds in held_out)
-        terms, by_fold = zip(
-            *(_sets_by_size(scatter, roles, settings, sizes) for scatter in scatters), strict=True
-        )
-    except SparkselError as error:
-        if source.folds.cuts:
-            cause = str(error).split(". ")[0]
-            raise SparkselError(
-                f"The earliest rows by timeCol cannot be fitted alone. {cause}. Lower numFolds, so "
-                "that the first span is longer."
-            ) from None
-        raise SparkselError(f"With one of numFolds={count} held out: {error}") from None
-    used = np.unique(np.concatenate([columns for sets in by_fold for columns in sets]))
-    narrowed = {
-        folds: [np.searchsorted(used, columns) for columns in sets]
-        for folds, sets in zip(held_out, by_fold, strict=True)
-    }
+    source, held_out = response.source, response.source.folds.held_out
+    chosen, columns = zip(*_searches(response, terms, settings, sizes), strict=True)
+    used = np.unique(np.concatenate([own for sets in columns for own in sets]))
+    narrowed = [[np.searchsorted(used, own) for own in sets] for sets in columns]
     moments = source.fold_grams(used)
     weights = np.array([moments.folds[folds[0]].weights.sum() for folds in held_out])
-    if label_type == "continuous":
-        metric, brier = (
-            "mean squared error" + " over variance" * bool(moments.folds[0].targets),
-            None,
-        )
-        errors = _across_folds(squared_errors(moments, narrowed), weights)
-        losses, slack = np.array(errors[0]), 0.0
-    else:
-        assert source.rows is not None
-        totals = class_errors(source.rows, source.folds, used, moments, narrowed)
-        metric, (errors, brier) = (
-            "LDA error rate",
-            (_across_folds(losses, weights) for losses in totals),
-        )
-        losses, slack = np.array(brier[0]), EXACT_FIT
+    totals = response.held_out_losses(moments, used, dict(zip(held_out, narrowed, strict=True)))
+    errors, *brier = (_across_folds(losses, weights) for losses in totals)
+    losses, slack = (np.array(brier[0][0]), EXACT_FIT) if brier else (np.array(errors[0]), 0.0)
 
     best = int((losses <= losses.min() * (1 + TIE) + slack).argmax())
-    votes = Counter(feature for sets in terms for feature in roles.features_of(sets[best]))
-    frequencies = {
-        roles.layout.name(f): votes[f] / count for f in sorted(votes, key=lambda f: (-votes[f], f))
-    }
-    scores, score_errors = brier or (None, None)
-    return CrossValidation(
-        metric,
-        count,
-        errors[0],
-        errors[1],
-        list(sizes),
-        sizes[best],
-        scores,
-        score_errors,
-        frequencies,
-        inTime=bool(source.folds.cuts),
-    )
+    votes = Counter(feature for sets in chosen for feature in terms.features_of(sets[best]))
+    ranked = sorted(votes, key=lambda feature: (-votes[feature], feature))
+    shares = {terms.layout.name(feature): votes[feature] / len(held_out) for feature in ranked}
+    head = response.metric, len(held_out), *errors, list(sizes), sizes[best]
+    scores, score_errors = brier[0] if brier else (None, None)
+    return CrossValidation(*head, scores, score_errors, shares, bool(source.folds.cuts))
 
 
 def _across_folds(totals: Floats, weights: Floats) -> tuple[list[float], list[float]]:
@@ -113,17 +73,28 @@ def _across_folds(totals: Floats, weights: Floats) -> tuple[list[float], list[fl
     return mean.tolist(), np.sqrt(variance / (len(weights) - 1)).tolist()
 
 
-def _sets_by_size(
-    scatter: Scatter, roles: Roles, settings: Settings, sizes: Sequence[int]
-) -> tuple[list[list[int]], list[Ints]]:
-    """The terms that a search held at each size, and their columns."""
+def _searches(
+    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
+) -> Iterator[tuple[list[Sequence[int]], list[Ints]]]:
+    """For each fold, the terms that a search without it held at each size, and their columns."""
+    source, count = response.source, len(response.source.folds.held_out)
+    if any(moments.rows == 0 for moments in source.moments.folds):
+        cause = "values in foldCol" if source.folds.by_column else "rows"
+        raise SparkselError(
+            f"One of the {count} folds is empty: there are too few {cause}. Lower numFolds."
+        )
     if settings.search.is_exhaustive:  # larger sets would be proven for nothing
         settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
-    state = run_search(scatter, roles, settings)
-    # A search that stopped short of a size offers its final set there.
-    if best := state.best_sets:
-        sets = [list(best.sets[min(size, max(best.sets))]) for size in sizes]
-    else:
-        path = whole_path(state, settings) if settings.search.starts_full else state.path
-        sets = [path.at_size(min(size, path.size)).terms for size in sizes]
-    return sets, list(map(state.terms.columns, sets))
+    try:
+        for held_out in source.folds.held_out:
+            search = run_search(type(response)(source, held_out), terms, settings)
+            sets = [search.set_of_size(size, as_held=True) for size in sizes]
+            yield sets, list(map(search.state.design.columns, sets))
+    except SparkselError as error:
+        if source.folds.cuts:
+            cause = str(error).split(". ")[0]
+            raise SparkselError(
+                f"The earliest rows by timeCol cannot be fitted alone. {cause}. Lower numFolds, so "
+                "that the first span is longer."
+            ) from None
+        raise SparkselError(f"With one of numFolds={count} held out: {error}") from None

@@ -13,16 +13,15 @@ from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
-from sparksel.core.data.terms import Roles
+from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.on_demand import OnDemandGram
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.labels import possible_classes
 from sparksel.core.search.criteria import Ebic
-from sparksel.core.search.label_reading import trial_settings
-from sparksel.core.search.path import Step
+from sparksel.core.search.label_reading import response_of, trial_settings
+from sparksel.core.search.path import Move
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
@@ -43,7 +42,7 @@ class Guess:
 def guess_columns(
     sample: Sequence[Batch],
     plan: MomentPlan,
-    searches: Sequence[tuple[Roles, Settings]],
+    searches: Sequence[tuple[Terms, Settings]],
     label: Label,
 ) -> Guess:
     """Run the searches on a sample, and list the columns of W that they and their rivals use.
@@ -54,8 +53,8 @@ def guess_columns(
     try:
         source = OnDemandGram.read(rows, replace(plan, guarded=False), "sample")
         states = [
-            run_search(Scatter(source, kind), roles, _for_sample(run, roles))
-            for roles, settings in searches
+            run_search(response_of(source, kind), terms, _for_sample(run, terms)).state
+            for terms, settings in searches
             for kind, run in _runs(source, settings, label)
         ]
     except SparkselError:
@@ -75,7 +74,7 @@ def guess_columns(
         passes = 2
     elif len(wanted) > most:
         wanted = needed
-    likely = [state.terms.columns(state.likely_entrants()[0][:_SPARE_COLUMNS]) for state in states]
+    likely = [state.design.columns(state.likely_entrants()[0][:_SPARE_COLUMNS]) for state in states]
     columns = _distinct([wanted, *likely])[: min(len(wanted) + _SPARE_COLUMNS, most)]
     return Guess(np.sort(columns), passes)
 
@@ -91,9 +90,9 @@ def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[st
     return [(kind, run) for run in runs for kind in ("categorical", "continuous")]
 
 
-def _for_sample(settings: Settings, roles: Roles) -> Settings:
+def _for_sample(settings: Settings, terms: Terms) -> Settings:
     """Settings for searching a sample: a lower bar, since it has few rows, and a cap on steps."""
-    most = int(min(settings.rules.max_features, len(roles.included) + _MOST_STEPS))
+    most = int(min(settings.rules.max_features, len(terms.included) + _MOST_STEPS))
     uncut: dict[str, Any] = {"retain": None, "minFeatures": 0}
     if settings.search.drops:  # which this cap must not prevent
         uncut["gamma"] = settings.thresholds[2]
@@ -101,42 +100,41 @@ def _for_sample(settings: Settings, roles: Roles) -> Settings:
 
 
 def _used(state: SearchState) -> Ints:
-    """The columns that a search needed: those of its steps, and of every group that it scored.
+    """The columns that a search needed: those of its moves, and of every block that it read.
 
-    Extra terms are scored with no column, but more rows may well show those of a selected feature.
+    More rows may well bring in the other terms of a selected feature, so those count too.
     """
-    roles, moved = state.terms.roles, [step.feature for step in state.path.steps]
-    groups = np.flatnonzero(state.terms.sizes[: roles.layout.size] > 1).tolist()
-    siblings = np.flatnonzero(np.isin(roles.main_terms, roles.main_terms[moved])).tolist()
-    return state.terms.columns([*groups, *moved, *siblings])
+    moved = [move.term for move in state.moves]
+    related = np.flatnonzero(state.terms.count_new_owners(np.arange(len(state.terms)), moved) == 0)
+    return state.design.columns([*state.design.terms_that_read_gram(), *moved, *related])
 
 
 def _rivals(state: SearchState) -> Ints:
     """The columns that do nearly as well as a selected one, or that only a cap has kept out."""
-    scatter, pool = state.active.scatter, state.outside()
+    response, pool = state.response, state.outside()
     rest = state.additions(pool).comparison
-    ebic = Ebic(scatter, state.criterion.candidates, 1.0, None)
-    found = [rest.terms[ebic.gain(rest.smaller, rest.change) > 0]]
+    ebic = Ebic(response, state.criterion.candidates, 1.0, None)
+    found = [rest.terms[ebic.gain(rest.smaller, replace(rest.change, penalty=0)) > 0]]
     for term in state.exchangeable().tolist():
         at = int(np.searchsorted(pool, term))
         instead = state.additions(np.insert(pool, at, term), without=[term]).comparison
         # By chance alone a wider term, such as a curve, would pass for a rival.
-        further = (instead.change.rank - instead.change.rank[at]).clip(0) * scatter.label_rank
-        statistics = scatter.rows * instead.change.information - 2 * further
+        further = (instead.change.rank - instead.change.rank[at]).clip(0) * response.rank
+        statistics = response.rows * instead.change.log_ratio - 2 * further
         least = max(statistics[at] - _CLOSE_CALL, statistics[at] / 2)
         found.append(instead.terms[statistics > least])
-    return state.terms.columns(np.concatenate(found))
+    return state.design.columns(np.concatenate(found))
 
 
 def _lookalikes(state: SearchState) -> Ints:
     """The columns that share much with the selected ones, and may yet add to them in more rows."""
-    scatter, factor = state.active.scatter, state.active.factor
-    left = factor.residual / np.where(scatter.diagonal > 0, scatter.diagonal, np.nan)
-    return np.flatnonzero(left < (1 - _ALIKE_SHARE) * (1 - factor.rank / scatter.rows))
+    response, factor = state.response, state.active.factor
+    left = factor.residual / np.where(response.diagonal > 0, response.diagonal, np.nan)
+    return np.flatnonzero(left < (1 - _ALIKE_SHARE) * (1 - factor.rank / response.rows))
 
 
-def _entries(state: SearchState) -> list[Step]:
-    return [step for step in state.path.steps if step.action == "add" and step.stage != "include"]
+def _entries(state: SearchState) -> list[Move]:
+    return [move for move in state.moves if move.action == "add" and move.stage != "include"]
 
 
 def _distinct(parts: Sequence[Ints]) -> Ints:

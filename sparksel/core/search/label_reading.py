@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparksel.core.data.columns import Label
-from sparksel.core.data.terms import Roles
+from sparksel.core.data.terms import Terms
 from sparksel.core.errors import listing
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import AUTO_CLASSES
 from sparksel.core.moments.labels import possible_classes
+from sparksel.core.responses.classes import Classes
+from sparksel.core.responses.number import Number
+from sparksel.core.responses.response import Response
+from sparksel.core.responses.targets import Targets, add_guard_sums
+from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.state import SearchState
 
 _MARGIN = 10  # in ebic, by which the number must be the better reading
 _FEW_CLASSES = 5  # so few are often real classes, numbered in an order that happens to fit
@@ -24,22 +27,27 @@ _TRIAL_FEATURES = 32  # the trial searches go at least this far, so a small cap 
 
 @dataclass(frozen=True)
 class LabelReading:
-    """Whether the label is classes or a number, as the `scatter` to search on, and why."""
+    """Whether the label is classes or a number, as the `response` to search on, and why."""
 
-    scatter: Scatter
+    response: Response
     reason: str
-    finished_search: SearchState | None = None  # a trial that was also the search asked for
+    finished_search: FinishedSearch | None = None  # a trial that was also the search asked for
     hint: str = ""  # for the warning on an empty selection
 
-    @property
-    def label_type(self) -> str:
-        return "categorical" if self.scatter.has_classes else "continuous"
+
+def response_of(source: GramSource, label_type: str) -> Response:
+    """The response for one reading of the label, on all the rows."""
+    if label_type == "categorical":
+        return Classes(source)
+    return Targets(source) if any(fold.targets for fold in source.moments.folds) else Number(source)
 
 
-def read_label(source: GramSource, roles: Roles, settings: Settings, label: Label) -> LabelReading:
+def read_label(source: GramSource, terms: Terms, settings: Settings, label: Label) -> LabelReading:
     """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
     label_type = settings.label_type_for(label)
     if label.targets:
+        if settings.robust:
+            add_guard_sums(source)
         reason = "there are several"
     elif settings.labelType != "auto":
         reason = "labelType says so"
@@ -53,8 +61,8 @@ def read_label(source: GramSource, roles: Roles, settings: Settings, label: Labe
     elif len(values) <= 2:
         label_type, reason = "categorical", "it has two values"
     else:
-        return _by_evidence(source, roles, settings, len(values))
-    return LabelReading(Scatter(source, label_type), reason)
+        return _by_evidence(source, terms, settings, len(values))
+    return LabelReading(response_of(source, label_type), reason)
 
 
 def trial_settings(settings: Settings) -> Settings:
@@ -69,30 +77,31 @@ def trial_settings(settings: Settings) -> Settings:
     )
 
 
-def _by_evidence(source: GramSource, roles: Roles, settings: Settings, values: int) -> LabelReading:
+def _by_evidence(source: GramSource, terms: Terms, settings: Settings, values: int) -> LabelReading:
     """Search with ebic under both readings, and see which improves more on its empty model."""
     trial = trial_settings(settings)
-    classes, number = (
-        run_search(Scatter(source, kind), roles, trial) for kind in ("categorical", "continuous")
-    )
+    searches = [run_search(kind(source), terms, trial) for kind in (Classes, Number)]
+    classes, number = (search.state for search in searches)
     as_classes, as_number = (
-        search.path.scores[0] - search.path.scores[-1] for search in (classes, number)
+        state.empty_score - state.moves[-1].score if state.moves else 0.0
+        for state in (classes, number)
     )
-    chosen = classes
+    chosen = searches[0]
     reason = (
         f"on its {values} whole values, ebic improves by {as_classes:,.0f} as classes and "
         f"{as_number:,.0f} as a number"
     )
-    if classes.active.separators and classes.active.scatter.rows > 2 * values:
+    if classes.active.separators and classes.response.rows > 2 * values:
         reason = f"features separate its {values} whole values perfectly"
     elif as_number < as_classes + _MARGIN:
-        reason += f", not the {_MARGIN} more that it would take" * (as_number > as_classes)
-    elif values <= _FEW_CLASSES and classes.are_of_selected(np.array(number.selected, int)).all():
+        if as_number > as_classes:
+            reason += f", not the {_MARGIN} more that it would take"
+    elif values <= _FEW_CLASSES and not classes.added_sizes(np.array(number.selected, int)).any():
         reason += ", but the number finds no other feature"
     else:
-        chosen = number
+        chosen = searches[1]
     hint = ""
-    if chosen is classes and number.selected:
-        names = listing(map(roles.name, roles.main_terms_of(number.selected)))
+    if chosen.state is classes and number.selected:
+        names = listing(map(terms.name, terms.owners_of(number.selected)))
         hint = f" If the label is a count or a rating, labelType='continuous' finds {names}."
-    return LabelReading(chosen.active.scatter, reason, chosen if trial == settings else None, hint)
+    return LabelReading(chosen.state.response, reason, chosen if trial == settings else None, hint)

@@ -1,26 +1,34 @@
-"""The steps that a search took, as an immutable value."""
+"""The moves that a search made, as an immutable value."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
-class Step:
-    """One move of a search. `score` and `size` hold after it. A removal gains minus its loss."""
+class Move:
+    """One move of a search, which users see as a `Step`. `score` and `size` hold after it."""
 
     stage: str
     action: str  # add, remove or swap
-    feature: int  # for a group, its first feature. Within a `Path` it is the term's number
-    name: str  # of the term, such as age or age.curve
-    gain: float
+    term: int
+    name: str
+    gain: float  # of a removal, minus its loss
     score: float
     size: int
     fStatistic: float | None
     pValue: float | None
-    replaces: int | None = None  # the feature that left in a swap
+    replaces: int | None = None  # the term that left in a swap
+
+
+class SizeFit(NamedTuple):
+    """How well the set of one size fits."""
+
+    explained: float  # R^2 or, for classes and several targets, 1 - Wilks' lambda
+    perfect_terms: list[int] | None  # see `ActiveSet.perfect_terms`
 
 
 @dataclass(frozen=True)
@@ -36,64 +44,63 @@ class BestSets:
 
 @dataclass(frozen=True)
 class Path:
-    """The `steps` from the empty set to the selection, and the `route` through the other sizes.
+    """The `moves` from the empty set to the selection, and the way to every other size.
 
-    The route is the search's own. A cut by folds or by `retain` leaves it at the `fork`, so
-    `at_size` gives the same sets with a cut as without. The `descent` is backward steps from the
-    route's end, and `at_size` follows it to the `descent_sizes`, where it finds the better set.
-    The best sets of an exhaustive search lie on no one route, so it has the steps to each of them
-    in `by_size`.
+    A cut by folds or by `retain` leaves the search's own moves at the `fork`, so `at_size` gives
+    the same sets with a cut as without. The `descent` is backward steps from the end of those, and
+    `at_size` follows it to the `descent_sizes`, where it finds the better set. The best sets of an
+    exhaustive search lie on no one path, so it has the moves to each of them in `by_size`.
     """
 
     empty_score: float
-    steps: Sequence[Step] = ()
-    onward: Sequence[Step] = ()
+    moves: Sequence[Move] = ()
+    onward: Sequence[Move] = ()
     fork: int | None = None
-    by_size: Mapping[int, Sequence[Step]] = field(default_factory=dict)
-    descent: Sequence[Step] = ()
+    by_size: Mapping[int, Sequence[Move]] = field(default_factory=dict)
+    descent: Sequence[Move] = ()
     descent_sizes: Sequence[int] = ()
 
     @property
-    def route(self) -> list[Step]:
-        return [*self.steps[: self.fork], *self.onward]
+    def own_moves(self) -> list[Move]:
+        return [*self.moves[: self.fork], *self.onward]
 
     @cached_property
     def terms(self) -> list[int]:
         """The selected terms, in order of entry."""
         held: dict[int | None, int] = {}
-        for step in self.steps:
-            if step.action == "remove":
-                del held[step.feature]
+        for move in self.moves:
+            if move.action == "remove":
+                del held[move.term]
             else:
-                held.pop(step.replaces, None)
-                held[step.feature] = step.feature
+                held.pop(move.replaces, None)
+                held[move.term] = move.term
         return list(held.values())
 
     @property
     def forced(self) -> list[int]:
         """The selected terms that entered only to reach minFeatures."""
-        stages = {step.feature: step.stage for step in self.steps}
+        stages = {move.term: move.stage for move in self.moves}
         return [term for term in self.terms if stages[term] == "minimum"]
 
     @property
     def size(self) -> int:
         """How many features and groups are selected."""
-        return self.steps[-1].size if self.steps else 0
+        return self.moves[-1].size if self.moves else 0
 
     @property
     def scores(self) -> list[float]:
         """The score of the empty set, and then the score after each step."""
-        return [self.empty_score, *(step.score for step in self.steps)]
+        return [self.empty_score, *(move.score for move in self.moves)]
 
     @property
     def sizes(self) -> set[int]:
         """The sizes that the search held, from that of the included features up."""
         if self.by_size:
             return {*self.by_size, self.size}
-        steps = self.route
-        included = sum(step.stage == "include" for step in steps)
-        forced = [step for step in self.steps if step.stage == "minimum"]
-        return {included, *(step.size for step in [*steps[included:], *forced])}
+        moves = self.own_moves
+        included = sum(move.stage == "include" for move in moves)
+        forced = [move for move in self.moves if move.stage == "minimum"]
+        return {included, *(move.size for move in [*moves[included:], *forced])}
 
     def at_size(self, size: int) -> Path:
         """The path to the set that the search offers at this size, which must be among `sizes`."""
@@ -101,16 +108,16 @@ class Path:
             return self
         if self.by_size:
             return Path(self.empty_score, self.by_size[size], by_size=self.by_size)
-        steps = self.route
+        moves = self.own_moves
         if size in self.descent_sizes:
-            removals = [step for step in self.descent if step.size >= size]
-            return replace(self, steps=[*steps, *removals], onward=(), fork=len(steps))
-        if size > max((step.size for step in steps), default=0):  # as only minFeatures reaches
-            return replace(self, steps=self.steps[: _last_at(self.steps, size)])
-        taken = _last_at(steps, size)
-        return replace(self, steps=steps[:taken], onward=steps[taken:], fork=None)
+            removals = [move for move in self.descent if move.size >= size]
+            return replace(self, moves=[*moves, *removals], onward=(), fork=len(moves))
+        if size > max((move.size for move in moves), default=0):  # as only minFeatures reaches
+            return replace(self, moves=self.moves[: _last_at(self.moves, size)])
+        taken = _last_at(moves, size)
+        return replace(self, moves=moves[:taken], onward=moves[taken:], fork=None)
 
 
-def _last_at(steps: Sequence[Step], size: int) -> int:
-    """How many steps had been taken when this size was last held."""
-    return max((at for at, step in enumerate(steps, 1) if step.size == size), default=0)
+def _last_at(moves: Sequence[Move], size: int) -> int:
+    """How many moves had been taken when this size was last held."""
+    return max((at for at, move in enumerate(moves, 1) if move.size == size), default=0)

@@ -1,26 +1,24 @@
-"""The gains and losses of terms, by the criterion and then as the guard allows them."""
+"""The gains and losses of terms, by the criterion and then as the vetoes allow them."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparksel.core.algebra.fit_stats import Comparison, FitStats
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.algebra.signs import LevelSigns
-from sparksel.core.algebra.ties import Ties
-from sparksel.core.arrays import Floats, Ints, Mask
-from sparksel.core.search.criteria import Criterion
-from sparksel.core.search.guard import Guard, Vetoes
+from sparksel.core.arrays import Floats, Ints
+from sparksel.core.search.problem import Problem
+from sparksel.core.search.vetoes.veto import Objection, Veto
 
 # Stands in for a score of zero under relative thresholds: any gain over it passes any threshold,
 # as infinity would, and yet such gains can still be ranked.
 _NO_SCORE = 1e-200
-_MOST_EVICTIONS = 3  # after which a large category stays out, so that no search cycles
+_MOST_EVICTIONS = 3  # after which a term stays out, so that no search cycles
 
 
 @dataclass(frozen=True)
@@ -29,152 +27,129 @@ class Scored:
 
     comparison: Comparison
     values: Floats
-    guarded: Floats  # the same as a search sees them, after the guard's vetoes
-    doubts: Vetoes | None
+    allowed: Floats  # the same as a search sees them, after the vetoes
+    objections: Mapping[Veto, Objection]
 
     def position(self, term: int) -> int:
         return int(np.searchsorted(self.comparison.terms, term))
 
-    def is_vetoed(self, term: int) -> bool:
-        return bool(self.doubts and self.doubts.vetoed[self.position(term)])
+    def is_doubted(self, term: int) -> bool:
+        """Whether a veto that is not binding objects to a term."""
+        doubts = (found for veto, found in self.objections.items() if not veto.is_binding)
+        return any(found.vetoed[self.position(term)] for found in doubts)
 
     def __contains__(self, term: int) -> bool:
         at = self.position(term)
         return bool(at < len(self.values) and self.comparison.terms[at] == term)
 
-    def __getitem__(self, term: int) -> tuple[FitStats, FitStats, float]:
+    def at(self, position: int) -> tuple[FitStats, FitStats, float]:
         """For one term: the fit without it, the change that it makes, and its gain or loss."""
-        at = self.position(term)
-        return self.comparison.smaller[at], self.comparison.change[at], float(self.values[at])
+        found = self.comparison
+        return found.smaller[position], found.change[position], float(self.values[position])
 
 
 class Replacements(NamedTuple):
-    """What leaves with a term, and what each of a pool would bring once it has left."""
+    """What leaves with some terms, and what each of a pool would bring once they have left."""
 
     loss: float
     gains: Floats
-    lost_fit: float  # as `Scoring.fit_of` measures it
+    lost_fit: float  # as `Scoring.measure` has it
     added_fit: Floats
 
 
 class Scoring:
     """Scores moves from the active set, and makes none. Arrays of terms are in ascending order."""
 
-    def __init__(
-        self,
-        scorer: TermScorer,
-        criterion: Criterion,
-        guard: Guard | None,
-        thresholds: tuple[float, float],
-        relative: bool,
-        max_rank: int,
-    ) -> None:
-        self.active = scorer.active
-        self.terms = scorer.terms
-        self.criterion = criterion
-        self.guard = guard
-        self.ties = Ties(0.0 if relative else criterion.unit)
-        self.evictions = Counter[int]()  # how often each large category has left as a leak
-        self._scorer = scorer
-        self._signs = LevelSigns(scorer) if len(self.terms.with_level_means) else None
-        self._alpha, self._beta = thresholds
-        self._relative = relative
-        self.max_rank = max_rank
-        self._empty_score = float(criterion.score(scorer.current()))
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.criterion, self.design = problem, problem.criterion, problem.design
+        self.terms, self.response = self.design.terms, self.design.response
+        self.active, self.ties = problem.empty_set(), problem.ties
+        self.scorer = TermScorer(self.active, self.criterion.needs_rows)
+        self.evictions = Counter[tuple[Veto, int]]()  # how often a veto has made a term leave
+        self.empty_score = float(self.criterion.score(self.scorer.current()))
 
     def additions(self, terms: Ints, without: Sequence[int] = (), must_add: bool = False) -> Scored:
         """Score adding each of some terms, as if those `without` had left.
 
-        If the search `must_add` one, a veto only deflates a gain, as it does with no alpha.
+        If the search `must_add` one, as it must with no alpha, a veto may only rank a term lower.
         """
-        comparison = self._scorer.adding(terms, without)
-        rank = comparison.change.rank
-        may_enter = comparison.smaller.rank + rank <= self.max_rank
-        if self._signs:
-            may_enter &= ~self.are_leaky(terms, without)
-        charges = self.criterion.term_charges(terms)
-        gains = self._gain(comparison.smaller, comparison.change, charges, absolute=bool(without))
-        gains = np.where((rank > 0) & may_enter, gains, -np.inf)
+        comparison = self.scorer.adding(terms, without)
+        smaller, change = comparison.smaller, comparison.change
+        objections = {
+            veto: self._objection(veto, comparison, without) for veto in self.problem.vetoes
+        }
+        binding = [found for veto, found in objections.items() if veto.is_binding]
+        may_enter = smaller.rank + change.rank <= self.problem.max_rank
+        for found in binding:
+            if found.gains is None:
+                may_enter &= ~found.vetoed
+        gains = self.gain(smaller, change, absolute=bool(without))
+        allowed = gains = np.where((change.rank > 0) & may_enter, gains, -np.inf)
         gains[comparison.separating & may_enter] = np.inf
-        doubts = self.guard.on_adding(self._scorer, comparison, without) if self.guard else None
-        guarded = gains
-        if doubts and self.criterion.is_guarded and doubts.vetoed.any():
-            # With no alpha the user wants a number of features, so a veto only ranks a term lower.
-            instead = doubts.gains if must_add or self._alpha == -np.inf else -np.inf
-            guarded = np.where(doubts.vetoed & may_enter, instead, gains)
-        return Scored(comparison, gains, guarded, doubts)
+        only_ranks = must_add or self.problem.rules.alpha == -np.inf
+        for found in binding:
+            if found.gains is not None and found.vetoed.any():
+                instead = found.gains if only_ranks else -np.inf
+                allowed = np.where(found.vetoed & may_enter, instead, allowed)
+        return Scored(comparison, gains, allowed, objections)
 
-    def removals(self, terms: Ints, with_siblings: bool = False) -> Scored:
-        """Score the removal of each of some selected terms, alone or with its feature's others."""
-        with_siblings = with_siblings and bool(self.terms.roles.layout.extra_terms)
-        comparison = self._scorer.removing(terms, with_siblings)
-        charges = self.criterion.term_charges(terms)
-        if with_siblings:
-            main_terms, selected = self.terms.roles.main_terms, np.array(self.active.selected)
-            by_feature = np.bincount(main_terms[selected], self.criterion.term_charges(selected))
-            charges = by_feature[main_terms[terms]].astype(np.float64)
-        losses = self._gain(comparison.smaller, comparison.change, charges)
-        losses = np.where(comparison.change.rank > 0, losses, -np.inf)
+    def _objection(self, veto: Veto, comparison: Comparison, without: Sequence[int]) -> Objection:
+        found = veto.on_adding(self.scorer, comparison, without)
+        often = (key for key, count in self.evictions.items() if count >= _MOST_EVICTIONS)
+        if banned := [term for by, term in often if by is veto]:
+            return replace(found, vetoed=found.vetoed | np.isin(comparison.terms, banned))
+        return found
+
+    def removals(self, terms: Ints, sets: Sequence[Sequence[int]] | None = None) -> Scored:
+        """Score the removal of each of some selected terms, or of the set that it stands for."""
+        comparison = self.scorer.removing(terms, sets)
+        losses = self.gain(comparison.smaller, comparison.change)
+        allowed = losses = np.where(comparison.change.rank > 0, losses, -np.inf)
         losses[comparison.separating] = np.inf
-        doubts = self.guard.on_removing(self._scorer, comparison) if self.guard else None
-        guarded = losses
-        if doubts and self.criterion.is_guarded:
-            # A vetoed term falls below beta. If there is no beta, it is only the first to leave.
-            below = min(self._beta, 0) if np.isfinite(self._beta) else 0
-            guarded = np.where(doubts.vetoed, doubts.gains + below, losses)
-        return Scored(comparison, losses, guarded, doubts)
+        judged = {veto: veto.on_removing(self.scorer, comparison) for veto in self.problem.vetoes}
+        objections = {veto: found for veto, found in judged.items() if found}
+        # A vetoed term falls below beta. If there is no beta, it is only the first to leave.
+        beta = self.problem.rules.beta
+        below = min(beta, 0) if np.isfinite(beta) else 0
+        for veto, found in objections.items():
+            if veto.is_binding:
+                instead = -np.inf if found.gains is None else found.gains + below
+                allowed = np.where(found.vetoed, instead, allowed)
+        return Scored(comparison, losses, allowed, objections)
 
-    def replacements(self, leaver: int, pool: Ints, with_siblings: bool = False) -> Replacements:
-        """Score exchanging `leaver` for each term of the pool, without relative thresholds.
-
-        `with_siblings`, its feature's other terms leave with it.
-        """
-        leavers = self.active.siblings(leaver) if with_siblings else [leaver]
+    def replacements(self, leavers: Sequence[int], pool: Ints) -> Replacements:
+        """Score exchanging `leavers` for each term of the pool, without relative thresholds."""
         position = int(np.searchsorted(pool, leavers[0]))
         scored = self.additions(np.insert(pool, position, leavers[0]), without=leavers)
         # Exchanges compare like with like, so the loss is deflated where a vetoed gain would be.
-        loss = (scored.guarded if self._alpha == -np.inf else scored.values)[position]
-        parts = self.fit_of(scored.comparison.change)
+        loss = (scored.allowed if self.problem.rules.alpha == -np.inf else scored.values)[position]
+        parts = self.measure(scored.comparison.change)
         if len(leavers) > 1:
-            together = self._scorer.removing(np.array(leavers[:1]), with_siblings=True)
-            charge = self.criterion.term_charges(np.array(leavers)).sum()
-            (loss,) = self._gain(together.smaller, together.change, charge, absolute=True)
-            (parts[position],) = self.fit_of(together.change)
-        gains = np.delete(scored.guarded, position)
+            together = self.scorer.removing(np.array(leavers[:1]), [leavers])
+            (loss,) = self.gain(together.smaller, together.change, absolute=True)
+            (parts[position],) = self.measure(together.change)
+        gains = np.delete(scored.allowed, position)
         return Replacements(loss, gains, parts[position], np.delete(parts, position))
 
-    def are_leaky(self, terms: Ints, without: Sequence[int] = ()) -> Mask:
-        """Whether each term has level means that would give the label away, if it were added."""
-        found = np.zeros(len(terms), dtype=bool)
-        if not self._signs:
-            return found
-        span = self.active.without(without)
-        for at in np.flatnonzero(np.isin(terms, self.terms.with_level_means)):
-            is_banned = self.evictions[terms[at]] >= _MOST_EVICTIONS
-            found[at] = is_banned or self._signs.is_negative(terms[at], span)
-        return found
-
-    def selected_leaks(self) -> list[int]:
-        """The selected terms whose level means give the label away, beside the other terms."""
-        terms = np.intersect1d(self.terms.with_level_means, self.active.selected).tolist()
+    def offenders(self) -> list[tuple[Veto, int]]:
+        """The selected terms that a veto wants out at once, each with that veto."""
         return [
-            t for t in terms if self._signs and self._signs.is_negative(t, self.active.without([t]))
+            (veto, term) for veto in self.problem.vetoes for term in veto.offenders(self.scorer)
         ]
 
-    def fit_of(self, stats: FitStats) -> Any:
-        """The measure of fit behind shares: the explained scatter, or -ln lambda for classes."""
-        return stats.information if self.active.scatter.has_classes else stats.trace
+    def measure(self, stats: FitStats) -> Any:
+        """The measure of fit that `retain` and the features' shares divide up."""
+        return self.response.measure(stats.trace, stats.log_ratio)
+
+    def gain(self, smaller: FitStats, change: FitStats, absolute: bool = False) -> Floats:
+        """The criterion's gain, relative to the smaller set's score if the thresholds are."""
+        gains = self.criterion.gain(smaller, change)
+        if absolute or not self.problem.rules.are_relative:
+            return gains
+        base = np.where(smaller.rank == 0, self.empty_score, self.criterion.score(smaller))
+        return gains / np.maximum(base, _NO_SCORE)
 
     def reported(self, gains: Any) -> Any:
         """Gains as users see them, where one relative to a score of zero is infinite."""
-        is_infinite = self._relative & (np.abs(gains) > _NO_SCORE**-0.5)
+        is_infinite = self.problem.rules.are_relative & (np.abs(gains) > _NO_SCORE**-0.5)
         return np.where(is_infinite, np.copysign(np.inf, gains), gains)
-
-    def _gain(
-        self, smaller: FitStats, change: FitStats, charges: Any, absolute: bool = False
-    ) -> Floats:
-        gains = self.criterion.gain(smaller, change) - charges
-        if absolute or not self._relative:
-            return gains
-        base = np.where(smaller.rank == 0, self._empty_score, self.criterion.score(smaller))
-        return gains / np.maximum(base, _NO_SCORE)

@@ -5,31 +5,22 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.search.exhaustive.best_sets import best_sets
+from sparksel.core.search.path import BestSets
+from sparksel.core.search.problem import Rules
 from sparksel.core.search.state import SearchState
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What limits a search: its thresholds on the scale of gains, its cap, and PFST's settings."""
-
-    alpha: float
-    beta: float
-    gamma: float
-    max_features: float
-    num_blocks: int
-    max_reforward: int | None
 
 
 @dataclass(frozen=True)
 class Search:
     """A search, with what the rest of the package needs to know of it."""
 
-    run: Callable[[SearchState, Rules], None]
+    run: Callable[[SearchState, Rules], BestSets | None]
     description: str  # for reports
     starts_full: bool = False  # so it needs all of W and more rows than columns, and only shrinks
     alternates: bool = False  # between adding and removing, so its thresholds could cycle
@@ -82,13 +73,17 @@ def pfst(state: SearchState, rules: Rules) -> None:
     backward_steps(state, rules)
 
 
-def exhaustive(state: SearchState, rules: Rules) -> None:
+def exhaustive(state: SearchState, rules: Rules) -> BestSets:
     """Find the best set of each size, and take the best of those; with no alpha, the largest."""
-    greedy_rules = replace(rules, alpha=0.0, beta=0.0, gamma=0.0)
-    found = best_sets(state, lambda start: dfb(start, greedy_rules), rules.max_features)
-    state.best_sets = found
+
+    def fill(other: SearchState, cap: float) -> None:
+        forward(other, replace(rules, alpha=-np.inf, max_features=cap))
+
+    greedy = partial(dfb, rules=replace(rules, alpha=0.0, beta=0.0, gamma=0.0))
+    found = best_sets(state, greedy, fill)
     size = max(found.sets) if rules.alpha == -np.inf else found.best_size
     state.add_best_first(found.sets[size], "forward")
+    return found
 
 
 def exchange(state: SearchState) -> None:
@@ -96,7 +91,7 @@ def exchange(state: SearchState) -> None:
     while len(leavers := state.exchangeable()) and len(pool := state.outside()):
         offers = []
         for leaver in leavers:
-            loss, gains, *_ = state.replacements(leaver, pool)
+            loss, gains, *_ = state.replacements([leaver], pool)
             gains[~_keep_the_size(state, leaver, pool)] = -np.inf
             best = state.ties.best(gains)
             is_better = np.isfinite(gains[best]) and state.ties.beats(gains[best], loss)
@@ -112,11 +107,10 @@ def exchange(state: SearchState) -> None:
 
 def reach_minimum(state: SearchState, size: int) -> None:
     """Add the best of the rest whatever their gain, up to this size."""
-    if state.best_sets and (known := min(size, max(state.best_sets.sets))) > state.size:
-        state.go_back_to(state.best_sets.sets[known], "minimum")
     while state.size < size and len(pool := state.outside()):
-        pool = pool[~state.are_of_selected(pool)]
-        gains = state.additions(pool, must_add=True).guarded
+        added = state.added_sizes(pool)
+        pool = pool[(added > 0) & (state.size + added <= state.problem.rules.max_features)]
+        gains = state.additions(pool, must_add=True).allowed
         if not (gains > -np.inf).any():
             break
         state.add(pool[state.ties.best(gains)], "minimum")
@@ -156,18 +150,16 @@ SEARCHES = {
 
 def _keep_the_size(state: SearchState, leaver: int, pool: Ints) -> Mask:
     """Whether exchanging `leaver` for each term of the pool leaves as many features selected."""
-    main_terms, is_selected = state.terms.roles.main_terms, state.are_of_selected(pool)
-    if len(state.active.siblings(leaver)) > 1:
-        return is_selected
-    return ~is_selected | (main_terms[pool] == main_terms[leaver])
+    rest = [term for term in state.selected if term != leaver]
+    return state.terms.count_new_owners(pool, rest) == state.size - len(state.terms.owners_of(rest))
 
 
 def _have_room(state: SearchState, rules: Rules, pool: Ints) -> Mask:
     """Whether each term could enter. At the cap, only a selected feature's further terms can."""
-    is_saturated = state.is_saturated()
-    if is_saturated or state.size < rules.max_features:
+    is_saturated, places = state.is_saturated(), max(rules.max_features - state.size, 0)
+    if is_saturated or places >= state.terms.owners.shape[1]:
         return np.full(len(pool), not is_saturated)
-    return state.are_of_selected(pool)
+    return state.added_sizes(pool) <= places
 
 
 def _gains(state: SearchState, rules: Rules, pool: Ints) -> Floats | None:
@@ -202,9 +194,9 @@ def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") ->
         losses = state.losses(terms)
         worst = state.ties.worst(losses)
         if losses[worst] < rules.beta:
-            state.remove(terms[worst], stage)
+            state.remove([terms[worst]], stage)
         elif state.size > rules.max_features and (weakest := state.weakest_feature()):
-            state.remove_feature(weakest[0], stage)
+            state.remove(weakest[0], stage)
         else:
             break
 
@@ -220,7 +212,7 @@ def _round(
     """One round of PFST. Returns what is left of the blocks' pools."""
     if (gains := _gains(state, rules, pool)) is None:
         return pool[:0]
-    blocks = state.terms.roles.main_terms[pool] % rules.num_blocks
+    blocks = state.terms.owners[pool, 0] % rules.num_blocks
     winners = state.ties.best_of_each(gains, blocks)
     winners = winners[gains[winners] > alpha]
     stays = np.isin(blocks, blocks[winners])

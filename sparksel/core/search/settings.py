@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import Folds
-from sparksel.core.data.terms import Roles
+from sparksel.core.data.terms import Terms
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_CURVE_FEATURES, MAX_EXHAUSTIVE_TERMS
@@ -23,73 +23,172 @@ from sparksel.core.params import (
     whole,
 )
 from sparksel.core.search.criteria import CRITERIA, Criterion
-from sparksel.core.search.searches import SEARCHES, Rules, Search
+from sparksel.core.search.problem import Rules
+from sparksel.core.search.searches import SEARCHES, Search
 
 
 @dataclass(frozen=True)
 class Settings(ParamSet):
     """Checked Params of one selection."""
 
-    method: str = param("dfb", one_of(*SEARCHES), "the search")
-    criterion: str = param("ebic", one_of(*CRITERIA), "what the search improves")
-    labelType: str = param(
-        "auto", one_of("auto", "categorical", "continuous"), "whether the label names classes"
+    method: str = param(
+        "dfb",
+        one_of(*SEARCHES),
+        "how features are added and removed",
+        "Use backward or exhaustive if some predict only together; those need all of the Gram "
+        "matrix.",
     )
-    alpha: float | None = param(None, NUMBER, "a feature enters when its gain is above this")
-    beta: float | None = param(None, NUMBER, "a feature leaves when its loss is below this")
+    criterion: str = param(
+        "ebic",
+        one_of(*CRITERIA),
+        "the score that the search improves",
+        "ebic keeps noise out and aic admits more. Only press costs a pass for each step.",
+    )
+    labelType: str = param(
+        "auto",
+        one_of("auto", "categorical", "continuous"),
+        "whether the label is classes or a number",
+        "Set it for ratings and counts, to spare auto's two trial searches.",
+    )
+    alpha: float | None = param(
+        None,
+        NUMBER,
+        "the gain that a feature needs to enter",
+        "Raise it for fewer features, and a shorter search.",
+    )
+    beta: float | None = param(
+        None,
+        NUMBER,
+        "the loss below which a feature leaves",
+        "Raise it with alpha; it costs nothing.",
+    )
     gamma: float | None = param(
         None,
         NUMBER,
-        "dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops "
-        "none unless it is set",
+        "the gain at or below which dfb and pfst set a candidate aside until later",
+        "It saves time on wide tables. With maxFeatures, dfb sets none aside unless it is given.",
     )
     relativeThresholds: bool = param(
-        False, SWITCH, "divide gains and losses by the score of the smaller set"
+        False,
+        SWITCH,
+        "divide gains and losses by the score of the smaller set",
+        "For trace and press, whose scale depends on the data; it costs nothing.",
     )
     ebicWeight: float = param(
         1.0,
         real("a number >= 0", lambda x: 0 <= x < math.inf),
-        "weight of ebic's charge for the number of candidates",
+        "the weight of ebic's penalty for the number of candidates",
+        "Lower it to find weaker features, at the risk of noise; 0 gives bic.",
     )
     noiseVariance: float | None = param(
         None,
         real("a number > 0", lambda x: 0 < x < math.inf),
-        "the noise variance for cp and scaled_cp; estimated if unset",
+        "the noise variance for cp and scaled_cp",
+        "Give it if it is known, to spare the fit of all features that estimates it.",
     )
-    maxFeatures: int | None = param(None, whole(0), "select at most this many features")
-    minFeatures: int = param(0, whole(0), "select at least this many, whatever their gain")
-    numBlocks: int = param(8, whole(1), "how many blocks pfst deals the features into")
-    maxReforward: int | None = param(None, whole(0), "most rounds in pfst's re-forward stage")
+    maxFeatures: int | None = param(
+        None,
+        whole(0),
+        "select at most this many features",
+        "Use it for a small model; it also shortens the search.",
+    )
+    minFeatures: int = param(
+        0,
+        whole(0),
+        "select at least this many features",
+        "For a next stage that needs some; they may be noise.",
+    )
+    numBlocks: int = param(
+        8,
+        whole(1),
+        "how many blocks pfst deals the features into",
+        "More take fewer rounds, and admit more weak features.",
+    )
+    maxReforward: int | None = param(
+        None,
+        whole(0),
+        "the most rounds in pfst's re-forward stage",
+        "Set it to save time; features may then be missed.",
+    )
     tolerance: float = param(
         1e-8,
         real("a number between 0 and 1", lambda x: 0 < x < 1),
-        "a feature is aliased when at most this share of its scatter is left unexplained",
+        "a feature is aliased when the selected ones leave at most this share of its variance",
+        "Raise it to keep near copies out; it costs nothing.",
     )
-    include: list[str | int] | None = param(None, FEATURES, "features that are always selected")
-    exclude: list[str | int] | None = param(None, FEATURES, "features that are never candidates")
+    include: list[str | int] | None = param(
+        None,
+        FEATURES,
+        "features that are always selected",
+        "For those that a model must have; they count towards maxFeatures.",
+    )
+    exclude: list[str | int] | None = param(
+        None,
+        FEATURES,
+        "features that are never candidates",
+        "For leaks and identifiers; their values are not looked at.",
+        reads=True,
+    )
     groups: dict[str, list[str | int]] | list[list[str | int]] | None = param(
-        None, GROUPS, "sets of features that enter and leave as one"
+        None,
+        GROUPS,
+        "sets of features that enter and leave as one",
+        "For those that mean nothing apart; a group pays the penalty of all its columns.",
     )
     curves: bool = param(
-        False, SWITCH, "let a feature act through a curve, and a date through the calendar"
+        False,
+        SWITCH,
+        "let a number act through a linear spline, and a date through the calendar",
+        "Use it before a tree model. It takes a further pass, and about seven times the columns.",
+        reads=True,
     )
     robust: bool = param(
-        True, SWITCH, "guard against noise features that a few rows make look good"
+        True,
+        SWITCH,
+        "veto noise features that a few rows make look good",
+        "Turn it off for textbook results; it costs no pass.",
     )
     retain: float | None = param(
         None,
         real("a number above 0 and at most 1", lambda x: 0 < x <= 1),
-        "drop features after the search, while this share of its fit remains",
+        "remove features after the search, while this share of its fit remains",
+        "Try 0.99 where so many rows make nearly everything count; it costs no pass.",
     )
-    swap: bool = param(False, SWITCH, "end with exchanges while they improve the criterion")
-    numFolds: int | None = param(None, whole(2), "choose the size by cross-validation")
-    seed: int = param(0, whole(-(2**63)), "seed of the folds")
+    swap: bool = param(
+        False,
+        SWITCH,
+        "end with exchanges of one feature for another, while they improve the score",
+        "It helps under a tight cap, and scores every candidate against each selected feature.",
+    )
+    numFolds: int | None = param(
+        None,
+        whole(2),
+        "choose the size by cross-validation",
+        "Use it to see the held-out fit. It repeats the search for each fold, in more passes.",
+        reads=True,
+    )
+    seed: int = param(
+        0,
+        whole(-(2**63)),
+        "the seed of the folds",
+        "Vary it to see how stable their choice is.",
+        reads=True,
+    )
     handleInvalid: str = param(
         "error",
         one_of("error", "skip", "keep"),
-        "what to do with rows that hold null, NaN or infinity",
+        "what to do with missing values, which are null, NaN and infinity",
+        "keep is usually right: it uses every row, and adds an indicator column where needed.",
+        reads=True,
     )
-    engine: str = param("auto", one_of("auto", "gram", "blocks"), "how the data is processed")
+    engine: str = param(
+        "auto",
+        one_of("auto", "gram", "blocks"),
+        "how the Gram matrix is computed",
+        "Leave it unless memory is short: blocks needs less, and more jobs. The answer is the "
+        "same.",
+        reads=True,
+    )
 
     @property
     def search(self) -> Search:
@@ -140,11 +239,13 @@ class Settings(ParamSet):
     def rules(self) -> Rules:
         alpha, beta, gamma = map(self.criterion_class.as_gain, self.thresholds)
         most = math.inf if self.maxFeatures is None else self.maxFeatures
-        return Rules(alpha, beta, gamma, most, self.numBlocks, self.maxReforward)
+        return Rules(
+            alpha, beta, gamma, self.relativeThresholds, most, self.numBlocks, self.maxReforward
+        )
 
-    def roles(self, layout: Layout) -> Roles:
-        roles = Roles(layout, self.include or [], self.exclude or [], self.groups or [])
-        if self.curves and (size := layout.size - len(roles.excluded)) > MAX_CURVE_FEATURES:
+    def terms(self, layout: Layout) -> Terms:
+        terms = Terms.of(layout, self.include or [], self.exclude or [], self.groups or [])
+        if self.curves and (size := layout.size - len(terms.excluded)) > MAX_CURVE_FEATURES:
             raise SparkselError(
                 f"curves=True takes at most {MAX_CURVE_FEATURES:,} features, and there are "
                 f"{size:,}. Select some without curves first, and then among those with curves."
@@ -153,17 +254,17 @@ class Settings(ParamSet):
             feature = min(layout.large_categories)
             raise SparkselError(
                 f"criterion={self.criterion!r} cannot take the large category "
-                f"{layout.name(feature)!r}, whose means by level have seen the row that is left "
+                f"{layout.name(feature)!r}, whose target encoding has seen the row that is left "
                 "out. Name it in exclude, or use numFolds with another criterion."
             )
         if self.search.is_exhaustive:
-            _check_exhaustible(roles)
-        if len(roles.included) > self.rules.max_features:
+            _check_exhaustible(terms)
+        if len(terms.included) > self.rules.max_features:
             raise SparkselError(
-                f"include names {len(roles.included)} features, more than "
+                f"include names {len(terms.included)} features, more than "
                 f"maxFeatures={self.maxFeatures}. Raise maxFeatures or include fewer."
             )
-        return roles
+        return terms
 
     def label_type_for(self, label: Label) -> str:
         """Settle labelType as far as the label's data type can."""
@@ -249,18 +350,18 @@ class Settings(ParamSet):
             )
 
 
-def _check_exhaustible(roles: Roles) -> None:
-    layout = roles.layout
-    if large := [at for at in layout.large_categories if at not in roles.excluded]:
+def _check_exhaustible(terms: Terms) -> None:
+    layout = terms.layout
+    if large := [at for at in layout.large_categories if at not in terms.excluded]:
         raise SparkselError(
             f"method='exhaustive' cannot take the large category {layout.name(large[0])!r}, whose "
-            "means by level may give the label away in some sets. Name it in exclude, or use "
+            "target encoding may give the label away in some sets. Name it in exclude, or use "
             "method='dfb'."
         )
-    grouped = sum(len(members) - 1 for _, members in roles.groups.values())
-    if (terms := layout.size - len(set(roles.excluded)) - grouped) > MAX_EXHAUSTIVE_TERMS:
+    grouped = sum(len(members) - 1 for _, members in terms.groups.values())
+    if (count := layout.size - len(set(terms.excluded)) - grouped) > MAX_EXHAUSTIVE_TERMS:
         raise SparkselError(
             f"method='exhaustive' takes at most {MAX_EXHAUSTIVE_TERMS} features or groups, and "
-            f"there are {terms:,}. Use method='dfb' with swap=True, or let that choose a shortlist "
+            f"there are {count:,}. Use method='dfb' with swap=True, or let that choose a shortlist "
             "and name the rest in exclude."
         )

@@ -184,10 +184,8 @@ def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[Gra
                 jobs.count -= 1  # nothing ran
                 return None
             cleanup.callback(_release, store)
-            moments, probe_columns = (
-                _moments(store, count, rows, plan),
-                store.probe_values // shape.rows,
-            )
+            moments = _moments(store, count, rows, plan)
+            probe_columns = store.probe_values // shape.rows
             return _BlockGram(moments, rows, plan.folds, "blocks", store, count, probe_columns)
 
         source = rows.read(stored, "feature blocks and moments") if kinds else None

@@ -1,4 +1,4 @@
-"""Looks up a large category's means by level, with no expression for each level."""
+"""Looks up a large category's target encoding, with no expression for each level."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _keys(category: LargeCategory) -> list[str]:
 
 def with_means(frame: DataFrame, category: LargeCategory, sql: str, name: str) -> DataFrame:
     """Add the column `name`: an array of the level's means, or null. The table is broadcast."""
-    key, means = f"{name}_key", category.means[0].by_level[:-1]
+    key, means = f"{name}_key", category.encodings[0].by_level[:-1]
     rows: Any = pa.table({key: _keys(category), name: as_lists(means)})
     if not _takes_arrow_tables(frame):
         rows = list(zip(_keys(category), means.tolist(), strict=True))
@@ -42,7 +42,7 @@ def with_means(frame: DataFrame, category: LargeCategory, sql: str, name: str) -
 
 def _takes_arrow_tables(frame: DataFrame) -> bool:
     """Spark 3.5 takes none, and later ones fail to cut one into batches of unlimited size."""
-    with unless_refused("Sending the means by level as Python rows"):
+    with unless_refused("Sending the target encoding as Python rows"):
         limit = frame.sparkSession.conf.get(BATCH_ROWS)
         return hasattr(type(frame), "toArrow") and int(str(limit)) > 0
     return False
@@ -56,7 +56,7 @@ def means_sql(category: LargeCategory, sql: str) -> str:
     """
     keys, key = _keys(category), key_sql(category, sql)
     buckets: list[dict[str, list[float]]] = [{} for _ in range(len(keys) // _BUCKET_LEVELS)]
-    for text, means in zip(keys, category.means[0].by_level[:-1].tolist(), strict=True):
+    for text, means in zip(keys, category.encodings[0].by_level[:-1].tolist(), strict=True):
         buckets[zlib.crc32(text.encode()) % len(buckets)][text] = means
     packed = base64.b64encode(json.dumps(buckets, separators=(",", ":")).encode()).decode()
     table = f"from_json(CAST(unbase64('{packed}') AS STRING), 'array<map<string,array<double>>>')"

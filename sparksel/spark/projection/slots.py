@@ -24,17 +24,19 @@ LookUp = Callable[[LargeCategory, str], str]
 
 def feature_sql(layout: Layout, feature: int, sql: str, look_up: LookUp) -> list[str]:
     """SQL for each output of a feature, given SQL for its input (a vector as `VECTOR_STRUCT`)."""
-    gaps, keeps_gaps = layout.gaps_of(feature), layout.fills is not None
+    missing, keeps_missing = layout.missing_in(feature), layout.fills is not None
     match layout.encoder(feature):
         case LargeCategory() as category:
-            return _level_means(category, sql, look_up, keeps_gaps)
+            return _target_encoded(category, sql, look_up, keeps_missing)
         case Category(levels, is_text=True):
-            equals = "<=>" if keeps_gaps else "="
+            equals = "<=>" if keeps_missing else "="
             # Unlike a cast, concat makes text of a number and yet keeps a string's collation.
             tests = [f"concat({sql}, '') {equals} {text_literal(level)}" for level in levels[1:]]
-            return list(map(_double, tests + [f"{sql} IS NULL"] * len(gaps)))
-        case Category(levels) if keeps_gaps:  # an index, where missing is the level after the last
-            return [_if_present(_double(sql), _double(sql), f"{len(levels) * len(gaps)}D")]
+            return list(map(_double, tests + [f"{sql} IS NULL"] * len(missing)))
+        case Category(levels) if (
+            keeps_missing
+        ):  # an index, where missing is the level after the last
+            return [_if_present(_double(sql), _double(sql), f"{len(levels) * len(missing)}D")]
         case Vector(size, is_array=True):
             slots = [_double(f"{sql}[{at}]") for at in range(size)]
         case Vector(size):
@@ -49,7 +51,7 @@ def feature_sql(layout: Layout, feature: int, sql: str, look_up: LookUp) -> list
         fills = layout.fills[first : first + len(slots)].tolist()
         values = [_if_present(s, s, f"{fill!r}D") for s, fill in zip(slots, fills, strict=True)]
     parts = [_double(_CALENDAR_SQL[part].format(values[0])) for part in _parts(layout, feature)]
-    return values + parts + [_if_present(slots[at], "0D", "1D") for at in gaps]
+    return values + parts + [_if_present(slots[at], "0D", "1D") for at in missing]
 
 
 def _parts(layout: Layout, feature: int) -> Sequence[str]:
@@ -57,24 +59,24 @@ def _parts(layout: Layout, feature: int) -> Sequence[str]:
     return encoder.parts if isinstance(encoder, Time) else ()
 
 
-def _level_means(category: LargeCategory, sql: str, look_up: LookUp, keeps_gaps: bool) -> list[str]:
-    """An unseen level gets the overall means. A gap that is not kept stays one."""
-    if not category.means:  # it had too many sums, and include names it
+def _target_encoded(
+    category: LargeCategory, sql: str, look_up: LookUp, keeps_missing: bool
+) -> list[str]:
+    """An unseen level gets the overall means. A missing value that is not kept stays one."""
+    if not category.encodings:  # it had too many sums, and include names it
         return []
-    (means,), found = category.means, look_up(category, sql)
+    (means,), found = category.encodings, look_up(category, sql)
     outputs = []
-    for at, (overall, of_gap) in enumerate(
+    for at, (overall, of_missing) in enumerate(
         zip(means.overall.tolist(), means.by_level[-1].tolist(), strict=True)
     ):
-        known, gap = (
-            f"coalesce({found}[{at}], {overall!r}D)",
-            f"{of_gap!r}D" if keeps_gaps else "NULL",
-        )
+        known = f"coalesce({found}[{at}], {overall!r}D)"
+        absent = f"{of_missing!r}D" if keeps_missing else "NULL"
         is_text = category.is_text
         outputs.append(
-            f"IF({sql} IS NULL, {gap}, {known})"
+            f"IF({sql} IS NULL, {absent}, {known})"
             if is_text
-            else _if_present(_double(sql), known, gap)
+            else _if_present(_double(sql), known, absent)
         )
     return outputs
 
@@ -98,14 +100,14 @@ def feature_attributes(
     layout: Layout, feature: int, given: Sequence[Mapping[str, Any]]
 ) -> list[dict[str, Any]]:
     """The ML attribute of each output of a feature, from those `given` for its input slots."""
-    name, gaps = layout.name(feature), layout.gaps_of(feature)
+    name, missing = layout.name(feature), layout.missing_in(feature)
     match layout.encoder(feature):
         case LargeCategory():
             return [{"name": output} for output in layout.column_names(feature)]
         case Category(levels, is_text=True):
             indicators = layout.column_names(feature)[min(len(levels), 1) :]
             return [{"type": "binary", "name": indicator} for indicator in indicators]
-        case Category(levels) as category if gaps:
+        case Category(levels) as category if missing:
             return [{"type": "nominal", "name": name, "vals": [*levels, category.missing_level]}]
         case Category(levels):
             has_extra_bucket = given[0].get("vals") == list(levels[:-1])
@@ -120,4 +122,4 @@ def feature_attributes(
         given = [{}] * len(given)  # a mean is not among a binary attribute's values
     own = [{**slot, "name": name} for slot, name in zip(given, names, strict=True)]
     own += [{"name": f"{name}.{part}"} for part in _parts(layout, feature)]
-    return own + [{"type": "binary", "name": f"{names[at]}=missing"} for at in gaps]
+    return own + [{"type": "binary", "name": f"{names[at]}=missing"} for at in missing]

@@ -50,32 +50,33 @@ def stock_stages(projection: Projection) -> list[Transformer]:
         slicer = VectorSlicer(inputCol=vector, outputCol=output, indices=list(projection.selected))
         return [*helpers.stages(), slicer]
 
-    parts = list[str]()
-    for at in projection.selected:
-        name = names.featuresCol if names.inputCols is None else names.inputCols[at]
-        levels = _index_levels(layout, at)
-        match None if names.inputCols is None else layout.encoder(at):
-            case None if levels and not fills:
-                parts.append(helpers.sliced(name, at))
-                continue
-            case None if layout.is_array:
-                sql = f"{helpers.sql(name)}[{at}]"
-            case None:
-                sql = vector_slot(helpers.struct(name), at)
-            case Vector(size, is_array=False) if not fills:  # the assembler takes it whole
-                parts.append(helpers.sized(name, size))
-                continue
-            case Vector(is_array=False):
-                sql = helpers.struct(name)
-            case encoder if not fills and _passes_unchanged(encoder):
-                parts.append(helpers.plain(name))
-                continue
-            case _:
-                sql = helpers.sql(name)
-        outputs = feature_sql(layout, at, sql, helpers.means)
-        parts += [helpers.nominal(outputs[0], levels)] if levels else map(helpers.add, outputs)
+    parts = [part for at in projection.selected for part in _parts(projection, at, helpers)]
     assembler = VectorAssembler(inputCols=parts, outputCol=output, handleInvalid="keep")
     return [*helpers.stages(), assembler]
+
+
+def _parts(projection: Projection, at: int, helpers: _Helpers) -> list[str]:
+    """The columns for the assembler that give one feature's outputs."""
+    names, layout = projection.names, projection.layout
+    name = names.featuresCol if names.inputCols is None else names.inputCols[at]
+    levels, fills = _index_levels(layout, at), layout.fills is not None
+    match None if names.inputCols is None else layout.encoder(at):
+        case None if levels and not fills:
+            return [helpers.sliced(name, at)]
+        case None if layout.is_array:
+            sql = f"{helpers.sql(name)}[{at}]"
+        case None:
+            sql = vector_slot(helpers.struct(name), at)
+        case Vector(size, is_array=False) if not fills:  # the assembler takes it whole
+            return [helpers.sized(name, size)]
+        case Vector(is_array=False):
+            sql = helpers.struct(name)
+        case encoder if not fills and _passes_unchanged(encoder):
+            return [helpers.plain(name)]
+        case _:
+            sql = helpers.sql(name)
+    outputs = feature_sql(layout, at, sql, helpers.means)
+    return [helpers.nominal(outputs[0], levels)] if levels else list(map(helpers.add, outputs))
 
 
 def _index_levels(layout: Layout, feature: int) -> list[str]:
@@ -83,7 +84,7 @@ def _index_levels(layout: Layout, feature: int) -> list[str]:
     category = layout.encoder(feature)
     if type(category) is not Category or category.is_text:
         return []
-    return [*category.levels, *[category.missing_level] * len(layout.gaps_of(feature))]
+    return [*category.levels, *[category.missing_level] * len(layout.missing_in(feature))]
 
 
 def _passes_unchanged(encoder: Encoder) -> bool:

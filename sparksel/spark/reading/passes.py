@@ -195,9 +195,7 @@ class SparkRows:
 
 
 def reduce_records(
-    frame: DataFrame,
-    summarise: Callable[[Any], Any],
-    decode: _Decode = iter,
+    frame: DataFrame, summarise: Callable[[Any], Any], decode: _Decode = iter
 ) -> Any:
     """Add up small summaries of a DataFrame's Arrow records; None if it has no rows."""
     task = ship(partial(summarise_partition, decode, summarise))

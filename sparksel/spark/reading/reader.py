@@ -98,7 +98,9 @@ class FrameReader:
         packed = self.packed()
         schema = T.StructType([*packed.schema.fields, T.StructField("hash", T.LongType())])
         hashed = packed.mapInArrow(ship(self.decoder.with_hashes), schema).repartition("hash")
-        ordered = hashed.sortWithinPartitions("hash", *["weight"] * ("weight" in self.columns))
+        ordered = hashed.sortWithinPartitions(
+            "hash", *(["weight"] if "weight" in self.columns else [])
+        )
         columns = {name: F.col(name) for name in packed.columns}
         parts = [replace(part, is_vector=False) for part in self.decoder.parts]
         return FrameReader(
@@ -132,7 +134,7 @@ class FrameReader:
         indicators = sum(self.layout.encoder(at).num_columns for at in self.layout.small_categories)
         most_dense = max(DENSE_INDICATORS, SPARSE_COLUMNS * values // rows)
         extras = rows * (
-            3 + min(indicators, most_dense) + min(len(self.layout.gaps), values // rows)
+            3 + min(indicators, most_dense) + min(len(self.layout.missing), values // rows)
         )
         return Shape(
             rows, values, int(self.layout.growth * (8 * values + 4 * positions)) + 8 * extras

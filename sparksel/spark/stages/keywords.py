@@ -14,7 +14,7 @@ from sparksel.core.data.columns import ColumnNames
 from sparksel.core.errors import warn_of
 from sparksel.core.params import Declared, check_known, plain
 from sparksel.core.search.settings import Settings
-from sparksel.signatures import takes
+from sparksel.signatures import help_text, takes
 
 _Class = TypeVar("_Class", bound=type)
 _SIZE_PARAMS = ("maxFeatures", "retain", "alpha", "beta", "ebicWeight")
@@ -73,7 +73,7 @@ class FittedParams(KeywordParams):
             value = self._declared[name].default if params[name] is None else plain(params[name])
             if value != self._values().get(name) and self._is_idle(name, value):
                 remedy = "Set it on the estimator, and fit again"
-                remedy += "; or, for fewer features, use atSize" * (name in _SIZE_PARAMS)
+                remedy += "; or, for fewer features, use atSize" if name in _SIZE_PARAMS else ""
                 warn_of(
                     [f"Setting {name} changes nothing in a fitted model. {remedy}."],
                     _depth_of_caller(),
@@ -93,7 +93,7 @@ def declares(*param_sets: Declared) -> Callable[[_Class], _Class]:
         own = {name: param for declared in param_sets for name, param in declared.items()}
         cls._declared = {**cls._declared, **own}
         for name, param in own.items():
-            setattr(cls, name, Param(Params._dummy(), name, param.metadata["doc"], plain))
+            setattr(cls, name, Param(Params._dummy(), name, help_text(param), plain))
             for method in _accessors(name, param.metadata["doc"]):
                 setattr(cls, method.__name__, method)
 

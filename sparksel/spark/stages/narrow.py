@@ -14,7 +14,7 @@ from sparksel.spark.stages.keywords import FittedParams
 
 
 class NarrowModel(FittedParams):
-    """A model of a few features that were chosen beforehand. It fills in gaps if its fit did."""
+    """A model of a few features, chosen beforehand. It fills in missing values if its fit did."""
 
     _layout: Layout
 

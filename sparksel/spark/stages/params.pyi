@@ -25,15 +25,16 @@ class DataParams(KeywordParams):
         """Parameters
         ----------
         featuresCol : a column name; default 'features'
-            a vector or array column of features
+            A vector or array column of features. It is the quickest to read.
         inputCols : a list of column names
-            plain columns to use in place of featuresCol
+            Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            the column to predict
+            The column to predict. It may hold numbers, booleans or text.
         weightCol : a column name
-            a column of row weights
+            A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
-            what to do with rows that hold null, NaN or infinity
+            What to do with missing values, which are null, NaN and infinity. keep is usually right:
+            it uses every row, and adds an indicator column where needed.
         """
     def setParams(
         self,
@@ -62,9 +63,9 @@ class DataParams(KeywordParams):
     def setWeightCol(self, value: str | None) -> Self:
         """Set weightCol: a column of row weights."""
     def getHandleInvalid(self) -> str:
-        """Get handleInvalid: what to do with rows that hold null, NaN or infinity."""
+        """Get handleInvalid: what to do with missing values, which are null, NaN and infinity."""
     def setHandleInvalid(self, value: Literal["error", "skip", "keep"] | str | None) -> Self:
-        """Set handleInvalid: what to do with rows that hold null, NaN or infinity."""
+        """Set handleInvalid: what to do with missing values, which are null, NaN and infinity."""
 
 class SelectorParams(DataParams):
     labelCols: Param[list[str]]
@@ -143,71 +144,96 @@ class SelectorParams(DataParams):
         """Parameters
         ----------
         featuresCol : a column name; default 'features'
-            a vector or array column of features
+            A vector or array column of features. It is the quickest to read.
         inputCols : a list of column names
-            plain columns to use in place of featuresCol
+            Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            the column to predict
+            The column to predict. It may hold numbers, booleans or text.
         weightCol : a column name
-            a column of row weights
+            A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
-            what to do with rows that hold null, NaN or infinity
+            What to do with missing values, which are null, NaN and infinity. keep is usually right:
+            it uses every row, and adds an indicator column where needed.
         labelCols : a list of column names
-            numeric columns to predict with one set of features, in place of labelCol
+            Numeric columns to predict with one set of features, in place of labelCol. For several
+            targets; on Spark the guard then takes a pass of its own.
         foldCol : a column name
-            rows with the same value here share a fold
+            Rows with the same value here share a fold. For rows in groups, with numFolds. Its
+            values take a pass.
         timeCol : a column name
-            a number or date; folds are spans of it, each predicted from earlier ones
+            A number or date; folds are spans of it, each predicted from earlier ones. For a model
+            of the future, with numFolds. Its quantiles take a pass.
         outputCol : a column name; default 'selectedFeatures'
-            the vector of selected features
+            The vector of selected features.
         method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
-            the search
+            How features are added and removed. Use backward or exhaustive if some predict only
+            together; those need all of the Gram matrix.
         criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
-            what the search improves
+            The score that the search improves. ebic keeps noise out and aic admits more. Only press
+            costs a pass for each step.
         labelType : one of auto, categorical, continuous; default 'auto'
-            whether the label names classes
+            Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
+            two trial searches.
         alpha : a number
-            a feature enters when its gain is above this
+            The gain that a feature needs to enter. Raise it for fewer features, and a shorter
+            search.
         beta : a number
-            a feature leaves when its loss is below this
+            The loss below which a feature leaves. Raise it with alpha; it costs nothing.
         gamma : a number
-            dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set
+            The gain at or below which dfb and pfst set a candidate aside until later. It saves time
+            on wide tables. With maxFeatures, dfb sets none aside unless it is given.
         relativeThresholds : True or False; default False
-            divide gains and losses by the score of the smaller set
+            Divide gains and losses by the score of the smaller set. For trace and press, whose
+            scale depends on the data; it costs nothing.
         ebicWeight : a number >= 0; default 1.0
-            weight of ebic's charge for the number of candidates
+            The weight of ebic's penalty for the number of candidates. Lower it to find weaker
+            features, at the risk of noise; 0 gives bic.
         noiseVariance : a number > 0
-            the noise variance for cp and scaled_cp; estimated if unset
+            The noise variance for cp and scaled_cp. Give it if it is known, to spare the fit of all
+            features that estimates it.
         maxFeatures : a whole number >= 0
-            select at most this many features
+            Select at most this many features. Use it for a small model; it also shortens the
+            search.
         minFeatures : a whole number >= 0; default 0
-            select at least this many, whatever their gain
+            Select at least this many features. For a next stage that needs some; they may be noise.
         numBlocks : a whole number >= 1; default 8
-            how many blocks pfst deals the features into
+            How many blocks pfst deals the features into. More take fewer rounds, and admit more
+            weak features.
         maxReforward : a whole number >= 0
-            most rounds in pfst's re-forward stage
+            The most rounds in pfst's re-forward stage. Set it to save time; features may then be
+            missed.
         tolerance : a number between 0 and 1; default 1e-08
-            a feature is aliased when at most this share of its scatter is left unexplained
+            A feature is aliased when the selected ones leave at most this share of its variance.
+            Raise it to keep near copies out; it costs nothing.
         include : a list of feature names or indices
-            features that are always selected
+            Features that are always selected. For those that a model must have; they count towards
+            maxFeatures.
         exclude : a list of feature names or indices
-            features that are never candidates
+            Features that are never candidates. For leaks and identifiers; their values are not
+            looked at.
         groups : a list of lists of features, or a dict of named lists
-            sets of features that enter and leave as one
+            Sets of features that enter and leave as one. For those that mean nothing apart; a group
+            pays the penalty of all its columns.
         curves : True or False; default False
-            let a feature act through a curve, and a date through the calendar
+            Let a number act through a linear spline, and a date through the calendar. Use it before
+            a tree model. It takes a further pass, and about seven times the columns.
         robust : True or False; default True
-            guard against noise features that a few rows make look good
+            Veto noise features that a few rows make look good. Turn it off for textbook results; it
+            costs no pass.
         retain : a number above 0 and at most 1
-            drop features after the search, while this share of its fit remains
+            Remove features after the search, while this share of its fit remains. Try 0.99 where so
+            many rows make nearly everything count; it costs no pass.
         swap : True or False; default False
-            end with exchanges while they improve the criterion
+            End with exchanges of one feature for another, while they improve the score. It helps
+            under a tight cap, and scores every candidate against each selected feature.
         numFolds : a whole number >= 2
-            choose the size by cross-validation
+            Choose the size by cross-validation. Use it to see the held-out fit. It repeats the
+            search for each fold, in more passes.
         seed : a whole number >= -9223372036854775808; default 0
-            seed of the folds
+            The seed of the folds. Vary it to see how stable their choice is.
         engine : one of auto, gram, blocks; default 'auto'
-            how the data is processed
+            How the Gram matrix is computed. Leave it unless memory is short: blocks needs less, and
+            more jobs. The answer is the same.
         """
     def setParams(
         self,
@@ -272,7 +298,7 @@ class SelectorParams(DataParams):
     def setOutputCol(self, value: str | None) -> Self:
         """Set outputCol: the vector of selected features."""
     def getMethod(self) -> str:
-        """Get method: the search."""
+        """Get method: how features are added and removed."""
     def setMethod(
         self,
         value: Literal[
@@ -281,66 +307,66 @@ class SelectorParams(DataParams):
         | str
         | None,
     ) -> Self:
-        """Set method: the search."""
+        """Set method: how features are added and removed."""
     def getCriterion(self) -> str:
-        """Get criterion: what the search improves."""
+        """Get criterion: the score that the search improves."""
     def setCriterion(
         self,
         value: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
         | str
         | None,
     ) -> Self:
-        """Set criterion: what the search improves."""
+        """Set criterion: the score that the search improves."""
     def getLabelType(self) -> str:
-        """Get labelType: whether the label names classes."""
+        """Get labelType: whether the label is classes or a number."""
     def setLabelType(
         self, value: Literal["auto", "categorical", "continuous"] | str | None
     ) -> Self:
-        """Set labelType: whether the label names classes."""
+        """Set labelType: whether the label is classes or a number."""
     def getAlpha(self) -> float | None:
-        """Get alpha: a feature enters when its gain is above this."""
+        """Get alpha: the gain that a feature needs to enter."""
     def setAlpha(self, value: float | None) -> Self:
-        """Set alpha: a feature enters when its gain is above this."""
+        """Set alpha: the gain that a feature needs to enter."""
     def getBeta(self) -> float | None:
-        """Get beta: a feature leaves when its loss is below this."""
+        """Get beta: the loss below which a feature leaves."""
     def setBeta(self, value: float | None) -> Self:
-        """Set beta: a feature leaves when its loss is below this."""
+        """Set beta: the loss below which a feature leaves."""
     def getGamma(self) -> float | None:
-        """Get gamma: dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set."""
+        """Get gamma: the gain at or below which dfb and pfst set a candidate aside until later."""
     def setGamma(self, value: float | None) -> Self:
-        """Set gamma: dfb and pfst drop candidates whose gain is at most this; with maxFeatures, dfb drops none unless it is set."""
+        """Set gamma: the gain at or below which dfb and pfst set a candidate aside until later."""
     def getRelativeThresholds(self) -> bool:
         """Get relativeThresholds: divide gains and losses by the score of the smaller set."""
     def setRelativeThresholds(self, value: bool | None) -> Self:
         """Set relativeThresholds: divide gains and losses by the score of the smaller set."""
     def getEbicWeight(self) -> float:
-        """Get ebicWeight: weight of ebic's charge for the number of candidates."""
+        """Get ebicWeight: the weight of ebic's penalty for the number of candidates."""
     def setEbicWeight(self, value: float | None) -> Self:
-        """Set ebicWeight: weight of ebic's charge for the number of candidates."""
+        """Set ebicWeight: the weight of ebic's penalty for the number of candidates."""
     def getNoiseVariance(self) -> float | None:
-        """Get noiseVariance: the noise variance for cp and scaled_cp; estimated if unset."""
+        """Get noiseVariance: the noise variance for cp and scaled_cp."""
     def setNoiseVariance(self, value: float | None) -> Self:
-        """Set noiseVariance: the noise variance for cp and scaled_cp; estimated if unset."""
+        """Set noiseVariance: the noise variance for cp and scaled_cp."""
     def getMaxFeatures(self) -> int | None:
         """Get maxFeatures: select at most this many features."""
     def setMaxFeatures(self, value: int | None) -> Self:
         """Set maxFeatures: select at most this many features."""
     def getMinFeatures(self) -> int:
-        """Get minFeatures: select at least this many, whatever their gain."""
+        """Get minFeatures: select at least this many features."""
     def setMinFeatures(self, value: int | None) -> Self:
-        """Set minFeatures: select at least this many, whatever their gain."""
+        """Set minFeatures: select at least this many features."""
     def getNumBlocks(self) -> int:
         """Get numBlocks: how many blocks pfst deals the features into."""
     def setNumBlocks(self, value: int | None) -> Self:
         """Set numBlocks: how many blocks pfst deals the features into."""
     def getMaxReforward(self) -> int | None:
-        """Get maxReforward: most rounds in pfst's re-forward stage."""
+        """Get maxReforward: the most rounds in pfst's re-forward stage."""
     def setMaxReforward(self, value: int | None) -> Self:
-        """Set maxReforward: most rounds in pfst's re-forward stage."""
+        """Set maxReforward: the most rounds in pfst's re-forward stage."""
     def getTolerance(self) -> float:
-        """Get tolerance: a feature is aliased when at most this share of its scatter is left unexplained."""
+        """Get tolerance: a feature is aliased when the selected ones leave at most this share of its variance."""
     def setTolerance(self, value: float | None) -> Self:
-        """Set tolerance: a feature is aliased when at most this share of its scatter is left unexplained."""
+        """Set tolerance: a feature is aliased when the selected ones leave at most this share of its variance."""
     def getInclude(self) -> list[str | int] | None:
         """Get include: features that are always selected."""
     def setInclude(self, value: Collection[str | int] | None) -> Self:
@@ -356,33 +382,33 @@ class SelectorParams(DataParams):
     ) -> Self:
         """Set groups: sets of features that enter and leave as one."""
     def getCurves(self) -> bool:
-        """Get curves: let a feature act through a curve, and a date through the calendar."""
+        """Get curves: let a number act through a linear spline, and a date through the calendar."""
     def setCurves(self, value: bool | None) -> Self:
-        """Set curves: let a feature act through a curve, and a date through the calendar."""
+        """Set curves: let a number act through a linear spline, and a date through the calendar."""
     def getRobust(self) -> bool:
-        """Get robust: guard against noise features that a few rows make look good."""
+        """Get robust: veto noise features that a few rows make look good."""
     def setRobust(self, value: bool | None) -> Self:
-        """Set robust: guard against noise features that a few rows make look good."""
+        """Set robust: veto noise features that a few rows make look good."""
     def getRetain(self) -> float | None:
-        """Get retain: drop features after the search, while this share of its fit remains."""
+        """Get retain: remove features after the search, while this share of its fit remains."""
     def setRetain(self, value: float | None) -> Self:
-        """Set retain: drop features after the search, while this share of its fit remains."""
+        """Set retain: remove features after the search, while this share of its fit remains."""
     def getSwap(self) -> bool:
-        """Get swap: end with exchanges while they improve the criterion."""
+        """Get swap: end with exchanges of one feature for another, while they improve the score."""
     def setSwap(self, value: bool | None) -> Self:
-        """Set swap: end with exchanges while they improve the criterion."""
+        """Set swap: end with exchanges of one feature for another, while they improve the score."""
     def getNumFolds(self) -> int | None:
         """Get numFolds: choose the size by cross-validation."""
     def setNumFolds(self, value: int | None) -> Self:
         """Set numFolds: choose the size by cross-validation."""
     def getSeed(self) -> int:
-        """Get seed: seed of the folds."""
+        """Get seed: the seed of the folds."""
     def setSeed(self, value: int | None) -> Self:
-        """Set seed: seed of the folds."""
+        """Set seed: the seed of the folds."""
     def getEngine(self) -> str:
-        """Get engine: how the data is processed."""
+        """Get engine: how the Gram matrix is computed."""
     def setEngine(self, value: Literal["auto", "gram", "blocks"] | str | None) -> Self:
-        """Set engine: how the data is processed."""
+        """Set engine: how the Gram matrix is computed."""
 
 class InfluenceParams(DataParams):
     randomGroupCol: Param[str]
@@ -403,21 +429,24 @@ class InfluenceParams(DataParams):
         """Parameters
         ----------
         featuresCol : a column name; default 'features'
-            a vector or array column of features
+            A vector or array column of features. It is the quickest to read.
         inputCols : a list of column names
-            plain columns to use in place of featuresCol
+            Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            the column to predict
+            The column to predict. It may hold numbers, booleans or text.
         weightCol : a column name
-            a column of row weights
+            A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
-            what to do with rows that hold null, NaN or infinity
+            What to do with missing values, which are null, NaN and infinity. keep is usually right:
+            it uses every row, and adds an indicator column where needed.
         randomGroupCol : one column's name, as crossed and nested factors are not fitted
-            rows with the same value here share a random intercept
+            Rows with the same value here share a random intercept. For rows in groups, such as
+            patients. It takes two more passes.
         randomSlopes : a list of column names
-            features whose slopes also vary between those groups
+            Features whose slopes also vary between those groups. Name few, since each needs many
+            groups to estimate.
         outputCol : a column name; default 'influence'
-            the struct of diagnostics
+            The struct of diagnostics.
         """
     def setParams(
         self,
@@ -466,23 +495,24 @@ class DiscriminantParams(DataParams):
         """Parameters
         ----------
         featuresCol : a column name; default 'features'
-            a vector or array column of features
+            A vector or array column of features. It is the quickest to read.
         inputCols : a list of column names
-            plain columns to use in place of featuresCol
+            Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            the column to predict
+            The column to predict. It may hold numbers, booleans or text.
         weightCol : a column name
-            a column of row weights
+            A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
-            what to do with rows that hold null, NaN or infinity
+            What to do with missing values, which are null, NaN and infinity. keep is usually right:
+            it uses every row, and adds an indicator column where needed.
         rawPredictionCol : a column name; default 'rawPrediction'
-            a vector of each class's log posterior probability
+            A vector of each class's log posterior probability.
         probabilityCol : a column name; default 'probability'
-            a vector of each class's posterior probability
+            A vector of each class's posterior probability.
         predictionCol : a column name; default 'prediction'
-            the most probable class
+            The most probable class.
         indexByLabel : True or False; default False
-            put each class's probability at the label's own value, as evaluators expect
+            Put each class's probability at the label's own value, as evaluators expect.
         """
     def setParams(
         self,

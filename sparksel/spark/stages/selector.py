@@ -12,7 +12,7 @@ from sparksel.core.data.columns import ColumnNames, SelectorOutput
 from sparksel.core.errors import warn_of
 from sparksel.core.fitting import fit_grid
 from sparksel.core.results.outcome import Outcome
-from sparksel.core.results.warnings import Route
+from sparksel.core.results.warnings import Entrance
 from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import documents, takes
@@ -24,8 +24,6 @@ from sparksel.spark.stages.keywords import FittedParams
 from sparksel.spark.stages.params import SelectorParams
 from sparksel.spark.stages.persistence import Persistent
 from sparksel.spark.stages.statistics import Statistics
-
-_READING_PARAMS = ("handleInvalid", "exclude", "engine", "numFolds", "seed", "curves")
 
 
 # The Params come first among the bases, since some editors take the first constructor they find.
@@ -57,8 +55,7 @@ class GreedySelector(SelectorParams, Estimator["GreedySelectorModel"], Persisten
         selectors = [self.copy(paramMap) for paramMap in paramMaps]
         alike: dict[str, list[int]] = {}
         for index, selector in enumerate(selectors):
-            settings = selector._settings()
-            reading = [selector._names(), *(getattr(settings, name) for name in _READING_PARAMS)]
+            reading = selector._names(), selector._settings().reading
             alike.setdefault(repr(reading), []).append(index)
         models: list[tuple[int, GreedySelectorModel]] = []
         for indices in alike.values():
@@ -92,7 +89,7 @@ def _fit_together(
         Schema(frame).check_free(SelectorOutput.of(selector._values()).outputCol, "outputCol")
     with progress_bar(grid[0].maxFeatures) as progress:
         dataset = SparkDataset(frame, names, progress)
-        dataset.route = Route(outputs_vector=True)
+        dataset.entrance = Entrance(outputs_vector=True)
         outcomes = fit_grid(dataset, list(map(dataset.with_input_spellings, grid)), progress.step)
     return list(map(GreedySelector._model, selectors, outcomes))
 

@@ -21,7 +21,7 @@ from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.updatable import UpdatableMoments
 from sparksel.core.params import check_known
 from sparksel.core.results.outcome import Outcome
-from sparksel.core.results.warnings import Route
+from sparksel.core.results.warnings import Entrance
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import Progress
 from sparksel.saving import document
@@ -170,6 +170,6 @@ class Statistics:
                 "classes. Summarize with labelType='categorical', or use criterion='ebic'."
             )
         source = WholeGram(FoldMoments([moments]), engine="statistics")
-        sums = self._sums.keeping_gaps() if settings.handleInvalid == "keep" else self._sums
-        roles, route = settings.roles(sums.layout), Route(outputs_vector=True)
-        return fit_source(source, roles, settings, label, Progress().step, route)
+        sums = self._sums.keeping_missing() if settings.handleInvalid == "keep" else self._sums
+        terms, entrance = settings.terms(sums.layout), Entrance(outputs_vector=True)
+        return fit_source(source, terms, settings, label, Progress().step, entrance)

@@ -6,8 +6,10 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -41,10 +43,7 @@ def list_data(roots: Sequence[Path]) -> FolderFiles:
     """List the data files that Spark would read at these paths, each with its partition keys."""
     files, passed_over = list[DataFile](), list[Path]()
     for root in roots:
-        paths = list(_visible_files(root))
-        if len(roots) == 1 and (root / STREAM_LOG).is_dir():
-            paths = _committed(root, paths)
-        places = {path: _partition(path.relative_to(root).parts[:-1]) for path in paths}
+        places = _places(root, is_alone=len(roots) == 1)
         is_partitioned = any(keys for _, keys in places.values())
         if is_partitioned and len(bases := {base for base, _ in places.values()}) > 1:
             raise SparkselError(
@@ -57,7 +56,7 @@ def list_data(roots: Sequence[Path]) -> FolderFiles:
             elif is_partitioned:
                 passed_over.append(path)
     note = f"Left out (beside the partitions, and in none): {listing(map(str, passed_over))}."
-    notes = [note] * bool(passed_over)
+    notes = [note] if passed_over else []
     if len(roots) > 1 and (hidden := [str(root) for root in roots if is_hidden(root.name)]):
         notes.append(f"As in Spark, the pattern also matched hidden folders: {listing(hidden)}.")
     return FolderFiles(_with_one_spelling(files), notes)
@@ -129,6 +128,14 @@ def _logged_uris(log: Path) -> list[str]:
     return uris
 
 
+def _places(root: Path, is_alone: bool) -> dict[Path, Any]:
+    """The `_partition` of each visible file below a root."""
+    paths = list(_visible_files(root))
+    if is_alone and (root / STREAM_LOG).is_dir():
+        paths = _committed(root, paths)
+    return {path: _partition(path.relative_to(root).parts[:-1]) for path in paths}
+
+
 def key_values(texts: Sequence[str | None]) -> pa.Array:
     """A partition key's values in the type that Spark infers, or as text if that loses digits."""
     present, values = {text for text in texts if text is not None}, pa.array(texts, pa.string())
@@ -136,17 +143,13 @@ def key_values(texts: Sequence[str | None]) -> pa.Array:
     bits = max(((~number if number < 0 else number).bit_length() for number in whole), default=0)
     kinds = [pa.date32(), pa.timestamp("us")]
     if len(whole) == len(present):
-        if (
-            digits := max((len(str(abs(number))) for number in whole), default=0)
-        ) > _DECIMAL_DIGITS:
+        if (digits := len(str(max(map(abs, whole), default=0)))) > _DECIMAL_DIGITS:
             return values
         kind = pa.int32() if bits < 32 else pa.int64() if bits < 64 else pa.decimal128(digits, 0)
         return pa.array([None if text is None else int(text) for text in texts], kind)
     if all(re.fullmatch(_FRACTION, text) for text in present):
-        kinds = [pa.float64()] * (bits < 32)
+        kinds = [pa.float64()] if bits < 32 else []
     for kind in kinds:
-        try:
+        with suppress(pa.ArrowException):
             return values.cast(kind)
-        except pa.ArrowException:
-            continue
     return values

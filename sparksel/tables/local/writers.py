@@ -48,7 +48,9 @@ def write_local(table: Table, staged: Path, name: str, kind: str, sheet: str | N
     if not is_one_file(name, kind):
         staged.mkdir()
         (staged / "_SUCCESS").touch()
-        staged /= f"part-00000.{FORMATS[kind].suffixes[0]}{packing * FORMATS[kind].is_text}"
+        staged /= (
+            f"part-00000.{FORMATS[kind].suffixes[0]}{packing if FORMATS[kind].is_text else ''}"
+        )
     if kind == "xlsx":
         write_workbook(table, staged, sheet)
     elif not FORMATS[kind].is_text:
@@ -174,7 +176,7 @@ def _json_text(value: object) -> str:
 def _texts(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         texts = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
-        return _joined(pc.replace_substring(texts, " ", "T"), "Z" * bool(column.type.tz))
+        return _joined(pc.replace_substring(texts, " ", "T"), "Z" if column.type.tz else "")
     texts = column.cast(pa.string())
     if pa.types.is_floating(column.type):
         for old, new in ((r"^(-?\d+)$", r"\1.0"), ("^nan$", "NaN"), ("inf$", "Infinity")):

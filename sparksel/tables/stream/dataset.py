@@ -115,7 +115,8 @@ class StreamDataset(Dataset):
         if plan.reads_features:
             records = self._records(packer)(is_last_pass)
             return Decoder(packer.parts, plan.validator), map(pack, records)
-        few_columns = list(dict.fromkeys([*texts.values(), *names.others * plan.reads_label]))
+        others = names.others if plan.reads_label else []
+        few_columns = list(dict.fromkeys([*texts.values(), *others]))
         return Decoder([], plan.validator), map(pack, self._read(few_columns))
 
     def rows(self, validator: Validator, separates_duplicates: bool) -> StreamRows:
@@ -158,7 +159,7 @@ class StreamDataset(Dataset):
         rows = replace(self._rows(validator, is_last_pass=True), hashes=hashes)
         for batch in () if held.is_too_large else rows.batches():
             batches.append(batch)
-            size += batch.size_bytes  # which categories and gaps add to
+            size += batch.size_bytes  # which categories and missing values add to
             if held.is_too_large or size > ROOM_TO_EXPAND * MAX_DRIVER_BYTES:
                 return []
         return batches

@@ -46,6 +46,6 @@ def _as_java(shortest: str) -> str:
     if not number.is_finite():
         return str(number)
     if not number or -3 <= number.adjusted() < 7:
-        return f"{number:f}" + ".0" * (number == int(number))
+        return f"{number:f}" + (".0" if number == int(number) else "")
     mantissa = f"{number.normalize():e}".partition("e")[0]
     return f"{mantissa}{'' if '.' in mantissa else '.0'}E{number.adjusted()}"

@@ -92,28 +92,28 @@ class AmountEvidence:
             return with_mark(max(self.decimals))
         if not self.separators:
             return with_mark(given or fitted or "")
-        # The file and the currency may each suggest a mark, and must not contradict each other.
-        hints = {
-            shown or ("," if delimiter == ";" else None),
-            "." if unit in _WRITTEN_WITH_POINT else None,
-        }
-        hints.discard(None)
-        # Saves before format 8 hold a point for whole amounts too, so the file may overrule that.
-        if fitted == "." and hints == {","} and "." in self.separators:
-            hints.add(fitted)
+        of_file = shown or ("," if delimiter == ";" else None)
+        # Saves before format 8 hold a point for whole amounts too, so the file may contest that.
+        is_contested = fitted == "." and of_file == "," and unit not in _WRITTEN_WITH_POINT
+        if is_contested and "." in self.separators:
+            decimal = given
         else:
-            given = given or fitted
-        usual = min(map(str, hints), default=".")
-        # Money seldom has three decimals, so only its own custom makes `1.200` a fraction.
-        is_fraction = self.separators == {usual} and unit in ("", "%", *_WRITTEN_WITH_POINT)
-        is_grouped = usual not in self.separators and (shown or unit in _WRITTEN_WITH_POINT)
-        if decimal := given or (usual if len(hints) < 2 and (is_fraction or is_grouped) else None):
+            decimal = given or fitted or self._suggested_mark(unit, of_file, bool(shown))
+        if decimal:
             return with_mark(decimal)
         raise SparkselError(
             f"The column {name!r} has amounts like 1{min(self.separators)}200, which could have a "
             "decimal mark or a thousands separator. Say which mark is decimal: --decimal . or "
             "--decimal ,"
         )
+
+    def _suggested_mark(self, unit: str, of_file: str | None, is_shown: bool) -> str | None:
+        """The mark that the file and the currency suggest, unless they contradict each other."""
+        usual, has_point = of_file or ".", unit in _WRITTEN_WITH_POINT
+        # Money seldom has three decimals, so only its own custom makes `1.200` a fraction.
+        is_fraction = self.separators == {usual} and (has_point or unit in ("", "%"))
+        is_grouped = usual not in self.separators and (is_shown or has_point)
+        return usual if (is_fraction or is_grouped) and not (has_point and usual == ",") else None
 
 
 def check_unit(name: str, found: AmountEvidence | None, encoder: Encoder) -> list[str]:

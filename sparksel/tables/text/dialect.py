@@ -109,7 +109,7 @@ def _missing_spellings(options: ReadOptions) -> list[str]:
 def _header_cells(header: list[str], body: Sequence[Sequence[str]], width: int) -> list[str]:
     """A cell for each column. R writes none above row names, and some programs one too many."""
     has_row_names = len(header) == width - 1 and any(row[width - 1] for row in body)
-    padded = [""] * has_row_names + header + [""] * width
+    padded = ([""] if has_row_names else []) + header + [""] * width
     return padded[: max(width, len(header) - _blank_end(header))]
 
 

@@ -69,7 +69,7 @@ class Encoding:
             "The text is not Unicode, so it was read as Windows-1252. If letters look wrong, "
             "set --encoding."
         )
-        return [note] * (self == Encoding(WINDOWS, True))
+        return [note] if self == Encoding(WINDOWS, True) else []
 
     def decode(self, data: bytes, is_whole: bool = True) -> str:
         return self._decoded(codecs.getincrementaldecoder(self.name)(), data, is_whole).lstrip(

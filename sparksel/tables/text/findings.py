@@ -42,21 +42,14 @@ class Findings:
         is_worksheet: bool,
     ) -> Findings:
         dialect, profile = _profiled(scan, dialect, options, categorical)
-        decimal = options.decimal or ("." if is_worksheet else None)
-        in_doubt = [] if decimal else profile.in_doubt(dialect.delimiter)
-        if in_doubt != constant_columns(scan, dialect, in_doubt):
-            raise profile.which_mark()
-        decimal = decimal or profile.shown_mark or "."
+        decimal, in_doubt = _decimal_mark(scan, dialect, profile, options.decimal, is_worksheet)
         if options.totals is not False and (totals := profile.totals.rows(decimal)):
             dialect, profile = _profiled(
                 scan, replace(dialect, totals=totals), options, categorical
             )
-        kinds = [
-            Kind.TEXT if at in categorical else profile.kind(at, decimal)
-            for at in range(len(dialect.names))
-        ]
-        for at in set(in_doubt) - categorical:  # refused only if it has to be read
-            kinds[at] = Kind.MIXED
+        # Columns in doubt are refused only if they have to be read.
+        settled = dict.fromkeys(in_doubt, Kind.MIXED) | dict.fromkeys(categorical, Kind.TEXT)
+        kinds = [settled.get(at) or profile.kind(at, decimal) for at in range(len(dialect.names))]
         partly_numeric = profile.counts["either"] > 0
         texts = {at for at, kind in enumerate(kinds) if kind == Kind.TEXT and partly_numeric[at]}
         if texts - categorical:  # their levels include cells that passed for numbers
@@ -91,7 +84,7 @@ class Findings:
             if len(spellings) > 1 and name not in self.dialect.missing
         ]
         warning = f"Classes that differ only in padding were taken as one: {'; '.join(merged[:5])}."
-        warnings = [warning] * bool(merged)
+        warnings = [warning] if merged else []
         if not options.decimal and (doubtful := self._may_have_points()):
             warnings.append(
                 f"Other columns have decimal commas, so the points in {listing(doubtful)} were "
@@ -102,7 +95,7 @@ class Findings:
                 f"Quoted cells seem to hold {profile.swallowed:,} whole rows, which were not read "
                 'as rows. Look for a stray quote; within a quoted cell a quote is written "".'
             )
-        return warnings + profile.totals.warnings * (options.totals is not False)
+        return warnings if options.totals is False else warnings + profile.totals.warnings
 
     def _may_have_points(self) -> list[str]:
         """The columns whose points were read as thousands separators, perhaps wrongly.
@@ -114,6 +107,19 @@ class Findings:
         counts = self.profile.counts
         is_doubtful = (counts["unsure ."] > 0) & (counts["."] == counts["either"])
         return list(compress(self.dialect.names, is_doubtful))
+
+
+def _decimal_mark(
+    scan: _Scan, dialect: Dialect, profile: Profile, given: str | None, is_worksheet: bool
+) -> tuple[str, list[int]]:
+    """The file's decimal mark, and any constant columns whose value would depend on it."""
+    if given or is_worksheet:
+        return given or ".", []
+    if (in_doubt := profile.in_doubt(dialect.delimiter)) != constant_columns(
+        scan, dialect, in_doubt
+    ):
+        raise profile.which_mark()
+    return profile.shown_mark or ".", in_doubt
 
 
 def constant_columns(scan: _Scan, dialect: Dialect, columns: Sequence[int]) -> list[int]:

@@ -54,7 +54,7 @@ class Parser:
 
     @cached_property
     def schema(self) -> pa.Schema:
-        types = [pa.list_(pa.float64())] * bool(self.features)
+        types = [pa.list_(pa.float64())] if self.features else []
         types += [
             how.type if isinstance(how, Form) else _TYPES.get(how, pa.string())
             for _, how in self.fields

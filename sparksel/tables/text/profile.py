@@ -66,10 +66,8 @@ class Profile:
         shapes = Shapes.of(cells.values)
         traits, shape_of = _traits(shapes.distinct), shapes.codes.reshape(cells.width, -1)
         counts = _count_traits(traits, shape_of)
-        is_word, is_caption = (
-            traits["present"] & ~traits["either"],
-            matches(shapes.distinct, CAPTION),
-        )
+        is_word = traits["present"] & ~traits["either"]
+        is_caption = matches(shapes.distinct, CAPTION)
         is_amount = {mark: matches(shapes.distinct, amount_pattern(mark)) for mark in ".,"}
 
         words, amounts, has_caption = {}, {}, np.zeros(cells.rows, dtype=bool)

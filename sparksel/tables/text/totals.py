@@ -93,7 +93,7 @@ class Totals:
         is_total = _agree(
             values, self._without([last], decimal), _UNCAPTIONED, 1 if is_alone else 2
         )
-        return [last] * is_total
+        return [last] if is_total else []
 
     @property
     def warnings(self) -> list[str]:
@@ -128,10 +128,12 @@ def caption_of(row: Sequence[str | None]) -> str:
 
 
 def totals_notes(rows: Sequence[Sequence[str | None]]) -> list[str]:
-    what = "the totals row" + "s" * (len(rows) > 1)
-    return [
-        f"Left out {what} {listing(map(caption_of, rows))}; --no-totals keeps all rows."
-    ] * bool(rows)
+    what = "the totals row" + ("s" if len(rows) > 1 else "")
+    return (
+        [f"Left out {what} {listing(map(caption_of, rows))}; --no-totals keeps all rows."]
+        if rows
+        else []
+    )
 
 
 def _are_few(rows: int, width: int) -> bool:

@@ -47,7 +47,7 @@ def test_a_stock_pipeline_that_spark_could_not_save_is_refused(spark, monkeypatc
 
 
 @pytest.mark.parametrize("limit", ["0", "-1"])
-def test_level_means_are_joined_under_unlimited_arrow_batches(spark, limit):
+def test_target_encodings_are_joined_under_unlimited_arrow_batches(spark, limit):
     frame = indexed(spark).selectExpr("id", "shop", "label + id % 301 label")
     model = GreedySelector(inputCols=["shop"]).fit(frame)
     wanted = column_of(model.transform(frame), "selectedFeatures")

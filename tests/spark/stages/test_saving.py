@@ -295,7 +295,7 @@ def test_a_save_has_the_sessions_file_system_settings(spark, tmp_path):
 
 
 @pytest.mark.parametrize("version", range(5, FORMAT_VERSION + 1))
-def test_a_saved_model_keeps_its_curves_and_level_means(spark, version):
+def test_a_saved_model_keeps_its_curves_and_target_encodings(spark, version):
     saved, fresh = (
         GreedySelectorModel.load(str(SAMPLES / f"format-{version}/curves")),
         curved_model(spark),

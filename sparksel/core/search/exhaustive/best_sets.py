@@ -1,4 +1,4 @@
-"""The best sets of a search's terms: started from greedy ones, and put to the guard."""
+"""The best sets of a search's terms: started from greedy ones, and put to the vetoes."""
 
 from __future__ import annotations
 
@@ -14,13 +14,15 @@ from sparksel.core.search.exhaustive.bounding import BranchAndBound
 from sparksel.core.search.path import BestSets
 from sparksel.core.search.state import SearchState
 
+_Fill = Callable[[SearchState, float], None]  # forward steps, whatever their gain, up to a size
 
-def best_sets(state: SearchState, greedy: Callable[[SearchState], None], cap: float) -> BestSets:
-    """The best set of each size up to `cap`, for a search that holds only its included terms.
 
-    While the guard vetoes a term of the best set of all, that term is barred from every set.
+def best_sets(state: SearchState, greedy: Callable[[SearchState], None], fill: _Fill) -> BestSets:
+    """The best set of each size, for a search that holds only its included terms.
+
+    While a veto objects to a term of the best set of all, that term is barred from every set.
     """
-    if (columns := int(state.terms.sizes.sum())) > MAX_EXHAUSTIVE_COLUMNS:
+    if (columns := int(state.design.sizes.sum())) > MAX_EXHAUSTIVE_COLUMNS:
         raise SparkselError(
             f"method='exhaustive' takes at most {MAX_EXHAUSTIVE_COLUMNS:,} columns, and the "
             f"features' levels and slots make {columns:,}. Exclude the widest, or use method='dfb'."
@@ -29,7 +31,7 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], cap: fl
     work_left = MAX_EXHAUSTIVE_WORK
     while True:
         greedy(start := state.afresh(barred))
-        attempt = _Attempt(state, start, cap)
+        attempt = _Attempt(state, start, fill)
         is_proven = not attempt.search(work_left, every_size=False)
         if (vetoed := _first_vetoed(state, attempt.sets[attempt.best_size])) is None:
             break
@@ -39,21 +41,21 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], cap: fl
     state.candidates_scored += attempt.nodes_seen
     if barred:  # they come last, so that any size can be had
         (larger := state.afresh()).add_best_first(sets[max(sets)], "forward")
-        for size in range(larger.size + 1, len(_forward_to_the_end(larger, cap)) + 1):
-            sets[size] = larger.selected[:size]
+        fill(larger, state.problem.rules.max_features)
+        sets |= {size: larger.selected[:size] for size in range(max(sets) + 1, larger.size + 1)}
     return BestSets(sets, attempt.best_size, is_proven, unproven, attempt.exact_size)
 
 
 class _Attempt:
     """One branch and bound, in the search's own numbers for terms and sizes."""
 
-    def __init__(self, state: SearchState, start: SearchState, cap: float) -> None:
+    def __init__(self, state: SearchState, start: SearchState, fill: _Fill) -> None:
         """`start` holds a greedy answer, and has the terms to choose from. It is used up."""
-        scatter, included = state.active.scatter, state.terms.roles.included
+        problem, included = state.problem, state.terms.included
         candidates = sorted([*start.selected, *start.outside().tolist()])
         columns = {term: _scattered_columns(state, term) for term in candidates}
         # A column that separates classes by itself is selected, and kept out of the algebra.
-        separating = [t for t in start.selected if len(columns[t]) < state.terms.sizes[t]]
+        separating = [t for t in start.selected if len(columns[t]) < state.design.sizes[t]]
         self._held = list(dict.fromkeys([*included, *separating]))
         self._least = len(included)
         self._terms = [term for term in candidates if len(columns[term])]
@@ -63,9 +65,11 @@ class _Attempt:
         if set(self._terms) <= set(self._held):
             return
 
-        tree = SubsetTree(scatter, [columns[term] for term in self._terms], state.active.tolerance)
-        held, most = self._places(self._held, free=False), cap - len(self._apart)
-        self._bounding = BranchAndBound(tree, state.criterion, held, state.max_rank, most)
+        own = [columns[term] for term in self._terms], problem.penalties[self._terms]
+        tree = SubsetTree(state.response, *own, problem.tolerance)
+        held, most = self._places(self._held, False), problem.rules.max_features - len(self._apart)
+        self._bounding = BranchAndBound(tree, state.criterion, held, problem.max_rank, most)
+        fill(start, np.inf)
         forward, backward = _greedy_orders(start, self._held)
         for order in forward, backward:
             self._bounding.start_from(self._places(order, free=True))
@@ -111,41 +115,29 @@ class _Attempt:
 
 
 def _scattered_columns(state: SearchState, term: int) -> Ints:
-    columns = state.terms.columns([term])
-    return columns[state.active.scatter.diagonal[columns] > 0]
+    columns = state.design.columns([term])
+    return columns[state.response.diagonal[columns] > 0]
 
 
 def _greedy_orders(state: SearchState, held: Sequence[int]) -> tuple[list[int], list[int]]:
-    """The terms in order of forward steps from a greedy answer, and of backward steps from there.
+    """The selected terms in their order of entry, and in that of backward steps from them.
 
     Both have the strongest first, and leave out any term that the others make aliased.
     """
-    forward, backward = _forward_to_the_end(state, np.inf), list[int]()
+    forward, backward = list(state.selected), list[int]()
     while len(terms := np.setdiff1d(state.removable(), held)):
         losses = state.losses(terms)
-        state.remove(weakest := int(terms[state.ties.worst(losses)]), "backward")
+        state.remove([weakest := int(terms[state.ties.worst(losses)])], "backward")
         if losses.min() > -np.inf:
             backward.insert(0, weakest)
     return [term for term in forward if term in backward], backward
 
 
-def _forward_to_the_end(state: SearchState, cap: float) -> list[int]:
-    while state.size < cap and not state.is_saturated() and len(pool := state.outside()):
-        gains = state.gains(pool)
-        if gains.max() == -np.inf:
-            break
-        state.add(pool[state.ties.best(gains)], "forward")
-    return list(state.selected)
-
-
 def _first_vetoed(state: SearchState, terms: Sequence[int]) -> int | None:
-    """The term of a set that the guard would be the first to remove, if any."""
-    if not state.guard or not state.criterion.is_guarded:
+    """The term of a set that a veto would be the first to remove, if any."""
+    (trial := SearchState(state.problem)).add_best_first(terms, "forward")
+    scored = trial.removals(members := trial.removable())
+    vetoed = [found.vetoed for veto, found in scored.objections.items() if veto.is_binding]
+    if not np.any(vetoed):
         return None
-    (trial := state.afresh(guarded=True)).add_best_first(terms, "forward")
-    if not len(members := trial.removable()):
-        return None
-    scored = trial.removals(members)
-    if not scored.doubts or not scored.doubts.vetoed.any():
-        return None
-    return int(members[trial.ties.worst(np.where(scored.doubts.vetoed, scored.guarded, np.inf))])
+    return int(members[trial.ties.worst(np.where(np.any(vetoed, 0), scored.allowed, np.inf))])

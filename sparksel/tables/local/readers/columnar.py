@@ -41,12 +41,7 @@ def open_parquet(file: DataFile) -> FileReader:
         return _rebased(found, calendar, is_int96) if calendar else found
 
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        nested = [
-            at
-            for name in names
-            if pa.types.is_nested(schema.field(name).type)
-            for at in leaves[name]
-        ]
+        nested = _nested_leaves(schema, leaves, names)
         for number in range(source.num_row_groups):
             group = source.metadata.row_group(number)
             stored = sum(group.column(at).num_values for at in nested) / max(group.num_rows, 1)
@@ -54,9 +49,8 @@ def open_parquet(file: DataFile) -> FileReader:
             if len(names) <= 2 * _SLAB_COLUMNS or 8 * len(names) * group.num_rows <= _SLAB_BYTES:
                 yield from records(number, names, rows)
             else:
-                slabs = [
-                    names[at : at + _SLAB_COLUMNS] for at in range(0, len(names), _SLAB_COLUMNS)
-                ]
+                starts = range(0, len(names), _SLAB_COLUMNS)
+                slabs = (names[at : at + _SLAB_COLUMNS] for at in starts)
                 yield from _side_by_side([partial(records, number, slab, rows) for slab in slabs])
 
     known = spark_fields(schema.metadata)
@@ -84,6 +78,12 @@ def _rebased(
             for field, column in zip(record.schema, record.columns, strict=True)
         ]
         yield pa.record_batch(columns, schema=record.schema)
+
+
+def _nested_leaves(
+    schema: pa.Schema, leaves: dict[str, list[int]], names: Sequence[str]
+) -> list[int]:
+    return [at for n in names if pa.types.is_nested(schema.field(n).type) for at in leaves[n]]
 
 
 def _side_by_side(

@@ -89,7 +89,7 @@ def _array(file: DataFile, encoding: str | None) -> Iterator[str]:
                 rows, size = [], 0
         if not re.fullmatch(r"\s*\]" if end else r"\[\s*\]", text[end:]):
             raise ValueError("it is not one array with an object for each row")
-        yield from ["\n".join(rows)] * bool(rows)
+        yield from (["\n".join(rows)] if rows else [])
 
 
 def _objects(text: str) -> list[dict[str, Any]]:

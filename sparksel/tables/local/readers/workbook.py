@@ -50,7 +50,7 @@ def open_workbook(file: DataFile, options: ReadOptions) -> DelimitedInput:
     first_row = int(np.searchsorted(np.cumsum(list(map(len, lines))), header_end, side="right"))
     kinds: dict[int, set[str]] = {}
     for (column, kind), row in last_seen.items():
-        kinds.setdefault(column, set()).update([kind] * (row >= first_row))
+        kinds.setdefault(column, set()).update([kind] if row >= first_row else [])
     stored = {
         column: how
         for column, column_kinds in kinds.items()
@@ -135,7 +135,7 @@ def _formula_notes(path: Path) -> list[str]:
             for start in starts
         )
     note = "Some formulas have no saved value, and count as empty. Save the file in a spreadsheet."
-    return [note] * lacks_values
+    return [note] if lacks_values else []
 
 
 def _chosen(sheets: Sequence[Any], asked: str | None) -> tuple[Any, list[str]]:
@@ -145,7 +145,7 @@ def _chosen(sheets: Sequence[Any], asked: str | None) -> tuple[Any, list[str]]:
         title = _unescaped(first.title)
         others = listing(name for name in by_name if name != title)
         note = f"Read the sheet {title!r}; --sheet chooses from {others} too."
-        return first, [note] * bool(others)
+        return first, [note] if others else []
     known = {str(at): sheet for at, sheet in enumerate(sheets, 1)} | by_name
     if asked not in known:
         raise SparkselError(f"The workbook has no sheet {asked!r}. {suggestion(asked, by_name)}")
@@ -171,7 +171,7 @@ def _lines(
                 "cells far from the table, or save it as CSV."
             )
     return [
-        f"{line}{',' * (width - count) * bool(count)}\n" for line, count in spelled_rows
+        f"{line}{',' * (width - count) if count else ''}\n" for line, count in spelled_rows
     ], last_seen
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.census import GapCensus
+from sparksel.core.data.census import MissingCensus
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.encoders import Category
 from sparksel.core.encoding.layout import Layout
@@ -21,7 +21,7 @@ from tests.data import GREEDY, problem, with_gaps
 @pytest.mark.parametrize("method", GREEDY)
 @pytest.mark.parametrize(("criterion", "classes"), [("ebic", 0), ("press", 0), ("ebic", 3)])
 @pytest.mark.parametrize(("form", "engine"), [(np.asarray, "gram"), (sparse.csr_array, "blocks")])
-def test_a_feature_with_gaps_is_a_group_with_its_indicator(
+def test_a_feature_with_missing_values_is_a_group_with_its_indicator(
     method, criterion, classes, form, engine
 ):
     X, y = with_gaps(0, classes, rows=70 if criterion == "press" else 200)
@@ -59,11 +59,11 @@ def test_fills_are_weighted_means_and_leave_a_constant_constant(form):
     X, y = with_gaps(2)
     X[:, 0], X[:, 1], X[::2, 3] = X[:, 0] * 0 + 0.1, np.nan, 0
     weights = np.random.default_rng(2).uniform(0.1, 3, 120)
-    first, *rest = map(GapCensus.of, Batch(form(X), y, weights).pieces(50))
+    first, *rest = map(MissingCensus.of, Batch(form(X), y, weights).pieces(50))
     layout = sum(rest, first).applied_to(Layout(6))
     means = np.ma.average(np.ma.fix_invalid(X, fill_value=0), axis=0, weights=weights).filled(0)
     assert layout.fills == pytest.approx(means) and layout.fills[0] == 0.1
-    assert layout.gaps == [0, 1, 2, 5]
+    assert layout.missing == [0, 1, 2, 5]
     result = select(form(X), y, handleInvalid="keep")
     assert "constant" in result.explain(1)
 
@@ -74,7 +74,7 @@ def test_in_a_category_missing_is_one_more_level():
     kept = select(pd.DataFrame(X).assign(kind=kind), y, handleInvalid="keep")
     named = select(pd.DataFrame(X).assign(kind=kind.fillna("none")), y)
     assert 2 in kept.selectedFeatures and kept.summary.score == pytest.approx(named.summary.score)
-    names = Layout(1, encoders={0: Category(["b", "missing"])}, gaps=[0]).column_names(0)
+    names = Layout(1, encoders={0: Category(["b", "missing"])}, missing=[0]).column_names(0)
     assert names == ["feature_0=b", "feature_0=missing", "feature_0=(missing)"]
 
 
@@ -111,7 +111,9 @@ def test_errors_name_the_column_and_both_ways_out():
 
 def sums(X, y):
     raw = Batch(X, y)
-    layout = GapCensus.of(raw).applied_to(Layout(X.shape[1], encoders={4: Category(list("abc"))}))
+    layout = MissingCensus.of(raw).applied_to(
+        Layout(X.shape[1], encoders={4: Category(list("abc"))})
+    )
     return UpdatableMoments.of(
         layout, Moments.of(Validator(layout, handle_invalid="keep").admit(raw), "auto", True, True)
     )
@@ -123,7 +125,7 @@ def g_tests(moments, layout):
 
 
 def assert_same_sums(found, wanted):
-    assert found.layout.gaps == wanted.layout.gaps
+    assert found.layout.missing == wanted.layout.missing
     assert found.layout.fills == pytest.approx(wanted.layout.fills, rel=1e-12, abs=1e-12)
     ours, theirs = found.moments, wanted.moments
     for name in ("gram", "means", "squares"):
@@ -140,7 +142,7 @@ def assert_same_sums(found, wanted):
 
 
 @pytest.mark.parametrize("classes", [0, 3])
-def test_statistics_with_different_gaps_add_and_subtract(classes):
+def test_statistics_with_different_missing_values_add_and_subtract(classes):
     X, y = with_gaps(6, classes, rows=240)
     X[:, 4] = np.arange(240) % 3
     X[:, 1] += 1e8

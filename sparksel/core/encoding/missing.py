@@ -1,4 +1,4 @@
-"""Gaps, which are null, NaN or infinity: finding them and filling them in."""
+"""Missing values, which are null, NaN or infinity: finding them and filling them in."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from scipy import sparse
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, with_data
 
 
-def rows_with_gaps(values: Matrix) -> Mask:
+def incomplete_rows(values: Matrix) -> Mask:
     """Whether each row holds NaN or infinity, found through its mean, which keeps either."""
     if values.dtype.kind != "f":
         return np.zeros(values.shape[0], dtype=bool)
@@ -17,7 +17,7 @@ def rows_with_gaps(values: Matrix) -> Mask:
         return ~np.isfinite(values @ shares)
 
 
-def gap_indicators(values: Matrix) -> Matrix:
+def missing_indicators(values: Matrix) -> Matrix:
     if not sparse.issparse(values):
         return ~np.isfinite(values)
     indicators = with_data(values.copy(), ~np.isfinite(values.data))
@@ -25,12 +25,12 @@ def gap_indicators(values: Matrix) -> Matrix:
     return indicators
 
 
-def gaps_by_slot(values: Matrix) -> Ints:
-    return np.asarray(gap_indicators(values).sum(axis=0)).ravel()
+def missing_by_slot(values: Matrix) -> Ints:
+    return np.asarray(missing_indicators(values).sum(axis=0)).ravel()
 
 
 def filled(values: Matrix, fills: Floats) -> Matrix:
-    if not rows_with_gaps(values).any():
+    if not incomplete_rows(values).any():
         return values
     if sparse.issparse(values):
         present = np.isfinite(values.data)

@@ -8,81 +8,73 @@ docs/methods.md has the rule.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparksel.core.algebra.design import Design, usable_columns
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
-from sparksel.core.data.terms import Roles, Terms
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.gram.scatter import Scatter
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.patterns import Patterns
+from sparksel.core.responses.response import Response
 from sparksel.core.search.criteria import Ebic, EvenEbic
+from sparksel.core.search.vetoes.veto import Objection, Status, Veto
 
-# The inflation from which a term is doubted, and the share of ebic's charge that it must then earn.
+# The inflation from which a term is doubted, and the share of ebic's penalty that it must earn.
 _EQUAL_WEIGHTS = 3.0, 0.5
 _UNEQUAL_WEIGHTS = 1.5, 1.0
-_OF_LEVEL_MEANS = 2.0  # their least inflation, since each pair of rows counts twice
+_OF_TARGET_ENCODINGS = 2.0  # their least inflation, since each pair of rows counts twice
 _NOT_INFLATED = 1 + TIE  # balanced classes give exactly 1, where rounding must not decide
 _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a tenth of their mean
 
 
-@dataclass(frozen=True)
-class Vetoes:
-    """The guard's judgement of each term in a comparison."""
+class Guard(Veto):
+    """Vetoes terms whose gain rests on a few rows. Its evidence is their inflation."""
 
-    vetoed: Mask
-    inflation: Floats
-    gains: Floats  # where vetoed: ebic's gain once deflated, which is negative
+    status = Status.VETOED
 
-
-class Guard:
-    """Vetoes terms whose gain rests on a few rows, judging by their sandwich variance."""
-
-    def __init__(self, ebic: Ebic, terms: Terms, sums: GuardSums, alpha: float | None) -> None:
+    def __init__(self, ebic: Ebic, design: Design, sums: GuardSums, alpha: float | None) -> None:
         """`alpha` is that of a search under ebic, and None under a criterion that only warns."""
-        scatter, roles = ebic.scatter, terms.roles
-        self._ebic, self._rows = ebic, scatter.rows
-        # Even charges and level means leave no margin: a deflated gain must earn the whole charge.
-        self._is_strict = np.full(
-            len(terms.sizes), isinstance(ebic, EvenEbic) and alpha is not None
-        )
-        self._is_strict[terms.with_level_means] = True
+        response, terms = design.response, design.terms
+        self.is_binding = alpha is not None
+        self._ebic, self._rows, self._penalties = ebic, response.rows, terms.penalties
+        self._least = np.ones(len(terms))  # inflation
+        self._least[design.target_encoded] = _OF_TARGET_ENCODINGS
+        # Those, and even penalties, leave no margin: a deflated gain must earn the whole penalty.
+        self._is_strict = (self._least > 1) | (isinstance(ebic, EvenEbic) and self.is_binding)
         self._allowance = min(alpha, 0.0) if alpha is not None and np.isfinite(alpha) else 0.0
-        self._level_terms = terms.with_level_means
-        is_unequal = scatter.weight_scale**2 * sums.squared_weight > scatter.rows * _NEARLY_EQUAL
+        is_unequal = response.weight_scale**2 * sums.squared_weight > response.rows * _NEARLY_EQUAL
         self._limit, self._share = _UNEQUAL_WEIGHTS if is_unequal else _EQUAL_WEIGHTS
 
         # A category's reference level counts here too: it may be the rare one.
-        columns = np.flatnonzero(usable_columns(scatter, roles) & roles.open_columns)
-        inflation, owners = _inflation(scatter, sums)[columns], roles.column_terms[columns]
-        self._highest = np.ones(roles.layout.num_terms)
+        columns = np.flatnonzero(usable_columns(response, terms))
+        inflation, owners = _inflation(response, sums)[columns], terms.column_terms[columns]
+        self._highest = np.ones(len(terms))
         np.maximum.at(self._highest, owners, inflation)
         self._by_column = owners, inflation
         doubted = self._highest[owners] > np.where(self._is_strict[owners], 1, self._limit)
         self._columns, self._owners = columns[doubted], owners[doubted]
         self._inflation = inflation[doubted]
-        self._is_group = np.bincount(self._owners, minlength=roles.layout.num_terms) > 1
+        self._is_group = np.bincount(self._owners, minlength=len(terms)) > 1
 
         by_column = by_table = np.zeros(len(self._columns))
         if sums.patterns:
-            by_column, by_table = _g_tests(scatter, roles.layout, sums.patterns, self._columns)
+            by_column, by_table = _g_tests(response, terms.layout, sums.patterns, self._columns)
         elif not is_unequal:
-            by_column = _coincidence(scatter, self._columns, self._inflation)
-        self._evidence = np.zeros(roles.layout.num_terms)
+            by_column = _coincidence(response, self._columns, self._inflation)
+        self._evidence = np.zeros(len(terms))
         np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_table))
-        self._evidence[terms.with_level_means] = 0  # their pattern follows the row's own label
-        marked = roles.column_terms[roles.layout.filled_columns[2]]
-        self._marks = np.bincount(marked, minlength=roles.layout.num_terms)  # of gaps, in each term
-        is_fluke = (scatter.diagonal[self._columns] == 0) & (by_column <= ebic.whole_charge(1))
-        is_fluke &= self._is_weak(self._rows, self._inflation, ebic.whole_charge(1))
+        self._evidence[self._least > 1] = 0  # their pattern follows the row's own label
+        marked = terms.column_terms[terms.layout.filled_columns[2]]
+        self._marks = np.bincount(marked, minlength=len(terms))  # of missing values, in each term
+        is_fluke = (response.diagonal[self._columns] == 0) & (by_column <= ebic.entry_penalty(1))
+        is_fluke &= self._is_weak(self._rows, self._inflation, ebic.entry_penalty(1))
         # Columns that separate a class by too few rows to show anything. They are left out.
-        self.flukes = self._columns[is_fluke & ~np.isin(self._owners, roles.included)]
+        self.flukes = self._columns[is_fluke & ~np.isin(self._owners, terms.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
 
     def mean_inflation(self, terms: Ints) -> Floats:
@@ -92,14 +84,14 @@ class Guard:
 
     def on_adding(
         self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
-    ) -> Vetoes:
+    ) -> Objection:
         """Judge the candidates of a comparison."""
         inflation = self._highest[comparison.terms]
         if (groups := self._is_group[comparison.terms]).any():
             inflation[groups] = self._of_groups(scorer, comparison.terms[groups], without)
         return self._doubts(comparison, inflation)
 
-    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Vetoes:
+    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Objection:
         """Judge selected terms, each as if it had left and were a candidate again."""
         inflation = self._highest[comparison.terms]
         # A group's inflation is at most that of its worst column, which spares most the work.
@@ -112,85 +104,77 @@ class Guard:
     def _of_groups(self, scorer: TermScorer, groups: Ints, without: Sequence[int]) -> Floats:
         """The inflation of each group: a harmonic mean over its columns, weighted by their gains.
 
-        So a rare level or a few gaps can neither carry a group in nor keep a sound one out. A real
-        effect inflates its own column, so one that earns its charge even deflated counts in full.
+        So a rare indicator can neither carry a group in nor keep a sound one out. A real effect
+        inflates its own column, so one that earns its penalty even deflated counts in full.
         """
         own = np.isin(self._owners, groups) & self._counted
-        shares = scorer.information_alone(self._columns[own], without)
+        shares = scorer.log_ratios_alone(self._columns[own], without)
         owners = np.searchsorted(groups, self._owners[own])
         plain = np.bincount(owners, shares, len(groups))
-        is_proven = self._rows * shares > self._ebic.whole_charge(1) * self._inflation[own]
+        is_proven = self._rows * shares > self._ebic.entry_penalty(1) * self._inflation[own]
         inflation = np.where(is_proven, 1.0, self._inflation[own])
         deflated = np.bincount(owners, shares / inflation, len(groups))
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
-    def _doubts(self, comparison: Comparison, inflation: Floats) -> Vetoes:
+    def _doubts(self, comparison: Comparison, inflation: Floats) -> Objection:
         terms, change, separating = comparison.terms, comparison.change, comparison.separating
         is_strict = self._is_strict[terms]
         if not is_strict.any() and not (inflation > self._limit).any():  # as on most tables
-            return Vetoes(np.zeros(len(inflation), dtype=bool), inflation, np.zeros(len(inflation)))
-        inflation = np.maximum(inflation, _OF_LEVEL_MEANS * np.isin(terms, self._level_terms))
-        statistic = self._rows * np.where(separating, 1.0, change.information)
+            return Objection(np.zeros(len(terms), dtype=bool), np.zeros(len(terms)), inflation)
+        inflation = np.maximum(inflation, self._least[terms])
+        statistic = self._rows * np.where(separating, 1.0, change.log_ratio)
         rank = np.maximum(change.rank, 1)
-        charge = self._ebic.whole_charge(rank, terms)
-        gains = statistic / inflation - charge
-        fails = self._is_weak(statistic, inflation, charge)
+        penalty = self._ebic.entry_penalty(rank, terms) + self._penalties[terms]
+        gains = statistic / inflation - penalty
+        fails = self._is_weak(statistic, inflation, penalty)
         fails |= is_strict & (inflation > _NOT_INFLATED) & (gains < self._allowance)
         vetoed = fails & ~self._is_spared(terms, rank) & (separating | (change.rank > 0))
-        return Vetoes(vetoed, inflation, gains)
+        return Objection(vetoed, gains, inflation)
 
-    def _is_weak(self, statistic: Any, inflation: Floats, charge: Any) -> Mask:
-        return (inflation > self._limit) & (statistic < self._share * charge * inflation)
+    def _is_weak(self, statistic: Any, inflation: Floats, penalty: Any) -> Mask:
+        return (inflation > self._limit) & (statistic < self._share * penalty * inflation)
 
     def _is_spared(self, terms: Ints, rank: Ints) -> Mask:
-        """Whether each term's G-test beats ebic's charge, not counting indicators of gaps."""
+        """Whether each term's G-test beats its penalty, less that for missing indicators."""
         unmarked = np.maximum(rank - self._marks[terms], 1)
-        return self._evidence[terms] > self._ebic.whole_charge(unmarked, terms)
+        return self._evidence[terms] > self._ebic.entry_penalty(unmarked, terms)
 
 
-def usable_columns(scatter: Scatter, roles: Roles) -> Mask:
-    """The columns that vary, without the level means that were made for another search."""
-    return scatter.varies & roles.readable(scatter.has_classes, scatter.held_out)
-
-
-def _inflation(scatter: Scatter, sums: GuardSums) -> Floats:
+def _inflation(response: Response, sums: GuardSums) -> Floats:
     """Each column's sandwich variance over its textbook variance, taken as at least 1.
 
     From few rows a sandwich variance is as easily too small as too large.
     """
-    moments = scatter.moments
+    moments = response.moments
     centre, shares = moments.deviations()[0], moments.weights / moments.weights.sum()
-    label_shift = moments.origin[0, -1] - sums.label_origin + centre[-1]
-    mean_u = scatter.label_squares / scatter.rows if scatter.is_regression else scatter.label_rank
-    if scatter.targets:  # their label is the root of u, whose mean is 1
-        label_shift, mean_u = -sums.label_origin, 1.0
+    label_shift, mean_u = response.sandwich_scale(sums)
     with np.errstate(all="ignore"):
         sandwich = sums.sandwich(
             (moments.origin[0] + centre)[:-1], label_shift, (1 - shares) / shares
         )
-        inflation = scatter.weight_scale**2 * sandwich / (scatter.total_diagonal * mean_u)
+        inflation = response.weight_scale**2 * sandwich / (response.total_diagonal * mean_u)
     return np.where(np.isfinite(inflation), inflation, 1.0).clip(1)
 
 
 def _g_tests(
-    scatter: Scatter, layout: Layout, patterns: Patterns, columns: Ints
+    response: Response, layout: Layout, patterns: Patterns, columns: Ints
 ) -> tuple[Floats, Floats]:
     """G-tests of the class against each column's pattern, and against each whole category."""
     by_column, by_level = patterns.g_tests(
-        columns, patterns.present(columns, scatter.moments.counts, layout)
+        columns, patterns.present(columns, response.moments.counts, layout)
     )
     features = layout.column_features[columns]
     by_table: Any = np.bincount(features, by_level * np.isin(features, layout.small_categories))
     return by_column, by_table[features]
 
 
-def _coincidence(scatter: Scatter, columns: Ints, inflation: Floats) -> Floats:
+def _coincidence(response: Response, columns: Ints, inflation: Floats) -> Floats:
     """A G-test for a numeric label: do a column's large values meet large labels by chance?
 
     If m rows are large in both, where chance would give m / v, then the score statistic is mv and
     the inflation v. So those two give a Poisson likelihood ratio.
     """
-    explained = squared_lengths(scatter.between[:, columns]) / scatter.diagonal[columns]
-    explained /= scatter.label_rank if scatter.targets else scatter.label_squares
-    coincident_rows = scatter.rows * explained / inflation
+    explained = squared_lengths(response.between[:, columns]) / response.diagonal[columns]
+    explained /= response.rank * response.trace_unit
+    coincident_rows = response.rows * explained / inflation
     return 2 * coincident_rows * (np.log(inflation) - 1 + 1 / inflation)

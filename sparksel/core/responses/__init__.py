@@ -1,0 +1,1 @@
+"""What a search predicts: a number, classes or several targets, each a `Response`."""

@@ -1,0 +1,51 @@
+"""All that a search is given, and never changes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sparksel.core.algebra.active_set import ActiveSet
+from sparksel.core.algebra.design import Design
+from sparksel.core.algebra.ties import Ties
+from sparksel.core.arrays import Floats
+from sparksel.core.search.criteria import Criterion
+from sparksel.core.search.vetoes.guard import Guard
+from sparksel.core.search.vetoes.veto import Veto
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What limits a search: its thresholds on the scale of gains, its cap, and PFST's settings."""
+
+    alpha: float
+    beta: float
+    gamma: float
+    are_relative: bool  # to the score of the smaller set
+    max_features: float
+    num_blocks: int
+    max_reforward: int | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The terms to choose from, what judges them, and the limits."""
+
+    design: Design
+    criterion: Criterion
+    penalties: Floats  # of each term: its own, and the criterion's for it
+    vetoes: Sequence[Veto]
+    rules: Rules
+    max_rank: int
+    tolerance: float
+
+    @property
+    def guard(self) -> Guard | None:
+        return next((veto for veto in self.vetoes if isinstance(veto, Guard)), None)
+
+    @property
+    def ties(self) -> Ties:
+        return Ties(0.0 if self.rules.are_relative else self.criterion.unit)
+
+    def empty_set(self) -> ActiveSet:
+        return ActiveSet(self.design, self.tolerance, self.penalties)

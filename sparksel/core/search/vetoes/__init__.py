@@ -1,0 +1,1 @@
+"""The reasons to keep a term out whatever its gain, each a `Veto`."""

@@ -1,0 +1,61 @@
+"""The one interface for vetoes: may this term enter, must one leave, and why."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar
+
+from sparksel.core.algebra.fit_stats import Comparison
+from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.arrays import Floats, Mask
+
+
+class Status(IntEnum):
+    """What became of a term. The numbers are saved, and `results/reasons.py` has their words."""
+
+    CANDIDATE = 0
+    CONSTANT = 1
+    EXCLUDED = 2
+    ALIASED = 3
+    NO_ROOM = 4
+    INCLUDED = 5
+    SEPARATING = 6
+    VETOED = 7  # by the guard
+    FLUKE = 8  # it separates a class, by too few rows to show anything
+    WRONG_SIGN = 9  # its target encoding would give the label away
+    TOO_MANY_SUMS = 10  # it is a large category, and there was no room for its sums by level
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A veto's judgement of each term in a comparison."""
+
+    vetoed: Mask
+    # What a vetoed term ranks by where a number of features is wanted. If None, it never enters.
+    gains: Floats | None = None
+    evidence: Floats | None = None  # a figure for each term, which `explain` gives
+
+
+class Veto(ABC):
+    """A reason to keep terms out. It holds no state, so that searches can share it."""
+
+    status: ClassVar[Status]  # of a term that it keeps out
+    stage: ClassVar[str] = ""  # of a step that removes one of its `offenders`
+    is_binding = True  # if not, the search ignores it, and a warning names what it objects to
+
+    @abstractmethod
+    def on_adding(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Objection:
+        """Judge some candidates, as if the selected terms `without` had left."""
+
+    def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Objection | None:
+        """Judge selected terms in a backward step, where the vetoed ones leave first."""
+        return None
+
+    def offenders(self, scorer: TermScorer) -> list[int]:
+        """The selected terms that must leave at once, after any move; the first goes first."""
+        return []

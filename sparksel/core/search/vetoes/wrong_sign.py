@@ -1,0 +1,63 @@
+"""A veto on target encodings whose coefficient is negative, since those give the label away.
+
+Where a level's total is known, as with one winner in each race, the mean of the other rows says
+what this row's label is. It then counts against the label, which a real effect never does.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sparksel.core.algebra.design import Design
+from sparksel.core.algebra.factor import Span
+from sparksel.core.algebra.fit_stats import Comparison
+from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.search.vetoes.veto import Objection, Status, Veto
+
+_PLAINLY_NEGATIVE = 16  # a squared t statistic that chance does not give one of many columns
+_RIDGE = 1e-10
+
+
+class WrongSign(Veto):
+    """Judges each column of a target encoding on the class or target that it encodes."""
+
+    status, stage = Status.WRONG_SIGN, "leak"
+
+    def __init__(self, design: Design) -> None:
+        self._design, response = design, design.response
+        self._encoded = np.full(len(response.diagonal), -1)  # by column, which of the directions
+        found = design.terms.layout.target_encodings(response.label_type, response.held_out)
+        for encoding, columns in found:
+            self._encoded[columns] = encoding.positions_among(response.classes)
+
+    def on_adding(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Objection:
+        terms, span = comparison.terms, scorer.active.without(without)
+        vetoed = np.isin(terms, self._design.target_encoded)
+        vetoed[vetoed] = [self._is_negative(term, span) for term in terms[vetoed]]
+        return Objection(vetoed)
+
+    def offenders(self, scorer: TermScorer) -> list[int]:
+        active = scorer.active
+        terms = np.intersect1d(self._design.target_encoded, active.selected).tolist()
+        return [term for term in terms[::-1] if self._is_negative(term, active.without([term]))]
+
+    def _is_negative(self, term: int, span: Span) -> bool:
+        """Whether the term would count against the label, if it were added to this span.
+
+        With several responses their evidence is added up, unless one alone is plainly negative.
+        """
+        columns, response = self._design.columns([term]), self._design.response
+        loadings, (_, cross) = span.loadings(columns), span.residuals_of(columns)
+        residual = self._design.blocks(np.array([term]), len(columns))[0] - loadings.T @ loadings
+        if len(between := span.fit.between_classes(cross)):  # a regression of their indicators
+            cross, residual = between, residual + between.T @ between
+        inverse = np.linalg.inv(residual + _RIDGE * np.diag(response.total_diagonal[columns]))
+        places = np.flatnonzero(self._encoded[columns] >= 0)
+        directions = response.unit_directions(span.fit)[:, self._encoded[columns[places]]]
+        coefficients = np.einsum("jb,bj->j", inverse[places] @ cross.T, directions)
+        evidence = response.rows * coefficients * np.abs(coefficients) / np.diag(inverse)[places]
+        return bool(evidence.sum() < 0 or evidence.min() < -_PLAINLY_NEGATIVE)
