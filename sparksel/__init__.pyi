@@ -101,8 +101,8 @@ def select(
         Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
         two trial searches.
     alpha : a number
-        The gain that a feature needs to enter. Raise it for fewer features, and a shorter
-        search.
+        The gain that a feature needs to enter. Raise it for fewer features and a shorter
+        search; under pvalue, lower it.
     beta : a number
         The loss below which a feature leaves. Raise it with alpha; it costs nothing.
     gamma : a number
@@ -113,12 +113,12 @@ def select(
         scale depends on the data; it costs nothing.
     ebicWeight : a number >= 0; default 1.0
         The weight of ebic's penalty for the number of candidates. Lower it to find weaker
-        features, at the risk of noise; 0 gives bic.
+        features, at the risk of noise; 0 leaves bic's penalty.
     noiseVariance : a number > 0
         The noise variance for cp and scaled_cp. Give it if it is known, to spare the fit of all
         features that estimates it.
     maxFeatures : a whole number >= 0
-        Select at most this many features. Use it for a small model; it also shortens the
+        Select at most this many features. Use it for a small model; it also shortens a forward
         search.
     minFeatures : a whole number >= 0; default 0
         Select at least this many features. For a next stage that needs some; they may be noise.
@@ -142,13 +142,13 @@ def select(
         pays the penalty of all its columns.
     curves : True or False; default False
         Let a number act through a linear spline, and a date through the calendar. Use it before
-        a tree model. It takes a further pass, and about seven times the columns.
+        a tree model. It takes a further pass, and up to seven times the columns.
     robust : True or False; default True
         Veto noise features that a few rows make look good. Turn it off for textbook results; it
-        costs no pass.
+        costs a pass only for several targets on Spark.
     retain : a number above 0 and at most 1
         Remove features after the search, while this share of its fit remains. Try 0.99 where so
-        many rows make nearly everything count; it costs no pass.
+        many rows make nearly all count. Only under press does it cost passes.
     swap : True or False; default False
         End with exchanges of one feature for another, while they improve the score. It helps
         under a tight cap, and scores every candidate against each selected feature.
@@ -159,10 +159,10 @@ def select(
         The seed of the folds. Vary it to see how stable their choice is.
     handleInvalid : one of error, skip, keep; default 'error'
         What to do with missing values, which are null, NaN and infinity. keep is usually right:
-        it uses every row, and adds an indicator column where needed.
+        it fills in the features, at the cost of an indicator for each.
     engine : one of auto, gram, blocks; default 'auto'
         How the Gram matrix is computed. Leave it unless memory is short: blocks needs less, and
-        more jobs. The answer is the same.
+        more jobs. The selection is the same.
 
     Examples
     --------
@@ -194,7 +194,7 @@ def summarize(
     inputCols : a list of column names
         Plain columns to use in place of featuresCol. Text and dates need no encoding first.
     labelCol : a column name; default 'label'
-        The column to predict. It may hold numbers, booleans or text.
+        The column to predict. Classes may also be booleans or text.
     weightCol : a column name
         A column of row weights. For rows of unequal precision; only their ratios count.
     labelType : one of auto, categorical, continuous; default 'auto'
@@ -202,7 +202,7 @@ def summarize(
         two trial searches.
     handleInvalid : one of error, skip, keep; default 'error'
         What to do with missing values, which are null, NaN and infinity. keep is usually right:
-        it uses every row, and adds an indicator column where needed.
+        it fills in the features, at the cost of an indicator for each.
 
     Examples
     --------

@@ -205,8 +205,8 @@ def _joined(words: Ints, starts: Ints, lengths: Ints) -> Labels:
         return np.empty(0, np.uint8)
     bounds = np.column_stack([8 * starts, 8 * starts + lengths]).ravel()
     buffers = [None, pa.py_buffer(bounds), pa.py_buffer(words)]
-    with_missing = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
-    taken = with_missing.take(np.arange(0, len(bounds), 2))
+    with_gaps = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
+    taken = with_gaps.take(np.arange(0, len(bounds), 2))
     return np.frombuffer(taken.buffers()[2], np.uint8, lengths.sum())
 
 

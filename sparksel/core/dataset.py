@@ -25,7 +25,7 @@ from sparksel.core.limits import MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.by_level import LevelSums
-from sparksel.core.results.warnings import Entrance
+from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
 
@@ -52,7 +52,7 @@ class Dataset(ABC):
     """A table of features and labels."""
 
     names: ColumnNames
-    entrance: Entrance = Entrance()
+    warning_context: WarningContext = WarningContext()
     rereads_for_accuracy: bool = False  # whether an exact accuracy is worth another pass
 
     @abstractmethod

@@ -28,7 +28,7 @@ from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.omissions import omission_warnings
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
-from sparksel.core.results.warnings import Caveats, Entrance
+from sparksel.core.results.warnings import Caveats, WarningContext
 from sparksel.core.search.cross_validation import CrossValidation, cross_validate
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import read_label
@@ -37,7 +37,7 @@ from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import OnMove
 
-_PLAIN_ENTRANCE = Entrance()
+_NO_CONTEXT = WarningContext()
 
 
 def fit(dataset: Dataset, settings: Settings, on_move: OnMove) -> Outcome:
@@ -144,7 +144,13 @@ def _outcomes(
     for terms, settings in searches:
         before = dataset.num_jobs
         outcome = fit_source(
-            source, terms, settings, label, on_move, dataset.entrance, dataset.rereads_for_accuracy
+            source,
+            terms,
+            settings,
+            label,
+            on_move,
+            dataset.warning_context,
+            dataset.rereads_for_accuracy,
         )
         summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
         outcomes.append(replace(outcome, summary=summary))
@@ -157,7 +163,7 @@ def fit_source(
     settings: Settings,
     label: Label,
     on_move: OnMove,
-    entrance: Entrance = _PLAIN_ENTRANCE,
+    context: WarningContext = _NO_CONTEXT,
     rereads_for_accuracy: bool = False,
 ) -> Outcome:
     """The part of a fit that follows the first pass. Saved `Statistics` start here."""
@@ -174,7 +180,7 @@ def fit_source(
     result = search.result()
 
     sample, is_whole = _sample_of(source)
-    caveats = Caveats.of(result, settings, label, entrance, sample)
+    caveats = Caveats.of(result, settings, label, context, sample)
     warnings = caveats.warnings(result.path, result.fit.perfect_terms, terms, response.label_type)
     warnings += omission_warnings(result, settings, reading.hint)
     warnings += curve_hints(result, settings, sample)

@@ -18,7 +18,7 @@ from sparksel.core.dataset import Dataset, FirstPass
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.gram.sources import GramSource
-from sparksel.core.results.warnings import Entrance
+from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_folds, read_labels, read_numbers
@@ -42,7 +42,7 @@ class LocalDataset(Dataset):
         if arguments.time_column is not None:
             times, doubts = read_times(arguments.time_column, str(arguments.time_name))
             self._raw, warnings = replace(self._raw, times=times), [*warnings, *doubts]
-        self.entrance = Entrance(list(dict.fromkeys(warnings)))
+        self.warning_context = WarningContext(list(dict.fromkeys(warnings)))
         self.names = ColumnNames(
             labelCol=self._label.name,
             labelCols=list(names) if len(names := self._label.names) > 1 else None,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _STYLE = """<style>
 .sparksel { font: 14px/1.5 system-ui, sans-serif; max-width: 76em; }
 .sparksel h4 { margin: 1.6em 0 .4em; }
-.sparksel dl { display: grid; grid-template-columns: max-content auto; absent: .1em 1em; }
+.sparksel dl { display: grid; grid-template-columns: max-content auto; gap: .1em 1em; }
 .sparksel dl { margin: 1.6em 0 .8em; max-width: 66em; }
 .sparksel dt { font-weight: 600; float: none; width: auto; }
 .sparksel dd { margin: 0; float: none; width: auto; }
@@ -81,9 +81,8 @@ def _image(figure: Figure) -> str:
 def _table(grid: Grid) -> str:
     if not grid.rows:
         return ""
-    styles = [
-        (' class="number"' if grid.is_numeric(index) else "") for index in range(len(grid.header))
-    ]
+    places = range(len(grid.header))
+    styles = [' class="number"' if grid.is_numeric(place) else "" for place in places]
 
     def line(tag: str, values: Sequence[Any]) -> str:
         cells = (f"<{tag}{s}>{_cell(v)}</{tag}>" for s, v in zip(styles, values, strict=True))

@@ -138,14 +138,14 @@ def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
     if summary.robustStandardErrors and summary.r2 < 1 - EXACT_FIT:
         errors = np.array(summary.robustStandardErrors)
         with np.errstate(all="ignore"):
-            missing = np.abs(np.log(errors / summary.standardErrors))
+            distances = np.abs(np.log(errors / summary.standardErrors))
             t_values = np.abs(summary.coefficients / np.fmax(errors, summary.standardErrors))
         p_values = 2 * special.stdtr(summary.degreesOfFreedom, -t_values)
-        missing[0] = 0
-        count = int((missing > np.log(_FAR_APART)).sum())
+        distances[0] = 0
+        count = int((distances > np.log(_FAR_APART)).sum())
         rows = [
             [summary.names[at], summary.standardErrors[at], errors[at], Significance(p_values[at])]
-            for at in _largest(missing, count if is_full else min(count, _FEW_ROWS))
+            for at in _largest(distances, count if is_full else min(count, _FEW_ROWS))
         ]
         note = (
             "Either the noise is not of one size on all rows, which the robust errors (HC3) allow "

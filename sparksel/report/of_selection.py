@@ -79,7 +79,7 @@ def selection_report(outcome: Outcome) -> Content:
     if missing := np.unique(outcome.layout.indicator_features).tolist():
         names = listing(map(outcome.layout.name, missing))
         notes.append(
-            f"Rows with missing values were kept, and those filled in and marked: {names}."
+            f"Rows with missing values were kept, and the values filled in and marked: {names}."
         )
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")

@@ -21,7 +21,7 @@ from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Amount
 from sparksel.core.errors import SparkselError, listing, suggestion
 from sparksel.core.limits import MAX_LARGE_LEVELS
-from sparksel.core.results.warnings import Entrance
+from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import DateForm, century_warnings
 from sparksel.judging.judge import ColumnFacts, Verdict
@@ -265,7 +265,7 @@ class DelimitedInput:
         table = self._source.parsed(self.dialect, parser, [array, *names.others])
         packed_names = replace(names, featuresCol=array, inputCols=None)
         dataset = table.dataset(packed_names, progress, layout.with_encoders(encoders))
-        dataset.entrance = Entrance(
+        dataset.warning_context = WarningContext(
             code_remedy="list it in --na-values, beside any other spelling of missing"
         )
         return dataset

@@ -163,7 +163,7 @@ def test_a_file_too_large_to_hold_gives_the_same_answer(
     monkeypatch.setattr("sparksel.tables.local.folders._VALUES", 2**14)
     monkeypatch.setattr(columnar, "_SLAB_BYTES", 0)
     assert "exact copies" in held["warnings"][0]
-    if "blocks" in flags:  # which then has no rows at hand
+    if "blocks" in flags:  # which then has no sample
         held["warnings"] = []
     assert_alike(local.json("select", path, *flags), held)
 

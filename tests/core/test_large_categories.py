@@ -115,7 +115,7 @@ def test_the_guard_halves_the_gain_of_target_encodings():
         earned.append(1 + steps[0].gain / charge if steps else 0)
         guarded = select(X[["store"]], y)
         assert bool(guarded.selectedFeatures) == (earned[-1] > 2)
-        assert ("rests on means by level" in guarded.explain(0)) == (1 < earned[-1] < 2)
+        assert ("rests on target encodings" in guarded.explain(0)) == (1 < earned[-1] < 2)
     assert set(np.floor(earned).clip(max=2)) == {0, 1, 2}
 
 

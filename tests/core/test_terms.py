@@ -156,10 +156,34 @@ def test_a_term_of_two_features_needs_room_for_both(with_pair, method, cap, want
         assert found.selectedFeatures == wanted
 
 
+def test_an_excluded_feature_keeps_out_every_term_that_has_it(with_pair):
+    X, y, _, with_term = with_pair
+    found = selection_of(X, y, replace(with_term, excluded=[0, 4]), criterion="bic")
+    assert found.selectedFeatures == [2]
+
+
+def test_an_exhaustive_search_refuses_a_term_of_two_features(with_pair):
+    X, y, _, with_term = with_pair
+    with pytest.raises(SparkselError, match="one term to a feature"):
+        selection_of(X, y, with_term, method="exhaustive")
+
+
+def test_a_size_that_a_term_of_two_features_skips_is_not_offered(with_pair):
+    X, y, _, with_term = with_pair
+    with pytest.raises(SparkselError, match="from 0 to 3 but for 1"):
+        selection_of(X, y, with_term, criterion="bic").atSize(1)
+
+
+def test_a_penalty_raises_a_p_value_to_1_at_most():
+    X, y = problem(0, features=7)
+    found = selection_of(X, y, penalised_terms(), criterion="pvalue")
+    assert "its p-value of 1 is not below" in found.explain(1)
+
+
 class NotBoth(Veto):
     """Keeps feature 1 out wherever feature 0 is selected."""
 
-    status, stage = Status.VETOED, "limit"
+    status, stage = Status.UNSTABLE, "limit"
 
     def on_adding(self, scorer, comparison, without):
         has_first = 0 in set(scorer.active.selected).difference(without)
@@ -169,9 +193,9 @@ class NotBoth(Veto):
         return [1] if {0, 1} <= set(scorer.active.selected) else []
 
 
-@pytest.mark.parametrize("method", GREEDY)
+@pytest.mark.parametrize("method", SEARCHES)
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
-def test_a_veto_holds_in_every_greedy_search_whichever_enters_first(method, order):
+def test_a_veto_holds_in_every_search_whichever_enters_first(method, order):
     X = np.random.default_rng(0).normal(size=(200, 4))
     X, y = X[:, :3], X[:, order] @ [3, 2] + X[:, 2] + X[:, 3]
     settings = Settings(method=method, criterion="bic")

@@ -1,4 +1,4 @@
-"""One pass finds levels, gaps and folds; and the rows at hand show a row number."""
+"""One pass finds levels, missing values and folds; and the sample shows a row number."""
 
 import numpy as np
 import pandas as pd

@@ -33,9 +33,7 @@ class Batch:
     label_names: Labels | None = None
     hashes: Hashes | None = None  # of each row's content, when folds or repeated passes need them
     skipped: int = 0
-    missing_counts: Mapping[str, int] = field(
-        default_factory=dict
-    )  # the skipped rows' missing values, by column
+    missing_counts: Mapping[str, int] = field(default_factory=dict)  # in skipped rows, by column
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     fold_keys: Hashes | None = None  # of each row's value in foldCol
     times: Floats | None = None  # each row's value in timeCol

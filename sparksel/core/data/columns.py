@@ -36,7 +36,7 @@ class ColumnNames(ParamSet):
         "Text and dates need no encoding first.",
     )
     labelCol: str = param(
-        "label", COLUMN, "the column to predict", "It may hold numbers, booleans or text."
+        "label", COLUMN, "the column to predict", "Classes may also be booleans or text."
     )
     labelCols: list[str] | None = param(
         None,
@@ -66,7 +66,7 @@ class ColumnNames(ParamSet):
         None,
         _ONE_FACTOR,
         "rows with the same value here share a random intercept",
-        "For rows in groups, such as patients. It takes two more passes.",
+        "For rows in groups, such as patients. It takes further passes.",
     )
     randomSlopes: list[str] | None = param(
         None,
@@ -118,12 +118,19 @@ RANDOM_COLUMNS = ColumnNames.declared("randomGroupCol", "randomSlopes")
 
 @dataclass(frozen=True)
 class SelectorOutput(ParamSet):
-    outputCol: str = param("selectedFeatures", COLUMN, "the vector of selected features")
+    outputCol: str = param(
+        "selectedFeatures",
+        COLUMN,
+        "the vector of selected features",
+        "Name it for the next stage's featuresCol.",
+    )
 
 
 @dataclass(frozen=True)
 class InfluenceOutput(ParamSet):
-    outputCol: str = param("influence", COLUMN, "the struct of diagnostics")
+    outputCol: str = param(
+        "influence", COLUMN, "the struct of diagnostics", "Name it if the table has that column."
+    )
 
 
 @dataclass(frozen=True)

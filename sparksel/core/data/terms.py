@@ -165,9 +165,11 @@ class Terms:
     def is_open(self) -> Mask:
         """Whether each column may be selected. A member of a group offers no further parts."""
         found = ~np.isin(self.column_features, self.excluded)
+        excluded = set(self.excluded)
         grouped = {feature for _, members in self.groups.values() for feature in members}
         for term in self.listed.values():
-            found[list(term.columns)] = not (term.part and grouped.issuperset(term.features))
+            is_grouped_part = bool(term.part) and grouped.issuperset(term.features)
+            found[list(term.columns)] = excluded.isdisjoint(term.features) and not is_grouped_part
         return found
 
     @cached_property

@@ -34,9 +34,7 @@ class Slots(NamedTuple):
     """Some rows of all the features of one kind, from which their columns are computed."""
 
     values: Matrix  # with any missing values filled in
-    marked_missing: (
-        Matrix | None
-    )  # flags the missing values that have an indicator, if any slot has one
+    marked_missing: Matrix | None  # flags the missing values that have an indicator, if any do
     labelled: Labelled | None
     folds: Ints | None  # each row's, under cross-validation
 
@@ -48,9 +46,10 @@ Expander = Callable[[Slots], Matrix]
 class Basis:
     """What is known of a term's columns. By default nothing is, and their block of W is read.
 
-    `bounds` spare that reading. They are each column's least and greatest value, as two rows, and
-    promise that wherever a column is above its least, the earlier ones are at their greatest, as
-    in a linear spline. Bounds of zero promise that the others are zero there, as for an indicator.
+    `bounds` spare that reading, where the block follows from the columns' means. They are each
+    column's least and greatest value, as two rows, and promise that the columns fill up in order:
+    one is above its least only in rows where all before it are at their greatest. So do the pieces
+    of a linear spline. Bounds of zero promise indicators, of which a row has at most one.
     """
 
     bounds: Floats | None = None

@@ -37,12 +37,8 @@ class Layout:
     size: int
     names: Mapping[int, str] = field(default_factory=dict)
     encoders: Mapping[int, Encoder] = field(default_factory=dict)  # of all but the plain numbers
-    fills: Floats | None = (
-        None  # if missing values are kept, the value that replaces one in each slot
-    )
-    missing: Sequence[
-        int
-    ] = ()  # the slots that had missing values, and so have an indicator column
+    fills: Floats | None = None  # under "keep", what replaces a missing value in each slot
+    missing: Sequence[int] = ()  # the slots that had missing values, and so have an indicator
     is_array: bool = False  # whether featuresCol is an array, and not a vector
     nested: Sequence[str] = ()  # the input columns whose names are paths into structs
 

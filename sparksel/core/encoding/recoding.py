@@ -20,9 +20,7 @@ def with_codes(slots: Matrix, codes: Mapping[int, Floats], layout: Layout) -> Ma
         slots = np.require(slots, np.float64, "W")
         slots[:, places] = new
         return slots
-    change = sparse.csr_array(
-        np.nan_to_num(new - dense(slots[:, places]))
-    )  # a missing value stays one
+    change = sparse.csr_array(np.nan_to_num(new - dense(slots[:, places])))  # NaN stays NaN
     entries = change.data, places[change.indices].astype(slots.indices.dtype), change.indptr
     return slots + sparse.csr_array(entries, shape=slots.shape)
 

@@ -60,7 +60,7 @@ def _column_keys(layout: Layout, other: Layout) -> list[tuple[int, str | int | N
 
 
 def present_means(moments: Moments, layout: Layout) -> tuple[Floats, Floats]:
-    """For each slot, the mean of the values that are not missing values, and their total weight."""
+    """For each slot, the mean of the values that are present, and their total weight."""
     weight, fills = moments.weights.sum(), np.zeros(len(layout.slot_features))
     weights = np.full(len(fills), weight)
     if moments.rows:

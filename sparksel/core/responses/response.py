@@ -106,7 +106,11 @@ class Response(ABC):
         return self.trace_unit * (1 - left)
 
     def trace_change(self, squares: Floats, left: Floats, ratio: Floats) -> Floats:
-        """How far the trace moves if `squares` join the shares `left`, and lambda by `ratio`."""
+        """How far each candidate would move the trace.
+
+        The fit leaves the shares `left` along its directions. Each candidate has a row of
+        `squares`, one for each direction, and changes Wilks' lambda by its `ratio`.
+        """
         return self.trace_unit * squares.sum(axis=1)
 
     def unit_directions(self, fit: Fit) -> Floats:
@@ -114,7 +118,11 @@ class Response(ABC):
         return fit.whitener
 
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
-        """The label's mean less the origin of the guard's sums, and the mean of the guard's u."""
+        """What the guard needs to centre and scale its sums of the label's squares.
+
+        These are the label's mean less the origin of those sums, and the mean over the rows of the
+        squared length of the standardised response.
+        """
         shift = self.moments.origin[0, -1] - sums.label_origin + self.moments.deviations()[0][-1]
         return shift, self.rank
 

@@ -101,7 +101,7 @@ def _runs(result: SearchResult, rows: LocalRows) -> Iterator[str]:
 
 
 def _margins(result: SearchResult) -> Floats:
-    """For each selected column, its term's part in the fit over what ebic would charge for it."""
+    """For each selected column, its term's part in the fit over ebic's penalty for it."""
     response, terms = result.response, np.sort(result.selected)
     change = result.losses.change
     penalty = np.log(response.rows) * response.rank * change.rank.clip(1)

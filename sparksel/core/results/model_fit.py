@@ -28,9 +28,7 @@ class Contribution:
 
     name: str
     share: float | None  # of the fit, that it adds to those that entered before it
-    effects: list[
-        Effect
-    ]  # none for a feature that acts through a curve, a calendar or target encodings
+    effects: list[Effect]  # none if it acts through a curve, a calendar or target encodings
     shape: str | None = None  # how it acts, in words; under `curves` and for a large category
     curves: list[Curve] = field(default_factory=list)
 
@@ -111,7 +109,10 @@ class ModelFit:
 
 
 def _by_owner(result: SearchResult) -> dict[int, list[int]]:
-    """The selected terms of each owner, in order of entry. A shared one goes to the latest."""
+    """The selected terms of each owner, in order of entry.
+
+    A term with several owners is listed under the one that entered last.
+    """
     found: dict[int, list[int]] = {}
     for term in result.selected:
         owners = result.terms.owners_of([term])

@@ -30,12 +30,12 @@ def omission_warnings(result: SearchResult, settings: Settings, hint: str) -> li
     if size < settings.minFeatures:
         return [
             f"Only {size} could be selected, where minFeatures={settings.minFeatures}: the rest "
-            "are constant, excluded or aliased, or there are too few rows for them."
+            "are constant, excluded, aliased or vetoed, or there are too few rows for them."
         ]
     if size >= settings.rules.max_features:
         return []
     halves_the_error = explanations.gains > result.response.rows * np.log(2)
-    vetoed = np.flatnonzero((explanations.status == Status.VETOED) & halves_the_error)
+    vetoed = np.flatnonzero((explanations.status == Status.UNSTABLE) & halves_the_error)
     if not (strong := vetoed[result.terms.count_new_owners(vetoed, result.selected) > 0].tolist()):
         return [] if explanations.vetoed else _overlooked(result, settings)
     return [

@@ -73,9 +73,12 @@ class Outcome:
         sizes = self.path.sizes
         if np.ndim(size) or size not in sizes:
             lower_alpha = "" if self.path.by_size else "a lower alpha or "
+            held = f"a size from {min(sizes)} to {max(sizes)}"
+            if skipped := sorted(set(range(min(sizes), max(sizes))).difference(sizes)):
+                held += f" but for {', '.join(map(str, skipped))}"
             raise SparkselError(
-                f"The search never held {size!r} features. Choose a size from {min(sizes)} to "
-                f"{max(sizes)}, or fit again with {lower_alpha}a higher maxFeatures."
+                f"The search never held {size!r} features. Choose {held}, "
+                f"or fit again with {lower_alpha}a higher maxFeatures."
             )
         if (path := self.path.at_size(size)) is self.path:
             return self

@@ -62,7 +62,7 @@ class Reasons:
         if moved := self.terms.owned_by(owner, [*self.path.terms, *cut]):
             return owner if status[owner] == Status.INCLUDED else moved[0]
         own = self.terms.owned_by(owner, [owner, *range(self.terms.layout.size, len(self.terms))])
-        scored = [term for term in own if status[term] in (Status.CANDIDATE, Status.VETOED)]
+        scored = [term for term in own if status[term] in (Status.CANDIDATE, Status.UNSTABLE)]
         return max(scored, key=self.explanations.gains.__getitem__, default=owner)
 
     def _why_selected(self, term: int, status: Status) -> str:
@@ -87,12 +87,12 @@ class Reasons:
 
     def _by_its_gain(self, term: int, status: Status) -> str:
         gain = float(self.explanations.gains[term])
-        if status == Status.VETOED:
+        if status == Status.UNSTABLE:
             is_large = term in self.terms.layout.large_categories
-            cause = "means by level" if is_large else "a few rows or on unequal weights"
+            cause = "target encodings" if is_large else "a few rows or on unequal weights"
             return (
                 f"vetoed by the guard; its gain of {gain:.6g} rests on {cause}, which give its "
-                f"score {self.explanations.inflation_of(term):,.1f} times the usual variance"
+                f"score {self.explanations.evidence_of(term):,.1f} times the usual variance"
             )
         if status == Status.ALIASED:
             partners = ", ".join(map(self.terms.name, self.explanations.partners_of(term)))
@@ -107,7 +107,8 @@ class Reasons:
         summary = self.summary
         qualifies = gain > CRITERIA[summary.criterion].as_gain(summary.alpha)
         if summary.criterion == "pvalue":
-            measure, side = f"p-value of {p_value_text(np.exp(-gain), 6)}", "below"
+            p_value = np.exp(-max(gain, 0))  # a penalty multiplies it, up to 1
+            measure, side = f"p-value of {p_value_text(p_value, 6)}", "below"
         else:
             measure, side = f"gain of {gain:.6g}", "above"
         if qualifies:

@@ -29,7 +29,7 @@ _PERFECT_FITS = {  # by labelType, and whether some terms are at fault by themse
 
 
 @dataclass(frozen=True)
-class Entrance:
+class WarningContext:
     """What the way from a user's table to the fit adds to the warnings."""
 
     warnings: Sequence[str] = ()  # about how the table was read
@@ -53,7 +53,7 @@ class Caveats:
         result: SearchResult,
         settings: Settings,
         label: Label,
-        entrance: Entrance,
+        context: WarningContext,
         rows: LocalRows | None,
     ) -> Caveats:
         """Collect the causes from a finished search, and from any sample of `rows`."""
@@ -62,14 +62,12 @@ class Caveats:
         if rows:  # a rating with a code may have been read as classes for that very reason
             is_class = settings.label_type_for(label) == "categorical"
             labels = [] if is_class else label.names
-            lasting = code_warnings(
-                terms.layout, terms.excluded, labels, rows, entrance.code_remedy
-            )
-        lasting += [*dependence_warnings(result, rows), *entrance.warnings]
+            lasting = code_warnings(terms.layout, terms.excluded, labels, rows, context.code_remedy)
+        lasting += [*dependence_warnings(result, rows), *context.warnings]
         lasting += [*_lasting(result, settings, label), *_unproven(result)]
         of_features = _row_numbers(result, rows)
         of_features += [*leak_warnings(result, rows), *same_column_warnings(result)]
-        if entrance.outputs_vector:
+        if context.outputs_vector:
             of_features += repeated_slot_warnings(result)
         fits = result.fits.items()
         perfect = {size: own for size, (_, own) in fits if own is not None}
@@ -132,12 +130,9 @@ def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str
             "Summarize those rows again to have it, or set robust=False."
         )
     warnings += result.response.warnings(label)
-    if offenders := result.offenders:
-        warnings.append(
-            f"{listing(map(terms.name, offenders))} is selected because include names it, but the "
-            "mean of a level's other rows counts against the label, and may give it away. The fit "
-            "can then look far better than it is."
-        )
+    for veto, offenders in result.offenders.items():
+        if names := listing(map(terms.name, offenders)):
+            warnings.append(f"{names} is selected because include names it, but {veto.offence}")
     if unsummed := [at for at, own in terms.layout.large_categories.items() if not own.encodings]:
         warnings.append(
             f"{listing(map(terms.layout.name, unsummed))} was left out: its levels, times the "

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.search.scoring import Scored
 from sparksel.core.search.state import SearchState
-from sparksel.core.search.vetoes.veto import Status
+from sparksel.core.search.vetoes.veto import WITH_EVIDENCE, Status
 
 _PARTNERS = 6
 _SUBSTITUTES = 5
@@ -36,7 +36,7 @@ class Explanations:
     gains: Floats
     partners: Ints  # a row for each aliased term: the selected terms that make it up, then -1
     substitutes: Mapping[int, list[Substitute]]  # for each selected feature or group
-    inflation: Floats  # of each vetoed term, in order
+    evidence: Floats  # a veto's figure for each term whose status has one, in order
     has_old_shares: bool = False  # which also count what a substitute would add anyway
 
     @classmethod
@@ -44,10 +44,12 @@ class Explanations:
         """`others` are the scores of all the terms that are not selected."""
         pool, gains = others.comparison.terms, np.zeros(len(state.terms))
         gains[pool] = state.reported(others.values)
-        status, inflation = _statuses(state, others), np.empty(0)
+        status, evidence = _statuses(state, others), np.zeros(len(state.terms))
         for veto, found in others.objections.items():
             if found.evidence is not None:
-                inflation = found.evidence[status[pool] == veto.status]
+                is_its_own = status[pool] == veto.status
+                evidence[pool[is_its_own]] = found.evidence[is_its_own]
+        evidence = evidence[np.isin(status, WITH_EVIDENCE)]
         aliased = state.design.columns_by_term(pool[status[pool] == Status.ALIASED], 1)[:, 0]
         is_other, substitutes = state.added_sizes(pool) > 0, {}
         rivals = pool[is_other], state.measure(others.comparison.change)[is_other]
@@ -55,30 +57,32 @@ class Explanations:
             own = state.terms.owned_by(owner, state.selected)
             separates = (status[own] == Status.SEPARATING).any()
             substitutes[owner] = [] if separates else _substitutes(state, own, *rivals)
-        return cls(status, gains, state.active.partners(aliased, _PARTNERS), substitutes, inflation)
+        return cls(status, gains, state.active.partners(aliased, _PARTNERS), substitutes, evidence)
 
     @property
     def vetoed(self) -> list[int]:
         """The terms that the guard keeps out of the selection."""
-        return np.flatnonzero(np.isin(self.status, [Status.VETOED, Status.FLUKE])).tolist()
+        return np.flatnonzero(np.isin(self.status, [Status.UNSTABLE, Status.FLUKE])).tolist()
 
     def partners_of(self, term: int) -> list[int]:
         row = self.partners[np.count_nonzero(self.status[:term] == Status.ALIASED)]
         return sorted(set(row[row >= 0].tolist()))
 
-    def inflation_of(self, term: int) -> float:
-        return float(self.inflation[np.count_nonzero(self.status[:term] == Status.VETOED)])
+    def evidence_of(self, term: int) -> float:
+        return float(self.evidence[np.isin(self.status[:term], WITH_EVIDENCE).sum()])
 
     def to_state(self) -> dict[str, Any]:
         substitutes = [[term, list(map(vars, found))] for term, found in self.substitutes.items()]
-        return {**vars(self), "substitutes": substitutes}
+        state = {**vars(self), "substitutes": substitutes}
+        return {("inflation" if key == "evidence" else key): state[key] for key in state}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Explanations:
         substitutes = {
             term: [Substitute(**s) for s in saved] for term, saved in state["substitutes"]
         }
-        return cls(**{**state, "substitutes": substitutes})
+        fields = {**state, "substitutes": substitutes}
+        return cls(evidence=fields.pop("inflation"), **fields)
 
 
 def _statuses(state: SearchState, others: Scored) -> NDArray[np.int8]:

@@ -46,10 +46,13 @@ class BestSets:
 class Path:
     """The `moves` from the empty set to the selection, and the way to every other size.
 
-    A cut by folds or by `retain` leaves the search's own moves at the `fork`, so `at_size` gives
-    the same sets with a cut as without. The `descent` is backward steps from the end of those, and
-    `at_size` follows it to the `descent_sizes`, where it finds the better set. The best sets of an
-    exhaustive search lie on no one path, so it has the moves to each of them in `by_size`.
+    After a cut by folds or by `retain`, the first `fork` moves are the search's own, and `onward`
+    holds those that it went on to make. So `at_size` gives the same sets with a cut as without.
+
+    The `descent` is backward steps from the search's last set. At the `descent_sizes` it has a
+    better set than the search held on its way up, and `at_size` gives that one.
+
+    The best sets of an exhaustive search lie on no one path, so `by_size` has the moves to each.
     """
 
     empty_score: float

@@ -18,6 +18,7 @@ from sparksel.core.search.path import BestSets, Path, SizeFit
 from sparksel.core.search.problem import Problem
 from sparksel.core.search.scoring import Scored
 from sparksel.core.search.state import SearchState
+from sparksel.core.search.vetoes.veto import Veto
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class SearchResult:
     separators: Sequence[int]  # selected columns that split classes perfectly
     has_aliased_columns: bool
     idle: Sequence[int]  # included terms that are constant or aliased
-    offenders: Sequence[int]  # included terms that a veto would remove
+    offenders: Mapping[Veto, Sequence[int]]  # the included terms that each veto would remove
     doubted: Sequence[int]  # terms on the path that a veto objects to, where it is not binding
 
     losses: Comparison  # of the selected terms
@@ -73,7 +74,7 @@ class SearchResult:
             design=state.design,
             has_aliased_columns=bool(active.dormant),
             idle=[term for term in state.terms.included if term not in working],
-            offenders=sorted(term for _, term in state.offenders()),
+            offenders={veto: sorted(veto.offenders(state.scorer)) for veto in state.problem.vetoes},
             doubted=_doubted(state, losses),
             losses=losses,
             others=others,

@@ -93,10 +93,14 @@ class Scoring:
                 allowed = np.where(found.vetoed & may_enter, instead, allowed)
         return Scored(comparison, gains, allowed, objections)
 
+    def banned(self, vetoes: Sequence[Veto]) -> list[int]:
+        """The terms that one of some vetoes has made to leave so often that they stay out."""
+        often = (key for key, count in self.evictions.items() if count >= _MOST_EVICTIONS)
+        return [term for veto, term in often if veto in vetoes]
+
     def _objection(self, veto: Veto, comparison: Comparison, without: Sequence[int]) -> Objection:
         found = veto.on_adding(self.scorer, comparison, without)
-        often = (key for key, count in self.evictions.items() if count >= _MOST_EVICTIONS)
-        if banned := [term for by, term in often if by is veto]:
+        if banned := self.banned([veto]):
             return replace(found, vetoed=found.vetoed | np.isin(comparison.terms, banned))
         return found
 

@@ -54,7 +54,7 @@ class Settings(ParamSet):
         None,
         NUMBER,
         "the gain that a feature needs to enter",
-        "Raise it for fewer features, and a shorter search.",
+        "Raise it for fewer features and a shorter search; under pvalue, lower it.",
     )
     beta: float | None = param(
         None,
@@ -78,7 +78,7 @@ class Settings(ParamSet):
         1.0,
         real("a number >= 0", lambda x: 0 <= x < math.inf),
         "the weight of ebic's penalty for the number of candidates",
-        "Lower it to find weaker features, at the risk of noise; 0 gives bic.",
+        "Lower it to find weaker features, at the risk of noise; 0 leaves bic's penalty.",
     )
     noiseVariance: float | None = param(
         None,
@@ -90,7 +90,7 @@ class Settings(ParamSet):
         None,
         whole(0),
         "select at most this many features",
-        "Use it for a small model; it also shortens the search.",
+        "Use it for a small model; it also shortens a forward search.",
     )
     minFeatures: int = param(
         0,
@@ -139,20 +139,20 @@ class Settings(ParamSet):
         False,
         SWITCH,
         "let a number act through a linear spline, and a date through the calendar",
-        "Use it before a tree model. It takes a further pass, and about seven times the columns.",
+        "Use it before a tree model. It takes a further pass, and up to seven times the columns.",
         reads=True,
     )
     robust: bool = param(
         True,
         SWITCH,
         "veto noise features that a few rows make look good",
-        "Turn it off for textbook results; it costs no pass.",
+        "Turn it off for textbook results; it costs a pass only for several targets on Spark.",
     )
     retain: float | None = param(
         None,
         real("a number above 0 and at most 1", lambda x: 0 < x <= 1),
         "remove features after the search, while this share of its fit remains",
-        "Try 0.99 where so many rows make nearly everything count; it costs no pass.",
+        "Try 0.99 where so many rows make nearly all count. Only under press does it cost passes.",
     )
     swap: bool = param(
         False,
@@ -178,15 +178,15 @@ class Settings(ParamSet):
         "error",
         one_of("error", "skip", "keep"),
         "what to do with missing values, which are null, NaN and infinity",
-        "keep is usually right: it uses every row, and adds an indicator column where needed.",
+        "keep is usually right: it fills in the features, at the cost of an indicator for each.",
         reads=True,
     )
     engine: str = param(
         "auto",
         one_of("auto", "gram", "blocks"),
         "how the Gram matrix is computed",
-        "Leave it unless memory is short: blocks needs less, and more jobs. The answer is the "
-        "same.",
+        "Leave it unless memory is short: blocks needs less, and more jobs. The selection is "
+        "the same.",
         reads=True,
     )
 

@@ -32,7 +32,7 @@ class SearchState(Scoring):
         self.fits = {0: SizeFit(0.0, None)}  # of the set that was last held at each size
         self.candidates_scored = 0
         self.peak = (0, 0)  # the highest rank so far, and the size that first had it
-        self.doubted: set[int] = set()  # terms that were doubted when they last moved
+        self.doubted: set[int] = set()  # those that a veto only warned of when they last moved
         self._is_outside = self.design.sizes > 0
         self._is_outside[list(barred)] = False
         self._visited: set[frozenset[int]] = set()
@@ -159,8 +159,9 @@ class SearchState(Scoring):
         self._finish([self._enter(int(term), stage)])
 
     def add_best_first(self, terms: Sequence[int], stage: str) -> None:
-        """Add all of some terms, by forward steps among them."""
-        while len(pool := np.setdiff1d(terms, self.selected).astype(np.intp)):
+        """Add some terms, by forward steps among them: all, but any that a veto keeps removing."""
+        while left := set(terms).difference(self.selected, self.banned(self.problem.vetoes)):
+            pool = np.array(sorted(left), dtype=np.intp)
             self._additions = self.additions(pool)
             self.add(pool[self.ties.best(self._additions.values)], stage)
 

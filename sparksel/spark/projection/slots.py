@@ -33,9 +33,8 @@ def feature_sql(layout: Layout, feature: int, sql: str, look_up: LookUp) -> list
             # Unlike a cast, concat makes text of a number and yet keeps a string's collation.
             tests = [f"concat({sql}, '') {equals} {text_literal(level)}" for level in levels[1:]]
             return list(map(_double, tests + [f"{sql} IS NULL"] * len(missing)))
-        case Category(levels) if (
-            keeps_missing
-        ):  # an index, where missing is the level after the last
+        case Category(levels) if keeps_missing:
+            # The slot is an index, where missing is the level after the last.
             return [_if_present(_double(sql), _double(sql), f"{len(levels) * len(missing)}D")]
         case Vector(size, is_array=True):
             slots = [_double(f"{sql}[{at}]") for at in range(size)]

@@ -29,12 +29,12 @@ class DataParams(KeywordParams):
         inputCols : a list of column names
             Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            The column to predict. It may hold numbers, booleans or text.
+            The column to predict. Classes may also be booleans or text.
         weightCol : a column name
             A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
             What to do with missing values, which are null, NaN and infinity. keep is usually right:
-            it uses every row, and adds an indicator column where needed.
+            it fills in the features, at the cost of an indicator for each.
         """
     def setParams(
         self,
@@ -148,12 +148,12 @@ class SelectorParams(DataParams):
         inputCols : a list of column names
             Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            The column to predict. It may hold numbers, booleans or text.
+            The column to predict. Classes may also be booleans or text.
         weightCol : a column name
             A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
             What to do with missing values, which are null, NaN and infinity. keep is usually right:
-            it uses every row, and adds an indicator column where needed.
+            it fills in the features, at the cost of an indicator for each.
         labelCols : a list of column names
             Numeric columns to predict with one set of features, in place of labelCol. For several
             targets; on Spark the guard then takes a pass of its own.
@@ -164,7 +164,7 @@ class SelectorParams(DataParams):
             A number or date; folds are spans of it, each predicted from earlier ones. For a model
             of the future, with numFolds. Its quantiles take a pass.
         outputCol : a column name; default 'selectedFeatures'
-            The vector of selected features.
+            The vector of selected features. Name it for the next stage's featuresCol.
         method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
             How features are added and removed. Use backward or exhaustive if some predict only
             together; those need all of the Gram matrix.
@@ -175,8 +175,8 @@ class SelectorParams(DataParams):
             Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
             two trial searches.
         alpha : a number
-            The gain that a feature needs to enter. Raise it for fewer features, and a shorter
-            search.
+            The gain that a feature needs to enter. Raise it for fewer features and a shorter
+            search; under pvalue, lower it.
         beta : a number
             The loss below which a feature leaves. Raise it with alpha; it costs nothing.
         gamma : a number
@@ -187,12 +187,12 @@ class SelectorParams(DataParams):
             scale depends on the data; it costs nothing.
         ebicWeight : a number >= 0; default 1.0
             The weight of ebic's penalty for the number of candidates. Lower it to find weaker
-            features, at the risk of noise; 0 gives bic.
+            features, at the risk of noise; 0 leaves bic's penalty.
         noiseVariance : a number > 0
             The noise variance for cp and scaled_cp. Give it if it is known, to spare the fit of all
             features that estimates it.
         maxFeatures : a whole number >= 0
-            Select at most this many features. Use it for a small model; it also shortens the
+            Select at most this many features. Use it for a small model; it also shortens a forward
             search.
         minFeatures : a whole number >= 0; default 0
             Select at least this many features. For a next stage that needs some; they may be noise.
@@ -216,13 +216,13 @@ class SelectorParams(DataParams):
             pays the penalty of all its columns.
         curves : True or False; default False
             Let a number act through a linear spline, and a date through the calendar. Use it before
-            a tree model. It takes a further pass, and about seven times the columns.
+            a tree model. It takes a further pass, and up to seven times the columns.
         robust : True or False; default True
             Veto noise features that a few rows make look good. Turn it off for textbook results; it
-            costs no pass.
+            costs a pass only for several targets on Spark.
         retain : a number above 0 and at most 1
             Remove features after the search, while this share of its fit remains. Try 0.99 where so
-            many rows make nearly everything count; it costs no pass.
+            many rows make nearly all count. Only under press does it cost passes.
         swap : True or False; default False
             End with exchanges of one feature for another, while they improve the score. It helps
             under a tight cap, and scores every candidate against each selected feature.
@@ -233,7 +233,7 @@ class SelectorParams(DataParams):
             The seed of the folds. Vary it to see how stable their choice is.
         engine : one of auto, gram, blocks; default 'auto'
             How the Gram matrix is computed. Leave it unless memory is short: blocks needs less, and
-            more jobs. The answer is the same.
+            more jobs. The selection is the same.
         """
     def setParams(
         self,
@@ -433,20 +433,20 @@ class InfluenceParams(DataParams):
         inputCols : a list of column names
             Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            The column to predict. It may hold numbers, booleans or text.
+            The column to predict. Classes may also be booleans or text.
         weightCol : a column name
             A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
             What to do with missing values, which are null, NaN and infinity. keep is usually right:
-            it uses every row, and adds an indicator column where needed.
+            it fills in the features, at the cost of an indicator for each.
         randomGroupCol : one column's name, as crossed and nested factors are not fitted
             Rows with the same value here share a random intercept. For rows in groups, such as
-            patients. It takes two more passes.
+            patients. It takes further passes.
         randomSlopes : a list of column names
             Features whose slopes also vary between those groups. Name few, since each needs many
             groups to estimate.
         outputCol : a column name; default 'influence'
-            The struct of diagnostics.
+            The struct of diagnostics. Name it if the table has that column.
         """
     def setParams(
         self,
@@ -499,12 +499,12 @@ class DiscriminantParams(DataParams):
         inputCols : a list of column names
             Plain columns to use in place of featuresCol. Text and dates need no encoding first.
         labelCol : a column name; default 'label'
-            The column to predict. It may hold numbers, booleans or text.
+            The column to predict. Classes may also be booleans or text.
         weightCol : a column name
             A column of row weights. For rows of unequal precision; only their ratios count.
         handleInvalid : one of error, skip, keep; default 'error'
             What to do with missing values, which are null, NaN and infinity. keep is usually right:
-            it uses every row, and adds an indicator column where needed.
+            it fills in the features, at the cost of an indicator for each.
         rawPredictionCol : a column name; default 'rawPrediction'
             A vector of each class's log posterior probability.
         probabilityCol : a column name; default 'probability'

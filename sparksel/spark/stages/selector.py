@@ -12,7 +12,7 @@ from sparksel.core.data.columns import ColumnNames, SelectorOutput
 from sparksel.core.errors import warn_of
 from sparksel.core.fitting import fit_grid
 from sparksel.core.results.outcome import Outcome
-from sparksel.core.results.warnings import Entrance
+from sparksel.core.results.warnings import WarningContext
 from sparksel.report.progress import progress_bar
 from sparksel.selection import Selection
 from sparksel.signatures import documents, takes
@@ -89,7 +89,7 @@ def _fit_together(
         Schema(frame).check_free(SelectorOutput.of(selector._values()).outputCol, "outputCol")
     with progress_bar(grid[0].maxFeatures) as progress:
         dataset = SparkDataset(frame, names, progress)
-        dataset.entrance = Entrance(outputs_vector=True)
+        dataset.warning_context = WarningContext(outputs_vector=True)
         outcomes = fit_grid(dataset, list(map(dataset.with_input_spellings, grid)), progress.step)
     return list(map(GreedySelector._model, selectors, outcomes))
 

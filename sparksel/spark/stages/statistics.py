@@ -21,7 +21,7 @@ from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.updatable import UpdatableMoments
 from sparksel.core.params import check_known
 from sparksel.core.results.outcome import Outcome
-from sparksel.core.results.warnings import Entrance
+from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.settings import Settings
 from sparksel.report.progress import Progress
 from sparksel.saving import document
@@ -171,5 +171,5 @@ class Statistics:
             )
         source = WholeGram(FoldMoments([moments]), engine="statistics")
         sums = self._sums.keeping_missing() if settings.handleInvalid == "keep" else self._sums
-        terms, entrance = settings.terms(sums.layout), Entrance(outputs_vector=True)
-        return fit_source(source, terms, settings, label, Progress().step, entrance)
+        terms, context = settings.terms(sums.layout), WarningContext(outputs_vector=True)
+        return fit_source(source, terms, settings, label, Progress().step, context)

@@ -1,4 +1,4 @@
-"""Folds in time and the warnings on Spark, whose rows at hand are a sample."""
+"""Folds in time and the warnings on Spark, where they see only a sample."""
 
 import numpy as np
 import pandas as pd

@@ -27,6 +27,8 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], fill: _
             f"method='exhaustive' takes at most {MAX_EXHAUSTIVE_COLUMNS:,} columns, and the "
             f"features' levels and slots make {columns:,}. Exclude the widest, or use method='dfb'."
         )
+    if state.terms.has_shared_owners:  # its sizes count terms
+        raise SparkselError("method='exhaustive' needs one term to a feature. Use method='dfb'.")
     barred: list[int] = []
     work_left = MAX_EXHAUSTIVE_WORK
     while True:
@@ -136,6 +138,8 @@ def _greedy_orders(state: SearchState, held: Sequence[int]) -> tuple[list[int], 
 def _first_vetoed(state: SearchState, terms: Sequence[int]) -> int | None:
     """The term of a set that a veto would be the first to remove, if any."""
     (trial := SearchState(state.problem)).add_best_first(terms, "forward")
+    if evicted := [term for term in terms if term not in trial.selected]:
+        return evicted[0]
     scored = trial.removals(members := trial.removable())
     vetoed = [found.vetoed for veto, found in scored.objections.items() if veto.is_binding]
     if not np.any(vetoed):

@@ -35,7 +35,7 @@ _NEARLY_EQUAL = 1.01  # the mean square of weights whose standard deviation is a
 class Guard(Veto):
     """Vetoes terms whose gain rests on a few rows. Its evidence is their inflation."""
 
-    status = Status.VETOED
+    status = Status.UNSTABLE
 
     def __init__(self, ebic: Ebic, design: Design, sums: GuardSums, alpha: float | None) -> None:
         """`alpha` is that of a search under ebic, and None under a criterion that only warns."""

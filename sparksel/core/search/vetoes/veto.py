@@ -23,10 +23,13 @@ class Status(IntEnum):
     NO_ROOM = 4
     INCLUDED = 5
     SEPARATING = 6
-    VETOED = 7  # by the guard
+    UNSTABLE = 7  # the guard finds that its gain rests on a few rows
     FLUKE = 8  # it separates a class, by too few rows to show anything
     WRONG_SIGN = 9  # its target encoding would give the label away
     TOO_MANY_SUMS = 10  # it is a large category, and there was no room for its sums by level
+
+
+WITH_EVIDENCE = [Status.UNSTABLE]  # those for which a veto gives a figure, and a model saves it
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Veto(ABC):
 
     status: ClassVar[Status]  # of a term that it keeps out
     stage: ClassVar[str] = ""  # of a step that removes one of its `offenders`
+    offence: ClassVar[str] = ""  # what is wrong with an offender that stays, as `include` names it
     is_binding = True  # if not, the search ignores it, and a warning names what it objects to
 
     @abstractmethod

@@ -24,6 +24,10 @@ class WrongSign(Veto):
     """Judges each column of a target encoding on the class or target that it encodes."""
 
     status, stage = Status.WRONG_SIGN, "leak"
+    offence = (
+        "the mean of a level's other rows counts against the label, and may give it away. The fit "
+        "can then look far better than it is."
+    )
 
     def __init__(self, design: Design) -> None:
         self._design, response = design, design.response
