@@ -22,7 +22,8 @@ SHIPPED_FUNCTION = "on_worker"  # the name that a plan shows for whatever `ship`
 # All that functions on workers may refer to. The tests run on workers that have only this.
 SHIPPED = (
     *("core.arrays", "core.errors", "core.histogram", "core.limits", "core.params"),
-    *("core.encoding", "core.data", "core.moments", "core.gram", "core.algebra", "core.models"),
+    *("core.encoding", "core.data", "core.moments", "core.gram"),
+    *("core.models", "core.responses", "core.algebra"),
     *("columnar", "judging", "tables.text", "tables.read_options", "spark.workers"),
 )
 

@@ -24,6 +24,7 @@ from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.responses.number import Number
 from sparksel.core.search.label_reading import response_of
 
 ROWS, TEXTS = 400, (1, 7)
@@ -129,12 +130,9 @@ def test_moments_are_those_of_a_pass_after_the_census(kind, seed):
     assert_same_rows(found.moments.sample.batches, batch)
 
 
-def _between_scatter(scatter):
-    return (
-        scatter.between.T
-        @ scatter.between
-        / (scatter.label_squares if scatter.is_regression else 1)
-    )
+def _between_scatter(response):
+    scale = response.label_squares if isinstance(response, Number) else 1
+    return response.between.T @ response.between / scale
 
 
 def assert_same_rows(batches, expected):
