@@ -49,7 +49,7 @@ def keyword(param: Field[Any]) -> inspect.Parameter:
 def help_text(param: Field[Any]) -> str:
     """What a Param does, when to use it and what it costs, in sentences."""
     doc = param.metadata["doc"]
-    return f"{doc[0].upper()}{doc[1:]}. {param.metadata['advice']}".rstrip()
+    return f"{doc[0].upper()}{doc[1:]}. {param.metadata['advice']}"
 
 
 def described(declared: Declared) -> str:

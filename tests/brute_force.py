@@ -70,11 +70,11 @@ class BruteForce:
             return self.rss(terms) / self.noise - n + 2 * (k + 1)
         if self.criterion == "scaled_cp":
             return (self.rss(terms) + 2 * k * self.noise) / self.rss([])
-        charge = 2 if self.criterion == "aic" else np.log(n)
+        penalty = 2 if self.criterion == "aic" else np.log(n)
         extra = min(len(terms), k) * self.candidacy() * (self.criterion == "ebic")
         if self.classes:
-            return n * np.log(self.wilks(terms)) + charge * k * (len(set(self.y)) - 1) + extra
-        return n * np.log(self.rss(terms) / n) + charge * (k + 1) + extra
+            return n * np.log(self.wilks(terms)) + penalty * k * (len(set(self.y)) - 1) + extra
+        return n * np.log(self.rss(terms) / n) + penalty * (k + 1) + extra
 
     def candidacy(self):
         return 2 * self.ebic_weight * np.log(len(self.terms))
@@ -120,12 +120,12 @@ class BruteForce:
         if len(columns) > 1:
             inflations[shares / inflations > unit + self.candidacy()] = 1
         inflation = shares.sum() / (shares / inflations).sum()
-        charge = unit * added + self.candidacy()
+        penalty = unit * added + self.candidacy()
         limit, share = (3, 0.5) if np.ptp(self.w) == 0 else (1.5, 1)
         deflated = self.statistic(smaller, term) / inflation
-        is_spared = max(map(self.g_test, columns)) > charge
-        is_vetoed = inflation > limit and deflated < share * charge and not is_spared
-        return deflated - charge if is_vetoed else None
+        is_spared = max(map(self.g_test, columns)) > penalty
+        is_vetoed = inflation > limit and deflated < share * penalty and not is_spared
+        return deflated - penalty if is_vetoed else None
 
     def guarded_gain(self, smaller, term, leaving=False):
         deflated = self.deflated(smaller, term) if self.criterion == "ebic" else None
@@ -219,6 +219,6 @@ def held_out_probabilities(reference, held, X):
     indicators = (reference.y[:, None] == np.unique(reference.y)).astype(float)
     means = reference.solve(indicators, reference.X[:, columns])
     within = reference.scatters(sorted(held))[0] / (reference.n - indicators.shape[1])
-    gaps = X[:, None, columns] - means
-    distances = ((gaps @ np.linalg.inv(within)) * gaps).sum(axis=2)
+    deviations = X[:, None, columns] - means
+    distances = ((deviations @ np.linalg.inv(within)) * deviations).sum(axis=2)
     return special.softmax(np.log(reference.w @ indicators) - distances / 2, axis=1)

@@ -58,8 +58,8 @@ def flags(rows=3000):
     return X, (rng.random(rows) < 0.2 + 0.3 * (X[:, 0] + X[:, 1])) * 1.0
 
 
-def with_gaps(seed, classes=0, rows=120):
-    """Features 0, 2 and 5 have gaps, and those of feature 5 tell of the label."""
+def with_missing_values(seed, classes=0, rows=120):
+    """Features 0, 2 and 5 have missing values, and those of feature 5 tell of the label."""
     X, y = problem(seed, rows=rows, features=6, classes=classes)
     rng = np.random.default_rng(seed)
     X[rng.random(rows) < 0.2, 0], X[rng.random(rows) < 0.1, 2] = np.nan, np.inf
@@ -193,7 +193,7 @@ def races():
 def level_means(levels, y, weights=None):
     """Each row's centred mean over the rest of its level, and each level's own mean; shrunken."""
     w = pd.Series(np.ones(len(y)) if weights is None else weights / weights.mean())
-    levels, mean = levels.fillna("(gap)").to_numpy(), np.average(y, weights=w)
+    levels, mean = levels.fillna("(missing)").to_numpy(), np.average(y, weights=w)
     n, sums = w.groupby(levels).sum(), (w * (y - mean)).groupby(levels).sum()
     own_n, own_sums = n[levels].to_numpy(), sums[levels].to_numpy()
     within = (w * (y - mean - own_sums / own_n) ** 2).sum() / (len(y) - len(n))

@@ -24,7 +24,7 @@ CLASSES = (
 )
 
 
-def sample_rows(spark, gaps=False):
+def sample_rows(spark, missing=False):
     """No random generator: it may change."""
     at = np.arange(60)
     table = pd.DataFrame(
@@ -32,7 +32,7 @@ def sample_rows(spark, gaps=False):
     )
     table["kind"] = np.array(list("xyz"))[at % 3]
     y = 2 * table.a + (table.kind == "y") + 0.3 * np.sin(at**2)
-    if gaps:
+    if missing:
         table.loc[at % 22 == 0, ["a", "twice a"]], table.loc[at % 15 == 5, "kind"] = np.nan, None
     return table_of(spark, table.assign(high=y > 0), y)
 
@@ -98,7 +98,7 @@ def load_all(folder):
 def observed(spark, stages):
     """Texts that must stay the same, and numbers that must stay so to rounding."""
     selector, model, influence, classifier, statistics = stages
-    frame = sample_rows(spark, gaps=selector.getHandleInvalid() == "keep")
+    frame = sample_rows(spark, missing=selector.getHandleInvalid() == "keep")
     steps, first_rows = model.summary.steps.toPandas(), frame.where("id < 8")
     outputs = {"selectedFeatures": model, "influence.dfbetas": influence, "probability": classifier}
     texts = {
@@ -127,9 +127,9 @@ if __name__ == "__main__":
         SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false").getOrCreate()
     )
     (folder := SAMPLES / f"format-{FORMAT_VERSION}").mkdir()
-    fitted = sample_stages(sample_rows(session, gaps=True), handleInvalid="keep")
+    fitted = sample_stages(sample_rows(session, missing=True), handleInvalid="keep")
     # By class, since those statistics hold the most.
-    rows = sample_rows(session, gaps=True)
+    rows = sample_rows(session, missing=True)
     fitted[-1] = sparksel.summarize(rows, inputCols=INPUTS, labelCol="high", handleInvalid="keep")
     for stage in fitted:
         stage.save(str(folder / type(stage).__name__))

@@ -44,7 +44,7 @@ class Candidates:
 
 
 def choose(
-    data: Input, column_names: ColumnNames, options: Namespace, without_large: str = ""
+    data: Input, column_names: ColumnNames, options: Namespace, without_large: str
 ) -> Candidates:
     """Decide which columns are features, by the flags and the judge, and number them.
 
@@ -131,8 +131,10 @@ def _candidates(
             found.warnings.append(f"{verdict.doubt} Until then it is {fate}.")
         if verdict.left_out:
             found.left_out[name] = verdict.left_out
-        elif verdict.is_category or verdict.reading == "date":
-            (found.categories if verdict.is_category else found.dates).append(name)
+        elif verdict.is_category:
+            found.categories.append(name)
+        elif verdict.reading == "date":
+            found.dates.append(name)
         if verdict.date_form and not verdict.left_out:
             forms[name] = verdict.date_form
     return replace(found, remarks=[*remarks, *_on_dates(forms)])

@@ -86,13 +86,13 @@ def skip_warnings(
     share = skipped / max(rows + skipped, 1)
     if share <= QUIETLY_SKIPPED_SHARE:
         return []
-    remedy = " If features are to blame, leave those out or use handleInvalid='keep'."
-    return [
+    warning = (
         f"{skipped:,} of {rows + skipped:,} rows ({share:.0%}) were skipped for missing or "
         f"infinite values, so the rest may not stand for them.{_where_missing(missing_counts)}"
-        + remedy
-        * is_avoidable
-    ]
+    )
+    if is_avoidable:
+        warning += " If features are to blame, leave those out or use handleInvalid='keep'."
+    return [warning]
 
 
 def _where_missing(missing_counts: Mapping[str, int] | None) -> str:

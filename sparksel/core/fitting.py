@@ -29,7 +29,7 @@ from sparksel.core.results.omissions import omission_warnings
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, WarningContext
-from sparksel.core.search.cross_validation import CrossValidation, cross_validate
+from sparksel.core.search.cross_validation import CrossValidation, cut_by_folds
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import read_label
 from sparksel.core.search.result import SearchResult
@@ -167,16 +167,10 @@ def fit_source(
     rereads_for_accuracy: bool = False,
 ) -> Outcome:
     """The part of a fit that follows the first pass. Saved `Statistics` start here."""
-    reading = read_label(source, terms, settings, label)
-    response, folds = reading.response, None
-    if search := reading.finished_search:
-        search.state.report_to(on_move)
-    else:
-        search = run_search(response, terms, settings, on_move)
-    if settings.numFolds:
-        sizes = range(len(terms.included), search.state.size + 1)
-        folds = cross_validate(response, terms, settings, sizes)
-        search.cut_to_size(folds.bestSize, folds.in_every_fold(terms, search.state.selected))
+    reading = read_label(source, terms, settings, label, on_move)
+    response = reading.response
+    search = reading.finished_search or run_search(response, terms, settings, on_move)
+    folds = cut_by_folds(search, settings) if settings.numFolds else None
     result = search.result()
 
     sample, is_whole = _sample_of(source)

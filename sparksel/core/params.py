@@ -56,7 +56,7 @@ FEATURES = Domain(
 GROUPS = Domain(dict, "a list of lists of features, or a dict of named lists", _is_grouping)
 
 
-def param(default: Any, domain: Domain, doc: str, advice: str = "", reads: bool = False) -> Any:
+def param(default: Any, domain: Domain, doc: str, advice: str, reads: bool = False) -> Any:
     """Declare a field of a `ParamSet`: what it does, and then when to use it and what it costs.
 
     If it changes how a fit `reads` the rows, only fits that agree on it may share a pass.

@@ -66,7 +66,7 @@ def read_feature(column: Any, what: str) -> Feature:
         return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), Time())
     if kind in ("timedelta64", "timedelta"):
         return Feature(pd.to_timedelta(column).to_numpy() / _SECONDS)
-    if kind.startswith("mixed") and _holds_only(column, str | Real):
+    if kind.startswith("mixed") and _all_are(column.dropna(), str | Real):
         with suppress(SparkselError):
             return Feature(read_numbers(column, what))
         codes, values = pd.factorize(column)
@@ -78,8 +78,8 @@ def read_feature(column: Any, what: str) -> Feature:
     return Feature(read_numbers(column, what))
 
 
-def _holds_only(column: Any, types: Any) -> bool:
-    return all(issubclass(kind, types) for kind in set(map(type, column.dropna())))
+def _all_are(values: Iterable[Any], types: Any) -> bool:
+    return all(issubclass(kind, types) for kind in set(map(type, values)))
 
 
 def _in_one_spelling(value: Any) -> str:
@@ -148,11 +148,8 @@ def _arrow_labels(array: pa.Array) -> tuple[dict[str, Any], str, bool]:
     array = array.dictionary_decode() if is_nominal else array
     whole = None
     if pa.types.is_integer(array.type):
-        whole = (
-            array.fill_null(0)
-            .cast(array.type if array.type == pa.uint64() else pa.int64())
-            .to_numpy()
-        )
+        widest = pa.uint64() if array.type == pa.uint64() else pa.int64()
+        whole = array.fill_null(0).cast(widest).to_numpy()
     kind = "boolean" if array.type == pa.bool_() else "number"
     return {"labels": read_numbers(array, *_Y), "whole_labels": whole}, kind, is_nominal
 
@@ -179,7 +176,7 @@ def _numeric_labels(y: Any, array: Any, is_masked: Any) -> tuple[dict[str, Any],
     labels = np.where(is_masked, np.nan, read_numbers(y if is_pandas(y, "Series") else array, *_Y))
     # pandas keeps booleans as objects once they have a missing value.
     present = array[~np.isnan(labels)] if array.dtype == object else ()
-    has_flags = len(present) and set(map(type, present)) <= {bool, np.bool_}
+    has_flags = len(present) and _all_are(present, bool | np.bool_)
     kind = "boolean" if has_flags or dtype in ("bool", "boolean") else "number"
     return {"labels": labels, "whole_labels": _whole(y, array, labels)}, kind, dtype == "category"
 
@@ -218,9 +215,9 @@ def read_folds(column: Any, is_fitted: Mask) -> tuple[Hashes, FoldValues]:
         codes, values = fitted.factorize()
     texts = list(map(str, values))
     by_text: dict[str | None, Any] = dict(zip(texts, values, strict=True))
-    return text_hashes(texts, codes), by_text | (
-        {None: None} if (codes[is_fitted] < 0).any() else {}
-    )
+    if (codes[is_fitted] < 0).any():
+        by_text[None] = None
+    return text_hashes(texts, codes), by_text
 
 
 def _arrow_codes(array: pa.Array) -> tuple[Ints, list[Any]]:

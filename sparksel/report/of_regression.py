@@ -57,30 +57,21 @@ def regression_report(
         interval = f"(95% interval {low} to {high}), p {cell(Significance(test.pValue))}"
         facts.append(("Pearson", f"correlation {cell(test.correlation)} {interval}"))
     parameters = summary.rows - summary.degreesOfFreedom
-    leverage = (
-        f" leverage {cell(2 * parameters / summary.rows)} (2p/n)," if not summary.numGroups else ""
-    )
+    leverage = f" leverage {cell(2 * parameters / summary.rows)} (2p/n),"
     cut_offs = (
         f"The usual cut-offs: Cook's distance {cell(4 / summary.rows)} (4/n) to look and 1 to "
-        f"worry,{leverage} and a studentized residual of ±2."
+        f"worry,{'' if summary.numGroups else leverage} and a studentized residual of ±2."
     )
     alone = alone if is_full else alone[:_FEW_ROWS]
-    more = (
-        f" These are the first of {summary.rowsWithLeverageOne:,}."
-        if len(alone) < summary.rowsWithLeverageOne
-        else ""
-    )
+    exact = "Each is alone in a category or the like, so it is fitted exactly and cannot be judged."
+    if len(alone) < summary.rowsWithLeverageOne:
+        exact += f" These are the first of {summary.rowsWithLeverageOne:,}."
     grids = [
         _coefficients(summary, is_full),
         _robust_errors(summary, is_full),
         _categories(summary),
         _random_effects(summary),
-        _listed(
-            "Rows with leverage 1",
-            alone,
-            f"Each is alone in a category or the like, so it is fitted exactly and cannot be "
-            f"judged.{more}",
-        ),
+        _listed("Rows with leverage 1", alone, exact),
     ]
     kind = "A mixed model" if summary.numGroups else "Least squares"
     return Content(
@@ -115,8 +106,9 @@ def _coefficients(summary: RegressionSummary, is_full: bool) -> Grid:
     if np.nanmin(summary.coefficientDegreesOfFreedom) < summary.degreesOfFreedom - 0.5:
         note = f"The degrees of freedom, df, are Satterthwaite's. {note}"
     else:
-        note += " They also take the groups' variances as known." if summary.numGroups else ""
         del columns["df"]
+        if summary.numGroups:
+            note += " They also take the groups' variances as known."
     shown = list(range(len(summary.names)))
     if not is_full and len(shown) > _FEW_COEFFICIENTS:
         note = f"These are the {_FEW_COEFFICIENTS} of largest |t|; --full lists all. {note}"
@@ -151,7 +143,8 @@ def _robust_errors(summary: RegressionSummary, is_full: bool) -> Grid:
             "Either the noise is not of one size on all rows, which the robust errors (HC3) allow "
             "for, or the coefficient rests on few rows. Go by the larger error."
         )
-        note += f" These differ most, of {count}; --full lists all." if len(rows) < count else ""
+        if len(rows) < count:
+            note += f" These differ most, of {count}; --full lists all."
     header = ("term", "std. error", "robust", "p by the larger")
     return Grid("Standard errors that differ much from robust ones", header, rows, note)
 

@@ -50,31 +50,19 @@ _REASONS = {
 
 def selection_report(outcome: Outcome) -> Content:
     summary = outcome.summary
-    is_untried = bool(
-        summary.crossValidation and summary.fit and summary.fit.crossValidated is None
-    )
+    jobs = f", {counted(summary.jobs, 'Spark job')}" if summary.jobs else ""
     facts = [
-        *(
-            [
-                (
-                    "Fit",
-                    _fit(summary, summary.fit)
-                    + ("; the folds did not reach this size" if is_untried else ""),
-                )
-            ]
-            if summary.fit
-            else []
-        ),
         ("Label", _label(summary)),
         ("Rows", rows_used(summary.rows, summary.skippedRows)),
         ("Search", f"{summary.method} {SEARCHES[summary.method].description}"),
         ("Criterion", _criterion(summary)),
-        (
-            "Engine",
-            summary.engine
-            + (f", {counted(summary.jobs, 'Spark job')}" if summary.jobs > 0 else ""),
-        ),
+        ("Engine", summary.engine + jobs),
     ]
+    if summary.fit:
+        fit = _fit(summary, summary.fit)
+        if summary.crossValidation and summary.fit.crossValidated is None:
+            fit += "; the folds did not reach this size"
+        facts.insert(0, ("Fit", fit))
     notes = []
     if missing := np.unique(outcome.layout.indicator_features).tolist():
         names = listing(map(outcome.layout.name, missing))
@@ -103,11 +91,9 @@ def why(outcome: Outcome, reference: str | int) -> str:
         and (found.share or 0) >= TRUE_SUBSTITUTE
         and not outcome.explanations.has_old_shares
     ]
-    return (
-        text
-        + (f". It could stand in for {', '.join(could_replace)}" if could_replace else "")
-        + "."
-    )
+    if could_replace:
+        text += f". It could stand in for {', '.join(could_replace)}"
+    return f"{text}."
 
 
 def _label(summary: SelectionSummary) -> str:
@@ -124,18 +110,21 @@ def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
     held_out = "forward in time" if folds and folds.inTime else "cross-validated"
     if fit.largestClassShare is not None:
         return _fit_to_classes(summary, fit, held_out)
-    text = f"R² {fit.explained:.3f} in-sample"
     if fit.targets:
-        each = [f"{r2:.3f} for {name!r}" for name, r2 in fit.targets.items() if r2 is not None]
-        shown_r2 = ", ".join(each[:MOST_TARGETS]) + (
-            " and so on" if len(each) > MOST_TARGETS else ""
-        )
-        text = f"R² {shown_r2}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
-        validated = f"; R² {fit.crossValidated or 0:.3f} {held_out}, on average"
-        return f"{text}, in-sample" + (validated if fit.crossValidated is not None else "")
-    return text + (
-        f", {fit.crossValidated or 0:.3f} {held_out}" if fit.crossValidated is not None else ""
-    )
+        return _fit_to_targets(fit, held_out)
+    text = f"R² {fit.explained:.3f} in-sample"
+    if fit.crossValidated is not None:
+        text += f", {fit.crossValidated:.3f} {held_out}"
+    return text
+
+
+def _fit_to_targets(fit: ModelFit, held_out: str) -> str:
+    each = [f"{r2:.3f} for {name!r}" for name, r2 in (fit.targets or {}).items() if r2 is not None]
+    shown = ", ".join(each[:MOST_TARGETS]) + (" and so on" if len(each) > MOST_TARGETS else "")
+    text = f"R² {shown}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
+    if fit.crossValidated is None:
+        return f"{text}, in-sample"
+    return f"{text}, in-sample; R² {fit.crossValidated:.3f} {held_out}, on average"
 
 
 def _fit_to_classes(summary: SelectionSummary, fit: ModelFit, held_out: str) -> str:
@@ -170,7 +159,7 @@ def _in_sample(summary: SelectionSummary, fit: ModelFit, has_rare: bool) -> Iter
 
 
 def _criterion(summary: SelectionSummary) -> str:
-    measure = "It" if summary.criterion != "pvalue" else _measure(summary)
+    measure = "It" if summary.criterion != "pvalue" else score_name(summary)
     text = (
         f"{summary.criterion} asks a feature to {CRITERIA[summary.criterion].description}. "
         f"{measure} went from {cell(summary.emptyScore)} to {cell(summary.score)}"
@@ -180,7 +169,7 @@ def _criterion(summary: SelectionSummary) -> str:
     return text
 
 
-def _measure(summary: SelectionSummary) -> str:
+def score_name(summary: SelectionSummary) -> str:
     return "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
 
 
@@ -192,7 +181,7 @@ def _steps(outcome: Outcome) -> Grid:
         p_value = None if step.pValue is None else Significance(step.pValue)
         return [number, move, name, step.gain, step.score, step.fStatistic, p_value]
 
-    header = ("step", "move", "feature", "gain", _measure(outcome.summary), "F", "p")
+    header = ("step", "move", "feature", "gain", score_name(outcome.summary), "F", "p")
     rows = [row(*numbered) for numbered in enumerate(outcome.path.moves, start=1)]
     note = (
         "The p-values are optimistic: the search picked the features that look best on these rows."

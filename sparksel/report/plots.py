@@ -14,6 +14,7 @@ from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.shapes import Curve
 from sparksel.report.of_features import explained_name
+from sparksel.report.of_selection import score_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +80,7 @@ def _fit_by_size(axes: Any, outcome: Outcome) -> None:
         by_size[own_size] = summary.fit.explained
         axes.set_ylim(0, min(1.1 * max(by_size.values()), 1.02) or 1)
     else:  # saves before format 3 have only the criterion
-        measure = "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
+        measure = score_name(summary)
         by_size = {size: outcome.path.at_size(size).scores[-1] for size in sizes}
     axes.plot(sizes, [by_size[size] for size in sizes], "o-", color=_BLUE, clip_on=False)
     axes.plot(own_size, by_size[own_size], "o", color=_ORANGE, markersize=10, label="selected")

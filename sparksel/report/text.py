@@ -108,8 +108,6 @@ def _width(text: str) -> int:
 
 def _printable(text: str) -> str:
     """Escape the control characters in a user's text, so that a terminal does not obey them."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

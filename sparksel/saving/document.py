@@ -15,9 +15,8 @@ import numpy as np
 
 import sparksel
 from sparksel.core.errors import SparkselError
-from sparksel.saving.migrations import upgraded
+from sparksel.saving.migrations import FORMAT_VERSION, upgraded
 
-FORMAT_VERSION = 8
 CURRENT, PREVIOUS = "metadata", "previous"  # a save's folders; see spark/saves.py
 _CONTINUED = '{"continued": '
 _LINE_BYTES = 3 * 2**18

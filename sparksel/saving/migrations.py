@@ -125,3 +125,4 @@ _STEPS = {
     7: _to_format_7,
     8: _to_format_8,
 }
+FORMAT_VERSION = max(_STEPS)

@@ -318,13 +318,8 @@ class DelimitedInput:
                 | {name: self._reading(name) for name in numeric if name in stored}
             )
         if numeric:
-            count = partial(
-                count_all_changed, list(map(self.position, numeric)), self._findings.decimal
-            )
+            positions = list(map(self.position, numeric))
+            count = partial(count_all_changed, positions, self._findings.decimal)
             changed = self._source.scan(self.dialect, count)
-            readings |= {
-                name: self._reading(name)
-                for name, lost in zip(numeric, changed, strict=True)
-                if not lost
-            }
+            readings |= {name: self._reading(name) for name in compress(numeric, changed == 0)}
         return readings

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
 from pathlib import Path
 from typing import Any
 
 from sparksel.columnar.schema import Columns
 from sparksel.core.errors import SparkselError
 
+OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}  # of packed text, by suffix
 # What a spreadsheet would take for a formula: all that starts like one, unless it is harmless.
 FORMULA_START = r"\s*[=+\-@]|[\t\r]"
 _PLAIN_NUMBER = r" *[+-]?[$€£¥]? ?[.,]?\d[\d.,]*([eE][+-]?\d+)?([ \xa0]?[%$€£¥])? *"

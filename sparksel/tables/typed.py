@@ -119,11 +119,9 @@ class TypedInput:
         if first is None:
             return set()
         suspects = list(compress(names, count_present(first.slice(0, _SAMPLE_ROWS)) == 0))
-        return (
-            set(compress(suspects, self.whole.reduce(suspects, count_present) == 0))
-            if suspects
-            else set()
-        )
+        if not suspects:
+            return set()
+        return set(compress(suspects, self.whole.reduce(suspects, count_present) == 0))
 
     def first_values(self, names: Sequence[str], rows: int) -> list[list[Any]]:
         return self.whole.head(names, rows) if names else []
@@ -151,15 +149,15 @@ class TypedInput:
             return
         schema, uses = self.whole.schema, Counter(self.columns)
         kinds = {field.name: schema.kind(field) for field in schema.fields if uses[field.name] == 1}
-        if not (
-            captioned := self._captioned([n for n in kinds if kinds[n] == "string"], set(used))
-        ):
+        texts = [name for name, kind in kinds.items() if kind == "string"]
+        if not (captioned := self._captioned(texts, set(used))):
             return
         numbers = [name for name, kind in kinds.items() if kind == "number"][-_SUMMED_COLUMNS:]
         totals = self.whole.reduce([*captioned, *numbers], totals_of_record)
         rows = totals.captioned_rows(".")
         self.notes += totals_notes(rows)
-        self._warnings += [] if rows else totals.warnings
+        if not rows:
+            self._warnings += totals.warnings
         for at, name in enumerate(captioned):
             if captions := [row[at] for row in rows if row[at] == caption_of(row)]:
                 self.whole, self._levels = self.whole.without(name, captions), {}

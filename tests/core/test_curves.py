@@ -43,7 +43,7 @@ def basis(table):
         if column.dtype == object:
             terms[name] = pd.get_dummies(column).to_numpy(float)
             continue
-        is_time, gap = column.dtype.kind == "M", column.isna().to_numpy()
+        is_time, is_missing = column.dtype.kind == "M", column.isna().to_numpy()
         x = (column - pd.Timestamp(0)).dt.total_seconds() if is_time else column
         knots, x = knots_by_hand(x.to_numpy()), x.fillna(x.median()).to_numpy()
         own = {name: [x]}
@@ -51,7 +51,7 @@ def basis(table):
             own[f"{name}.curve"] = [x.clip(*span) for span in itertools.pairwise(knots)]
         for part in ("weekday", "month", "hour") if is_time else ():
             own[f"{name}.{part}"] = list(pd.get_dummies(getattr(column.dt, part)).to_numpy().T)
-        terms |= {term: np.column_stack([*parts, gap]) * 1.0 for term, parts in own.items()}
+        terms |= {term: np.column_stack([*parts, is_missing]) * 1.0 for term, parts in own.items()}
     return terms
 
 
@@ -77,8 +77,8 @@ class Refits:
         whole = self.n if self.is_number else np.linalg.det(self.Y.T @ self.Y)
         tail = stats.chi2.sf(np.log(self.n) + 2 * np.log(self.p), 1)
         ranks = [np.linalg.matrix_rank(self.design([term]), 1e-7) for term in terms]
-        charges = stats.chi2.isf(tail, np.array(ranks) * self.Y.shape[1]).sum()
-        return self.n * np.log(np.linalg.det(left.T @ left) / whole) + charges
+        penalties = stats.chi2.isf(tail, np.array(ranks) * self.Y.shape[1]).sum()
+        return self.n * np.log(np.linalg.det(left.T @ left) / whole) + penalties
 
     def forward(self, most=np.inf):
         chosen = []
@@ -104,7 +104,7 @@ def held(selection):
     return terms
 
 
-def problem(seed=0, label="number", gaps=True, rows=700):
+def problem(seed=0, label="number", missing=True, rows=700):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame(rng.normal(size=(rows, 4)), columns=["u", "line", "noise", "far"])
     X["amount"] = np.exp(2 * rng.normal(size=rows)) * (rng.random(rows) < 0.6)
@@ -114,7 +114,7 @@ def problem(seed=0, label="number", gaps=True, rows=700):
     y = 2 * X.u + X.u.abs() + 0.6 * X.line + 0.5 * np.log1p(X.amount) + (X.far > 0)
     y = (y + 1.5 * (X.when.dt.weekday > 4) + (X.kind == "b") + rng.normal(size=rows)).to_numpy()
     X["far"] += 1e6
-    for name in ("u", "when") * gaps:
+    for name in ("u", "when") if missing else ():
         X.loc[rng.random(rows) < 0.05, name] = None
     others = {"classes": pd.qcut(y, 3, list("xyz")).to_numpy(str)}
     others["targets"] = np.column_stack([y, np.abs(X.line) + rng.normal(size=rows)])
@@ -153,7 +153,7 @@ def test_the_sample_for_knots_counts_copies_and_ignores_order_and_storage():
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize("most", [None, 2])
 def test_forward_steps_are_those_of_refits(label, is_weighted, most):
-    X, y = problem(label=label, gaps=is_weighted)
+    X, y = problem(label=label, missing=is_weighted)
     weights = np.random.default_rng(1).uniform(0.5, 2, len(y)) if is_weighted else None
     refits = Refits(X, y, weights)
     found = select(X, y, weights=weights, method="forward", robust=False, maxFeatures=most, **KEEP)
@@ -195,7 +195,7 @@ def test_sizes_count_features(method):
 
 
 def test_retain_and_substitutes_take_a_feature_with_all_its_terms():
-    X, y = problem(3, gaps=False, rows=1500)
+    X, y = problem(3, missing=False, rows=1500)
     X["twin"] = X.u + 0.3 * np.random.default_rng(0).normal(size=len(X))
     whole, refits = select(X, y, curves=True, robust=False), Refits(X, y)
     terms = held(whole)
@@ -211,7 +211,7 @@ def test_retain_and_substitutes_take_a_feature_with_all_its_terms():
 
 
 def test_include_exclude_and_groups_speak_of_features():
-    X, y = problem(gaps=False)
+    X, y = problem(missing=False)
     found = select(X, y, curves=True, include=["u"], exclude=["far"], groups=[["amount", "line"]])
     assert {"u", "u.curve", "line+amount"} <= set(held(found))
     assert not {"far", "far.curve", "amount.curve"} & set(held(found))
@@ -243,7 +243,7 @@ def test_a_step_is_no_hump_and_missing_values_are_no_slope():
 
 
 def test_folds_agree_with_refits():
-    X, y = problem(gaps=False, rows=2000)
+    X, y = problem(missing=False, rows=2000)
     X, fold, terms = X.drop(columns="when"), np.arange(len(y)) % 3, basis(X)
     found = select(
         X.assign(fold=fold),
@@ -298,7 +298,7 @@ def test_shapes_in_words(y, words):
 
 
 def test_the_report_tells_and_draws_the_shapes_also_after_saving():
-    X, y = problem(gaps=False, rows=3000)
+    X, y = problem(missing=False, rows=3000)
     found = select(X, y, curves=True)
     lines = document.encode({"class": "a"}, found._outcome.to_state())
     loaded = Selection(Outcome.from_state(document.decode(lines, "", "a")["state"]))
@@ -362,7 +362,7 @@ def test_the_default_sees_past_a_wild_cell_whether_or_not_the_sample_has_it(shap
     assert "a curve in 'feature_40'" in hints(X, y)[0]
 
 
-def test_the_default_names_a_missed_season_and_an_overcharged_category():
+def test_the_default_names_a_missed_season_and_an_overpenalised_category():
     rng = np.random.default_rng(0)
     when, town = pd.date_range("2020", periods=1200, freq="5h"), rng.integers(60, size=1200)
     y = 0.45 * rng.normal(size=60)[town] + rng.normal(size=1200)

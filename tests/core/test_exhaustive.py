@@ -101,14 +101,14 @@ def test_aliased_features_never_share_a_set_and_the_lowest_index_wins(classes):
 
 def test_categories_within_each_other_and_shared_missing_values():
     X, y = problem(2, rows=200, features=4)
-    town, gaps = np.arange(200) % 6, np.arange(200) % 7 == 0
-    y = y + town // 2 + 2 * gaps
+    town, missing = np.arange(200) % 6, np.arange(200) % 7 == 0
+    y = y + town // 2 + 2 * missing
     table = pd.DataFrame(X).assign(region=(town // 2).astype(str), town=town.astype(str))
-    table.loc[gaps, [0, 1]] = np.nan
+    table.loc[missing, [0, 1]] = np.nan
     result = exhaustive(table.rename(columns=str), y, criterion="bic", handleInvalid="keep")
-    X[gaps, :2] = 0
+    X[missing, :2] = 0
     wide = np.column_stack(
-        [X, town[:, None] // 2 == [1, 2], town[:, None] == range(1, 6), gaps, gaps]
+        [X, town[:, None] // 2 == [1, 2], town[:, None] == range(1, 6), missing, missing]
     )
     reference = BruteForce(wide, y, "bic", groups=[[0, 11], [1, 12], [4, 5], range(6, 11)])
     assert [result.atSize(size).summary.score for size in range(6)] == pytest.approx(

@@ -32,7 +32,7 @@ LAYOUT = Layout(9, encoders=dict.fromkeys(TEXTS, Category(is_text=True)))
 
 
 def awkward(seed, kind):
-    """Levels and gaps that come late or early, in columns that are huge, constant or empty."""
+    """Levels and missing values that come late or early, in huge, constant or empty columns."""
     rng, at = np.random.default_rng(seed), np.arange(ROWS)
     X = rng.normal(size=(ROWS, 9))
     y = X[:, 0] + X[:, 2] + rng.normal(size=ROWS)

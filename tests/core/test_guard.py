@@ -204,7 +204,7 @@ def heavy_tail(seed):
     return X, X[:, 0] + 5 * rng.normal(size=500)
 
 
-def test_neither_one_gap_nor_a_rounded_weight_costs_a_heavy_tail_its_place():
+def test_neither_one_missing_value_nor_a_rounded_weight_costs_a_heavy_tail_its_place():
     kept = np.zeros(3, dtype=int)
     for X, y in map(heavy_tail, range(20)):
         holed = np.where(X[:, :1].min() == X, np.nan, X)
@@ -239,7 +239,7 @@ def test_a_category_whose_effect_lies_in_a_few_large_levels_is_spared(label, as_
     assert found.selectedFeatures == list(range(table.shape[1] + 1))
 
 
-def test_with_unequal_weights_a_doubted_feature_must_earn_its_whole_charge():
+def test_with_unequal_weights_a_doubted_feature_must_earn_its_whole_penalty():
     rng = np.random.default_rng(0)
     weights, x, noise = np.exp(rng.normal(size=2000)), *rng.normal(size=(2, 2000))
     shares = []

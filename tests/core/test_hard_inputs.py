@@ -162,7 +162,7 @@ def test_the_warning_of_too_few_rows_tells_features_from_columns():
         select(X, y, method="forward", criterion="trace", groups=pairs)
 
 
-def test_boolean_labels_with_a_gap_stay_booleans():
+def test_boolean_labels_with_a_missing_value_stay_booleans():
     X, y = problem(0, classes=2)
     labels = np.array([None, *(y[1:] == y[1]).tolist()])
     classes = select(X, labels, handleInvalid="skip").summary.classes

@@ -73,7 +73,7 @@ def test_whole_labels_keep_all_their_bits(base, form):
     assert result.summary.score == pytest.approx(small.summary.score)
 
 
-def test_large_codes_with_a_gap_and_in_folds():
+def test_large_codes_with_a_missing_value_and_in_folds():
     X, y = problem(4, rows=120, classes=3)
     codes = pd.array([None, *(2**60 + int(code) for code in y[1:])], dtype="Int64")
     result = select(X, pd.Series(codes), handleInvalid="skip", numFolds=3)

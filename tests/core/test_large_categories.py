@@ -107,12 +107,12 @@ def test_a_leak_through_one_response_is_not_hidden_by_another(label):
 
 def test_the_guard_halves_the_gain_of_target_encodings():
     X, _ = stores()
-    noise, charge = np.random.default_rng(1).normal(size=len(X)), np.log(len(X))
-    earned = []  # how many times its charge the term gains
+    noise, penalty = np.random.default_rng(1).normal(size=len(X)), np.log(len(X))
+    earned = []  # how many times its penalty the term gains
     for effect in np.linspace(0.1, 0.4, 12):
         y = effect * np.sin(X.store.str[1:].astype(int) ** 2) + noise
         steps = select(X[["store"]], y, robust=False).summary.steps
-        earned.append(1 + steps[0].gain / charge if steps else 0)
+        earned.append(1 + steps[0].gain / penalty if steps else 0)
         guarded = select(X[["store"]], y)
         assert bool(guarded.selectedFeatures) == (earned[-1] > 2)
         assert ("rests on target encodings" in guarded.explain(0)) == (1 < earned[-1] < 2)

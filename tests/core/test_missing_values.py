@@ -15,7 +15,7 @@ from sparksel.core.gram import on_demand
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.updatable import UpdatableMoments
 from tests.brute_force import BruteForce
-from tests.data import GREEDY, problem, with_gaps
+from tests.data import GREEDY, problem, with_missing_values
 
 
 @pytest.mark.parametrize("method", GREEDY)
@@ -24,9 +24,10 @@ from tests.data import GREEDY, problem, with_gaps
 def test_a_feature_with_missing_values_is_a_group_with_its_indicator(
     method, criterion, classes, form, engine
 ):
-    X, y = with_gaps(0, classes, rows=70 if criterion == "press" else 200)
-    gaps = ~np.isfinite(X)
-    by_hand = np.column_stack([np.where(gaps, 17, X), gaps[:, [0, 2, 5]]])  # any fill has that span
+    X, y = with_missing_values(0, classes, rows=70 if criterion == "press" else 200)
+    missing = ~np.isfinite(X)
+    # Any fill has that span.
+    by_hand = np.column_stack([np.where(missing, 17, X), missing[:, [0, 2, 5]]])
     reference = BruteForce(by_hand, y, criterion, classes, groups=[[0, 6], [2, 7], [5, 8]])
     reference.robust = False
     held = reference.search(method, blocks=2)
@@ -39,7 +40,7 @@ def test_a_feature_with_missing_values_is_a_group_with_its_indicator(
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("classes", [0, 3])
 def test_many_small_groups_get_their_own_scatter_in_one_pass(monkeypatch, form, classes):
-    X, y = with_gaps(1, classes)
+    X, y = with_missing_values(1, classes)
     params = {
         "handleInvalid": "keep",
         "weights": np.arange(120) % 3 + 1,
@@ -56,7 +57,7 @@ def test_many_small_groups_get_their_own_scatter_in_one_pass(monkeypatch, form, 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_fills_are_weighted_means_and_leave_a_constant_constant(form):
-    X, y = with_gaps(2)
+    X, y = with_missing_values(2)
     X[:, 0], X[:, 1], X[::2, 3] = X[:, 0] * 0 + 0.1, np.nan, 0
     weights = np.random.default_rng(2).uniform(0.1, 3, 120)
     first, *rest = map(MissingCensus.of, Batch(form(X), y, weights).pieces(50))
@@ -79,7 +80,7 @@ def test_in_a_category_missing_is_one_more_level():
 
 
 def test_keep_drops_only_rows_without_a_label_or_a_weight():
-    X, y = with_gaps(4)
+    X, y = with_missing_values(4)
     y[:2], weights = np.nan, np.append(np.ones(119), np.nan)
     summary = select(X, y, weights=weights, handleInvalid="keep").summary
     assert (summary.rows, summary.skippedRows, summary.warnings) == (117, 3, [])
@@ -143,7 +144,7 @@ def assert_same_sums(found, wanted):
 
 @pytest.mark.parametrize("classes", [0, 3])
 def test_statistics_with_different_missing_values_add_and_subtract(classes):
-    X, y = with_gaps(6, classes, rows=240)
+    X, y = with_missing_values(6, classes, rows=240)
     X[:, 4] = np.arange(240) % 3
     X[:, 1] += 1e8
     X[:, 3] = np.where(np.arange(240) < 80, 1, 1 + (y > np.median(y)))

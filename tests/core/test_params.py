@@ -13,7 +13,7 @@ both_tasks = pytest.mark.parametrize("classes", [0, 3])
 
 
 @both_tasks
-def test_ebic_weight_scales_the_charge_for_candidates(classes):
+def test_ebic_weight_scales_the_penalty_for_candidates(classes):
     X, y = problem(0, classes=classes)
     reference, sizes = BruteForce(X, y, "ebic", classes), []
     for reference.ebic_weight in (0, 2.5, 8):

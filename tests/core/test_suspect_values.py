@@ -1,4 +1,4 @@
-"""Warnings of codes among numbers, of leaks through gaps or rounding, and of misread labels."""
+"""Warnings of codes among numbers, leaks through missing values or rounding, and misread labels."""
 
 import numpy as np
 import pandas as pd
@@ -97,7 +97,7 @@ def test_a_code_is_found_in_sparse_rows_and_in_any_target(table):
     assert said(select(table[["c"]], targets), "'b' holds -999")
 
 
-@pytest.mark.parametrize("mark", ["gap", "zero", "flag", "text", "empty text", "reversed"])
+@pytest.mark.parametrize("mark", ["missing", "zero", "flag", "text", "empty text", "reversed"])
 @pytest.mark.parametrize("is_amount", [False, True])
 def test_a_column_that_marks_most_events_and_nothing_else_is_a_leak(table, rng, mark, is_amount):
     is_event = table.a + rng.normal(size=ROWS) > 1.5

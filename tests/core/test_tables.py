@@ -129,7 +129,7 @@ def test_odd_but_ordinary_tables():
     assert select(odd, AT % 24 + X[:, 0] / 9).selectedFeatureNames == ["t"]
 
 
-def test_a_nan_in_a_list_of_words_is_a_gap():
+def test_a_nan_in_a_list_of_words_is_missing():
     X, y = problem(0)
     labels = [np.nan, *np.where(y[1:] > 0, "high", "low").tolist()]
     summary = select(X, labels, handleInvalid="skip").summary

@@ -41,8 +41,8 @@ def test_every_step_scores_as_a_refit(method, criterion, engine):
         )
         columns = sorted(held | ({4} if 3 in held else set()))
         wilks, trace = lambda_and_trace(X[:, columns], Y, weights)
-        charge = len(columns) * 3 * (2 if criterion == "aic" else np.log(len(Y)))
-        bic = len(Y) * np.log(wilks) + charge
+        penalty = len(columns) * 3 * (2 if criterion == "aic" else np.log(len(Y)))
+        bic = len(Y) * np.log(wilks) + penalty
         wanted = {"trace": trace, "pvalue": wilks, "ebic": bic + 2 * len(held) * np.log(9)}
         assert step.score == pytest.approx(wanted.get(criterion, bic), rel=1e-5, abs=1e-6)
     assert {0, 1, 2} <= set(found.selectedFeatures)

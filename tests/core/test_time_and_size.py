@@ -90,11 +90,14 @@ def test_dates_in_any_form_are_times_and_no_feature(written):
 
 def test_a_row_without_a_time_is_refused_or_skipped():
     table, y = timed(0)
-    gappy = table.assign(when=table.when.where(table.index >= 10))
+    incomplete = table.assign(when=table.when.where(table.index >= 10))
     with pytest.raises(SparkselError, match="The time column 'when' holds null"):
-        select(gappy, y, timeCol="when", numFolds=2)
+        select(incomplete, y, timeCol="when", numFolds=2)
     expected = select(table[10:], y[10:], timeCol="when", numFolds=2).summary.crossValidation.errors
-    for own, how in ((gappy, "keep"), (table.assign(x0=table.x0 + 0 * gappy.when), "skip")):
+    for own, how in (
+        (incomplete, "keep"),
+        (table.assign(x0=table.x0 + 0 * incomplete.when), "skip"),
+    ):
         summary = select(own, y, timeCol="when", numFolds=2, handleInvalid=how).summary
         assert (summary.skippedRows, summary.crossValidation.errors) == (
             10,

@@ -31,7 +31,10 @@ def flipped(flags, count=3):
 LEAKS = {
     "rounded": lambda y: ((1.2 * y).round(2), y),
     "logarithm": lambda y: (y, np.exp(2 * y)),
-    "falling, with gaps": lambda y: (np.where(np.arange(len(y)) % 9, 1 / (9 + y), np.nan), y),
+    "falling, with missing values": lambda y: (
+        np.where(np.arange(len(y)) % 9, 1 / (9 + y), np.nan),
+        y,
+    ),
     "steps": lambda y: (y, np.floor(y) + 0.5),
     "levels of a number": lambda y: (np.round(8 * y).astype(int).astype(str), y),
     "large category": lambda y: ((at := np.arange(len(y)) % 300).astype(str), y[at] + y / 99),

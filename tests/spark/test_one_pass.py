@@ -1,4 +1,4 @@
-"""A table with text and gaps is read once, and gives what the census and a second pass give."""
+"""A table with text and missing values is read once, and gives what a census and a pass give."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ ROWS, INPUTS = 600, ["x", "town", "late", "noise"]
 
 @pytest.fixture(scope="module")
 def table():
-    """The last rows bring a level that sorts first, and the only gaps of `late`."""
+    """The last rows bring a level that sorts first, and the only missing values of `late`."""
     rng, at = np.random.default_rng(0), np.arange(ROWS)
     x, late, noise, error, other = rng.normal(size=(5, ROWS))
     town = np.where(at >= 585, "Aachen", rng.choice(["Bonn", "Ulm", None], ROWS))

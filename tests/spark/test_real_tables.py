@@ -1,4 +1,4 @@
-"""Gaps, labels, folds and the guard through Spark, against arrays and independent fits."""
+"""Missing values, labels, folds and the guard through Spark, against arrays and other fits."""
 
 import json
 from contextlib import ExitStack
@@ -25,7 +25,7 @@ from sparksel import (
 )
 from sparksel.cli import main
 from tests.conftest import PLATFORM
-from tests.data import awkward, counts, flags, problem, with_gaps
+from tests.data import awkward, counts, flags, problem, with_missing_values
 from tests.frames import column_of, frame_of, output_names, table_of, with_export
 
 both_engines = pytest.mark.parametrize("engine", ["gram", "blocks"])
@@ -42,8 +42,10 @@ def assert_same(model, reference):
 
 def by_hand(X, means, indicated):
     """Each column filled, and followed by its indicator if it is `indicated`."""
-    gaps = ~np.isfinite(X)
-    pairs = ([np.where(gaps[:, at], means[at], X[:, at]), gaps[:, at]] for at in range(X.shape[1]))
+    missing = ~np.isfinite(X)
+    pairs = (
+        [np.where(missing[:, at], means[at], X[:, at]), missing[:, at]] for at in range(X.shape[1])
+    )
     return np.column_stack(
         [of for at, pair in enumerate(pairs) for of in pair[: 1 + (at in indicated)]]
     )
@@ -91,7 +93,7 @@ def test_statistics_carry_the_guard_and_the_evidence_on_the_label(spark, tmp_pat
 def test_vectors_with_missing_values_are_fitted_filled_saved_and_exported(
     spark, tmp_path, form, engine
 ):
-    X, y = with_gaps(0)
+    X, y = with_missing_values(0)
     X[::3, 1], X[5] = 0, np.nan
     null_row = F.when(F.col("id") != 5, F.col("features"))
     frame = frame_of(spark, X, y, form=form).withColumn("features", null_row)
@@ -156,7 +158,7 @@ def test_columns_of_every_kind_with_missing_values(spark, tmp_path):
 
 
 def test_statistics_keep_missing_values_and_fill_as_a_fit_would(spark):
-    X, y = with_gaps(1)
+    X, y = with_missing_values(1)
     X[:40] = problem(2, rows=40, features=6)[0]
     frame = frame_of(spark, X, y)
     whole = summarize(frame.where("id < 40")) + summarize(
@@ -173,7 +175,7 @@ def test_statistics_keep_missing_values_and_fill_as_a_fit_would(spark):
 
 @pytest.mark.platform
 def test_diagnostics_and_lda_keep_missing_values(spark):
-    X, y = with_gaps(2)
+    X, y = with_missing_values(2)
     design, frame = by_hand(X, means_of(X), [0, 2, 5]), frame_of(spark, X, y, form="mixed")
     model, reference = (
         InfluenceDiagnostics(handleInvalid="keep").fit(frame),
@@ -187,7 +189,7 @@ def test_diagnostics_and_lda_keep_missing_values(spark):
     classifier = LinearDiscriminant(handleInvalid="keep").fit(
         frame.withColumn("label", F.col("label") > 0)
     )
-    X[:, 1] = np.nan  # which had no gap at fit
+    X[:, 1] = np.nan  # which had no missing value at fit
     fitted = LinearDiscriminantAnalysis().fit(design, y > 0)
     design[:, 2] = design[:, 2].mean()
     predictions = column_of(classifier.transform(frame_of(spark, X, y)), "prediction")
@@ -195,7 +197,7 @@ def test_diagnostics_and_lda_keep_missing_values(spark):
 
 
 def test_every_stage_says_what_skipping_cost(spark):
-    X, y = with_gaps(3, classes=2)
+    X, y = with_missing_values(3, classes=2)
     frame, skip = frame_of(spark, X, y, partitions=3), {"handleInvalid": "skip"}
     missing_counts = rf"rows \(\d+%\) were skipped.*'feature_5' \({np.isnan(X[:, 5]).sum()}\)"
     for stage in (
@@ -273,7 +275,7 @@ def test_a_bad_fold_column_is_refused_before_any_job(spark, params, message):
 
 
 def test_the_command_keeps_missing_values_large_codes_and_a_fold_column(spark, tmp_path, capsys):
-    X, y = with_gaps(6, classes=3)
+    X, y = with_missing_values(6, classes=3)
     table = (
         pd.DataFrame(X).add_prefix("x").assign(site=np.arange(120) % 9, label=y.astype(int) - 2**62)
     )

@@ -138,12 +138,20 @@ class DiscriminantOutputs(ParamSet):
     """The classifier's output columns. As in Spark, an empty name leaves one out."""
 
     rawPredictionCol: str = param(
-        "rawPrediction", COLUMN, "a vector of each class's log posterior probability"
+        "rawPrediction",
+        COLUMN,
+        "a vector of each class's log posterior probability",
+        "Spark's evaluator of AUC reads it. An empty name leaves it out.",
     )
     probabilityCol: str = param(
-        "probability", COLUMN, "a vector of each class's posterior probability"
+        "probability",
+        COLUMN,
+        "a vector of each class's posterior probability",
+        "For a threshold of your own. An empty name leaves it out.",
     )
-    predictionCol: str = param("prediction", COLUMN, "the most probable class")
+    predictionCol: str = param(
+        "prediction", COLUMN, "the most probable class", "An empty name leaves it out."
+    )
 
     def _check_together(self) -> None:
         names = list(filter(None, vars(self).values()))
@@ -154,7 +162,10 @@ class DiscriminantOutputs(ParamSet):
 @dataclass(frozen=True)
 class VectorOrder(ParamSet):
     indexByLabel: bool = param(
-        False, SWITCH, "put each class's probability at the label's own value, as evaluators expect"
+        False,
+        SWITCH,
+        "put each class's probability at the label's own value, as evaluators expect",
+        "Set it if the classes are not 0, 1, 2 and so on; the vectors then run to the largest.",
     )
 
 

@@ -146,13 +146,14 @@ def fit_regression(
 
     `by_group` gives the same rows in a way that suits that pass, and the bytes of its result.
     """
-    slopes = (names and names.randomSlopes) or []
+    names = names or ColumnNames()
+    slopes = names.randomSlopes or []
     slope_columns(layout, slopes)  # refuses wrong names before any pass
     qr = rows.reduce(QRFactor.of, "a QR factorisation", 8 * rows.num_columns**2)
     columns, column_names = layout.independent_columns()
     influence = Influence(fit := LeastSquares.of(qr, columns), columns)
     freedoms = np.full(fit.parameters, float(fit.freedom))
-    if names and names.randomGroupCol:
+    if names.randomGroupCol:
         grouped, size = by_group or (rows, 0)
         effects, freedoms = RandomEffects.fit(
             grouped, fit, random_design(fit, layout, slopes), size
@@ -161,8 +162,8 @@ def fit_regression(
     sums = rows.reduce(influence.left_out_sums, "PRESS")
     summary = _summary(influence, layout, column_names, qr, freedoms, sums)
     if sums.sample:
-        label, drawn = (names or ColumnNames()).labelCol, LocalRows(sums.sample.drawn.batches)
-        found = code_warnings(layout, [], [label], drawn, CODE_REMEDY)
+        drawn = LocalRows(sums.sample.drawn.batches)
+        found = code_warnings(layout, [], [names.labelCol], drawn, CODE_REMEDY)
         summary = replace(summary, inputWarnings=found)
     if not (random := influence.random):
         serial = _serial_correlation(influence, layout, sums.sample)
@@ -281,9 +282,10 @@ def regression_state(
     layout: Layout, influence: Influence, summary: RegressionSummary, key_type: str | None
 ) -> dict[str, Any]:
     """A regression as it is saved. `key_type` is the SQL type of randomGroupCol."""
-    state = {"layout": layout.to_state(), "fit": vars(influence.fit), "summary": asdict(summary)}
     return {
-        **state,
+        "layout": layout.to_state(),
+        "fit": vars(influence.fit),
+        "summary": asdict(summary),
         "keyType": key_type,
         "random": influence.random and influence.random.to_state(),
     }

@@ -20,6 +20,7 @@ from sparksel.core.models.residuals import Residuals
 from sparksel.core.search.criteria import EvenEbic
 from sparksel.core.search.result import SearchResult
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.vetoes.guard import Guard
 
 _WELL_EXPLAINED = 2 / 3
 _MUCH = 0.1  # of what the selection leaves unexplained
@@ -67,12 +68,15 @@ def _is_beyond_doubt(statistic: Any, freedom: Any, result: SearchResult) -> Any:
 
 def _overpenalised(result: SearchResult, settings: Settings) -> Iterator[_Miss]:
     """The categories and groups that only ebic's penalty for each of their columns keeps out."""
-    response, criterion, guard = result.response, result.problem.criterion, result.problem.guard
+    response, criterion = result.response, result.problem.criterion
     is_wide = result.design.sizes[result.others.comparison.terms] > 1
     if not criterion.is_guarded or not is_wide.any():
         return
     pool, change = result.others.comparison.terms[is_wide], result.others.comparison.change[is_wide]
-    statistic = response.rows * change.log_ratio / (guard.mean_inflation(pool) if guard else 1.0)
+    statistic = response.rows * change.log_ratio
+    for veto in result.problem.vetoes:
+        if isinstance(veto, Guard):
+            statistic /= veto.mean_inflation(pool)
     freedom, gains = change.rank * response.rank, result.others.values[is_wide]
     even = EvenEbic(response, criterion.candidates, settings.ebicWeight, None)
     would_gain = statistic - even.even_penalty(change.rank.clip(1)) - change.penalty

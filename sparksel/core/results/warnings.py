@@ -124,14 +124,14 @@ def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str
             f"{listing(map(terms.name, idle))} is selected because include names it, but is "
             "constant or aliased and adds nothing."
         )
-    if settings.robust and not result.problem.guard:
+    if settings.robust and not moments.guard:
         warnings.append(
             "Selected without the guard, since statistics saved in format 1 lack its sums. "
             "Summarize those rows again to have it, or set robust=False."
         )
     warnings += result.response.warnings(label)
     for veto, offenders in result.offenders.items():
-        if names := listing(map(terms.name, offenders)):
+        if names := listing(map(terms.name, sorted(offenders))):
             warnings.append(f"{names} is selected because include names it, but {veto.offence}")
     if unsummed := [at for at, own in terms.layout.large_categories.items() if not own.encodings]:
         warnings.append(

@@ -14,6 +14,7 @@ from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.responses.response import Response
+from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 
@@ -36,14 +37,19 @@ class CrossValidation:
     frequencies: dict[str, float] | None  # by feature, the share of folds that had it at bestSize
     inTime: bool = False  # whether the folds are spans of timeCol, each predicted from its past
 
-    def in_every_fold(self, terms: Terms, selected: Sequence[int]) -> list[int]:
-        """The owners of the `selected` terms that every fold's model of the best size has."""
-        shares = self.frequencies or {}
-        names = {owner: terms.layout.name(owner) for owner in terms.owners_of(selected)}
-        return [owner for owner, name in names.items() if shares.get(name) == 1]
+
+def cut_by_folds(search: FinishedSearch, settings: Settings) -> CrossValidation:
+    """Cut a search's result to the size of least held-out error, but keep what every fold has."""
+    state, terms = search.state, search.state.terms
+    sizes = range(len(terms.included), state.size + 1)
+    folds = _cross_validate(state.response, terms, settings, sizes)
+    shares, owners = folds.frequencies or {}, terms.owners_of(state.selected)
+    spared = [owner for owner in owners if shares.get(terms.layout.name(owner)) == 1]
+    search.cut_to_size(folds.bestSize, spared)
+    return folds
 
 
-def cross_validate(
+def _cross_validate(
     response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
 ) -> CrossValidation:
     """Repeat the search without each fold, and measure the held-out error at each size."""

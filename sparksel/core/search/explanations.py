@@ -44,12 +44,11 @@ class Explanations:
         """`others` are the scores of all the terms that are not selected."""
         pool, gains = others.comparison.terms, np.zeros(len(state.terms))
         gains[pool] = state.reported(others.values)
-        status, evidence = _statuses(state, others), np.zeros(len(state.terms))
+        status, evidence = _statuses(state, others), np.zeros(len(pool))
         for veto, found in others.objections.items():
             if found.evidence is not None:
-                is_its_own = status[pool] == veto.status
-                evidence[pool[is_its_own]] = found.evidence[is_its_own]
-        evidence = evidence[np.isin(status, WITH_EVIDENCE)]
+                evidence = np.where(status[pool] == veto.status, found.evidence, evidence)
+        evidence = evidence[np.isin(status[pool], WITH_EVIDENCE)]
         aliased = state.design.columns_by_term(pool[status[pool] == Status.ALIASED], 1)[:, 0]
         is_other, substitutes = state.added_sizes(pool) > 0, {}
         rivals = pool[is_other], state.measure(others.comparison.change)[is_other]
@@ -74,7 +73,8 @@ class Explanations:
     def to_state(self) -> dict[str, Any]:
         substitutes = [[term, list(map(vars, found))] for term, found in self.substitutes.items()]
         state = {**vars(self), "substitutes": substitutes}
-        return {("inflation" if key == "evidence" else key): state[key] for key in state}
+        state["inflation"] = state.pop("evidence")  # its name in the saved format
+        return state
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Explanations:
@@ -94,13 +94,13 @@ def _statuses(state: SearchState, others: Scored) -> NDArray[np.int8]:
     status[list(terms.excluded)] = Status.EXCLUDED
     is_blocked, would_enter = others.values == -np.inf, others.values > state.problem.rules.alpha
     status[pool[is_blocked]] = Status.NO_ROOM
-    for veto, found in others.objections.items():
-        if veto.is_binding:
-            status[pool[found.vetoed & (would_enter | (found.gains is None))]] = veto.status
+    binding = {veto: found for veto, found in others.objections.items() if veto.is_binding}
+    for veto, found in binding.items():
+        status[pool[found.vetoed & (would_enter | (found.gains is None))]] = veto.status
     status[pool[is_blocked & (others.comparison.change.rank == 0)]] = Status.ALIASED
-    if (guard := state.problem.guard) and guard.is_binding:
-        flukes = terms.column_terms[guard.flukes]
-        status[flukes[sizes[flukes] == 0]] = Status.FLUKE
+    for veto in binding:
+        for cause, barred in veto.barred().items():
+            status[barred[sizes[barred] == 0]] = cause
     status[list(terms.included)] = Status.INCLUDED
     status[terms.column_terms[state.active.separators]] = Status.SEPARATING
     return status

@@ -19,6 +19,7 @@ from sparksel.core.responses.targets import Targets, add_guard_sums
 from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.state import OnMove
 
 _MARGIN = 10  # in ebic, by which the number must be the better reading
 _FEW_CLASSES = 5  # so few are often real classes, numbered in an order that happens to fit
@@ -42,7 +43,9 @@ def response_of(source: GramSource, label_type: str) -> Response:
     return Targets(source) if any(fold.targets for fold in source.moments.folds) else Number(source)
 
 
-def read_label(source: GramSource, terms: Terms, settings: Settings, label: Label) -> LabelReading:
+def read_label(
+    source: GramSource, terms: Terms, settings: Settings, label: Label, on_move: OnMove
+) -> LabelReading:
     """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
     label_type = settings.label_type_for(label)
     if label.targets:
@@ -61,7 +64,10 @@ def read_label(source: GramSource, terms: Terms, settings: Settings, label: Labe
     elif len(values) <= 2:
         label_type, reason = "categorical", "it has two values"
     else:
-        return _by_evidence(source, terms, settings, len(values))
+        reading = _by_evidence(source, terms, settings, len(values))
+        if reading.finished_search:
+            reading.finished_search.state.report_to(on_move)
+        return reading
     return LabelReading(response_of(source, label_type), reason)
 
 

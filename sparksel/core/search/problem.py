@@ -10,7 +10,6 @@ from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.ties import Ties
 from sparksel.core.arrays import Floats
 from sparksel.core.search.criteria import Criterion
-from sparksel.core.search.vetoes.guard import Guard
 from sparksel.core.search.vetoes.veto import Veto
 
 
@@ -38,10 +37,6 @@ class Problem:
     rules: Rules
     max_rank: int
     tolerance: float
-
-    @property
-    def guard(self) -> Guard | None:
-        return next((veto for veto in self.vetoes if isinstance(veto, Guard)), None)
 
     @property
     def ties(self) -> Ties:

@@ -74,7 +74,7 @@ class SearchResult:
             design=state.design,
             has_aliased_columns=bool(active.dormant),
             idle=[term for term in state.terms.included if term not in working],
-            offenders={veto: sorted(veto.offenders(state.scorer)) for veto in state.problem.vetoes},
+            offenders=state.offenders(),
             doubted=_doubted(state, losses),
             losses=losses,
             others=others,

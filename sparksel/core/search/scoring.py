@@ -135,11 +135,9 @@ class Scoring:
         gains = np.delete(scored.allowed, position)
         return Replacements(loss, gains, parts[position], np.delete(parts, position))
 
-    def offenders(self) -> list[tuple[Veto, int]]:
-        """The selected terms that a veto wants out at once, each with that veto."""
-        return [
-            (veto, term) for veto in self.problem.vetoes for term in veto.offenders(self.scorer)
-        ]
+    def offenders(self) -> dict[Veto, list[int]]:
+        """The selected terms that each veto wants out at once."""
+        return {veto: veto.offenders(self.scorer) for veto in self.problem.vetoes}
 
     def measure(self, stats: FitStats) -> Any:
         """The measure of fit that `retain` and the features' shares divide up."""

@@ -15,6 +15,7 @@ from sparksel.core.search.path import Move, SizeFit
 from sparksel.core.search.prefetching import prefetch
 from sparksel.core.search.problem import Problem
 from sparksel.core.search.scoring import Scored, Scoring
+from sparksel.core.search.vetoes.veto import Veto
 
 OnMove = Callable[[Move], None]
 
@@ -227,11 +228,15 @@ class SearchState(Scoring):
 
     def _finish(self, moves: list[Move]) -> None:
         """End a move. Any term that it has made a veto object to leaves with it."""
-        while evicted := [own for own in self.offenders() if own[1] not in self.terms.included]:
-            veto, term = evicted[0]
+        while eviction := self._next_eviction():
+            veto, term = eviction
             self.evictions[veto, term] += 1
             moves.append(self._leave(term, veto.stage))
         self._record(moves)
+
+    def _next_eviction(self) -> tuple[Veto, int] | None:
+        found = ((veto, term) for veto, terms in self.offenders().items() for term in terms)
+        return next(((veto, term) for veto, term in found if term not in self.terms.included), None)
 
     def _record(self, moves: Sequence[Move]) -> None:
         """Record moves that count as one. All get the last size, so `atSize` stops at none."""

@@ -66,17 +66,13 @@ def _target_encoded(
         return []
     (means,), found = category.encodings, look_up(category, sql)
     outputs = []
-    for at, (overall, of_missing) in enumerate(
-        zip(means.overall.tolist(), means.by_level[-1].tolist(), strict=True)
-    ):
+    for at, overall in enumerate(means.overall.tolist()):
         known = f"coalesce({found}[{at}], {overall!r}D)"
-        absent = f"{of_missing!r}D" if keeps_missing else "NULL"
-        is_text = category.is_text
-        outputs.append(
-            f"IF({sql} IS NULL, {absent}, {known})"
-            if is_text
-            else _if_present(_double(sql), known, absent)
-        )
+        absent = f"{means.by_level[-1, at].item()!r}D" if keeps_missing else "NULL"
+        if category.is_text:
+            outputs.append(f"IF({sql} IS NULL, {absent}, {known})")
+        else:
+            outputs.append(_if_present(_double(sql), known, absent))
     return outputs
 
 

@@ -73,7 +73,8 @@ class FittedParams(KeywordParams):
             value = self._declared[name].default if params[name] is None else plain(params[name])
             if value != self._values().get(name) and self._is_idle(name, value):
                 remedy = "Set it on the estimator, and fit again"
-                remedy += "; or, for fewer features, use atSize" if name in _SIZE_PARAMS else ""
+                if name in _SIZE_PARAMS:
+                    remedy += "; or, for fewer features, use atSize"
                 warn_of(
                     [f"Setting {name} changes nothing in a fitted model. {remedy}."],
                     _depth_of_caller(),

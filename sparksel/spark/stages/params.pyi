@@ -506,13 +506,16 @@ class DiscriminantParams(DataParams):
             What to do with missing values, which are null, NaN and infinity. keep is usually right:
             it fills in the features, at the cost of an indicator for each.
         rawPredictionCol : a column name; default 'rawPrediction'
-            A vector of each class's log posterior probability.
+            A vector of each class's log posterior probability. Spark's evaluator of AUC reads it.
+            An empty name leaves it out.
         probabilityCol : a column name; default 'probability'
-            A vector of each class's posterior probability.
+            A vector of each class's posterior probability. For a threshold of your own. An empty
+            name leaves it out.
         predictionCol : a column name; default 'prediction'
-            The most probable class.
+            The most probable class. An empty name leaves it out.
         indexByLabel : True or False; default False
-            Put each class's probability at the label's own value, as evaluators expect.
+            Put each class's probability at the label's own value, as evaluators expect. Set it if
+            the classes are not 0, 1, 2 and so on; the vectors then run to the largest.
         """
     def setParams(
         self,

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import base64
-import bz2
-import gzip
 import io
 import json
 from collections.abc import Iterator
@@ -22,7 +20,7 @@ from sparksel.columnar.masks import matches
 from sparksel.tables.footers import SPARK_SCHEMA
 from sparksel.tables.formats import FORMATS, is_one_file
 from sparksel.tables.local.workbook_writer import write_workbook
-from sparksel.tables.outputs import FORMULA_START, HARMLESS, check_flat, delimiter_for
+from sparksel.tables.outputs import FORMULA_START, HARMLESS, OPENERS, check_flat, delimiter_for
 from sparksel.tables.stream.schema import spark_field, spark_type_name
 from sparksel.tables.table import Table
 
@@ -42,22 +40,20 @@ _SPARK_TYPES = (
 
 def write_local(table: Table, staged: Path, name: str, kind: str, sheet: str | None) -> None:
     """Write a table to `staged`. The suffixes of its final `name` say how to pack and split it."""
-    packing = next((suffix for suffix in (".gz", ".bz2") if name.lower().endswith(suffix)), "")
+    packing = next((suffix for suffix in OPENERS if name.lower().endswith(suffix)), "")
     if kind in ("csv", "xlsx"):
         check_flat(table.schema, kind)
     if not is_one_file(name, kind):
         staged.mkdir()
         (staged / "_SUCCESS").touch()
-        staged /= (
-            f"part-00000.{FORMATS[kind].suffixes[0]}{packing if FORMATS[kind].is_text else ''}"
-        )
+        suffix = FORMATS[kind].suffixes[0] + (packing if FORMATS[kind].is_text else "")
+        staged /= f"part-00000.{suffix}"
     if kind == "xlsx":
         write_workbook(table, staged, sheet)
     elif not FORMATS[kind].is_text:
         _write_columns(table, staged, kind, packing)
     else:
-        opener: Any = {".gz": gzip.open, ".bz2": bz2.open}.get(packing, open)
-        with opener(staged, "wb") as stream:
+        with OPENERS.get(packing, open)(staged, "wb") as stream:
             if kind == "csv":
                 _write_csv(table, stream, delimiter_for(name))
             else:

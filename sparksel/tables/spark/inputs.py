@@ -94,12 +94,9 @@ def open_path(
     else:
         sizing = {"numFeatures": str(vector_size)} if kind == "libsvm" and vector_size else {}
         frame, footer = spark.read.format(kind).options(**sizing).load(pattern), Footer()
-    has_more = len(files) > 1 and kind in ("parquet", "orc")
-    notes = (
-        unread_columns(frame.columns, _all_names(spark, pattern, files[-1], kind))
-        if has_more
-        else []
-    )
+    notes = []
+    if len(files) > 1 and kind in ("parquet", "orc"):
+        notes = unread_columns(frame.columns, _all_names(spark, pattern, files[-1], kind))
     return TypedInput(SparkTable(frame), options, footer, notes)
 
 
@@ -163,9 +160,8 @@ def _parquet_footer(spark: SparkSession, file: str) -> tuple[pa.Schema, set[str]
     with suppress(pa.ArrowException, OSError):
         footer = tail(spark, file, 8 + int.from_bytes(tail(spark, file, 8)[:4], "little"))
         stored = pq.read_metadata(pa.BufferReader(b"PAR1" + footer))
-        return stored.schema.to_arrow_schema().with_metadata(stored.metadata or {}), filled_columns(
-            stored
-        )
+        schema = stored.schema.to_arrow_schema().with_metadata(stored.metadata or {})
+        return schema, filled_columns(stored)
     return pa.schema([]), set()
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
 import re
 import shutil
 import tempfile
@@ -13,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
@@ -23,7 +21,7 @@ from sparksel.spark.schema import column, kind_of
 from sparksel.tables.formats import CATALOG_TABLE, FORMATS, is_one_file
 from sparksel.tables.local.readers.workbook import check_one_sheet
 from sparksel.tables.local.writers import write_local
-from sparksel.tables.outputs import FORMULA_START, HARMLESS, check_flat, delimiter_for
+from sparksel.tables.outputs import FORMULA_START, HARMLESS, OPENERS, check_flat, delimiter_for
 from sparksel.tables.replacing import Place, Sources, already_exists, check_replaceable, destroys
 from sparksel.tables.spark.paths import place_of
 from sparksel.tables.spark.table import SparkTable
@@ -108,12 +106,9 @@ def _staged(spark: SparkSession, path: str) -> Iterator[tuple[Any, Any]]:
 def _writer(table: SparkTable, path: str, kind: str) -> Any:
     if kind == "csv":
         check_flat(table.schema, kind)
-    frame = table.frame
-    writer = (
-        _csv_writer(frame, path)
-        if kind == "csv"
-        else frame.write.format(kind.replace("jsonl", "json"))
-    )
+        writer = _csv_writer(table.frame, path)
+    else:
+        writer = table.frame.write.format(kind.replace("jsonl", "json"))
     if FORMATS[kind].is_text:  # by default Spark would cut timestamps to the millisecond
         writer = writer.options(timestampFormat=f"{_CLOCK}XXX", timestampNTZFormat=_CLOCK)
     if path.endswith((".gz", ".bz2")):
@@ -122,15 +117,12 @@ def _writer(table: SparkTable, path: str, kind: str) -> Any:
 
 
 def _csv_writer(frame: DataFrame, path: str) -> Any:
-    def as_text(value: Column) -> Column:
-        return F.regexp_replace(value, _FORMULA, "'")
-
-    columns = [
-        (as_text(column(f.name)) if kind_of(f) == "string" else column(f.name)).alias(
-            re.sub(_FORMULA, "'", f.name)
-        )
-        for f in frame.schema.fields
-    ]
+    columns = []
+    for field in frame.schema.fields:
+        value = column(field.name)
+        if kind_of(field) == "string":
+            value = F.regexp_replace(value, _FORMULA, "'")
+        columns.append(value.alias(re.sub(_FORMULA, "'", field.name)))
     exact: dict[str, Any] = {
         "ignoreLeadingWhiteSpace": False,
         "ignoreTrailingWhiteSpace": False,
@@ -146,7 +138,7 @@ def _csv_writer(frame: DataFrame, path: str) -> Any:
 def _join_parts(folder: Path, has_header: bool) -> None:
     """Replace Spark's folder of parts by a single file of the same name."""
     joined, parts = folder.with_name(f"{folder.name}.joined"), sorted(folder.glob("part-*"))
-    opener: Any = {".gz": gzip.open, ".bz2": bz2.open}.get(parts[0].suffix, open)
+    opener = OPENERS.get(parts[0].suffix, open)
     try:
         with opener(joined, "wb") as output:
             for number, part in enumerate(parts):

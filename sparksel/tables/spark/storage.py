@@ -44,11 +44,8 @@ class SparkStorage:
 
     def files_of(self, path: str, kind: str | None = None) -> Sequence[Place]:
         if kind == CATALOG_TABLE:
-            uris = (
-                self._spark.table(path).inputFiles()
-                if self._spark.catalog.tableExists(path)
-                else []
-            )
+            exists = self._spark.catalog.tableExists(path)
+            uris = self._spark.table(path).inputFiles() if exists else []
         else:
             uris = list(listed.files) if (listed := self._listing(path)) else []
         return list(map(Place.of_uri, uris))

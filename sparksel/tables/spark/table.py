@@ -72,11 +72,9 @@ class SparkTable:
             if form.is_clock:
                 return text.cast("double")
             count = text.cast("long")
-            return (
-                F.timestamp_micros(count)
-                if form.has_time
-                else F.date_from_unix_date(count.cast("int"))
-            )
+            if form.has_time:
+                return F.timestamp_micros(count)
+            return F.date_from_unix_date(count.cast("int"))
 
         return SparkTable(
             self.frame.withColumns({name: parsed(name, form) for name, form in forms.items()})

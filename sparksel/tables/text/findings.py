@@ -115,9 +115,8 @@ def _decimal_mark(
     """The file's decimal mark, and any constant columns whose value would depend on it."""
     if given or is_worksheet:
         return given or ".", []
-    if (in_doubt := profile.in_doubt(dialect.delimiter)) != constant_columns(
-        scan, dialect, in_doubt
-    ):
+    in_doubt = profile.in_doubt(dialect.delimiter)
+    if in_doubt != constant_columns(scan, dialect, in_doubt):
         raise profile.which_mark()
     return profile.shown_mark or ".", in_doubt
 

@@ -98,12 +98,8 @@ class Totals:
     @property
     def warnings(self) -> list[str]:
         """Warn of a row that is called a total, but stayed because it does not add up."""
-        named = [
-            c
-            for row in self.captioned or ()
-            for c in row
-            if c and re.fullmatch(r"(?i)(grand )?totals?:?", c)
-        ]
+        cells = (cell for row in self.captioned or () for cell in row if cell)
+        named = [cell for cell in cells if re.fullmatch(r"(?i)(grand )?totals?:?", cell)]
         if len(named) != 1:
             return []
         return [
@@ -128,12 +124,10 @@ def caption_of(row: Sequence[str | None]) -> str:
 
 
 def totals_notes(rows: Sequence[Sequence[str | None]]) -> list[str]:
-    what = "the totals row" + ("s" if len(rows) > 1 else "")
-    return (
-        [f"Left out {what} {listing(map(caption_of, rows))}; --no-totals keeps all rows."]
-        if rows
-        else []
-    )
+    if not rows:
+        return []
+    what = "the totals rows" if len(rows) > 1 else "the totals row"
+    return [f"Left out {what} {listing(map(caption_of, rows))}; --no-totals keeps all rows."]
 
 
 def _are_few(rows: int, width: int) -> bool:

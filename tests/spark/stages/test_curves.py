@@ -96,7 +96,7 @@ def test_transform_looks_up_the_means_also_when_saved_or_exported(spark, tmp_pat
     fitted.save(str(tmp_path / "model"))
     model = GreedySelectorModel.load(str(tmp_path / "model"))
     new = X.assign(store=X.store.replace("s004", "unseen"))
-    wanted = np.column_stack([new.store.fillna("(gap)").map(means).fillna(y.mean()), X.x])
+    wanted = np.column_stack([new.store.fillna("(missing)").map(means).fillna(y.mean()), X.x])
     for stage in with_export(model):
         found = column_of(stage.transform(table_of(spark, new, y)), "selectedFeatures")
         np.testing.assert_allclose(found, wanted, atol=1e-9)

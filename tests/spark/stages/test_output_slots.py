@@ -19,10 +19,10 @@ def indexed(spark):
     return indexer.fit(frame).transform(frame)
 
 
-@pytest.mark.parametrize("case", ["keep", "gaps", "vector", "beside a large category"])
+@pytest.mark.parametrize("case", ["keep", "missing", "vector", "beside a large category"])
 def test_the_stock_pipeline_keeps_a_nominal_slot_and_its_levels(spark, case):
     frame, params = indexed(spark), {"inputCols": ["index"], "handleInvalid": "keep"}
-    if case == "gaps":
+    if case == "missing":
         metadata = frame.schema["index"].metadata
         frame = frame.selectExpr("id", "label", "IF(id % 9 = 0, NULL, index) index")
         frame = frame.withMetadata("index", metadata)
@@ -35,7 +35,7 @@ def test_the_stock_pipeline_keeps_a_nominal_slot_and_its_levels(spark, case):
         output.schema["selectedFeatures"].metadata["ml_attr"]["attrs"]["nominal"]
         for output in (own, exported)
     )
-    assert ours["vals"] == theirs["vals"] and len(ours["vals"]) == 5 + (case == "gaps")
+    assert ours["vals"] == theirs["vals"] and len(ours["vals"]) == 5 + (case == "missing")
     assert (column_of(own, "selectedFeatures") == column_of(exported, "selectedFeatures")).all()
 
 

@@ -58,7 +58,7 @@ def test_samples_of_every_format_open_whole(spark, version):
 
 @pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
 def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
-    fresh = later_stages(frame := sample_rows(spark, gaps=True))
+    fresh = later_stages(frame := sample_rows(spark, missing=True))
     saved = {
         name: type(of).load(str(SAMPLES / f"format-{version}/{name}")) for name, of in fresh.items()
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,18 +35,19 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], fill: _
     while True:
         greedy(start := state.afresh(barred))
         attempt = _Attempt(state, start, fill)
-        is_proven = not attempt.search(work_left, every_size=False)
-        if (vetoed := _first_vetoed(state, attempt.sets[attempt.best_size])) is None:
+        first = attempt.search(work_left, every_size=False)
+        if (vetoed := _first_vetoed(state, first.sets[first.best_size])) is None:
             break
         barred.append(vetoed)
         work_left -= attempt.work
-    unproven, sets = attempt.search(work_left, every_size=True), attempt.sets
+    found = replace(attempt.search(work_left, every_size=True), is_proven=first.is_proven)
+    sets = dict(found.sets)
     state.candidates_scored += attempt.nodes_seen
     if barred:  # they come last, so that any size can be had
         (larger := state.afresh()).add_best_first(sets[max(sets)], "forward")
         fill(larger, state.problem.rules.max_features)
         sets |= {size: larger.selected[:size] for size in range(max(sets) + 1, larger.size + 1)}
-    return BestSets(sets, attempt.best_size, is_proven, unproven, attempt.exact_size)
+    return replace(found, sets=sets)
 
 
 class _Attempt:
@@ -63,6 +65,7 @@ class _Attempt:
         self._terms = [term for term in candidates if len(columns[term])]
         # Held terms with no column in the tree. They add to every size.
         self._apart = [term for term in self._held if not len(columns[term])]
+        self.work = self.nodes_seen = 0
         self._bounding: BranchAndBound | None = None
         if set(self._terms) <= set(self._held):
             return
@@ -81,34 +84,18 @@ class _Attempt:
         if not tree.own_ranks.all():  # a term that lies within a wider one is then found aliased
             self._order.sort(key=lambda place: -tree.widths[place])
 
-    @property
-    def sets(self) -> dict[int, list[int]]:
-        found = {size: self._held[:size] for size in range(self._least, len(self._held) + 1)}
-        for size, places in self._bounding.sets.items() if self._bounding else ():
-            found[size + len(self._apart)] = [*self._apart, *(self._terms[at] for at in places)]
-        return found
-
-    @property
-    def best_size(self) -> int:
-        return self._bounding.best_size + len(self._apart) if self._bounding else len(self._held)
-
-    @property
-    def exact_size(self) -> int | None:
-        return max(self.sets) if self._bounding and self._bounding.is_exact else None
-
-    @property
-    def work(self) -> int:
-        return self._bounding.work if self._bounding else 0
-
-    @property
-    def nodes_seen(self) -> int:
-        return self._bounding.nodes_seen if self._bounding else 0
-
-    def search(self, work_limit: int, every_size: bool) -> list[int]:
-        if not self._bounding:
-            return []
-        unproven = self._bounding.search(self._order, work_limit, every_size)
-        return [size + len(self._apart) for size in unproven]
+    def search(self, work_limit: int, every_size: bool) -> BestSets:
+        """Go on until the best set of all is proven, or that of every size, or the work is done."""
+        held, bounding, apart = self._held, self._bounding, len(self._apart)
+        sets = {size: held[:size] for size in range(self._least, len(held) + 1)}
+        if not bounding:
+            return BestSets(sets, len(held), True, [], None)
+        unproven = [size + apart for size in bounding.search(self._order, work_limit, every_size)]
+        for size, places in bounding.sets.items():
+            sets[size + apart] = [*self._apart, *(self._terms[at] for at in places)]
+        self.work, self.nodes_seen = bounding.work, bounding.nodes_seen
+        exact_size = max(sets) if bounding.is_exact else None
+        return BestSets(sets, bounding.best_size + apart, not unproven, unproven, exact_size)
 
     def _places(self, terms: Sequence[int], free: bool) -> list[int]:
         """The places in the tree of those terms that are free to move, or of those that are not."""

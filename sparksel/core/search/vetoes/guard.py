@@ -76,6 +76,10 @@ class Guard(Veto):
         # Columns that separate a class by too few rows to show anything. They are left out.
         self.flukes = self._columns[is_fluke & ~np.isin(self._owners, terms.included)]
         self._counted = ~np.isin(self._columns, self.flukes)
+        self._fluke_terms = terms.column_terms[self.flukes]
+
+    def barred(self) -> dict[Status, Ints]:
+        return {Status.FLUKE: self._fluke_terms}
 
     def mean_inflation(self, terms: Ints) -> Floats:
         """The plain mean of the inflation over each term's columns."""

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
-from sparksel.core.arrays import Floats, Mask
+from sparksel.core.arrays import Floats, Ints, Mask
 
 
 class Status(IntEnum):
@@ -59,6 +59,10 @@ class Veto(ABC):
     def on_removing(self, scorer: TermScorer, comparison: Comparison) -> Objection | None:
         """Judge selected terms in a backward step, where the vetoed ones leave first."""
         return None
+
+    def barred(self) -> dict[Status, Ints]:
+        """The terms that lost columns to it before the search, by their status if none is left."""
+        return {}
 
     def offenders(self, scorer: TermScorer) -> list[int]:
         """The selected terms that must leave at once, after any move; the first goes first."""

@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparksel.columnar.masks import mask
 from sparksel.core.arrays import Ints
 
 _FIRST_GREGORIAN_DAY, _FIRST_DAY_OF_1900 = -141_427, -25_567  # since 1970
@@ -57,24 +58,17 @@ class LegacyCalendar:
         if pa.types.is_list(kind) or pa.types.is_map(kind):
             own, values = column.buffers()[:2], self.rebased(column.values, is_int96)
             return pa.Array.from_buffers(kind, len(column), own, -1, column.offset, [values])
-        is_legacy = self.int96 if next(is_int96, False) else self.timestamps and _is_instant(kind)
+        is_instant = bool(getattr(kind, "tz", None))
+        is_legacy = self.int96 if next(is_int96, False) else self.timestamps and is_instant
         if kind == pa.date32() and self.dates:
             counts = _gregorian_days(column.cast(pa.int32()).fill_null(0).to_numpy())
-            return pa.array(counts, pa.int32(), mask=_nulls(column)).cast(kind)
+            return pa.array(counts, pa.int32(), mask=mask(column.is_null())).cast(kind)
         if pa.types.is_timestamp(kind) and is_legacy:
             in_micros = pa.timestamp("us", kind.tz)
             counts = column.cast(in_micros).cast(pa.int64()).fill_null(0).to_numpy()
-            micros = pa.array(_gregorian_micros(counts, self.zone), mask=_nulls(column))
+            micros = pa.array(_gregorian_micros(counts, self.zone), mask=mask(column.is_null()))
             return micros.cast(in_micros).cast(kind)
         return column
-
-
-def _is_instant(kind: pa.DataType) -> bool:
-    return bool(getattr(kind, "tz", None))
-
-
-def _nulls(column: pa.Array) -> np.ndarray:
-    return column.is_null().to_numpy(zero_copy_only=False)
 
 
 def _gregorian_days(days: Ints) -> Ints:
@@ -110,9 +104,8 @@ def _standard_offset(zone: str) -> tuple[int, bool]:
     with suppress(ZoneInfoNotFoundError):
         year, rules = datetime.date.today().year, ZoneInfo(zone)
         offsets = (rules.utcoffset(datetime.datetime(year, month, 1)) for month in (1, 7))
-        return min(
-            int(offset.total_seconds()) if offset else 0 for offset in offsets
-        ) * 10**6, False
+        seconds = min(int(offset.total_seconds()) if offset else 0 for offset in offsets)
+        return seconds * 10**6, False
     raise ValueError(f"its timestamps before 1900 need the time zone {zone}, which is unknown here")
 
 

@@ -41,7 +41,8 @@ def open_parquet(file: DataFile) -> FileReader:
         return _rebased(found, calendar, is_int96) if calendar else found
 
     def read(names: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        nested = _nested_leaves(schema, leaves, names)
+        nested_names = (name for name in names if pa.types.is_nested(schema.field(name).type))
+        nested = [at for name in nested_names for at in leaves[name]]
         for number in range(source.num_row_groups):
             group = source.metadata.row_group(number)
             stored = sum(group.column(at).num_values for at in nested) / max(group.num_rows, 1)
@@ -78,12 +79,6 @@ def _rebased(
             for field, column in zip(record.schema, record.columns, strict=True)
         ]
         yield pa.record_batch(columns, schema=record.schema)
-
-
-def _nested_leaves(
-    schema: pa.Schema, leaves: dict[str, list[int]], names: Sequence[str]
-) -> list[int]:
-    return [at for n in names if pa.types.is_nested(schema.field(n).type) for at in leaves[n]]
 
 
 def _side_by_side(

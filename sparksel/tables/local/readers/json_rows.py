@@ -89,7 +89,8 @@ def _array(file: DataFile, encoding: str | None) -> Iterator[str]:
                 rows, size = [], 0
         if not re.fullmatch(r"\s*\]" if end else r"\[\s*\]", text[end:]):
             raise ValueError("it is not one array with an object for each row")
-        yield from (["\n".join(rows)] if rows else [])
+        if rows:
+            yield "\n".join(rows)
 
 
 def _objects(text: str) -> list[dict[str, Any]]:
@@ -124,13 +125,10 @@ def _types_in(text: str) -> dict[str, pa.DataType]:
             types[name] = pa.array([row.get(name) for row in rows]).type
         except (pa.ArrowException, OverflowError):
             kinds = {type(row.get(name)) for row in rows} - {type(None)}
-            types[name] = (
-                _LONG_INTEGER
-                if kinds == {int}
-                else pa.float64()
-                if kinds == {int, float}
-                else pa.string()
-            )
+            if kinds == {int}:
+                types[name] = _LONG_INTEGER
+            else:
+                types[name] = pa.float64() if kinds == {int, float} else pa.string()
     return types
 
 

@@ -50,7 +50,8 @@ def open_workbook(file: DataFile, options: ReadOptions) -> DelimitedInput:
     first_row = int(np.searchsorted(np.cumsum(list(map(len, lines))), header_end, side="right"))
     kinds: dict[int, set[str]] = {}
     for (column, kind), row in last_seen.items():
-        kinds.setdefault(column, set()).update([kind] if row >= first_row else [])
+        if row >= first_row:
+            kinds.setdefault(column, set()).add(kind)
     stored = {
         column: how
         for column, column_kinds in kinds.items()

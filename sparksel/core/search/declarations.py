@@ -1,0 +1,184 @@
+"""The selector's Params, each declared once. After a change, run `make stubs`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from sparksel.core.params import (
+    FEATURES,
+    GROUPS,
+    NUMBER,
+    SWITCH,
+    ParamSet,
+    one_of,
+    param,
+    real,
+    whole,
+)
+from sparksel.core.search.criteria import CRITERIA
+from sparksel.core.search.searches import SEARCHES
+
+
+@dataclass(frozen=True)
+class Declarations(ParamSet):
+    """Each Param's default, domain and help. `Settings` says what follows from their values."""
+
+    method: str = param(
+        "dfb",
+        one_of(*SEARCHES),
+        "how features are added and removed",
+        "Use backward or exhaustive if some predict only together; those need all of the Gram "
+        "matrix.",
+    )
+    criterion: str = param(
+        "ebic",
+        one_of(*CRITERIA),
+        "the score that the search improves",
+        "ebic keeps noise out and aic admits more. Only press costs a pass for each step.",
+    )
+    labelType: str = param(
+        "auto",
+        one_of("auto", "categorical", "continuous"),
+        "whether the label is classes or a number",
+        "Set it for ratings and counts, to spare auto's two trial searches.",
+    )
+    alpha: float | None = param(
+        None,
+        NUMBER,
+        "the gain that a feature needs to enter",
+        "Raise it for fewer features and a shorter search; under pvalue, lower it.",
+    )
+    beta: float | None = param(
+        None,
+        NUMBER,
+        "the loss below which a feature leaves",
+        "Raise it with alpha; it costs nothing.",
+    )
+    gamma: float | None = param(
+        None,
+        NUMBER,
+        "the gain at or below which dfb and pfst set a candidate aside until later",
+        "It saves time on wide tables. With maxFeatures, dfb sets none aside unless it is given.",
+    )
+    relativeThresholds: bool = param(
+        False,
+        SWITCH,
+        "divide gains and losses by the score of the smaller set",
+        "For trace and press, whose scale depends on the data; it costs nothing.",
+    )
+    ebicWeight: float = param(
+        1.0,
+        real("a number >= 0", lambda x: 0 <= x < math.inf),
+        "the weight of ebic's penalty for the number of candidates",
+        "Lower it to find weaker features, at the risk of noise; 0 leaves bic's penalty.",
+    )
+    noiseVariance: float | None = param(
+        None,
+        real("a number > 0", lambda x: 0 < x < math.inf),
+        "the noise variance for cp and scaled_cp",
+        "Give it if it is known, to spare the fit of all features that estimates it.",
+    )
+    maxFeatures: int | None = param(
+        None,
+        whole(0),
+        "select at most this many features",
+        "Use it for a small model; it also shortens a forward search.",
+    )
+    minFeatures: int = param(
+        0,
+        whole(0),
+        "select at least this many features",
+        "For a next stage that needs some; they may be noise.",
+    )
+    numBlocks: int = param(
+        8,
+        whole(1),
+        "how many blocks pfst deals the features into",
+        "More take fewer rounds, and admit more weak features.",
+    )
+    maxReforward: int | None = param(
+        None,
+        whole(0),
+        "the most rounds in pfst's re-forward stage",
+        "Set it to save time; features may then be missed.",
+    )
+    tolerance: float = param(
+        1e-8,
+        real("a number between 0 and 1", lambda x: 0 < x < 1),
+        "a feature is aliased when the selected ones leave at most this share of its variance",
+        "Raise it to keep near copies out; it costs nothing.",
+    )
+    include: list[str | int] | None = param(
+        None,
+        FEATURES,
+        "features that are always selected",
+        "For those that a model must have; they count towards maxFeatures.",
+    )
+    exclude: list[str | int] | None = param(
+        None,
+        FEATURES,
+        "features that are never candidates",
+        "For leaks and identifiers; their values are not looked at.",
+        reads=True,
+    )
+    groups: dict[str, list[str | int]] | list[list[str | int]] | None = param(
+        None,
+        GROUPS,
+        "sets of features that enter and leave as one",
+        "For those that mean nothing apart; a group pays the penalty of all its columns.",
+    )
+    curves: bool = param(
+        False,
+        SWITCH,
+        "let a number act through a linear spline, and a date through the calendar",
+        "Use it before a tree model. It takes a further pass, and up to seven times the columns.",
+        reads=True,
+    )
+    robust: bool = param(
+        True,
+        SWITCH,
+        "veto noise features that a few rows make look good",
+        "Turn it off for textbook results; it costs a pass only for several targets on Spark.",
+    )
+    retain: float | None = param(
+        None,
+        real("a number above 0 and at most 1", lambda x: 0 < x <= 1),
+        "remove features after the search, while this share of its fit remains",
+        "Try 0.99 where so many rows make nearly all count. Only under press does it cost passes.",
+    )
+    swap: bool = param(
+        False,
+        SWITCH,
+        "end with exchanges of one feature for another, while they improve the score",
+        "It helps under a tight cap, and scores every candidate against each selected feature.",
+    )
+    numFolds: int | None = param(
+        None,
+        whole(2),
+        "choose the size by cross-validation",
+        "Use it to see the held-out fit. It repeats the search for each fold, in more passes.",
+        reads=True,
+    )
+    seed: int = param(
+        0,
+        whole(-(2**63)),
+        "the seed of the folds",
+        "Vary it to see how stable their choice is.",
+        reads=True,
+    )
+    handleInvalid: str = param(
+        "error",
+        one_of("error", "skip", "keep"),
+        "what to do with missing values, which are null, NaN and infinity",
+        "keep is usually right: it fills in the features, at the cost of an indicator for each.",
+        reads=True,
+    )
+    engine: str = param(
+        "auto",
+        one_of("auto", "gram", "blocks"),
+        "how the Gram matrix is computed",
+        "Leave it unless memory is short: blocks needs less, and more jobs. The selection is "
+        "the same.",
+        reads=True,
+    )
