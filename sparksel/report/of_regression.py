@@ -63,15 +63,15 @@ def regression_report(
         f"worry,{'' if summary.numGroups else leverage} and a studentized residual of ±2."
     )
     alone = alone if is_full else alone[:_FEW_ROWS]
-    exact = "Each is alone in a category or the like, so it is fitted exactly and cannot be judged."
+    note = "Each is alone in a category or the like, so it is fitted exactly and cannot be judged."
     if len(alone) < summary.rowsWithLeverageOne:
-        exact += f" These are the first of {summary.rowsWithLeverageOne:,}."
+        note += f" These are the first of {summary.rowsWithLeverageOne:,}."
     grids = [
         _coefficients(summary, is_full),
         _robust_errors(summary, is_full),
         _categories(summary),
         _random_effects(summary),
-        _listed("Rows with leverage 1", alone, exact),
+        _listed("Rows with leverage 1", alone, note),
     ]
     kind = "A mixed model" if summary.numGroups else "Least squares"
     return Content(

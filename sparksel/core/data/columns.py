@@ -165,7 +165,8 @@ class VectorOrder(ParamSet):
         False,
         SWITCH,
         "put each class's probability at the label's own value, as evaluators expect",
-        "Set it if the classes are not 0, 1, 2 and so on; the vectors then run to the largest.",
+        "Set it if the classes are whole numbers that skip some or start above 0; the vectors "
+        "then run to the largest.",
     )
 
 

@@ -39,7 +39,10 @@ class CrossValidation:
 
 
 def cut_by_folds(search: FinishedSearch, settings: Settings) -> CrossValidation:
-    """Cut a search's result to the size of least held-out error, but keep what every fold has."""
+    """Cut a search's result to the size of least held-out error, but keep what every fold has.
+
+    Returns the errors at each size.
+    """
     state, terms = search.state, search.state.terms
     sizes = range(len(terms.included), state.size + 1)
     folds = _cross_validate(state.response, terms, settings, sizes)

@@ -99,8 +99,8 @@ def _statuses(state: SearchState, others: Scored) -> NDArray[np.int8]:
         status[pool[found.vetoed & (would_enter | (found.gains is None))]] = veto.status
     status[pool[is_blocked & (others.comparison.change.rank == 0)]] = Status.ALIASED
     for veto in binding:
-        for cause, barred in veto.barred().items():
-            status[barred[sizes[barred] == 0]] = cause
+        for cause, reduced in veto.statuses_if_emptied().items():
+            status[reduced[sizes[reduced] == 0]] = cause
     status[list(terms.included)] = Status.INCLUDED
     status[terms.column_terms[state.active.separators]] = Status.SEPARATING
     return status

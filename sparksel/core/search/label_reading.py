@@ -46,7 +46,10 @@ def response_of(source: GramSource, label_type: str) -> Response:
 def read_label(
     source: GramSource, terms: Terms, settings: Settings, label: Label, on_move: OnMove
 ) -> LabelReading:
-    """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
+    """Decide whether the label is classes or a number, by the Params, its type or the evidence.
+
+    If a trial turns out to be the search that was asked for, `on_move` is told of its moves.
+    """
     label_type = settings.label_type_for(label)
     if label.targets:
         if settings.robust:

@@ -515,7 +515,8 @@ class DiscriminantParams(DataParams):
             The most probable class. An empty name leaves it out.
         indexByLabel : True or False; default False
             Put each class's probability at the label's own value, as evaluators expect. Set it if
-            the classes are not 0, 1, 2 and so on; the vectors then run to the largest.
+            the classes are whole numbers that skip some or start above 0; the vectors then run to
+            the largest.
         """
     def setParams(
         self,

@@ -111,8 +111,8 @@ def _writer(table: SparkTable, path: str, kind: str) -> Any:
         writer = table.frame.write.format(kind.replace("jsonl", "json"))
     if FORMATS[kind].is_text:  # by default Spark would cut timestamps to the millisecond
         writer = writer.options(timestampFormat=f"{_CLOCK}XXX", timestampNTZFormat=_CLOCK)
-    if path.endswith((".gz", ".bz2")):
-        writer = writer.option("compression", "gzip" if path.endswith(".gz") else "bzip2")
+    if (name := path.lower()).endswith((".gz", ".bz2")):
+        writer = writer.option("compression", "gzip" if name.endswith(".gz") else "bzip2")
     return writer
 
 

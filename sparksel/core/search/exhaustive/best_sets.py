@@ -40,6 +40,7 @@ def best_sets(state: SearchState, greedy: Callable[[SearchState], None], fill: _
             break
         barred.append(vetoed)
         work_left -= attempt.work
+    # A result counts as proven if the best set of all is, whatever became of the other sizes.
     found = replace(attempt.search(work_left, every_size=True), is_proven=first.is_proven)
     sets = dict(found.sets)
     state.candidates_scored += attempt.nodes_seen

@@ -78,7 +78,7 @@ class Guard(Veto):
         self._counted = ~np.isin(self._columns, self.flukes)
         self._fluke_terms = terms.column_terms[self.flukes]
 
-    def barred(self) -> dict[Status, Ints]:
+    def statuses_if_emptied(self) -> dict[Status, Ints]:
         return {Status.FLUKE: self._fluke_terms}
 
     def mean_inflation(self, terms: Ints) -> Floats:

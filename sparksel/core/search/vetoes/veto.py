@@ -60,8 +60,11 @@ class Veto(ABC):
         """Judge selected terms in a backward step, where the vetoed ones leave first."""
         return None
 
-    def barred(self) -> dict[Status, Ints]:
-        """The terms that lost columns to it before the search, by their status if none is left."""
+    def statuses_if_emptied(self) -> dict[Status, Ints]:
+        """The terms from which it took columns before the search, under the status to give them.
+
+        A term gets that status only if it has no column left.
+        """
         return {}
 
     def offenders(self, scorer: TermScorer) -> list[int]:
