@@ -5,14 +5,17 @@ Besides what `decoding` reads, a record has a column for each text feature, and 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparksel.columnar.decoding import Arrow, Decoder, as_text, by_name
 from sparksel.columnar.packing import level_codes
+from sparksel.core.arrays import Floats
+from sparksel.core.data.batch import text_hashes
 from sparksel.core.data.census import Census, CensusPlan, FoldValues, Levels
 from sparksel.core.encoding.recoding import with_codes
 from sparksel.core.errors import SparkselError
@@ -35,7 +38,18 @@ def census_of(plan: CensusPlan, decoder: Decoder, rows: pa.Table) -> Census:
     if plan.finds_folds:
         fitted = rows.select(["fold", FOLD_VALUE]).filter(pa.array(raw.is_fitted))
         fold_values = dict(_fold_values(*fitted.columns))
+    if plan.draws_sample:  # no level's index is known yet
+        hashes = {
+            feature: _text_hashes(as_text(arrays[text_name(feature)]), levels)
+            for feature, levels in texts.items()
+        }
+        raw = replace(raw, values=with_codes(raw.values, hashes, plan.validator.layout))
     return plan.gather(raw, texts, fold_values)
+
+
+def _text_hashes(column: pa.Array, distinct: Sequence[str]) -> Floats:
+    codes = level_codes(column, distinct)
+    return np.where(np.isnan(codes), np.nan, text_hashes(distinct, codes))
 
 
 def census_rows(

@@ -16,12 +16,15 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
 from sparksel.core.data.rows import Rows
+from sparksel.core.data.sample import RowSample
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, large_category_refused
+from sparksel.core.gram.costs import Costs
+from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource, WholeGram
-from sparksel.core.limits import MAX_MODEL_COLUMNS
+from sparksel.core.limits import MAX_GUESSED_COLUMNS, MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.by_level import LevelSums
@@ -42,10 +45,33 @@ class FirstPass:
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
     separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
     checksum: int | None = None  # of the rows that any target encodings were taken over
+    sample: RowSample | None = None  # of slots, if the census brought one
 
     @property
     def engine(self) -> str:
         return self.grid[0].engine
+
+    @property
+    def could_guess(self) -> bool:
+        """Whether a guess could serve: not if a search needs all of W, or the rows."""
+        return (
+            self.engine == "auto"
+            and self.validator.layout.num_columns <= MAX_GUESSED_COLUMNS
+            and not any(s.needs_all_columns or s.criterion_class.needs_rows for s in self.grid)
+        )
+
+    def expanded(self, sample: RowSample) -> RowSample:
+        """A sample of slots, with the columns that the pass will have."""
+        return sample.changed(self.validator.admit)
+
+    def on_guess(self, rows: Rows, sample: RowSample, costs: Costs) -> GramSource | None:
+        """Gather the moments with the columns of W that a sample suggests, if that pays."""
+        if not self.guesser or not costs.favour_guess(0, passes=1):
+            return None
+        guess = self.guesser(sample.batches)
+        if not costs.favour_guess(len(guess.columns), guess.passes):
+            return None
+        return GuessedGram.with_guess(rows, self.plan, guess.columns, costs, sample)
 
 
 class Dataset(ABC):
@@ -67,12 +93,12 @@ class Dataset(ABC):
     def census(self, plan: CensusPlan) -> Census:
         """Make one pass, over only the columns that the plan needs."""
 
-    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
-        """Take the census, and in the same pass the moments, if that serves.
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None] | None:
+        """Take the census and the moments in one pass; None, with no pass, if that does not serve.
 
-        Returns the completed validator. Without a source, `first_pass` must follow.
+        Returns the completed validator. If the pass had to give up the moments, there is no source.
         """
-        return take_census(self, request.validator)[0], None
+        return None
 
     @abstractmethod
     def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
@@ -88,11 +114,9 @@ class Dataset(ABC):
         return 0
 
 
-def take_census(
-    dataset: Dataset, validator: Validator, finds_folds: bool = False, finds_knots: bool = False
-) -> tuple[Validator, Census]:
+def take_census(dataset: Dataset, plan: CensusPlan) -> tuple[Validator, Census]:
     """Complete the layout with levels, missing values and knots. Also gives the census."""
-    plan = CensusPlan(validator, finds_folds, finds_knots)
+    validator = plan.validator
     if not plan.purpose:
         return validator, Census({})
     census = dataset.census(plan)
@@ -148,16 +172,18 @@ class FullFit:
 
     def prepare(self, dataset: Dataset, handle_invalid: str) -> Validator:
         """Take the census, and give the validator that then admits the rows."""
-        return self._checked(take_census(dataset, self._first(dataset, handle_invalid))[0])
+        plan = CensusPlan(self._first(dataset, handle_invalid))
+        return self._checked(take_census(dataset, plan)[0])
 
     def moments(
         self, dataset: Dataset, handle_invalid: str, plan: MomentPlan
     ) -> tuple[Layout, Moments]:
         """Gather the moments with all of W, in the census's own pass if there must be one."""
         validator, source = self._first(dataset, handle_invalid), None
-        if CensusPlan(validator).purpose:
+        if (census := CensusPlan(validator)).purpose:
             request = FirstPass(validator, plan, [Settings(engine="gram")], None)
-            validator, source = dataset.census_with_moments(request)
+            found = dataset.census_with_moments(request)
+            validator, source = found or (take_census(dataset, census)[0], None)
         layout = self._checked(validator).layout
         source = source or WholeGram.read(dataset.rows(validator, False), plan)
         return layout, source.moments.total()

@@ -11,7 +11,8 @@ from dataclasses import replace
 from functools import partial
 
 from sparksel.core.data.census import CensusPlan
-from sparksel.core.data.columns import Label
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.fold_index import FoldIndex
 from sparksel.core.data.folds import MANY_FOLDS, Folds
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Terms
@@ -56,7 +57,8 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
     validator = Validator.of(layout, names, first.handleInvalid, terms[0].excluded)
     guarded = any(settings.robust for settings in grid)
     plan = MomentPlan(_shared_label_type(label_types), guarded=guarded, sampled=True)
-    validator, folds, source = _census(dataset, FirstPass(validator, plan, grid, None))
+    request, source = _census(dataset, FirstPass(validator, plan, grid, None))
+    validator, folds = request.validator, request.plan.folds
     if validator.layout is not layout:
         terms = _checked_terms(validator.layout, grid)
     if folds.count > MANY_FOLDS:
@@ -67,14 +69,16 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
     if source:
         return _outcomes(dataset, source, list(zip(terms, grid, strict=True)), on_move)
 
-    plan = replace(plan, folds=folds)
-    request = FirstPass(replace(validator, hashed=folds.by_content, folds=folds), plan, grid, None)
+    request = replace(request, validator=replace(validator, hashed=folds.by_content, folds=folds))
     if validator.layout.large_categories:
         request = take_target_encodings(dataset, request, label_types)
         terms = _checked_terms(request.validator.layout, grid)
     searches = list(zip(terms, grid, strict=True))
-    guesser = partial(guess_columns, plan=plan, searches=searches, label=label)
-    with _first_pass(dataset, replace(request, guesser=guesser)) as source:
+    request = _with_fold_index(request, names)
+    guesser = partial(guess_columns, plan=request.plan, searches=searches, label=label)
+    with _first_pass(
+        dataset, replace(request, guesser=guesser if request.could_guess else None)
+    ) as source:
         try:
             return _outcomes(dataset, source, searches, on_move)
         except ChangedInputError:
@@ -85,23 +89,33 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
         return _outcomes(dataset, source, searches, on_move)
 
 
-def _census(dataset: Dataset, request: FirstPass) -> tuple[Validator, Folds, GramSource | None]:
-    """Complete the layout and the folds. Where that needs one pass, it may bring the moments too.
+def _census(dataset: Dataset, request: FirstPass) -> tuple[FirstPass, GramSource | None]:
+    """Complete the request's layout and folds. A pass for that brings the moments, or a sample.
 
-    It cannot where a row's fold or its columns depend on what other rows hold.
+    It cannot bring the moments where a row's fold or its columns depend on what other rows hold.
     """
     validator, settings, fold_column = request.validator, request.grid[0], dataset.names.foldCol
+    plan = CensusPlan(validator, bool(fold_column), settings.curves)
     depends = settings.folds.count > 1 or settings.curves or validator.layout.large_categories
-    if CensusPlan(validator).purpose and not depends:
-        validator, source = dataset.census_with_moments(request)
-        return validator, settings.folds, source
-    validator, census = take_census(dataset, validator, bool(fold_column), settings.curves)
+    if plan.purpose and not depends and (found := dataset.census_with_moments(request)):
+        return replace(request, validator=found[0]), found[1]
+    validator, census = take_census(dataset, replace(plan, wants_sample=request.could_guess))
     folds = settings.folds
     if fold_column:
         folds = folds.by_values(fold_column, census.fold_values)
     elif census.times:
         folds = folds.by_time(validator.time_name, census.times)
-    return validator, folds, None
+    request = replace(request, validator=validator, plan=replace(request.plan, folds=folds))
+    return replace(request, sample=census.sample_under(validator.layout)), None
+
+
+def _with_fold_index(request: FirstPass, names: ColumnNames) -> FirstPass:
+    """Have the first pass remember the rows' folds, if the held-out rows of classes may be read."""
+    validator, plan = request.validator, request.plan
+    if not names.inputCols or not plan.folds.by_content or plan.label_type == "continuous":
+        return request
+    columns = FoldIndex.key_columns(validator.layout, validator.excluded)
+    return replace(request, plan=replace(plan, key_columns=columns))
 
 
 def _shared_label_type(wanted: Collection[str]) -> str:
@@ -129,7 +143,7 @@ def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
         if not (source.moments.distinct and source.moments.distinct.has_duplicates):
             yield source
             return
-    with dataset.first_pass(replace(request, guesser=None, separates_duplicates=True)) as source:
+    with dataset.first_pass(replace(request, separates_duplicates=True)) as source:
         yield source
 
 

@@ -3,6 +3,7 @@
 MAX_GRAM_COLUMNS = 8192
 AUTO_GRAM_COLUMNS = 4096
 LEAN_GRAM_COLUMNS = 3072  # the most at which a process that merges Gram matrices stays within 1 GB
+MAX_GUESSED_COLUMNS = 2**15  # wider tables are partitioned into feature blocks
 MAX_COLUMNS = 2**22
 MAX_FULL_MODEL_COLUMNS = 4096
 MAX_MODEL_COLUMNS = 2048  # InfluenceDiagnostics and LinearDiscriminant
@@ -27,6 +28,7 @@ MAX_EXHAUSTIVE_TERMS = 64  # a set is the bits of one integer
 MAX_EXHAUSTIVE_COLUMNS = 1024
 MAX_EXHAUSTIVE_WORK = 4 * 10**9  # values read and written by branch and bound
 MAX_DEALT_VALUES = 4096  # of foldCol; more are placed by a hash
+MAX_INDEXED_ROWS = 2**22  # whose folds are remembered, at 8 bytes each
 MAX_NULL_VECTOR_SIZE = 8192  # under handleInvalid='keep'
 QUIETLY_SKIPPED_SHARE = 0.05
 MAX_GROUP_COLUMNS = 1024

@@ -58,6 +58,7 @@ class LocalDataset(Dataset):
         return self._features.layout
 
     def census(self, plan: CensusPlan) -> Census:
+        plan = replace(plan, wants_sample=False)  # which can be drawn when it is needed
         raw = self._raw if plan.reads_features else self._raw.narrow(slice(0))
         gather = partial(plan.gather, texts=self._features.texts, fold_values=self._fold_values)
         return LocalRows(_pieces(raw, raw.values.shape[1])).reduce(gather, plan.purpose)
@@ -67,7 +68,7 @@ class LocalDataset(Dataset):
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         batches = self._checked_rows(request.validator)
-        return nullcontext(read_local(batches, request.plan, request.engine, request.validator))
+        return nullcontext(read_local(batches, request, request.validator))
 
     def _checked_rows(self, validator: Validator) -> list[Batch]:
         self._features.sort_levels(layout := validator.layout)

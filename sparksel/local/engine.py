@@ -3,40 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import numbered
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows, Rows
+from sparksel.core.data.sample import RowSample, guess_rows
 from sparksel.core.data.validation import Validator
+from sparksel.core.dataset import FirstPass
+from sparksel.core.gram.costs import COMPUTED_VALUE, Costs
 from sparksel.core.gram.on_demand import OnDemandGram
 from sparksel.core.gram.sources import GramSource, WholeGram, check_gram_fits, gram_fits
 from sparksel.core.moments.by_fold import MomentPlan
 
 _GRAM_COLUMNS = 512  # one Gram product this wide costs a few passes for single columns
+_SAMPLED_SHARE = 1 / 8  # of the rows, past which a guess is too much of the work
 _HELD_BYTES = 2**29  # past so many, the columns of curves are computed again in each pass
 
 
 def local_rows(batches: Sequence[Batch], folds: Folds, validator: Validator | None) -> LocalRows:
     """Rows in memory, with duplicates told apart for the folds.
 
-    With a `validator`, they have only been checked so far, and it expands them.
+    With a `validator`, they have only been checked so far, and it expands them as they are read.
     """
-    rows = LocalRows(
-        numbered(batches) if folds.by_content else batches,
-        validator.expanded if validator else None,
-    )
-    growth = validator.layout.growth if validator else 1
-    is_held = growth < 2 or growth * sum(batch.size_bytes for batch in batches) <= _HELD_BYTES
-    return LocalRows(list(rows)) if is_held else rows
+    return LocalRows(numbered(batches) if folds.by_content else batches, validator)
 
 
 def read_local(
-    batches: Sequence[Batch], plan: MomentPlan, engine: str, validator: Validator | None = None
+    batches: Sequence[Batch], request: FirstPass, validator: Validator | None = None
 ) -> GramSource:
     """Gather the moments of rows in memory, which any `validator` has yet to expand."""
-    rows = local_rows(batches, plan.folds, validator)
-    return read_moments(rows, plan.for_rows_in_memory(batches), engine, _GRAM_COLUMNS)
+    request = replace(request, plan=request.plan.for_rows_in_memory(batches))
+    rows = local_rows(batches, request.plan.folds, validator)
+    if source := _on_guess(rows, request):
+        source.engine = "driver"
+        return source
+    growth = validator.layout.growth if validator else 1
+    if growth < 2 or growth * sum(batch.size_bytes for batch in batches) <= _HELD_BYTES:
+        rows = LocalRows(list(rows))
+    return read_moments(rows, request.plan, request.engine, _GRAM_COLUMNS)
+
+
+def _on_guess(rows: LocalRows, request: FirstPass) -> GramSource | None:
+    """Guess only to spare work that each further pass would repeat: curves, or that of each fold."""
+    layout, folds = request.validator.layout, request.plan.folds
+    if not request.guesser or (layout.growth < 2 and folds.count == 1):
+        return None
+    stored = max(sum(batch.values.size for batch in rows.batches) / max(rows.num_rows, 1), 1)
+    if (size := guess_rows(stored)) > _SAMPLED_SHARE * rows.num_rows:
+        return None
+    sample = RowSample(rows.num_rows, size, rows.at(rows.random_positions(size)))
+    stored /= 1 if rows.validator else layout.growth
+    costs = Costs.of(layout, folds, rows.num_rows, stored, _GRAM_COLUMNS, COMPUTED_VALUE)
+    return request.on_guess(rows, sample, costs)
 
 
 def read_moments(rows: Rows, plan: MomentPlan, engine: str, gram_columns: int) -> GramSource:

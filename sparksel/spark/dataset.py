@@ -66,18 +66,20 @@ class SparkDataset(Dataset):
         summarise = partial(census_of, plan, rows.decoder)
         return rows.reduce_decoded(tables, summarise, plan.purpose, size)
 
-    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None] | None:
         reader = cache(partial(self.reader, request.validator))
         if not (growth := choosing.growth_for(request, reader, self.jobs)):
-            return super().census_with_moments(request)
+            return None
         found = choosing.with_census(self._census_rows(growth.census_plan), growth, request)
         if found.moments:
             # Packing the rows takes time, and only these two read them again.
             is_reread = self.names.labelCols or self.rereads_for_accuracy
             rows = self.rows(found.validator, False) if is_reread else None
             return found.validator, WholeGram(found.moments, rows)
-        on_driver = choosing.on_driver(found.batches, request.plan) if found.batches else None
-        return found.validator, on_driver
+        request = replace(request, validator=found.validator)
+        return found.validator, choosing.on_driver(
+            found.batches, request
+        ) if found.batches else None
 
     def _census_rows(self, plan: CensusPlan) -> SparkRows:
         """The columns that a census reads, with text as it is."""

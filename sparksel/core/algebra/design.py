@@ -83,8 +83,11 @@ class Design:
         if is_read.any():
             found[is_read] = response.entries(left[is_read], right[is_read])
         first, second = np.sort([left[~is_read], right[~is_read]], axis=0)
-        means, value = response.moments.means, np.where(high[second] > low[second], high[first], 0)
-        products = (value - means[:, first]) * (means[:, second] - low[second])
+        origin, offset = response.moments.origin, response.moments.offset
+        value = np.where(high[second] > low[second], high[first], 0)
+        products = (value - origin[:, first] - offset[:, first]) * (
+            origin[:, second] - low[second] + offset[:, second]
+        )
         products = response.weight_scale * (response.moments.weights @ products)
         found[~is_read] = np.where(first == second, response.diagonal[first], products)
         return found

@@ -16,15 +16,16 @@ from zlib import crc32
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Matrix
-from sparksel.core.data.batch import Batch
-from sparksel.core.data.sample import HashedSample
+from sparksel.core.arrays import Floats, Ints, Matrix, dense
+from sparksel.core.data.batch import Batch, text_hashes
+from sparksel.core.data.sample import HashedSample, RowSample
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.missing import filled, missing_indicators
 from sparksel.core.encoding.quantities import Quantity
+from sparksel.core.encoding.recoding import with_codes
 from sparksel.core.errors import not_a_category
 from sparksel.core.histogram import Histogram
 from sparksel.core.limits import (
@@ -182,6 +183,7 @@ class Census:
     fold_values: FoldValues = field(default_factory=dict)
     knots: KnotCensus | None = None
     times: Histogram | None = None
+    sample: RowSample | None = None  # of slots, with text as its `text_hashes`
 
     def __add__(self, other: Census) -> Census:
         is_full = len(self.fold_values) > MAX_DEALT_VALUES
@@ -191,6 +193,7 @@ class Census:
             self.fold_values if is_full else {**self.fold_values, **other.fold_values},
             self.knots + other.knots if self.knots and other.knots else None,
             self.times + other.times if self.times and other.times else None,
+            self.sample + other.sample if self.sample and other.sample else None,
         )
 
     @property
@@ -211,6 +214,22 @@ class Census:
         layout = self.missing.applied_to(layout) if self.missing else layout
         return self.knots.applied_to(layout) if self.knots else layout
 
+    def sample_under(self, layout: Layout) -> RowSample | None:
+        """The sample, with text as its place among the levels of the completed layout."""
+        tables = {}
+        for feature, levels in self.sorted_levels.items() if self.sample else ():
+            hashes = text_hashes(levels, np.arange(len(levels)))
+            tables[feature] = np.sort(hashes), np.append(np.argsort(hashes), np.nan)
+
+        def recoded(slots: Batch) -> Batch:
+            codes = {}
+            for feature, (hashes, places) in tables.items():
+                own = dense(slots.values[:, [layout.first_slot(feature)]]).ravel()
+                codes[feature] = places[np.searchsorted(hashes, own)]  # NaN sorts last
+            return replace(slots, values=with_codes(slots.values.copy(), codes, layout))
+
+        return self.sample.changed(recoded) if self.sample and self.sample.total else None
+
 
 @dataclass(frozen=True)
 class CensusPlan:
@@ -220,6 +239,7 @@ class CensusPlan:
     finds_folds: bool = False
     finds_knots: bool = False
     with_moments: bool = False  # whether the same pass gathers those
+    wants_sample: bool = False  # to guess from, if the features are read anyway
 
     @property
     def text_features(self) -> Sequence[int]:
@@ -232,6 +252,10 @@ class CensusPlan:
         """Whether all the features are read, as missing values, knots and moments require."""
         counts_valid = self.finds_times and self.validator.handle_invalid == "skip"
         return self.validator.keeps_missing or self.finds_knots or self.with_moments or counts_valid
+
+    @property
+    def draws_sample(self) -> bool:
+        return self.wants_sample and self.reads_features
 
     @property
     def finds_times(self) -> bool:
@@ -273,4 +297,5 @@ class CensusPlan:
         if valid.times is not None:
             known = valid.times[valid.is_fitted & valid.has_time]
             times = Histogram.of(known, np.ones((len(known), 1))).merged()
-        return Census(levels, missing, fold_values, knots, times), valid
+        sample = RowSample.to_guess_from(valid) if self.draws_sample else None
+        return Census(levels, missing, fold_values, knots, times, sample), valid

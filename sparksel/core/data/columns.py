@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_TARGETS
 from sparksel.core.params import COLUMN, COLUMNS, SWITCH, Domain, ParamSet, param
@@ -95,6 +96,10 @@ class ColumnNames(ParamSet):
         """The columns that a fit reads besides the features."""
         optional = filter(None, [self.weightCol, self.foldCol, self.timeCol, self.randomGroupCol])
         return list(dict.fromkeys([*self.labels, *optional]))
+
+    def of_features(self, layout: Layout) -> ColumnNames:
+        """These names with the inputCols of a layout, which may have only some of them."""
+        return replace(self, inputCols=[layout.name(at) for at in range(layout.size)])
 
     def _check_together(self) -> None:
         if self.inputCols is not None and self.featuresCol != ColumnNames.featuresCol:

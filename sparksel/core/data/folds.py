@@ -108,10 +108,11 @@ class Folds:
         at = np.searchsorted(known, keys).clip(max=len(known) - 1)
         return np.where(known[at] == keys, places[at].astype(np.intp), folds)
 
-    def split(self, batch: Batch) -> list[Batch]:
+    def split(self, batch: Batch, known: Ints | None = None) -> list[Batch]:
+        """The rows of each fold. The fold of each row is worked out, unless it is `known`."""
         if self.count == 1:
             return [batch]
-        folds = self.of(batch)
+        folds = self.of(batch) if known is None else known
         first, *rest = (batch.take(folds == fold) for fold in range(self.count))
         return [replace(first, skipped=batch.skipped, missing_counts=batch.missing_counts), *rest]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
+from sparksel.core.data.validation import Validator
 
 Summary = TypeVar("Summary", bound=Any)
 
@@ -30,20 +31,31 @@ class Rows(Protocol):
         `purpose` names the work. `size_bytes` is about what a summary takes, if that may be much.
         """
 
+    def narrow(self, columns: Ints, needs_hashes: bool = False) -> Rows:
+        """The same rows with only some columns, for which as few features as possible are read."""
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class LocalRows:
     """Batches that are in this process's memory.
 
-    If their columns would take too much room, they are held as slots, and `expand` is applied to
+    If their columns would take too much room, they are held as slots, and the `validator` expands
     each whenever it is read.
     """
 
     batches: Sequence[Batch]
-    expand: Callable[[Batch], Batch] | None = None
+    validator: Validator | None = None
+    columns: Ints | None = None  # if given, a pass gets only these
 
     def __iter__(self) -> Iterator[Batch]:
-        return map(self.expand, self.batches) if self.expand else iter(self.batches)
+        for batch in self.batches:
+            batch = self.validator.expanded(batch) if self.validator else batch
+            yield batch if self.columns is None else batch.narrow(self.columns)
+
+    def narrow(self, columns: Ints, needs_hashes: bool = False) -> LocalRows:
+        if self.validator:
+            return replace(self, validator=self.validator.narrow(columns))
+        return replace(self, columns=columns)
 
     def at(self, positions: Ints, columns: Ints | None = None) -> list[Batch]:
         """The rows at some positions, in ascending order, with all the columns or some."""
@@ -51,10 +63,10 @@ class LocalRows:
         parts = np.split(positions, np.searchsorted(positions, starts[1:-1]))
         found = zip(self.batches, parts, starts, strict=False)
         wanted = [(batch, part - start) for batch, part, start in found if len(part)]
-        if columns is not None and not self.expand:
+        if columns is not None and not self.validator:
             return [batch.part(rows, columns) for batch, rows in wanted]
         taken = replace(self, batches=[batch.take(rows) for batch, rows in wanted])
-        return [batch if columns is None else batch.narrow(columns) for batch in taken]
+        return list(taken if columns is None else taken.narrow(columns))
 
     def random_positions(self, count: int) -> Ints:
         """The positions of so many rows, or of all if they are fewer; the same each time."""

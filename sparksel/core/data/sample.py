@@ -13,7 +13,14 @@ from sparksel.core.data.batch import Batch
 
 _VALUES = 2**18
 _ROWS = 500, 20_000  # the least and the most
+GUESS_ROWS, _GUESS_VALUES = 1024, (2**18, 2**22)  # as far as those values allow
 _HASHED_VALUES, _HASHED_ROWS = 2**21, (1024, 4096)
+
+
+def guess_rows(stored_per_row: float) -> int:
+    """How many rows to guess from. Short or sparse rows tell less, so more of them are drawn."""
+    values = np.clip(GUESS_ROWS * stored_per_row, *_GUESS_VALUES)
+    return int(min(values / stored_per_row, _ROWS[1]))
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,17 @@ class RowSample:
         """The sample of one batch. Rows are drawn only when it is added to another, or pickled."""
         size = np.clip(_VALUES * (len(batch) + 1) // (batch.values.size + 1), *_ROWS)
         return cls(len(batch), int(size), [batch] if len(batch) else [])
+
+    @classmethod
+    def to_guess_from(cls, batch: Batch) -> RowSample:
+        """The same, with enough rows for a search."""
+        size = guess_rows((batch.values.size + 1) / (len(batch) + 1))
+        return cls(len(batch), size, [batch] if len(batch) else [])
+
+    @property
+    def stored_per_row(self) -> float:
+        values = sum(batch.values.size for batch in self.batches)
+        return max(values / max(sum(map(len, self.batches)), 1), 1)
 
     @property
     def is_whole(self) -> bool:

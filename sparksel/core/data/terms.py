@@ -184,10 +184,10 @@ class Terms:
     @cached_property
     def column_bounds(self) -> Floats:
         """The `Basis.bounds` of every column, with NaN where its basis has none."""
-        found = np.full((2, self.layout.num_columns), np.nan)
+        found = self.layout.main_bounds()
         for term in self.listed.values():
-            if term.basis.bounds is not None:
-                found[:, list(term.columns)] = term.basis.bounds
+            columns = list(term.columns) or np.isin(self.column_features, term.features)
+            found[:, columns] = np.nan if term.basis.bounds is None else term.basis.bounds
         return found
 
 

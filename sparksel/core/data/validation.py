@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Mask, Matrix, with_data
+from sparksel.core.arrays import Ints, Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.folds import Folds
@@ -20,7 +21,7 @@ from sparksel.core.errors import SparkselError
 _HARMLESS = 1e50  # in a column that is never used, larger values could still overflow its sums
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Validator:
     """Checks rows for missing values and bad weights, and expands their features by the layout."""
 
@@ -35,6 +36,7 @@ class Validator:
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
     folds: Folds = Folds()  # which the columns of a large category depend on
     expands: bool = True  # if not, a pass gets the slots themselves
+    columns: Ints | None = None  # if given, a pass gets only these of the layout's
 
     @classmethod
     def of(
@@ -54,6 +56,25 @@ class Validator:
     def keeps_missing(self) -> bool:
         return self.handle_invalid == "keep"
 
+    @property
+    def num_columns(self) -> int:
+        return self.layout.num_columns if self.columns is None else len(self.columns)
+
+    def narrow(self, columns: Ints) -> Validator:
+        """A validator of the same raw rows that computes only some of the columns."""
+        return replace(self, columns=columns)
+
+    def of_fewer_features(self, columns: Ints, needs_hashes: bool) -> Validator | None:
+        """A validator of raw rows that hold only the features of some columns, and gives those.
+
+        None if the other features must be read too, to hash the rows or to know which to skip.
+        """
+        layout, _, places = self.layout.narrow(columns)
+        needs_hashes = needs_hashes or (self.folds.by_content and bool(layout.large_categories))
+        if needs_hashes or self.handle_invalid == "skip":
+            return None
+        return replace(self, layout=layout, excluded=(), hashed=False, columns=places)
+
     def admit(self, raw: Batch) -> Batch:
         """Turn raw rows into the valid rows and the columns that a fit works on."""
         return self.expanded(self.checked(raw))
@@ -67,7 +88,18 @@ class Validator:
         """The second half of `admit`, which turns slots into columns."""
         if not self.expands:
             return checked
-        layout, has_folds = self.layout, self.folds.count > 1
+        if self.columns is None:
+            return self._expanded_by(self.layout, checked)
+        layout, slots, places = self._narrowed
+        return self._expanded_by(layout, checked.narrow(slots)).narrow(places)
+
+    @cached_property
+    def _narrowed(self) -> tuple[Layout, Ints, Ints]:
+        assert self.columns is not None
+        return self.layout.narrow(self.columns)
+
+    def _expanded_by(self, layout: Layout, checked: Batch) -> Batch:
+        has_folds = self.folds.count > 1
         folds = self.folds.of(checked) if has_folds and layout.large_categories else None
         values = layout.expand(checked.values, checked, folds)
         return replace(checked, values=values, filled=layout.filled_places(checked.values))

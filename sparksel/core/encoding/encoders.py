@@ -48,8 +48,8 @@ class Basis:
 
     `bounds` spare that reading, where the block follows from the columns' means. They are each
     column's least and greatest value, as two rows, and promise that the columns fill up in order:
-    one is above its least only in rows where all before it are at their greatest. So do the pieces
-    of a linear spline. Bounds of zero promise indicators, of which a row has at most one.
+    one is above its least only in rows where all before it are at their second bound. So do the
+    pieces of a linear spline. Bounds of zero promise indicators, of which a row has at most one.
     """
 
     bounds: Floats | None = None

@@ -28,6 +28,7 @@ from sparksel.core.limits import MAX_COLUMNS, MAX_LARGE_LEVELS
 
 # A saved feature that several kinds claim gets the encoder of the last.
 ENCODERS: Sequence[type[Encoder]] = (Quantity, Time, Amount, Vector, Category, LargeCategory)
+_LINES = Quantity, Time, Amount  # whose main term is the value itself
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,21 @@ class Layout:
         slots = np.array(self.missing, dtype=np.intp)[is_number]
         return slots, self.columns_of(slots), self.indicator_columns[is_number]
 
+    def main_bounds(self) -> Floats:
+        """The `Basis.bounds` of the features' main terms, by column, and NaN where there are none.
+
+        A category is a set of indicators. A number holds its fill wherever its indicator is set.
+        """
+        found = np.full((2, self.num_columns), np.nan)
+        found[:, np.isin(self.column_features, list(self.encoders_of(Category)))] = 0
+        if self.fills is not None:
+            slots, lines, indicators = self.filled_columns
+            others = [at for at, own in self.encoders.items() if type(own) not in _LINES]
+            is_line = ~np.isin(self.slot_features[slots], others)
+            found[:, lines[is_line]] = self.fills[slots[is_line]]
+            found[1, indicators[is_line]], found[0, indicators[is_line]] = 1, 0
+        return found
+
     def independent_columns(self) -> tuple[Ints, list[str]]:
         """All columns but each category's reference level, and their names."""
         names = [name for feature in range(self.size) for name in self.column_names(feature)]
@@ -229,6 +245,25 @@ class Layout:
         for _, columns in self.target_encodings(label_type, held_out):
             found[columns] = False
         return found
+
+    def narrow(self, columns: Ints) -> tuple[Layout, Ints, Ints]:
+        """The layout of only the features that some columns belong to.
+
+        Also gives the slots that it has of this one's, and the place of each of the columns in it.
+        """
+        features = np.unique(self.column_features[columns])
+        slots = np.flatnonzero(np.isin(self.slot_features, features))
+        places = list(enumerate(features.tolist()))
+        layout = replace(
+            self,
+            size=len(features),
+            names={at: self.name(feature) for at, feature in places},
+            encoders={at: self.encoders[own] for at, own in places if own in self.encoders},
+            fills=None if self.fills is None else self.fills[slots],
+            missing=np.flatnonzero(np.isin(slots, self.missing)).tolist(),
+        )
+        kept = np.flatnonzero(np.isin(self.column_features, features))
+        return layout, slots, np.searchsorted(kept, columns)
 
     # From slots to columns
 

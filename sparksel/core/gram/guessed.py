@@ -5,37 +5,34 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.sample import RowSample
-from sparksel.core.gram.on_demand import LOOKAHEAD, MOMENT_BYTES, FetchedColumns, OnDemandGram
-from sparksel.core.gram.sources import GramSource, WholeGram
-from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.gram.costs import REQUEST, Costs
+from sparksel.core.gram.on_demand import (
+    LOOKAHEAD,
+    MOMENT_BYTES,
+    FetchedColumns,
+    OnDemandGram,
+    fetch_limit,
+)
+from sparksel.core.gram.sources import GramColumns, GramSource, WholeGram
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
-_REQUEST = 128  # columns, which add about a third to a pass
 _GROWTH = 2  # from one request to the next, so that a bad guess costs few passes
 _WHOLE_SAMPLE_COLUMNS = 1536  # up to here, a sample's W is quicker whole than column by column
-_ADVANTAGE = 1.4  # with less, a wrong guess would lose more than a right one gains
-
-
-@dataclass(frozen=True)
-class Costs:
-    """The time that the parts of a pass take, with that of one column of W as the unit."""
-
-    reading: float  # the rows, with no product
-    whole: float  # all of W; infinite where it may not be taken
-
-    def favour_guess(self, columns: int, passes: float) -> bool:
-        """Whether so many passes, the first for so many columns, clearly beat one for all of W."""
-        later = (passes - 1) * (self.reading + _REQUEST)
-        return _ADVANTAGE * (self.reading + columns + later) <= self.reading + self.whole
+_KEPT_REQUESTS = 8  # of the largest size, since each fold's search reads the columns again
 
 
 @dataclass
 class GuessedGram(OnDemandGram):
     """Starts with the columns of W that a sample suggested, and takes a pass for any other.
 
-    Each such pass fetches more columns than the last, and in the end all of W.
+    Each such pass fetches more columns than the last, and in the end all of W. A column comes by
+    fold, so that one pass serves the search on all the rows and those without a fold.
     """
 
     costs: Costs
@@ -45,38 +42,85 @@ class GuessedGram(OnDemandGram):
     def with_guess(
         cls, rows: Rows, plan: MomentPlan, guess: Ints, costs: Costs, sample: RowSample | None
     ) -> GuessedGram:
-        summarise = partial(plan.gather, with_gram=True, gram_rows=guess)
-        size = (MOMENT_BYTES + 8 * len(guess)) * rows.num_columns
-        gathered = rows.reduce(summarise, f"moments and {len(guess)} columns of W", size)
-        (found,) = gathered.folds
-        assert found.gram is not None
-        moments = replace(found, gram=None, gram_rows=None)
-        sample = sample and replace(sample, total=moments.rows)
-        gathered = replace(gathered, folds=[moments], sample=sample)
-        source = cls(gathered, rows, plan.folds, "columns", costs)
-        fetched = FetchedColumns(source, moments, None, source._of_all_rows)
-        fetched.keep(guess, found.gram)
+        found = _gather(rows, plan, guess, f"moments and {len(guess)} columns of W")
+        folds = [replace(moments, gram=None, gram_rows=None) for moments in found.folds]
+        sample = sample and replace(sample, total=sum(moments.rows for moments in folds))
+        source = cls(replace(found, folds=folds, sample=sample), rows, plan.folds, "columns", costs)
+        source._kept.update(zip(guess.tolist(), _by_fold(found), strict=True))
         return source
+
+    @property
+    def fetch_limit(self) -> int:
+        return fetch_limit(self.rows.num_columns, self.folds)
 
     def of_sample(self) -> GramSource | None:
         if not (sample := self.moments.sample):
             return None
-        plan = MomentPlan(self.moments.folds[0].label_type)
+        plan = MomentPlan(self._plan.label_type)
         rows = LocalRows(sample.batches)
         if rows.num_columns <= _WHOLE_SAMPLE_COLUMNS:
             return WholeGram.read(rows, plan)
         return OnDemandGram.read(rows, plan, "sample")
 
     def request_size(self, expected: int, wide: bool) -> int:
+        if self.costs.is_costly:
+            return self.fetch_limit
         # Each entry brings up candidates that had no gain before it.
         wanted = LOOKAHEAD + 3 * expected // 2
-        # With curves, products are most of a pass's time, so the first request stays small.
-        self._last_size = max(_GROWTH * self._last_size, 0 if wide else _REQUEST, wanted)
+        self._last_size = max(_GROWTH * self._last_size, REQUEST, wanted)
         return self._last_size
 
     def whole_instead(self, size: int) -> Floats | None:
-        if size < 2 / 3 * self.costs.whole:
+        if not self.costs.favour_whole(size):
             return None
-        whole = WholeGram.read(self.rows, MomentPlan(self.moments.folds[0].label_type))
+        whole = WholeGram.read(self.rows, self._plan)
         self.engine = whole.engine
-        return whole.moments.total().gram
+        return _by_fold(whole.moments)
+
+    def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
+        return _ColumnsByFold(self, moments, held_out, self._kept)
+
+    def fetch_by_fold(self, columns: Ints) -> Floats:
+        return _by_fold(_gather(self.rows, self._plan, columns, f"{len(columns)} columns of W"))
+
+    def fold_grams(self, columns: Ints) -> FoldMoments:
+        if not self._kept.keys() >= set(columns.tolist()):
+            return super().fold_grams(columns)
+        kept = [self._kept[column][:, columns] for column in columns.tolist()]
+        grams = np.reshape(kept, (len(columns), self.folds.count, len(columns))).swapaxes(0, 1)
+        pairs = zip(self.moments.narrow(columns).folds, grams, strict=True)
+        return FoldMoments([replace(moments, gram=gram) for moments, gram in pairs])
+
+    @property
+    def _plan(self) -> MomentPlan:
+        return MomentPlan(self.moments.folds[0].label_type, self.folds)
+
+
+class _ColumnsByFold(FetchedColumns):
+    """Keeps each column of W as a matrix with a row for each fold, and merges those in use."""
+
+    _source: GuessedGram
+    _kept_requests = _KEPT_REQUESTS
+
+    def _fetch(self, columns: Ints) -> Floats:
+        return self._source.fetch_by_fold(columns)
+
+    def _merged(self, columns: Ints, fetched: Floats) -> Floats:
+        folds = [
+            replace(moments, gram=fetched[:, fold], gram_rows=columns, guard=None)
+            for fold, moments in enumerate(self._source.moments.folds)
+        ]
+        gram = FoldMoments(folds).total(self._held_out).gram
+        assert gram is not None
+        return gram
+
+
+def _gather(rows: Rows, plan: MomentPlan, columns: Ints, purpose: str) -> FoldMoments:
+    size = plan.folds.count * (MOMENT_BYTES + 8 * len(columns)) * rows.num_columns
+    return rows.reduce(partial(plan.gather, with_gram=True, gram_rows=columns), purpose, size)
+
+
+def _by_fold(found: FoldMoments) -> Floats:
+    """The folds' rows of W as one array: columns fetched x folds x all columns."""
+    grams = [moments.gram for moments in found.folds if moments.gram is not None]
+    return grams[0][:, None] if len(grams) == 1 else np.stack(grams, axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -9,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints
+from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import Rows
+from sparksel.core.gram.narrow import reduce_by_fold
 from sparksel.core.gram.requests import ColumnRequest
 from sparksel.core.gram.sources import GramColumns, GramSource, check_gram_fits, gram_bytes
 from sparksel.core.limits import MAX_FETCH_VALUES
@@ -24,6 +27,11 @@ MOMENT_BYTES = 256  # for each column, with a few classes
 _FEW_PARTNERS = 4
 
 
+def fetch_limit(columns: int, folds: Folds) -> int:
+    """The most columns of W in one request, where each comes by fold."""
+    return max(1, MAX_FETCH_VALUES // (columns * folds.count))
+
+
 @dataclass
 class OnDemandGram(GramSource):
     """Holds only the diagonal of the Gram matrix W, and takes a pass to fetch any columns."""
@@ -33,7 +41,7 @@ class OnDemandGram(GramSource):
     folds: Folds
     engine: str
     # Shared by searches. Keeping their FetchedColumns would make a cycle that holds on to the rows.
-    _of_all_rows: dict[int, Floats] = field(default_factory=dict, init=False)
+    _kept: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def read(cls, rows: Rows, plan: MomentPlan, engine: str) -> OnDemandGram:
@@ -47,7 +55,7 @@ class OnDemandGram(GramSource):
     @property
     def fetch_limit(self) -> int:
         """The most columns of W in one request."""
-        return max(1, MAX_FETCH_VALUES // self.rows.num_columns)
+        return fetch_limit(self.rows.num_columns, Folds())
 
     def request_size(self, expected: int, wide: bool) -> int:
         """How many columns of W to fetch now, if the search is `expected` to want so many."""
@@ -63,22 +71,23 @@ class OnDemandGram(GramSource):
         return self.rows.reduce(request.of_whole_rows, f"{count} columns of W", size)
 
     def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
-        return FetchedColumns(
-            self, moments, held_out, self._of_all_rows if held_out is None else {}
-        )
+        return FetchedColumns(self, moments, held_out, self._kept if held_out is None else {})
 
     def fold_grams(self, columns: Ints) -> FoldMoments:
-        plan = MomentPlan(self.moments.folds[0].label_type, self.folds)
         check_gram_fits(len(columns), self.folds, "Lower maxFeatures or numFolds.")
-        return self.rows.reduce(
-            lambda batch: plan.gather(batch.narrow(columns), with_gram=True),
-            "moments of the folds",
-            gram_bytes(len(columns), self.folds),
-        )
+        summarise = partial(_fold_grams, self.moments.folds[0].label_type)
+        size = gram_bytes(len(columns), self.folds)
+        return reduce_by_fold(self, columns, summarise, "moments of the folds", size)
+
+
+def _fold_grams(label_type: str, folds: Sequence[Batch]) -> FoldMoments:
+    return FoldMoments([Moments.of(rows, label_type, with_gram=True) for rows in folds])
 
 
 class FetchedColumns(GramColumns):
     """A cache of columns of W, which fetches them several at a time and keeps the latest."""
+
+    _kept_requests = 3  # of the largest size
 
     def __init__(
         self,
@@ -89,7 +98,7 @@ class FetchedColumns(GramColumns):
     ) -> None:
         shift = centring.needed_shift(moments.means[:, :-1], moments.weights, moments.squares[:-1])
         origin = moments.origin[:, :-1]
-        self._source = source
+        self._source, self._held_out = source, held_out
         self._weights = moments.weights
         self._means_left = (origin if shift is None else origin - shift) + moments.offset[:, :-1]
         if shift is not None and np.count_nonzero(shift) < shift.size / 4:
@@ -102,7 +111,7 @@ class FetchedColumns(GramColumns):
             held_out=held_out,
         )
         self._kept = kept
-        self._capacity = 3 * source.fetch_limit
+        self._capacity = self._kept_requests * source.fetch_limit
 
     def missing(self, columns: Ints) -> bool:
         return not self._kept.keys() >= set(columns.tolist())
@@ -125,17 +134,19 @@ class FetchedColumns(GramColumns):
         self.keep(columns, self._fetch(columns))
 
     def get(self, columns: Ints) -> Floats:
+        if not len(columns):
+            return np.empty((0, self._source.rows.num_columns))
         if not self.missing(columns):
-            return np.array([self._kept[column] for column in columns.tolist()])
+            return self._merged(columns, np.array([self._kept[at] for at in columns.tolist()]))
         step = self._source.fetch_limit
-        return np.vstack(
-            [self._fetch(columns[at : at + step]) for at in range(0, len(columns), step)]
-        )
+        requests = (columns[at : at + step] for at in range(0, len(columns), step))
+        return np.vstack([self._merged(some, self._fetch(some)) for some in requests])
 
     def entries(self, left: Ints, right: Ints) -> Floats:
         """W at pairs of columns. Many small groups share one pass for just their pairs."""
         found, partners, step = np.empty(len(left)), np.bincount(left), self._source.fetch_limit
         paired = (partners[left] <= _FEW_PARTNERS) & (np.count_nonzero(partners) > step)
+        paired &= self.missing(np.unique(left))
         if paired.any():
             summarise = partial(self._request(left[paired]).of_pairs, right[paired])
             means = self._means_left[:, left[paired]] * self._means_left[:, right[paired]]
@@ -152,3 +163,7 @@ class FetchedColumns(GramColumns):
         products = self._source.products(self._request(columns))
         products -= (self._means_left[:, columns].T * self._weights) @ self._means_left
         return products
+
+    def _merged(self, columns: Ints, fetched: Floats) -> Floats:
+        """Some columns of W, from what `_fetch` gave for them."""
+        return fetched

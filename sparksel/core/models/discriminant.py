@@ -136,8 +136,8 @@ class Hits:
     odds: Histogram | None  # with two classes, the log odds that it gives the rows of each
 
     @classmethod
-    def of(cls, rule: Discriminant, coefficients: Floats, columns: Ints, batch: Batch) -> Hits:
-        batch, count = batch.narrow(columns), len(rule.classes)
+    def of(cls, rule: Discriminant, coefficients: Floats, batch: Batch) -> Hits:
+        count = len(rule.classes)
         codes, weights, odds = batch.codes(rule.classes), batch.row_weights, [np.empty(0)]
         is_right = np.empty((2, len(batch)), dtype=bool)
         for rows in (slice(top, top + 2048) for top in range(0, len(batch), 2048)):

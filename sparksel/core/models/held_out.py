@@ -14,8 +14,8 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, dense
 from sparksel.core.data.batch import Batch
-from sparksel.core.data.folds import Folds
-from sparksel.core.data.rows import Rows
+from sparksel.core.gram.narrow import reduce_by_fold
+from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.discriminant import Discriminant, whitening_of
 from sparksel.core.moments.by_class import Moments
@@ -26,16 +26,16 @@ ByFold = Mapping[range, ColumnSets]
 
 
 def class_errors(
-    rows: Rows, folds: Folds, columns: Ints, moments: FoldMoments, by_fold: ByFold
+    source: GramSource, columns: Ints, moments: FoldMoments, by_fold: ByFold
 ) -> Floats:
     """The held-out misclassifications and Brier scores of LDA, from one pass.
 
-    `moments` and the sets speak only of the rows' `columns`.
+    `moments` and the sets speak only of the source's `columns`.
     """
     stacks = {
         own[0]: _StackedDiscriminants.of(moments.total(own), sets) for own, sets in by_fold.items()
     }
-    return rows.reduce(partial(_class_errors, stacks, columns, folds), "held-out LDA error")
+    return reduce_by_fold(source, columns, partial(_class_errors, stacks), "held-out LDA error")
 
 
 def squared_errors(moments: FoldMoments, folds: range, sets: ColumnSets) -> list[float]:
@@ -85,10 +85,8 @@ class _StackedDiscriminants:
         return np.array([scores.argmax(axis=0) != codes, brier]) @ weights
 
 
-def _class_errors(
-    stacks: Mapping[int, _StackedDiscriminants], columns: Ints, folds: Folds, batch: Batch
-) -> Floats:
-    parts, totals = folds.split(batch.narrow(columns)), []
+def _class_errors(stacks: Mapping[int, _StackedDiscriminants], parts: Sequence[Batch]) -> Floats:
+    totals = []
     for fold, stack in stacks.items():
         no_errors = np.zeros((2, len(stack.rules)))
         totals.append(sum(map(stack.errors, parts[fold].pieces(2048)), no_errors))

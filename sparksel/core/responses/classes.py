@@ -65,8 +65,8 @@ class Classes(Response):
         figures: dict[str, Any] = {"largestClassShare": float(rule.priors.max())}
         figures["smallestClassShare"] = float(rule.priors.min())
         if rows:
-            trial = partial(Hits.of, rule, rule.coefficients, solution.columns)
-            hits = rows.reduce(trial, "the accuracy", HISTOGRAM_BYTES)
+            trial = partial(Hits.of, rule, rule.coefficients)
+            hits = rows.narrow(solution.columns).reduce(trial, "the accuracy", HISTOGRAM_BYTES)
             figures.update(accuracy=hits.accuracy, accuracyRows=hits.rows)
             figures.update(auc=hits.auc, balancedAccuracy=hits.balanced_accuracy)
 
@@ -83,8 +83,7 @@ class Classes(Response):
         return LinearModel(effects, against_rest, spreads, figures)
 
     def held_out_losses(self, moments: FoldMoments, columns: Ints, sets: ByFold) -> list[Floats]:
-        assert self.source.rows is not None
-        return list(class_errors(self.source.rows, self.source.folds, columns, moments, sets))
+        return list(class_errors(self.source, columns, moments, sets))
 
     def class_list(self, label: Label) -> list[Any]:
         return (self.classes.astype(bool) if label.kind == "boolean" else self.classes).tolist()

@@ -15,7 +15,7 @@ from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
-from sparksel.core.gram.on_demand import OnDemandGram
+from sparksel.core.gram.on_demand import OnDemandGram, fetch_limit
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.moments.labels import possible_classes
@@ -51,7 +51,7 @@ def guess_columns(
     """
     rows = LocalRows(sample)
     try:
-        source = OnDemandGram.read(rows, replace(plan, guarded=False), "sample")
+        source = OnDemandGram.read(rows, MomentPlan(plan.label_type), "sample")
         states = [
             run_search(response_of(source, kind), terms, _for_sample(run, terms)).state
             for terms, settings in searches
@@ -63,7 +63,7 @@ def guess_columns(
     used = _distinct(list(map(_used, states)))
     needed = _distinct([used, *map(_rivals, states)])
     wanted = _distinct([needed, *map(_lookalikes, states)])
-    most = min(int(_MOST_SHARE * rows.num_columns), source.fetch_limit)
+    most = min(int(_MOST_SHARE * rows.num_columns), fetch_limit(rows.num_columns, plan.folds))
     steps = max(len(_entries(state)) for state in states)
     passes = 1.0
     if steps >= _MOST_STEPS or len(used) > most:
@@ -106,7 +106,11 @@ def _used(state: SearchState) -> Ints:
     """
     moved = [move.term for move in state.moves]
     related = np.flatnonzero(state.terms.count_new_owners(np.arange(len(state.terms)), moved) == 0)
-    return state.design.columns([*state.design.terms_that_read_gram(), *moved, *related])
+    read = state.design.columns([*state.design.terms_that_read_gram(), *moved, *related])
+    # Each fold has target encodings of its own.
+    terms = state.terms
+    encodings = terms.uses_label & np.isin(terms.column_terms, terms.column_terms[read])
+    return _distinct([read, np.flatnonzero(encodings)])
 
 
 def _rivals(state: SearchState) -> Ints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -169,6 +169,7 @@ def _by_block(results: list[tuple[int, Tally]], count: int, rows: SparkRows) -> 
 def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[GramSource]:
     """Cache the feature blocks and gather their moments, or use passes if they cannot be cached."""
     jobs, columns = rows.jobs, rows.num_columns
+    plan = replace(plan, key_columns=None)  # no block has all of them
     slots = jobs.context.defaultParallelism if jobs.context else 4
     count = min(max(slots, shape.size_bytes // _BLOCK_BYTES), _MOST_BLOCKS, max(columns, 1))
     kinds = [

@@ -1,13 +1,12 @@
 """Chooses the cheapest engine for the first pass over a DataFrame, and runs it.
 
-docs/scale.md describes the engines: `columns` (which is `read_on_guess`), `gram`, `driver` and
-`blocks`.
+docs/scale.md describes the engines: `columns` (which is `Guessing`), `gram`, `driver` and `blocks`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,19 +16,12 @@ from sparksel.core.dataset import FirstPass
 from sparksel.core.gram.growing import BatchGatherer, GrowthPlan, PassResult
 from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_fits
 from sparksel.core.limits import MAX_GRAM_COLUMNS
-from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.local.engine import read_local
 from sparksel.spark.engines.blocks import read_blocks
-from sparksel.spark.engines.sampling import (
-    GUESSED_COLUMNS,
-    could_guess,
-    is_worth_a_sample,
-    read_on_guess,
-)
+from sparksel.spark.engines.sampling import Guessing, is_wide_enough
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.reading.passes import SparkRows
-from sparksel.spark.reading.plans import cached_input
-from sparksel.spark.reading.reader import FrameReader, Shape
+from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.workers.tallies import rows_or_moments
 
 _ALWAYS_GRAM_COLUMNS = 1536  # so narrow that the driver would be no faster
@@ -64,31 +56,25 @@ class _Choice:
         is_hashed = folds.count > 1 or needs_rows
         return cls(is_auto, most, has_gram, is_one_pass, is_hashed, driver_bytes)
 
-    def engine_for(self, shape: Shape) -> str:
-        """The engine for a table that has been surveyed."""
-        if shape.size_bytes <= self.driver_bytes:
-            return "driver"
-        return "gram" if self.is_auto and self.has_gram else "blocks"
 
-
-def first_pass(
-    reader: FrameReader, request: FirstPass, jobs: Jobs
-) -> AbstractContextManager[GramSource]:
+@contextmanager
+def first_pass(reader: FrameReader, request: FirstPass, jobs: Jobs) -> Iterator[GramSource]:
     """Gather the moments of a DataFrame by the cheapest engine that the request allows."""
-    choice, plan, columns = _Choice.of(request, jobs), request.plan, reader.layout.num_columns
-    guesser = request.guesser if could_guess(request) else None
-    cached = None
-    if columns in GUESSED_COLUMNS and (guesser or choice.is_one_pass):
-        cached = cached_input(reader.narrowed, jobs, fill=bool(guesser))
-    if cached and guesser:
-        source = read_on_guess(reader, cached, plan, guesser, choice.driver_bytes, jobs)
-        if source:
-            return nullcontext(source)
+    choice, stored = _Choice.of(request, jobs), None
+    guessing = Guessing(reader, request, choice.driver_bytes, jobs)
+    if is_wide_enough(request, jobs):
+        size = guessing.size_if_promising() if request.guesser and not request.sample else None
+        with guessing.first_pass(size) as source:
+            if source:
+                yield source
+                return
+        if (storage := guessing.storage) and storage.is_cached and storage.rows > 0:
+            stored = storage.stored_per_row(reader.decoder.parts)
     if choice.is_one_pass:
-        stored = cached.stored_per_row(reader.decoder.parts) if cached else None
-        rows = reader.rows(jobs, choice.is_hashed, stored)
-        return nullcontext(_in_one_pass(rows, plan, choice.driver_bytes))
-    return _after_survey(reader, plan, choice, jobs)
+        yield _in_one_pass(reader.rows(jobs, choice.is_hashed, stored), request, choice)
+        return
+    with _after_survey(guessing, choice) as source:
+        yield source
 
 
 def growth_for(
@@ -98,9 +84,10 @@ def growth_for(
     choice = _Choice.of(request, jobs)
     if not choice.is_one_pass or choice.is_hashed:
         return None
-    cached = could_guess(request) and cached_input(reader().narrowed, jobs, fill=True)
-    if cached and is_worth_a_sample(reader(), cached, choice.driver_bytes, jobs, passes=2):
-        return None
+    if is_wide_enough(request, jobs, passes=2):
+        guessing = Guessing(reader(), request, choice.driver_bytes, jobs)
+        if guessing.size_if_promising(passes=2):
+            return None
     return GrowthPlan(request.validator, request.plan, choice.gram_columns)
 
 
@@ -116,8 +103,9 @@ def with_census(rows: SparkRows, growth: GrowthPlan, request: FirstPass) -> Pass
     return growth.finish(rows.reduce_decoded(decode, summarise, purpose, growth.most_bytes))
 
 
-def _in_one_pass(rows: SparkRows, plan: MomentPlan, driver_bytes: float) -> GramSource:
-    """Gather all of W or, if they turn out to fit in `driver_bytes`, the rows themselves."""
+def _in_one_pass(rows: SparkRows, request: FirstPass, choice: _Choice) -> GramSource:
+    """Gather all of W or, if they turn out to fit on the driver, the rows themselves."""
+    plan, driver_bytes = request.plan, choice.driver_bytes
     if driver_bytes == 0:
         return WholeGram.read(rows, plan)
     purpose = "moments and Gram matrix, or the rows if they are few"
@@ -126,25 +114,30 @@ def _in_one_pass(rows: SparkRows, plan: MomentPlan, driver_bytes: float) -> Gram
     found = rows.reduce(partial(rows_or_moments, gather, driver_bytes, size), purpose, size)
     if found.moments:
         return WholeGram(found.moments, rows, plan.folds)
-    return on_driver(found.batches, plan)
+    return on_driver(found.batches, request)
 
 
-def _after_survey(
-    reader: FrameReader, plan: MomentPlan, choice: _Choice, jobs: Jobs
-) -> AbstractContextManager[GramSource]:
+@contextmanager
+def _after_survey(guessing: Guessing, choice: _Choice) -> Iterator[GramSource]:
     """Count the table's rows and values, and then run the engine that suits that size."""
-    shape = reader.survey(jobs)
-    read = partial(reader.rows, jobs, stored_per_row=shape.stored / shape.rows)
-    match choice.engine_for(shape):
-        case "driver":
-            batches = read(plan.folds.by_content).collect("a copy of the rows on the driver")
-            return nullcontext(on_driver(batches, plan))
-        case "gram":
-            return nullcontext(WholeGram.read(read(choice.is_hashed), plan))
-    return read_blocks(read(hashed=True), shape, plan)
+    reader, request, jobs = guessing.reader, guessing.request, guessing.jobs
+    shape, plan = reader.survey(jobs), request.plan
+    stored = max(shape.stored / shape.rows, 1)
+    read = partial(reader.rows, jobs, stored_per_row=stored)
+    if shape.size_bytes <= choice.driver_bytes:
+        batches = read(plan.folds.by_content).collect("a copy of the rows on the driver")
+        yield on_driver(batches, request)
+    elif choice.is_auto and choice.has_gram:
+        yield WholeGram.read(read(choice.is_hashed), plan)
+    else:
+        with replace(guessing, driver_bytes=0).first_pass((shape.rows, stored)) as guessed:
+            with (
+                nullcontext(guessed) if guessed else read_blocks(read(True), shape, plan) as source
+            ):
+                yield source
 
 
-def on_driver(batches: Sequence[Batch], plan: MomentPlan) -> GramSource:
-    source = read_local(batches, plan, "auto")
+def on_driver(batches: Sequence[Batch], request: FirstPass) -> GramSource:
+    source = read_local(batches, request)
     source.engine = "driver"
     return source

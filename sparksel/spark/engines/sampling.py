@@ -3,96 +3,115 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import numpy as np
-
-from sparksel.core.data.batch import Batch
-from sparksel.core.data.sample import RowSample
-from sparksel.core.dataset import FirstPass, Guesser
-from sparksel.core.encoding.layout import Layout
-from sparksel.core.gram.guessed import Costs, GuessedGram
+from sparksel.core.data.sample import RowSample, guess_rows
+from sparksel.core.dataset import FirstPass
+from sparksel.core.gram.costs import READ_VALUE, Costs
 from sparksel.core.gram.sources import GramSource
-from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.reading.plans import Cached
+from sparksel.spark.reading.plans import Storage, counted, storage_of
 from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.reading.row_bytes import bytes_work
 
-GUESSED_COLUMNS = range(512, 2**15 + 1)  # the widths of table at which a guess can pay
-_LEAST_WORK = 2**36  # bytes x columns, below which all of W takes no longer than a sample
-_SAMPLE_ROWS = 1024
-_SAMPLE_VALUES = 2**18, 2**22  # the least and the most
-# What else takes time, as measured, with a multiplication in a dense product as the unit.
-_READ_VALUE, _COMPUTED_VALUE, _SPARSE_PRODUCT, _MERGED_ENTRY = 300, 60, 160, 2000
-_VALUES_IN_A_ROW = 40  # a row itself costs as much to read
-_LISTS_OVER_BYTES = 3
+_SLOW_READING = 3  # times as long as from a cache as bytes: from files, or as Arrow lists
 
 
-def could_guess(request: FirstPass) -> bool:
-    """Whether a guess could serve: not if a search needs all of W or the rows, or has folds."""
-    return (
-        request.engine == "auto"
-        and request.validator.layout.num_columns in GUESSED_COLUMNS
-        and request.plan.folds.count == 1
-        and not any(s.needs_all_columns or s.criterion_class.needs_rows for s in request.grid)
-    )
+def is_wide_enough(request: FirstPass, jobs: Jobs, passes: int = 1) -> bool:
+    """Whether a guess with so many passes could pay at this width, on the quickest of inputs."""
+    layout = request.validator.layout
+    slots, most = layout.num_columns / layout.growth, jobs.gram_columns()
+    costs = Costs.of(layout, request.plan.folds, math.inf, max(slots, 1), most)
+    return costs.favour_guess(0, passes)
 
 
-def is_worth_a_sample(
-    reader: FrameReader, cached: Cached, driver_bytes: float, jobs: Jobs, passes: int = 1
-) -> bool:
-    """Whether the best of guesses, with so many passes, would beat all of W and the driver."""
-    layout, stored = reader.layout, cached.stored_per_row(reader.decoder.parts)
-    most_bytes = 8 * layout.growth * stored * cached.rows
-    if most_bytes <= driver_bytes or most_bytes * layout.num_columns < _LEAST_WORK:
-        return False
-    return _costs(layout, stored, cached.rows, jobs).favour_guess(0, passes)
+@dataclass(frozen=True)
+class Guessing:
+    """The steps to a guess for one frame. Rows that fit in `driver_bytes` need none."""
 
+    reader: FrameReader
+    request: FirstPass
+    driver_bytes: float
+    jobs: Jobs
 
-def read_on_guess(
-    reader: FrameReader,
-    cached: Cached,
-    plan: MomentPlan,
-    guesser: Guesser,
-    driver_bytes: float,
-    jobs: Jobs,
-) -> GramSource | None:
-    """Gather the moments with the columns of W that a sample suggests, if that should pay.
+    @cached_property
+    def storage(self) -> Storage | None:
+        """The cache or files that the rows come from; None if the plan may be costly."""
+        return storage_of(self.reader.narrowed, self.jobs)
 
-    Returns None if all of W is cheaper, or if the rows fit in `driver_bytes`.
-    """
-    if not is_worth_a_sample(reader, cached, driver_bytes, jobs):
-        return None
-    sample, share = _sample(reader, cached.rows, cached.stored_per_row(reader.decoder.parts), jobs)
-    values, count = sum(batch.values.size for batch in sample), sum(map(len, sample))
-    if 8 * values / share <= driver_bytes:
-        return None
-    stored, guess = values / count / reader.layout.growth, guesser(sample)
-    costs = _costs(reader.layout, stored, count / share, jobs)
-    if not costs.favour_guess(len(guess.columns), guess.passes):
-        return None
-    rows = reader.rows(jobs, hashed=True, stored_per_row=stored)
-    return GuessedGram.with_guess(rows, plan, guess.columns, costs, RowSample(count, count, sample))
+    def size_if_promising(self, passes: int = 1) -> tuple[float, float] | None:
+        """The rows and their stored values, if the best of guesses would beat any other engine."""
+        if not self.request.could_guess or not (storage := self.storage):
+            return None
+        parts = self.reader.decoder.parts
+        if not storage.is_cached:  # small files are not worth a job to count them
+            slots = sum(part.size for part in parts)
+            if not self._promises(max(storage.size_bytes / 8 / slots, 1), slots, passes):
+                return None
+        if not (storage := counted(storage, self.reader.narrowed, self.jobs)).rows > 0:
+            return None
+        size = storage.rows, storage.stored_per_row(parts)
+        return size if self._promises(*size, passes) else None
 
+    def _promises(self, rows: float, stored: float, passes: int) -> bool:
+        costs = self._costs(rows, stored)
+        if passes == 1 and self.storage and not self.storage.is_cached:
+            # A census would have brought the sample. To draw one, Spark reads all the files.
+            costs = replace(costs, guessing=costs.guessing + costs.reading / 2)
+        return not self._fits_driver(rows, stored) and costs.favour_guess(0, passes)
 
-def _sample(
-    reader: FrameReader, rows: float, stored: float, jobs: Jobs
-) -> tuple[list[Batch], float]:
-    """Draw rows from all over the table, which may be sorted by class. Also returns their share."""
-    values = min(float(np.clip(_SAMPLE_ROWS * stored, *_SAMPLE_VALUES)), jobs.driver_room / 16)
-    share = min(values / stored / rows, 1.0)
-    sampled = replace(reader, frame=reader.frame.sample(fraction=share, seed=0))
-    return sampled.rows(jobs, stored_per_row=stored).collect("a sample, to guess from"), share
+    def _fits_driver(self, rows: float, stored: float) -> bool:
+        return 8 * self.reader.layout.growth * stored * rows <= self.driver_bytes
 
+    @contextmanager
+    def first_pass(self, size: tuple[float, float] | None) -> Iterator[GramSource | None]:
+        """Gather the moments on a guess; None if all of W is cheaper, or the rows are few.
 
-def _costs(layout: Layout, stored: float, rows: float, jobs: Jobs) -> Costs:
-    """What a pass takes over so many rows, which each store so many values."""
-    columns, expanded = layout.num_columns, layout.growth * stored
-    reading = _READ_VALUE * (stored + _VALUES_IN_A_ROW)
-    reading *= 1 if bytes_work(jobs.session) else _LISTS_OVER_BYTES
-    reading += _COMPUTED_VALUE * (expanded - stored)
-    column = min(columns, 2 * _SPARSE_PRODUCT * expanded**2 / columns)
-    # W is symmetric, so all of it costs as much as half its columns.
-    whole = columns / 2 + _MERGED_ENTRY * columns**2 / rows / column
-    return Costs(reading / column, whole if columns <= jobs.gram_columns() else math.inf)
+        `size` is the rows and their stored values, if no census has brought a sample.
+        """
+        request, sample = self.request, self.request.sample
+        size = (sample.total, sample.stored_per_row) if sample else size
+        if not request.guesser or not size or self._fits_driver(*size):
+            yield None
+            return
+        costs = self._costs(*size)
+        if not costs.favour_guess(0, passes=1):
+            yield None
+            return
+        # Without all of W to fall back on, nothing else bounds the runs of a costly plan.
+        is_kept = costs.is_costly and costs.whole == math.inf
+        with self.reader.cached() if is_kept else nullcontext(self.reader) as reader:
+            if sample:
+                sample = request.expanded(sample)
+            elif sample := self._drawn(reader, *size):
+                size = sample.total, sample.stored_per_row / reader.layout.growth
+            if not sample or self._fits_driver(*size):
+                yield None
+                return
+            costs = replace(self._costs(*size), is_costly=costs.is_costly and not is_kept)
+            rows = reader.rows(self.jobs, hashed=True, stored_per_row=size[1])
+            yield request.on_guess(rows, sample, costs)
+
+    def _drawn(self, reader: FrameReader, rows: float, stored: float) -> RowSample | None:
+        """Draw rows from all over the table, which may be sorted by class."""
+        wanted = min(guess_rows(stored), self.jobs.driver_room / 16 / stored)
+        share = min(wanted / rows, 1.0)
+        sampled = replace(reader, frame=reader.frame.sample(fraction=share, seed=0))
+        batches = sampled.rows(self.jobs, stored_per_row=stored).collect("a sample, to guess from")
+        count = sum(map(len, batches))
+        return RowSample(round(count / share), count, batches) if count else None
+
+    def _costs(self, rows: float, stored: float) -> Costs:
+        is_quick = self.storage and self.storage.is_cached and bytes_work(self.jobs.session)
+        return Costs.of(
+            self.reader.layout,
+            self.request.plan.folds,
+            rows,
+            stored,
+            self.jobs.gram_columns(),
+            READ_VALUE * (1 if is_quick else _SLOW_READING),
+            is_costly=self.storage is None,
+        )

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -15,8 +16,10 @@ import pyspark
 from pyspark.sql import Column, DataFrame
 
 from sparksel.columnar.decoding import Decoder
+from sparksel.core.arrays import Ints
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import Summary
+from sparksel.core.data.validation import Validator
 from sparksel.core.errors import changed_input, check_has_rows, log
 from sparksel.spark.jobs import Jobs, arrow_batches
 from sparksel.spark.reading.parts import in_lists, selected
@@ -44,16 +47,26 @@ class SparkRows:
         decoder: Decoder,
         jobs: Jobs,
         stored_per_row: float | None = None,
+        of_features: Callable[[Validator], SparkRows] | None = None,
     ) -> None:
+        """`of_features` reads the frame anew, with only the features of a validator's layout."""
         self.decoder = decoder
         self.jobs = jobs
-        self._frame, self._columns = frame, columns
+        self._frame, self._columns, self._of_features = frame, columns, of_features
         self._checksums: set[int] = set()  # of its passes, which must agree
         self._stored = max(stored_per_row or sum(part.size for part in decoder.parts), 1)
 
     @property
     def num_columns(self) -> int:
-        return self.decoder.validator.layout.num_columns
+        return self.decoder.validator.num_columns
+
+    def narrow(self, columns: Ints, needs_hashes: bool = False) -> SparkRows:
+        validator = self.decoder.validator
+        if self._of_features and (fewer := validator.of_fewer_features(columns, needs_hashes)):
+            return self._of_features(fewer)
+        other = copy(self)  # which shares the checksums
+        other.decoder = replace(self.decoder, validator=validator.narrow(columns))
+        return other
 
     def by_group(self, group: Column) -> SparkRows:
         """The same rows, and checked to be so, after a shuffle that brings each group together."""

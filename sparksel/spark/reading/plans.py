@@ -24,7 +24,12 @@ _STATISTICS = re.compile(
 )
 _CALL = re.compile(r"(\w+)\(")
 _CHEAP_NODES = ("Project", "Filter", "Union")
-_CHEAP_CALLS = {"cast", "isnull", "isnotnull", "isnan", "coalesce", "array", "abs", "if", "pmod"}
+# Spark lists only the first of a node's arguments. A Python function has a node of its own.
+_CHEAP_CALLS = {
+    *("cast", "isnull", "isnotnull", "isnan", "coalesce", "array", "if"),
+    *("abs", "pmod", "round", "ln", "SQRT", "greatest", "least"),
+}
+_COLUMNAR_FILES = re.compile(r"\] (parquet|orc)$", re.IGNORECASE)
 _STREAMING_NODE = re.compile(
     r"Project|Filter|Union|Sample|Range|Generate|LogicalRDD|\w*Relation(V2)?"
 )
@@ -32,11 +37,12 @@ _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 
 @dataclass(frozen=True)
-class Cached:
-    """The size of the cache that a plan reads, before any filter or projection on top of it."""
+class Storage:
+    """The size of the caches or files that a plan reads, before any filter or projection."""
 
-    rows: float
+    rows: float  # NaN for files, and for a cache that is not filled
     size_bytes: float
+    is_cached: bool
 
     def stored_per_row(self, parts: Sequence[Part]) -> float:
         """An upper bound on the values stored in a row, which is lower for sparse vectors."""
@@ -99,41 +105,42 @@ def _nodes(explained: str) -> Iterator[re.Match[str]]:
     return filter(None, map(_NODE.fullmatch, logical.splitlines()))
 
 
-def cached_input(frame: DataFrame, jobs: Jobs, fill: bool) -> Cached | None:
-    """The cache that a frame is read from, or None if there is none or much work follows it.
-
-    A cache has no figures until it is filled, which takes a job.
-    """
-    found = cache_in_plan(_explained(_afresh(frame), jobs))
-    if fill and found and math.isnan(found.rows):
-        with jobs.run("filling the input's cache"):
-            frame.count()
-        found = cache_in_plan(_explained(_afresh(frame), jobs))
-    return found if found and found.rows > 0 else None
+def storage_of(frame: DataFrame, jobs: Jobs) -> Storage | None:
+    """What a frame is read from, or None if that may be costly or much work follows it."""
+    return storage_in_plan(_explained(_afresh(frame), jobs))
 
 
-def cache_in_plan(explained: str) -> Cached | None:
-    """The cache in a plan's text, if only cheap steps follow it. Unfilled, its rows are NaN."""
-    rows, size, cache_depth = 0.0, 0.0, math.inf
+def counted(storage: Storage, frame: DataFrame, jobs: Jobs) -> Storage:
+    """The same with its number of rows. That may take a job, which also fills a cache."""
+    if not math.isnan(storage.rows):
+        return storage
+    with jobs.run("filling the input's cache" if storage.is_cached else "the number of rows"):
+        rows = frame.count()
+    filled = storage_of(frame, jobs) or storage
+    return replace(filled, rows=rows) if math.isnan(filled.rows) else filled
+
+
+def storage_in_plan(explained: str) -> Storage | None:
+    """The caches and columnar files in a plan's text, if only cheap steps follow them."""
+    rows, size, cache_depth, is_cached = 0.0, 0.0, math.inf, True
     for node in _nodes(explained):
         if len(node["indent"]) > cache_depth:  # how the cache was filled
             continue
         cache_depth, figures = math.inf, _STATISTICS.search(node["rest"])
         if not figures or figures[2] not in _UNITS:
             return None
-        if node["name"] == "InMemoryRelation":
+        name, arguments = node["name"], node["rest"][: figures.start()]
+        if name == "InMemoryRelation":
             cache_depth = len(node["indent"])
-            rows += float(figures[3] or "nan")
-            size += float(figures[1]) * 1024 ** _UNITS.index(figures[2])
-        elif not _is_cheap(node["name"], node["rest"][: figures.start()]):
+        elif name == "Relation" and _COLUMNAR_FILES.search(arguments):
+            is_cached = False
+        elif name in _CHEAP_NODES and _CHEAP_CALLS.issuperset(_CALL.findall(arguments)):
+            continue
+        else:
             return None
-    return Cached(rows, size) if size else None
-
-
-def _is_cheap(node: str, arguments: str) -> bool:
-    """Whether a node of a plan is surely cheap. One whose arguments Spark cut short may not be."""
-    is_whole = "more field" not in arguments
-    return is_whole and node in _CHEAP_NODES and _CHEAP_CALLS.issuperset(_CALL.findall(arguments))
+        rows += float(figures[3] or "nan")
+        size += float(figures[1]) * 1024 ** _UNITS.index(figures[2])
+    return Storage(rows, size, is_cached) if size else None
 
 
 def _explained(frame: Any, jobs: Jobs) -> str:

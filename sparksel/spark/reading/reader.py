@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -16,7 +18,7 @@ from sparksel.core.encoding.encoders import DENSE_INDICATORS
 from sparksel.core.encoding.expansion import SPARSE_COLUMNS
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
-from sparksel.spark.jobs import Jobs
+from sparksel.spark.jobs import Jobs, unless_refused
 from sparksel.spark.reading.parts import in_lists, pack_features, selected
 from sparksel.spark.reading.passes import SparkRows
 from sparksel.spark.reading.spellings import spelled_alike
@@ -57,6 +59,7 @@ class FrameReader:
     frame: DataFrame
     columns: dict[str, Column]
     decoder: Decoder
+    names: ColumnNames | None = None  # unless the frame's columns are packed already
 
     @classmethod
     def of(
@@ -69,7 +72,7 @@ class FrameReader:
     ) -> FrameReader:
         """Pack a frame's features. If the layout `is_fitted`, first check them against it."""
         parts, columns = pack_features(frame, names, validator, is_fitted)
-        return cls(frame, {**columns, **other_columns}, Decoder(parts, validator))
+        return cls(frame, {**columns, **other_columns}, Decoder(parts, validator), names)
 
     def scoring_unseen_levels(self) -> FrameReader:
         return self._with(replace(self.decoder.validator, scores_unseen=True))
@@ -115,7 +118,27 @@ class FrameReader:
     ) -> SparkRows:
         validator = self.decoder.validator
         decoder = self._with(replace(validator, hashed=hashed or validator.hashed)).decoder
-        return SparkRows(self.frame, self.columns, decoder, jobs, stored_per_row)
+        of_features = None
+        if self.names and self.names.inputCols:
+            of_features = partial(self._of_features, self.names, jobs)
+        return SparkRows(self.frame, self.columns, decoder, jobs, stored_per_row, of_features)
+
+    def _of_features(self, names: ColumnNames, jobs: Jobs, validator: Validator) -> SparkRows:
+        packed = {part.name for part in self.decoder.parts}
+        others = {name: value for name, value in self.columns.items() if name not in packed}
+        return self.of(self.frame, names.of_features(validator.layout), validator, others).rows(
+            jobs
+        )
+
+    @contextmanager
+    def cached(self) -> Iterator[FrameReader]:
+        """A reader of the packed rows from a cache of their own, if the platform allows one."""
+        packed = selected(self.frame, self.columns)
+        with ExitStack() as cleanup:
+            with unless_refused("Reading the input again, as it cannot be cached"):
+                packed.persist()
+                cleanup.callback(_release, packed)
+            yield FrameReader(packed, {name: F.col(name) for name in self.columns}, self.decoder)
 
     def survey(self, jobs: Jobs) -> Shape:
         """Count rows and stored values, in the JVM. Only parts that may be sparse are read."""
@@ -139,3 +162,9 @@ class FrameReader:
         return Shape(
             rows, values, int(self.layout.growth * (8 * values + 4 * positions)) + 8 * extras
         )
+
+
+def _release(frame: DataFrame) -> None:
+    # A session that has died must not hide the error that it died of.
+    with suppress(Exception):
+        frame.unpersist()

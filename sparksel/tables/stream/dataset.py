@@ -24,6 +24,7 @@ from sparksel.core.data.validation import Validator
 from sparksel.core.dataset import Dataset, FirstPass, FullFit
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
+from sparksel.core.gram.costs import Costs
 from sparksel.core.gram.growing import BatchGatherer, GrowthPlan
 from sparksel.core.gram.holding import RowsOrMoments
 from sparksel.core.gram.sources import GramSource, WholeGram
@@ -76,10 +77,10 @@ class StreamDataset(Dataset):
         check_has_rows(int(census is not None), 0)
         return census
 
-    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None]:
+    def census_with_moments(self, request: FirstPass) -> tuple[Validator, GramSource | None] | None:
         most = {"auto": LEAN_GRAM_COLUMNS, "gram": MAX_GRAM_COLUMNS}.get(request.engine, 0)
         if request.validator.layout.num_columns >= most:
-            return super().census_with_moments(request)
+            return None
         growth = GrowthPlan(request.validator, request.plan, most)
         decoder, records = self._census_records(growth.census_plan, is_last_pass=True)
         decoder = replace(decoder, summary_bytes=growth.least_bytes)
@@ -90,7 +91,9 @@ class StreamDataset(Dataset):
         if found.moments:
             return found.validator, WholeGram(found.moments, self._rows(found.validator))
         if found.batches:
-            return found.validator, read_local(found.batches, request.plan, request.engine)
+            return found.validator, read_local(
+                found.batches, replace(request, validator=found.validator)
+            )
         return found.validator, None
 
     def _census_records(
@@ -126,7 +129,17 @@ class StreamDataset(Dataset):
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         rows = self.rows(request.validator, request.separates_duplicates)
         if batches := self._in_memory(request.validator, rows.hashes):
-            return nullcontext(read_local(batches, request.plan, request.engine))
+            return nullcontext(read_local(batches, request))
+        if sample := request.sample:
+            shape = (
+                request.validator.layout,
+                request.plan.folds,
+                sample.total,
+                sample.stored_per_row,
+            )
+            costs = Costs.of(*shape, LEAN_GRAM_COLUMNS)
+            if source := request.on_guess(rows, request.expanded(sample), costs):
+                return nullcontext(source)
         return nullcontext(read_moments(rows, request.plan, request.engine, LEAN_GRAM_COLUMNS))
 
     def diagnose(self, handle_invalid: str, quota: Quota, shown: Sequence[str]) -> Diagnosis:
@@ -168,7 +181,15 @@ class StreamDataset(Dataset):
         packer = FeaturePacker(self.names, validator)
         held, pack = self._records(packer), partial(self._packed, packer)
         decoder = Decoder(packer.parts, validator)
-        return StreamRows(lambda: map(pack, held(is_last_pass)), decoder, self._progress)
+        rows = StreamRows(lambda: map(pack, held(is_last_pass)), decoder, self._progress)
+        return replace(rows, of_features=self._of_features) if self.names.inputCols else rows
+
+    def _of_features(self, validator: Validator) -> StreamRows:
+        packer = FeaturePacker(self.names.of_features(validator.layout), validator)
+        held = self._records(packer)
+        read = partial(self._read, self._columns(packer)) if held.is_too_large else held
+        pack, decoder = partial(self._packed, packer), Decoder(packer.parts, validator)
+        return StreamRows(lambda: map(pack, read()), decoder, self._progress)
 
     def _records(self, packer: FeaturePacker) -> HeldRecords:
         self._held = self._held or HeldRecords(partial(self._read, self._columns(packer)))

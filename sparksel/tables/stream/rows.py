@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from sparksel.columnar.decoding import Decoder
-from sparksel.core.arrays import Hashes
+from sparksel.core.arrays import Hashes, Ints
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import numbered_hashes
 from sparksel.core.data.rows import Summary
+from sparksel.core.data.validation import Validator
 from sparksel.core.errors import check_has_rows
 from sparksel.core.limits import MAX_DRIVER_BYTES
 from sparksel.report.progress import Progress
@@ -61,10 +62,18 @@ class StreamRows:
     decoder: Decoder
     progress: Progress
     hashes: Hashes | None = None  # of all the rows, if duplicates had to be told apart
+    # Reads the rows anew, with only the features of a validator's layout.
+    of_features: Callable[[Validator], StreamRows] | None = None
 
     @property
     def num_columns(self) -> int:
-        return self.decoder.validator.layout.num_columns
+        return self.decoder.validator.num_columns
+
+    def narrow(self, columns: Ints, needs_hashes: bool = False) -> StreamRows:
+        validator = self.decoder.validator
+        if self.of_features and (fewer := validator.of_fewer_features(columns, needs_hashes)):
+            return self.of_features(fewer)
+        return replace(self, decoder=replace(self.decoder, validator=validator.narrow(columns)))
 
     def with_duplicates_numbered(self) -> StreamRows:
         """Give identical rows different hashes. That takes a pass, and memory for each row."""

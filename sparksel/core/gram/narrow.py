@@ -1,0 +1,82 @@
+"""A further pass that needs few of the columns, and so reads as few features as it can."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.arrays import Ints
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.fold_index import FoldIndex
+from sparksel.core.data.folds import Folds
+from sparksel.core.data.rows import Summary
+from sparksel.core.errors import changed_input
+from sparksel.core.gram.sources import GramSource
+from sparksel.core.moments.by_class import Moments
+from sparksel.core.moments.by_fold import FoldMoments
+
+# A mean has not moved if the scatter that its move explains is within these, of the column's own
+# scatter and of the noise from rounding its values.
+_SAME_SHARE, _SAME_ROUNDING = 1e-20, 1e4
+
+
+def reduce_by_fold(
+    source: GramSource,
+    columns: Ints,
+    summarise: Callable[[Sequence[Batch]], Summary],
+    purpose: str,
+    size_bytes: int = 0,
+) -> Summary:
+    """Summarise some `columns` of each batch, given as a batch for each fold.
+
+    Rows that are read in part have no checksum, so their means show whether the input has changed.
+    """
+    assert source.rows is not None
+    index = source.moments.fold_index and source.moments.fold_index.ready
+    read = np.append(columns, index.columns) if index else columns
+    rows = source.rows.narrow(read, needs_hashes=source.folds.by_content and not index)
+    label_type = source.moments.folds[0].label_type
+    of_batch = partial(_of_batch, source.folds, index, len(columns), label_type, summarise)
+    found = rows.reduce(of_batch, purpose, size_bytes)
+    if not all(map(_are_same, source.moments.narrow(columns).folds, found.moments.folds)):
+        raise changed_input()
+    return found.summary
+
+
+@dataclass(frozen=True)
+class _Checked:
+    summary: Any
+    moments: FoldMoments
+
+    def __add__(self, other: _Checked) -> _Checked:
+        return _Checked(self.summary + other.summary, self.moments + other.moments)
+
+
+def _of_batch(
+    folds: Folds,
+    index: FoldIndex | None,
+    width: int,
+    label_type: str,
+    summarise: Callable[[Sequence[Batch]], Any],
+    batch: Batch,
+) -> _Checked:
+    """Summarise a batch whose first `width` columns are wanted, and whose others are a key's."""
+    if index:
+        numbers = index.folds_of(batch, width + np.arange(len(index.columns)))
+        parts = folds.split(batch.narrow(slice(width)), numbers)
+    else:
+        parts = folds.split(batch)
+    moments = [Moments.of(part, label_type, with_gram=False) for part in parts]
+    return _Checked(summarise(parts), FoldMoments(moments))
+
+
+def _are_same(first: Moments, again: Moments) -> bool:
+    if not np.array_equal(first.counts, again.counts):
+        return False
+    moved = first.weights @ first.shifts_to(again) ** 2
+    allowed = _SAME_SHARE * np.abs(first.squares) + _SAME_ROUNDING * first.rounding_noise
+    return not (moved > allowed).any()
