@@ -10,6 +10,7 @@ import numpy as np
 import sparksel
 from benchmarks import synthetic
 from benchmarks.arrays import arrays, targets
+from benchmarks.combinations import combinations, combinations_connect, combinations_wide
 from benchmarks.command import command
 from benchmarks.contenders import fit, floor, reading, univariate
 from benchmarks.curves import curves, curves_growth
@@ -224,6 +225,9 @@ SECTIONS = {
     run.__name__: run
     for run in (
         stored,
+        combinations,
+        combinations_wide,
+        combinations_connect,
         tall,
         real,
         forms,

@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import statistics
 import subprocess
 import sys
@@ -16,27 +17,36 @@ from benchmarks import synthetic
 from benchmarks.contenders import fit, floor
 from benchmarks.harness import against, peak_memory, race, row, seconds, session, table
 
-ROWS, NUMBERS, TEXTS, FILES = 200_000, 300, 10, 8
+ROWS, NUMBERS, TEXTS, FILES, SHOPS = 200_000, 300, 10, 8, 5000
 NUMBER_NAMES = [f"x{at}" for at in range(NUMBERS)]
 TEXT_NAMES = [f"s{at}" for at in range(TEXTS)]
 PARAMS = {"inputCols": NUMBER_NAMES + TEXT_NAMES, "handleInvalid": "keep"}
 
 
-def write_table(folder, rows=ROWS):
-    """Every third number has 5% of gaps, and the strings have 4 to 22 levels. The first matters."""
+def write_table(
+    folder, rows=ROWS, make_rows=synthetic.dense_rows, numbers=NUMBERS, texts=TEXT_NAMES
+):
+    """Every third number has 5% of gaps, and the strings have 4 to 22 levels. The first matters.
+
+    A `weight`, and a `shop` of 5,000 levels that matters too, are there for fits that name them.
+    """
+    shops = pa.array([f"shop {code}" for code in range(SHOPS)])
     for number in range(files := FILES * rows // ROWS):
         rng = np.random.default_rng([1, number])
-        X, y = synthetic.dense_rows(number + 1, rows // files, NUMBERS)
+        X, y = make_rows(number + 1, rows // files, numbers)
         columns = {
-            name: pa.array(X[:, at], mask=(rng.random(len(y)) < 0.05) & (at % 3 == 0))
-            for at, name in enumerate(NUMBER_NAMES)
+            f"x{at}": pa.array(X[:, at], mask=(rng.random(len(y)) < 0.05) & (at % 3 == 0))
+            for at in range(numbers)
         }
-        for at, name in enumerate(TEXT_NAMES):
+        for at, name in enumerate(texts):
             codes = rng.integers(4 + 2 * at, size=len(y))
             if at == 0:
                 codes = np.where(rng.random(len(y)) < 0.3, y.astype(int) % 4, codes)
             columns[name] = pa.array([f"level {code}" for code in range(4 + 2 * at)]).take(codes)
-        pq.write_table(pa.table({**columns, "label": y}), f"{folder}/part-{number}.parquet")
+        codes = rng.integers(SHOPS, size=len(y))
+        codes = np.where(rng.random(len(y)) < 0.3, codes - codes % 5 + y.astype(int) % 5, codes)
+        others = {"shop": shops.take(codes), "weight": rng.uniform(0.5, 2, len(y)), "label": y}
+        pq.write_table(pa.table(columns | others), f"{folder}/part-{number}.parquet")
 
 
 def stock_stages(frame):
@@ -96,19 +106,23 @@ def stored():
 
 
 def stored_growth():
-    spark, first = session(), None
-    header = ("jobs", "fit, s", "growth", "driver, MB", "worker, MB")
+    spark, first = session(), {}
+    header = ("Params", "jobs", "fit, s", "growth", "driver, MB", "worker, MB")
     table("Ten times the rows, from Parquet", "data", *header)
-    for rows in (ROWS, 10 * ROWS):
-        with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as root:
+        for rows in (ROWS, 10 * ROWS):
+            os.mkdir(folder := f"{root}/{rows}")
             # Elsewhere, or what Arrow keeps after writing would count as the fit's memory.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as writer:
                 writer.submit(write_table, folder, rows).result()
-            work = fit(spark.read.parquet(folder), **PARAMS)
-            jobs, time = work().summary.jobs, race({"ours": work}, rounds=3, warm_ups=0)["ours"]
-            growth, first = against(time / first, at_most=11) if first else "", time
-            memory = (f"{peak:.0f}" for peak in peak_memory(work))
-            row(f"{rows:,} × {NUMBERS + TEXTS}", jobs, f"{time:.2f}", growth, *memory)
+        for name, params in {"the default": {}, "curves": {"curves": True}}.items():
+            for rows in (ROWS, 10 * ROWS):
+                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS, **params)
+                jobs, time = work().summary.jobs, race({"ours": work}, 3, 0)["ours"]
+                growth = against(time / first[name], at_most=11) if name in first else ""
+                first.setdefault(name, time)
+                memory = (f"{peak:.0f}" for peak in peak_memory(work))
+                row(f"{rows:,} × {NUMBERS + TEXTS}", name, jobs, f"{time:.2f}", growth, *memory)
 
 
 if __name__ == "__main__":

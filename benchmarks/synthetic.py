@@ -36,6 +36,16 @@ def shared_signal_rows(seed, rows, features=1000, signals=20):
     return X, y.astype(float)
 
 
+def correlated_rows(seed, rows, features, signals=100):
+    """Blocks of ten alike features. A hundred matter, most too faintly for a sample to show."""
+    rng, fixed = np.random.default_rng(seed), np.random.default_rng(0)
+    shared = np.repeat(rng.standard_normal((rows, features // 10)), 10, axis=1)
+    X = 0.8 * shared + 0.6 * rng.standard_normal((rows, features))
+    real = fixed.choice(features, signals, replace=False)
+    slopes = fixed.choice([-1, 1], signals) * np.geomspace(0.5, 0.03, signals)
+    return X, X[:, real] @ slopes + rng.standard_normal(rows)
+
+
 def _lists(matrix):
     ends = np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1]
     return pa.ListArray.from_arrays(ends, matrix.ravel())

@@ -16,6 +16,7 @@ from sparksel.core.encoding.encoders import Category, Encoder, Vector, is_stray
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
+from sparksel.core.encoding.zones import zone_name
 from sparksel.core.errors import SparkselError, check_has_rows, listing, warn_of
 
 _JAVA_DOUBLE = re.compile(r"-?\d+\.\d+(E-?\d+)?")
@@ -71,7 +72,7 @@ def find_layout(
             case "string":
                 encoders[at] = Category(is_text=True)
             case "time":
-                encoders[at] = Time()
+                encoders[at] = Time(zone=zone_name(schema.zone(field)))
             case "vector" | "array" as kind:
                 encoders[at] = Vector(_size(probe, field), _slot_names(field), kind == "array")
     nested = [field.name for field in fields.values() if schema.is_struct_field(field)]

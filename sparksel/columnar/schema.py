@@ -18,6 +18,7 @@ from sparksel.core.data.columns import (
 from sparksel.core.errors import SparkselError, suggestion
 
 NOMINAL = {"ml_attr": {"type": "nominal"}}  # the metadata of a column that holds a category
+FROM_TEXT = "sparksel.fromText"  # in the metadata of timestamps whose clock was read as UTC
 
 _Field = TypeVar("_Field", bound=Any)
 
@@ -34,6 +35,10 @@ class Columns(ABC, Generic[_Field]):
     @abstractmethod
     def kind(self, field: _Field) -> str:
         """A column's kind: vector, array, number, boolean, string or time; empty if unusable."""
+
+    @abstractmethod
+    def zone(self, field: _Field) -> str | None:
+        """The time zone of a column of instants; None for dates, and for a clock's readings."""
 
     @abstractmethod
     def type_text(self, field: _Field) -> str:

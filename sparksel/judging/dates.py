@@ -69,6 +69,7 @@ class DateForm:
     has_time: bool
     is_guessed: bool = False  # the dates could also begin with the year
     future_year: int | None = None  # the last, if two-digit years land in the future
+    as_written: bool = False  # whether any offset is ignored, so that the calendar is the writer's
 
     @property
     def is_clock(self) -> bool:
@@ -79,7 +80,8 @@ class DateForm:
     def type(self) -> pa.DataType:
         if self.is_clock:
             return pa.float64()
-        return pa.timestamp("us", "UTC") if self.has_time else pa.date32()
+        zone = None if self.as_written else "UTC"
+        return pa.timestamp("us", zone) if self.has_time else pa.date32()
 
     @property
     def encoder(self) -> Encoder:
@@ -88,7 +90,7 @@ class DateForm:
     def parse(self, cells: pa.Array) -> pa.Array:
         """Parse text as dates or timestamps, with null for a cell that is not one."""
         encoded = cells.dictionary_encode()
-        micros, is_date = _read(encoded.dictionary, self.order)
+        micros, is_date = _read(encoded.dictionary, self.order, self.as_written)
         values: Any = micros if self.has_time else (micros // _DAY).astype(np.int32)
         if self.is_clock:
             values = micros % _DAY / 1e6
@@ -198,20 +200,21 @@ def look_like_dates(texts: Collection[str], orders: Sequence[str] = ORDERS) -> b
     return bool(2 * np.any(fits, axis=0).sum() > len(texts))
 
 
-def _read(cells: pa.Array, order: str) -> tuple[Ints, Mask]:
+def _read(cells: pa.Array, order: str, as_written: bool = False) -> tuple[Ints, Mask]:
     """Parse cells under one order. Returns microseconds since 1970, and which cells are dates."""
     micros, is_date = np.zeros(len(cells), np.int64), np.zeros(len(cells), dtype=bool)
     cells, left = pc.ascii_lower(pc.utf8_trim_whitespace(cells)), np.arange(len(cells))
     for pattern in _PATTERNS[order]:
         found = pc.extract_regex(cells.take(left), f"^{pattern}$")
         if (fits := mask(found.is_valid())).any():
-            micros[left[fits]], is_date[left[fits]] = _instants(found.filter(pa.array(fits)), order)
+            parts = found.filter(pa.array(fits))
+            micros[left[fits]], is_date[left[fits]] = _instants(parts, order, as_written)
         if not len(left := left[~fits]):
             break
     return micros, is_date
 
 
-def _instants(found: pa.StructArray, order: str) -> tuple[Ints, Mask]:
+def _instants(found: pa.StructArray, order: str, as_written: bool) -> tuple[Ints, Mask]:
     parts = {field.name: found.field(at) for at, field in enumerate(found.type)}
 
     def part(name: str) -> pa.Array:
@@ -243,5 +246,7 @@ def _instants(found: pa.StructArray, order: str) -> tuple[Ints, Mask]:
     is_date &= (hour <= 24) & (minute < 60) & (second < 61)
     hour = np.where(holds("half", ""), hour, hour % 12 + 12 * holds("half", "pm"))
     zone = (60 * number("zone") + number("zone_minute")) * np.where(holds("sign", "-"), -1, 1)
-    within = np.rint(1e6 * (60 * (60 * hour + minute - zone) + second)).astype(np.int64)
+    within = np.rint(1e6 * (60 * (60 * hour + minute - zone * (not as_written)) + second)).astype(
+        np.int64
+    )
     return (start + day.astype(np.int64) - 1) * _DAY + within, is_date

@@ -23,6 +23,7 @@ from sparksel.core.data.census import FoldValues
 from sparksel.core.data.columns import Label, not_a_target, several_targets
 from sparksel.core.encoding.encoders import NUMBER, Category, Encoder
 from sparksel.core.encoding.quantities import Time
+from sparksel.core.encoding.zones import zone_name
 from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 from sparksel.local.frames import Frame, as_arrow, is_pandas
 
@@ -50,7 +51,7 @@ def read_feature(column: Any, what: str) -> Feature:
             is_categorical = pa.types.is_dictionary(array.type)
             return replace(_category(*_arrow_codes(array)), is_categorical=is_categorical)
         if arrow_kind(array.type) == "time":
-            return Feature(seconds_of(array), Time())
+            return _times(array)
         if pa.types.is_duration(array.type):
             return Feature(array.to_numpy(zero_copy_only=False) / _SECONDS)
         return Feature(read_numbers(array, what))
@@ -62,7 +63,7 @@ def read_feature(column: Any, what: str) -> Feature:
         return Feature(np.where(starts.isna(), np.nan, starts.asi8), Time())
     if kind in ("datetime64", "datetime", "date"):
         with suppress(pa.ArrowException):  # pandas has no years past 2262; Arrow, no mixed types
-            return Feature(seconds_of(pa.array(column)), Time())
+            return _times(pa.array(column))
         return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), Time())
     if kind in ("timedelta64", "timedelta"):
         return Feature(pd.to_timedelta(column).to_numpy() / _SECONDS)
@@ -76,6 +77,10 @@ def read_feature(column: Any, what: str) -> Feature:
     if kind == "time":
         return Feature(floats(pa.array(column)))
     return Feature(read_numbers(column, what))
+
+
+def _times(array: pa.Array) -> Feature:
+    return Feature(seconds_of(array), Time(zone=zone_name(getattr(array.type, "tz", None))))
 
 
 def _all_are(values: Iterable[Any], types: Any) -> bool:

@@ -46,7 +46,7 @@ def read_local(
 
 
 def _on_guess(rows: LocalRows, request: FirstPass) -> GramSource | None:
-    """Guess only to spare work that each further pass would repeat: curves, or that of each fold."""
+    """Guess only to spare what each further pass would repeat: the curves, or every fold."""
     layout, folds = request.validator.layout, request.plan.folds
     if not request.guesser or (layout.growth < 2 and folds.count == 1):
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,7 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
                 raise
             continue  # its slot stays zero
         if is_judged and feature.texts:
-            feature = _judged(feature, at, at in included, table)
+            feature = _judged(feature, at, at in included, table, settings.curves)
         table.values[:, at] = feature.values
         if feature.encoder is not NUMBER:
             encoders[at] = feature.encoder
@@ -114,7 +114,9 @@ def _seconds(texts: Feature, form: DateForm) -> Floats:
     )
 
 
-def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> Feature:
+def _judged(
+    feature: Feature, at: int, is_wanted: bool, table: FeatureTable, curves: bool
+) -> Feature:
     """A text feature as the judge has it read. One that is left out becomes a constant."""
     name, column = table.layout.name(at), _TextColumn(feature)
     if (levels := column.levels([name])[name]).are_few:
@@ -127,7 +129,7 @@ def _judged(feature: Feature, at: int, is_wanted: bool, table: FeatureTable) -> 
         guess = f"The year in {name!r} is taken to come last. If it comes first, convert the dates."
         table.doubts += [guess] if form.is_guessed else []
         table.doubts += century_warnings({name: form})
-        return Feature(_seconds(feature, form), form.encoder)
+        return Feature(_seconds(feature, replace(form, as_written=curves)), form.encoder)
     if verdict.doubt:
         fate = "left out. To use it, convert" if verdict.left_out else "read as a category. Convert"
         table.doubts.append(f"{verdict.doubt.finding} It is {fate} it first.")

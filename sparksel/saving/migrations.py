@@ -116,6 +116,12 @@ def _to_format_8(document: dict[str, Any]) -> None:
         state["summary"].update(serialCorrelation=None, inputWarnings=[])
 
 
+def _to_format_9(document: dict[str, Any]) -> None:
+    """Format 8 had no special codes, and its calendars were in UTC, as those with no zone are."""
+    if "layout" in document["state"]:
+        document["state"]["layout"].update(codes=[], zones=[])
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -124,5 +130,6 @@ _STEPS = {
     6: _to_format_6,
     7: _to_format_7,
     8: _to_format_8,
+    9: _to_format_9,
 }
 FORMAT_VERSION = max(_STEPS)

@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparksel.columnar.schema import Columns
+from sparksel.columnar.schema import FROM_TEXT, Columns
 from sparksel.core.errors import SparkselError, check_not_pandas_on_spark
 
 
@@ -39,6 +39,15 @@ class Schema(Columns[T.StructField]):
 
     def kind(self, field: T.StructField) -> str:
         return kind_of(field)
+
+    def zone(self, field: T.StructField) -> str | None:
+        if isinstance(field.dataType, T.TimestampType) and FROM_TEXT not in field.metadata:
+            return self._session_zone
+        return None
+
+    @cached_property
+    def _session_zone(self) -> str | None:
+        return self._session.conf.get("spark.sql.session.timeZone")
 
     def type_text(self, field: T.StructField) -> str:
         return field.dataType.simpleString()

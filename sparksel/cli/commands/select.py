@@ -48,6 +48,9 @@ def select(storage: Storage, options: Namespace) -> None:
         groups=groups,
     )
     settings, names = Settings.of(params), ColumnNames.of(params)
+    if settings.curves:
+        for name in data.dates.keys() & chosen.names:
+            data.dates[name] = replace(data.dates[name], as_written=True)
     with progress_bar(settings.maxFeatures) as progress:
         outcome = fit(data.dataset(names, settings, progress), settings, progress.step)
     outcome = with_clocks(outcome, data.dates)

@@ -19,12 +19,13 @@ from scipy import sparse
 from sparksel.core.arrays import Floats, Ints, Matrix, dense
 from sparksel.core.data.batch import Batch, text_hashes
 from sparksel.core.data.sample import HashedSample, RowSample
+from sparksel.core.data.special_codes import codes_by_column
 from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.large_categories import category_of
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.missing import filled, missing_indicators
-from sparksel.core.encoding.quantities import Quantity
+from sparksel.core.encoding.quantities import Quantity, Time
 from sparksel.core.encoding.recoding import with_codes
 from sparksel.core.errors import not_a_category
 from sparksel.core.histogram import Histogram
@@ -148,7 +149,7 @@ def _ranges(values: Matrix, missing: Matrix) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class KnotCensus:
-    """A sample of the `features` that could have a curve, from which their knots are taken."""
+    """A sample of the `features` that could have a curve, which gives their knots and codes."""
 
     features: Ints
     sample: HashedSample
@@ -163,14 +164,21 @@ class KnotCensus:
         return KnotCensus(self.features, self.sample + other.sample)
 
     def applied_to(self, layout: Layout) -> Layout:
-        """The layout, whose missing values are known, with a curve for each feature with knots."""
-        values, curved = self.sample.values, {}
+        """The layout, whose missing values are known, with the features' curves and codes."""
+        values, counts, curved = self.sample.values, self.sample.counts, {}
         has_missing = np.isin(self.features, layout.indicator_features).tolist()
-        for at, padded in enumerate(find_knots(values, self.sample.counts)):
-            if knots := padded[~np.isnan(padded)].tolist():
+        is_time = np.isin(self.features, list(layout.encoders_of(Time)))
+        codes = {at: own for at, own in codes_by_column(values, counts).items() if not is_time[at]}
+        others = values.copy() if codes else values
+        for at, own in codes.items():
+            others[np.isin(values[:, at], own), at] = np.nan
+        for at, padded in enumerate(find_knots(others, counts)):
+            if (knots := padded[~np.isnan(padded)].tolist()) or at in codes:
                 plain = layout.encoder(feature := int(self.features[at]))
                 quantity = plain if isinstance(plain, Quantity) else Quantity()
-                curved[feature] = quantity.with_curve(knots, has_missing[at], values[:, at])
+                curved[feature] = quantity.with_curve(
+                    knots, codes.get(at, ()), has_missing[at], values[:, at]
+                )
         return layout.with_encoders(curved)
 
 

@@ -13,13 +13,13 @@ from sparksel.core.data.batch import Batch
 
 _VALUES = 2**18
 _ROWS = 500, 20_000  # the least and the most
-GUESS_ROWS, _GUESS_VALUES = 1024, (2**18, 2**22)  # as far as those values allow
+_GUESS_ROWS, _GUESS_VALUES = 1024, (2**18, 2**22)  # as far as those values allow
 _HASHED_VALUES, _HASHED_ROWS = 2**21, (1024, 4096)
 
 
 def guess_rows(stored_per_row: float) -> int:
     """How many rows to guess from. Short or sparse rows tell less, so more of them are drawn."""
-    values = np.clip(GUESS_ROWS * stored_per_row, *_GUESS_VALUES)
+    values = np.clip(_GUESS_ROWS * stored_per_row, *_GUESS_VALUES)
     return int(min(values / stored_per_row, _ROWS[1]))
 
 
@@ -39,8 +39,9 @@ class RowSample:
 
     @classmethod
     def to_guess_from(cls, batch: Batch) -> RowSample:
-        """The same, with enough rows for a search."""
-        size = guess_rows((batch.values.size + 1) / (len(batch) + 1))
+        """The same, with enough rows for a search. They cost little here, so it takes many."""
+        stored = (batch.values.size + 1) / (len(batch) + 1)
+        size = max(guess_rows(stored), min(_rows_of_width(stored), int(_HASHED_VALUES / stored)))
         return cls(len(batch), size, [batch] if len(batch) else [])
 
     @property
@@ -103,8 +104,12 @@ class HashedSample:
         return HashedSample(hashes, counts, np.vstack([self.values, other.values])[rows])
 
 
+def _rows_of_width(width: float) -> int:
+    return int(np.clip(_HASHED_VALUES // max(width, 1), *_HASHED_ROWS))
+
+
 def _least(hashes: Hashes, counts: Ints, width: int) -> tuple[Hashes, Ints, Ints]:
     """The least distinct hashes, the total count of each, and a position that holds it."""
-    size = np.clip(_HASHED_VALUES // max(width, 1), *_HASHED_ROWS)
+    size = _rows_of_width(width)
     distinct, first, places = np.unique(hashes, return_index=True, return_inverse=True)
     return distinct[:size], np.bincount(places, counts).astype(np.intp)[:size], first[:size]

@@ -1,4 +1,4 @@
-"""Finds codes such as -9999 among a column's numbers, to which a line would be fitted."""
+"""Finds codes such as -9999 among a column's numbers: to warn of them, or to give them a term."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.encoding.quantities import Time
+from sparksel.core.encoding.quantities import Quantity, Time
 from sparksel.core.errors import listing
 
 _VALUES, _ROWS = 2**19, (64, 8192)  # that are looked at
@@ -26,6 +26,9 @@ _USUAL = np.concatenate(
 _REPEATED = 3  # rows, in which a usual code is no outlier
 _FAR = 5  # times the range of the other values: so far off, any value that repeats is a code
 _LEAST_OTHERS, _LEAST_ROWS = 10, 5  # distinct values, and rows that hold such a code
+# A frequent code is among so many outermost values, and has so many times a typical value's rows.
+_OUTERMOST, _FREQUENT = 5, 3
+_GAP_SPACINGS, _GAP_SHARE = 3, 0.005  # from it to the others: in their spacing, and their range
 
 
 def code_warnings(
@@ -38,7 +41,9 @@ def code_warnings(
         _VALUES * rows.num_rows // (sum(b.values.size for b in rows.batches) + 1), *_ROWS
     )
     batches = rows.at(rows.random_positions(int(size // layout.growth) + 1))
-    columns = [*_labels(labels, rows), *_suspects(layout, excluded, batches)]
+    # Codes that have a term of their own distort nothing.
+    coded = [at for at, own in layout.encoders.items() if isinstance(own, Quantity) and own.codes]
+    columns = [*_labels(labels, rows), *_suspects(layout, [*excluded, *coded], batches)]
     warnings = {}
     for name, values in columns:
         values = values[np.isfinite(values)]
@@ -55,6 +60,42 @@ def code_warnings(
     if rest := names[_MOST_NAMED:]:
         found.append(f"Such codes seem to be in other columns too, such as {listing(rest, 40)}.")
     return found
+
+
+def codes_by_column(sample: Floats, counts: Ints) -> dict[int, list[float]]:
+    """The codes in those columns of a sample that have any. Each row stands for `counts` rows."""
+    sample = np.where(np.isfinite(sample), sample, np.nan)
+    ends = np.fmin.reduce(sample, initial=np.inf), np.fmax.reduce(sample, initial=-np.inf)
+    # In most columns neither end repeats, and they are passed over at once.
+    could_be = np.any([(counts @ (sample == end) >= _REPEATED) | _is_usual(end) for end in ends], 0)
+    found = {}
+    for column in np.flatnonzero(could_be).tolist():
+        is_present = ~np.isnan(values := sample[:, column])
+        values, rows = values[is_present], counts[is_present]
+        if len(codes := np.union1d(special_codes(values), _frequent_codes(values, rows))):
+            found[column] = (codes + 0.0).tolist()
+    return found
+
+
+def _frequent_codes(values: Floats, counts: Ints) -> Floats:
+    """The values at either end that hold far more rows than the others, and lie apart from them."""
+    distinct, places = np.unique(values, return_inverse=True)
+    rows, codes = np.bincount(places, counts), [distinct[:0]]
+    if len(distinct) <= _LEAST_OTHERS:
+        return codes[0]
+    is_frequent = rows >= max(_FREQUENT * np.median(rows), _LEAST_ROWS)
+    is_frequent &= (distinct != 0) | (2 * rows <= rows.sum())  # which a mostly-zero amount has
+    spacing = np.median(np.diff(distinct))
+    for outermost_first in np.arange(len(distinct)), np.arange(len(distinct))[::-1]:
+        for size in range(min(_OUTERMOST, len(distinct) - _LEAST_OTHERS), 0, -1):
+            ends, others = outermost_first[:size], distinct[outermost_first[size:]]
+            innermost, span = distinct[ends[-1]], abs(others[-len(others) // 10] - others[0])
+            is_apart = abs(others[0] - innermost) > max(_GAP_SPACINGS * spacing, _GAP_SHARE * span)
+            is_apart |= innermost < 0 <= others.min()
+            if is_apart and is_frequent[ends[-1]]:
+                codes.append(distinct[ends[is_frequent[ends]]])
+                break
+    return np.concatenate(codes)
 
 
 def special_codes(values: Floats) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
-from sparksel.core.encoding.encoders import Encoder, Labelled, Slots
+from sparksel.core.encoding.clipping import Clipper, clipped
+from sparksel.core.encoding.encoders import Encoder, Expander, Labelled, Slots
 from sparksel.core.encoding.missing import missing_indicators
 
 SPARSE_COLUMNS = 2  # for each dense one, past which a batch is kept sparse
@@ -39,19 +40,50 @@ class Expansion:
         self, raw: Matrix, values: Matrix, labelled: Labelled | None, folds: Ints | None
     ) -> Matrix:
         """The columns of some `raw` rows, whose `values` have their missing values filled in."""
-        blocks = []
+        kinds, is_missing = [], missing_indicators(raw) if len(self._missing) else None
         for expander, slots, has_missing in self._kinds:
             missing = (
-                _marked_missing(_picked(raw, slots), has_missing) if has_missing.any() else None
+                _marked(_picked(is_missing, slots), has_missing) if has_missing.any() else None
             )
-            blocks.append(expander(Slots(_picked(values, slots), missing, labelled, folds)))
-        if len(self._missing):
-            blocks.append(_picked(missing_indicators(raw), self._missing))
+            kinds.append((expander, Slots(_picked(values, slots), missing, labelled, folds)))
+        indicators = [] if is_missing is None else [_picked(is_missing, self._missing)]
+        if not sparse.issparse(values) and self._is_mostly_clipped:
+            return self._clipped_columns(values, kinds, indicators)
+        blocks = [*(expander(slots) for expander, slots in kinds), *indicators]
         dense_width = sum(map(_dense_width, blocks)) + min(_dense_width(values), len(self._plain))
         if (1 + SPARSE_COLUMNS) * dense_width > len(self._order):
             return self._dense_columns(values, blocks)
         blocks = [_picked(values, self._plain), *(b.astype(np.float64, copy=False) for b in blocks)]
         return _picked(side_by_side(blocks), self._order)
+
+    @property
+    def _is_mostly_clipped(self) -> bool:
+        """Whether splines alone make a batch of dense slots dense."""
+        width = sum(len(own.sources) for own, _, _ in self._kinds if isinstance(own, Clipper))
+        return (1 + SPARSE_COLUMNS) * width > len(self._order)
+
+    def _clipped_columns(
+        self, values: Floats, kinds: Sequence[tuple[Expander, Slots]], indicators: Sequence[Matrix]
+    ) -> Floats:
+        """Write each column once, in its place. Those of no spline pass with no bounds."""
+        inputs, sources, bounds = list[Matrix](), [], []
+
+        def add(blocks: Sequence[Matrix], clipper: Clipper | None = None) -> None:
+            start, width = (sum(block.shape[1] for block in own) for own in (inputs, blocks))
+            sources.append(start + (clipper.sources if clipper else np.arange(width)))
+            bounds.append(clipper.bounds if clipper else np.tile([[-np.inf], [np.inf]], width))
+            inputs.extend(map(dense, blocks))
+
+        add([_picked(values, self._plain)])
+        for expander, slots in kinds:
+            if isinstance(expander, Clipper):
+                add(expander.inputs(slots), expander)
+            else:
+                add([expander(slots)])
+        add(indicators)
+        joined = np.empty((len(values), sum(block.shape[1] for block in inputs)))
+        np.concatenate(inputs, axis=1, out=joined)  # by row, whatever the order of the inputs
+        return clipped(joined, np.hstack(sources)[self._order], np.hstack(bounds)[:, self._order])
 
     def _dense_columns(self, values: Matrix, blocks: Sequence[Matrix]) -> Floats:
         order = self._order
@@ -71,8 +103,7 @@ def _picked(values: Matrix, columns: Ints) -> Matrix:
     return values.take(columns, axis=1) if is_by_row else values[:, columns]
 
 
-def _marked_missing(raw: Matrix, has_indicator: Mask) -> Matrix:
-    missing = missing_indicators(raw)
+def _marked(missing: Matrix, has_indicator: Mask) -> Matrix:
     if sparse.issparse(missing):
         return with_data(missing, missing.data & has_indicator[missing.indices])
     return missing & has_indicator

@@ -1,4 +1,4 @@
-"""Numbers and dates, which under `curves` offer a curve, and dates the calendar, besides a line.
+"""Numbers and dates, which under `curves` offer more terms than a line: a curve, codes, a calendar.
 
 A curve is a linear spline, whose columns are the value clipped between two adjacent knots. Each is
 shifted to be zero where the value is, so sparse rows stay sparse and large offsets vanish.
@@ -9,16 +9,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import CACHED_VALUES, Floats, Ints, Matrix, dense, side_by_side, with_data
+from sparksel.core.arrays import Floats, Ints, Matrix, dense
+from sparksel.core.encoding.clipping import Clipper
 from sparksel.core.encoding.encoders import Basis, Encoder, Expander, Slots
+from sparksel.core.encoding.zones import clock_seconds
 
-CURVE = "curve"
+CURVE, CODES = "curve", "codes"
 DAY = 86_400
 CALENDAR: Mapping[str, Sequence[str]] = {
     "weekday": ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"),
@@ -28,18 +30,18 @@ CALENDAR: Mapping[str, Sequence[str]] = {
     ),
     "hour": tuple(f"{hour:02}:00" for hour in range(24)),
 }
-_VALUE, _VALUE_OR_ZERO, _IS_MISSING = range(3)  # what a column is clipped from
 
 
 @dataclass(frozen=True)
 class Quantity(Encoder):
-    """A number. Its first column is its line; with knots, those of its linear spline follow."""
+    """A number. Its columns are its line, any linear spline, and an indicator for each code."""
 
     knots: Sequence[float] = field(default=(), kw_only=True)
+    codes: Sequence[float] = field(default=(), kw_only=True)  # such as -9 for "not asked"
     # With missing values, each extra term ends with their indicator, and is otherwise zero there.
     has_missing: bool = field(default=False, kw_only=True)
 
-    saved_keys: ClassVar[Sequence[str]] = ("knots",)
+    saved_keys: ClassVar[Sequence[str]] = ("knots", "codes")
 
     @property
     def is_expanded(self) -> bool:
@@ -58,16 +60,19 @@ class Quantity(Encoder):
 
     def _term_parts(self) -> dict[str, Sequence[object]]:
         """What the columns of each extra term stand for, apart from any missing indicator."""
-        return {CURVE: list(pairwise(self.knots))} if len(self.knots) > 1 else {}
+        parts: dict[str, Sequence[object]] = {CURVE: list(pairwise(self.knots)), CODES: self.codes}
+        return {term: own for term, own in parts.items() if own}
 
     def column_names(self, name: str) -> list[str]:
         terms = self._term_parts().items()
         absent = ["missing"] if self.has_missing else []
         return [name, *(f"{name}.{term}={part}" for term, own in terms for part in [*own, *absent])]
 
-    def with_curve(self, knots: Sequence[float], has_missing: bool, sample: Floats) -> Quantity:
+    def with_curve(
+        self, knots: Sequence[float], codes: Sequence[float], has_missing: bool, sample: Floats
+    ) -> Quantity:
         """This encoder with all the terms that `curves` offers, given a sample of its values."""
-        return replace(self, knots=knots, has_missing=has_missing)
+        return replace(self, knots=knots, codes=codes, has_missing=has_missing)
 
     def basis(self, part: str) -> Basis:
         bounds = np.zeros((2, len(self.extra_terms.get(part, ()))))
@@ -78,23 +83,26 @@ class Quantity(Encoder):
 
     @classmethod
     def expander(cls, encoders: Sequence[Any]) -> Expander:
-        columns = [
-            (at + source * len(encoders), low, high)
-            for at, encoder in enumerate(encoders)
-            for source, low, high in encoder._clips()
-        ]
-        sources, low, high = map(np.array, zip(*columns, strict=True))
-        return partial(_clipped, sources, low, high, np.clip(0, low, high))
-
-    def _clips(self) -> list[tuple[int, float, float]]:
-        """For the line and each column of the curve: what it is clipped from, and to."""
-        source = _VALUE_OR_ZERO if self.has_missing else _VALUE
-        spline = [(source, low, high) for low, high in pairwise(self.knots)]
-        absent = [(_IS_MISSING, 0.0, 1.0)] if self.has_missing and spline else []
-        return [(_VALUE, -np.inf, np.inf), *spline, *absent]
+        gapped = [at for at, own in enumerate(encoders) if own.has_missing]
+        codes = [(at, code) for at, own in enumerate(encoders) for code in own.codes]
+        # The inputs come in the order that `_inputs` gives them.
+        zeroed, flags = count(len(encoders)), count(len(encoders) + len(gapped))
+        is_code, columns = count(len(encoders) + 2 * len(gapped)), []
+        for at, own in enumerate(encoders):
+            source = next(zeroed) if own.has_missing else at
+            spline = [(source, low, high) for low, high in pairwise(own.knots)]
+            indicators = [(next(is_code), 0.0, 1.0) for _ in own.codes]
+            absent = [(next(flags), 0.0, 1.0)] if own.has_missing else []
+            columns.append((at, -np.inf, np.inf))
+            for term in filter(None, (spline, indicators)):
+                columns += [*term, *absent]
+        sources, *bounds = map(np.array, zip(*columns, strict=True))
+        inputs = partial(_inputs, np.array(gapped, dtype=np.intp), np.reshape(codes, (-1, 2)).T)
+        return Clipper(inputs, sources, np.array(bounds))
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
-        return {"knots": (feature, self.knots, self.has_missing)} if self.is_expanded else {}
+        knots = {"knots": (feature, self.knots, self.has_missing)} if self.is_expanded else {}
+        return {**knots, **({"codes": (feature, self.codes)} if self.codes else {})}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
@@ -121,12 +129,14 @@ class Amount(Quantity):
 class Time(Quantity):
     """A date or a timestamp, which counts as seconds since 1970.
 
-    Each of its `parts` of the calendar has an indicator for every value but the first.
+    Each of its `parts` of the calendar has an indicator for every value but the first. They
+    go by the clock in its `zone` or, if it has none, by the clock as written.
     """
 
     parts: Sequence[str] = ()
+    zone: str = field(default="", compare=False)  # which matters only with parts
 
-    saved_keys = ("times", "calendars")
+    saved_keys = ("times", "calendars", "zones")
 
     @property
     def column_types(self) -> Sequence[str]:
@@ -135,21 +145,31 @@ class Time(Quantity):
     def _term_parts(self) -> dict[str, Sequence[object]]:
         return {**super()._term_parts(), **{part: CALENDAR[part][1:] for part in self.parts}}
 
-    def with_curve(self, knots: Sequence[float], has_missing: bool, sample: Floats) -> Time:
-        return replace(self, knots=knots, has_missing=has_missing, parts=calendar_parts(sample))
+    def with_curve(
+        self, knots: Sequence[float], codes: Sequence[float], has_missing: bool, sample: Floats
+    ) -> Time:
+        parts = calendar_parts(clock_seconds(sample, self.zone))
+        return replace(self, knots=knots, has_missing=has_missing, parts=parts)
 
     @classmethod
     def expander(cls, encoders: Sequence[Any]) -> Expander:
         return partial(_of_times, [(own, Quantity.expander([own])) for own in encoders])
 
     def saved_entries(self, feature: int) -> dict[str, Any]:
-        parts = {"calendars": (feature, self.parts)} if self.parts else {}
-        return {**super().saved_entries(feature), "times": feature, **parts}
+        calendar = {"calendars": (feature, self.parts), "zones": (feature, self.zone)}
+        return {
+            **super().saved_entries(feature),
+            "times": feature,
+            **(calendar if self.parts else {}),
+        }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Mapping[int, Encoder]:
-        curves, parts = _saved_curves(state), dict(state["calendars"])
-        return {at: cls(parts.get(at, ()), **curves.get(at, {})) for at in state["times"]}
+        curves, parts, zones = _saved_curves(state), dict(state["calendars"]), dict(state["zones"])
+        return {
+            at: cls(parts.get(at, ()), zones.get(at, ""), **curves.get(at, {}))
+            for at in state["times"]
+        }
 
 
 def calendar_parts(seconds: Floats) -> list[str]:
@@ -159,7 +179,7 @@ def calendar_parts(seconds: Floats) -> list[str]:
 
 
 def calendar_indicators(part: str, seconds: Floats) -> Floats:
-    """An indicator for each weekday, month or hour in UTC but the first."""
+    """An indicator for each weekday, month or hour but the first, given the clock's seconds."""
     days = np.floor(seconds / DAY).astype(np.int64)
     if part == "month":
         codes = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
@@ -169,32 +189,30 @@ def calendar_indicators(part: str, seconds: Floats) -> Floats:
 
 
 def _saved_curves(state: Mapping[str, Any]) -> dict[int, dict[str, Any]]:
+    codes = dict(state["codes"])
     return {
-        at: {"knots": knots, "has_missing": has_missing}
+        at: {"knots": knots, "codes": codes.get(at, ()), "has_missing": has_missing}
         for at, knots, has_missing in state["knots"]
     }
 
 
-def _clipped(sources: Ints, low: Floats, high: Floats, at_zero: Floats, slots: Slots) -> Matrix:
-    """Clip each source column to its bounds, and subtract what a zero would give."""
-    values, missing = slots.values.astype(np.float64, copy=False), slots.marked_missing
-    if missing is not None:
-        at_missing = values.multiply(missing) if sparse.issparse(values) else values * missing
-        values = side_by_side([values, values - at_missing, missing.astype(np.float64)])
-    if sparse.issparse(values):
-        picked = sparse.csr_array(values[:, sources])
-        at = picked.indices
-        clipped = with_data(picked, picked.data.clip(low[at], high[at]) - at_zero[at])
-        clipped.eliminate_zeros()
-        clipped.sort_indices()
-        return clipped
-    clipped, step = np.empty((len(values), len(sources))), CACHED_VALUES // len(sources) + 1
-    for top in range(0, len(values), step):  # a few rows at a time, which stay in cache
-        part = clipped[top : top + step]
-        np.take(values[top : top + step], sources, axis=1, out=part, mode="clip")
-        np.minimum(np.maximum(part, low, out=part), high, out=part)
-        part -= at_zero
-    return clipped
+def _inputs(gapped: Ints, codes: Floats, slots: Slots) -> list[Matrix]:
+    """What the columns of some numbers are clipped from.
+
+    That is their values; those of the `gapped` ones with zero where they are missing; the flags of
+    those places; and a flag for each code. `codes` has a row of their numbers and one of values.
+    """
+    values, missing = slots.values, slots.marked_missing
+    blocks = [values]
+    if len(gapped):
+        own = values[:, gapped]
+        flags = np.zeros(own.shape, bool) if missing is None else missing[:, gapped]
+        blocks += [own - own.multiply(flags) if sparse.issparse(own) else own * ~flags, flags]
+    if codes.size:
+        coded = codes[0].astype(np.intp)
+        is_code = dense(values[:, coded]) == codes[1]
+        blocks.append(is_code if missing is None else is_code & ~dense(missing[:, coded]))
+    return blocks
 
 
 def _of_times(times: Sequence[tuple[Time, Expander]], slots: Slots) -> Matrix:
@@ -210,6 +228,7 @@ def _of_times(times: Sequence[tuple[Time, Expander]], slots: Slots) -> Matrix:
             line_and_curve(slots._replace(values=seconds[:, [at]], marked_missing=is_missing))
         )
         for part in encoder.parts:
-            blocks.append(calendar_indicators(part, seconds[:, at]) * ~is_missing)
+            clock = clock_seconds(seconds[:, at], encoder.zone)
+            blocks.append(calendar_indicators(part, clock) * ~is_missing)
             blocks += [is_missing * 1.0] if encoder.has_missing else []
     return np.hstack(blocks)

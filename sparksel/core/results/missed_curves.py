@@ -7,6 +7,7 @@ straight line. So a line that a cap or a cut has left out is no cause.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.knots import find_knots
 from sparksel.core.encoding.quantities import Time, calendar_indicators, calendar_parts
+from sparksel.core.encoding.zones import clock_seconds
+from sparksel.core.errors import SparkselError
 from sparksel.core.models.residuals import Residuals
 from sparksel.core.search.criteria import EvenEbic
 from sparksel.core.search.result import SearchResult
@@ -124,8 +127,11 @@ def _bends(result: SearchResult, rows: LocalRows) -> Iterator[_Miss]:
         curved, np.clip(values[curved, None], low, high) - low, "a curve in {}", line_gains
     )
     for at in curved[is_time[curved]]:
-        for part in calendar_parts(values[at]):
-            indicators = calendar_indicators(part, values[at]).T[None]
+        clock = values[at]
+        with suppress(SparkselError):  # a zone that Python lacks must not stop a plain fit
+            clock = clock_seconds(clock, layout.encoders_of(Time)[int(features[at])].zone)
+        for part in calendar_parts(clock):
+            indicators = calendar_indicators(part, clock).T[None]
             yield from tested(
                 np.array([at]), indicators, f"the {part} of {{}}", np.full(layout.size, np.inf)
             )

@@ -11,7 +11,8 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, dense
 from sparksel.core.encoding.encoders import Slots
-from sparksel.core.encoding.quantities import CALENDAR, CURVE, Quantity, Time
+from sparksel.core.encoding.quantities import CALENDAR, CODES, CURVE, Quantity, Time
+from sparksel.core.encoding.zones import clock_seconds
 
 _NOTICEABLE = 0.3  # of a curve's range; a broken line overshoots a step by nearly as much
 _NEGLIGIBLE = 0.1  # of the feature's largest effect
@@ -55,21 +56,32 @@ def describe(
         sizes = effect.weight * np.ptp(effect.y, axis=0) / spreads
         told.append((effect, sizes.max(), int(sizes.argmax())))
     phrases, curves, largest = [], [], max(size for _, size, _ in told)
+    zone = own.encoder.zone if isinstance(own.encoder, Time) else ""
     for effect, size, strongest in told:
         # A line or a missing value may only have come along with the rest of its term.
-        if size <= (0 if effect.term in CALENDAR else _NEGLIGIBLE * largest):
+        if size <= (0 if effect.term in (*CALENDAR, CODES) else _NEGLIGIBLE * largest):
             continue
         x, y, response = effect.x, effect.y[:, strongest], [*responses][strongest]
         if effect.term in CALENDAR:
-            highest, lowest = (_when(effect.term, x[int(at)]) for at in (y.argmax(), y.argmin()))
+            highest, lowest = (
+                _when(effect.term, x[int(at)], zone) for at in (y.argmax(), y.argmin())
+            )
             phrase = f"by {effect.term}, highest {highest} and lowest {lowest}"
+        elif effect.term == CODES:
+            phrase = _at_codes(
+                x[1:], y[1:], _NEGLIGIBLE * largest * spreads[strongest] / effect.weight
+            )
         elif effect.term == _MISSING:
             phrase = f"{'higher' if y[1] > y[0] else 'lower'} where missing"
         else:
-            x = list(map(_date, x)) if isinstance(own.encoder, Time) else x
+            x = (
+                list(map(_date, clock_seconds(np.array(x), zone)))
+                if isinstance(own.encoder, Time)
+                else x
+            )
             phrase = in_words(np.array(effect.x), y, x)
         phrases.append(f"{phrase} (for {response})" if response else phrase)
-        if effect.term in own.extra_terms:
+        if effect.term in own.extra_terms and effect.term != CODES:
             title = f"{name}.{effect.term}".removesuffix(f".{CURVE}")
             is_calendar = effect.term in CALENDAR
             curves.append(Curve(title, list(x), (y - y.mean()).tolist(), is_calendar, response))
@@ -84,12 +96,18 @@ class _Effect(NamedTuple):
 
 
 def _effects(own: FittedColumns) -> Iterator[_Effect]:
-    """The effects of the line with its curve, of each part of the calendar, and of missingness."""
+    """The effects of the line with its curve, of codes, of the calendar, and of missingness."""
     encoder, slopes, means = own.encoder, own.slopes, own.means
     bent = Quantity(knots=encoder.knots if CURVE in own.extra_terms else ())
-    x = bent.knots or [0.0, 3 * own.spread]
-    columns = dense(bent.expander([bent])(Slots(np.array(x)[:, None], None, None, None)))
+    # Codes would stretch the spread.
+    x = bent.knots or (encoder.codes and encoder.knots) or [0.0, 3 * own.spread]
+    columns = _columns_at(bent, x)
     yield _Effect(CURVE, x, (columns - columns[0]) @ slopes[: columns.shape[1]])
+    if CODES in own.extra_terms:  # each against the mean of all the rows
+        columns = _columns_at(encoder, encoder.codes)
+        steps = (columns - means[: columns.shape[1]]) @ slopes[: columns.shape[1]]
+        steps -= means[columns.shape[1] :] @ slopes[columns.shape[1] :]
+        yield _Effect(CODES, [None, *encoder.codes], np.vstack([0 * steps[0], steps]))
     for part in (term for term in CALENDAR if term in own.extra_terms):
         places, size = encoder.extra_terms[part], len(CALENDAR[part])
         effects = np.vstack([np.zeros(slopes.shape[1]), slopes[places]])[:size]
@@ -106,6 +124,21 @@ def _effects(own: FittedColumns) -> Iterator[_Effect]:
             np.array([0 * step, step]),
             np.sqrt(share * (1 - share)),
         )
+
+
+def _columns_at(encoder: Quantity, values: Sequence[float]) -> Floats:
+    slots = Slots(np.array(values)[:, None], None, None, None)
+    return dense(encoder.expander([encoder])(slots))
+
+
+def _at_codes(codes: Sequence[float], steps: Floats, least: float) -> str:
+    """How the effect at each code stands to the average. Below `least` it does not differ."""
+    groups = {"higher": steps > least, "lower": steps < -least, "average": np.abs(steps) <= least}
+    phrases = []
+    for word, is_member in groups.items():
+        if shown := [f"{code:.15g}" for code in compress(codes, is_member)]:
+            phrases.append(f"{word} at the code{'s' * bool(shown[1:])} {' and '.join(shown)}")
+    return ", ".join(phrases)
 
 
 def in_words(x: Floats, y: Floats, shown: Sequence[Any]) -> str:
@@ -138,9 +171,9 @@ def _slope(x: Floats, y: Floats, start: int, end: int) -> float:
     return float((y[end] - y[start]) / (x[end] - x[start]))
 
 
-def _when(part: str, value: str) -> str:
+def _when(part: str, value: str, zone: str) -> str:
     preposition = {"weekday": "on", "month": "in", "hour": "at"}[part]
-    return f"{preposition} {value}" + (" UTC" if part == "hour" else "")
+    return f"{preposition} {value}" + (f" {zone}" if part == "hour" and zone else "")
 
 
 def _date(seconds: float) -> str:

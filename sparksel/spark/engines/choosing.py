@@ -6,7 +6,7 @@ docs/scale.md describes the engines: `columns` (which is `Guessing`), `gram`, `d
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -131,10 +131,11 @@ def _after_survey(guessing: Guessing, choice: _Choice) -> Iterator[GramSource]:
         yield WholeGram.read(read(choice.is_hashed), plan)
     else:
         with replace(guessing, driver_bytes=0).first_pass((shape.rows, stored)) as guessed:
-            with (
-                nullcontext(guessed) if guessed else read_blocks(read(True), shape, plan) as source
-            ):
-                yield source
+            if guessed:
+                yield guessed
+                return
+        with read_blocks(read(hashed=True), shape, plan) as source:
+            yield source
 
 
 def on_driver(batches: Sequence[Batch], request: FirstPass) -> GramSource:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from sparksel.core.encoding.encoders import Category, Vector
+from sparksel.core.encoding.encoders import Category, Encoder, Vector
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
 from sparksel.spark.schema import seconds_sql, text_literal
 
 VECTOR_STRUCT = "struct<type:tinyint,size:int,indices:array<int>,values:array<double>>"
-_CALENDAR_SQL = {  # of seconds since 1970, so that the session's time zone plays no part
+_CALENDAR_SQL = {  # of a clock's seconds since 1970, so that the session's time zone plays no part
     "weekday": "pmod(floor({} / 86400) + 3, 7)",
     "month": "month(date_from_unix_date(CAST(floor({} / 86400) AS INT)))",
     "hour": "pmod(floor({} / 3600), 24)",
@@ -49,8 +49,19 @@ def feature_sql(layout: Layout, feature: int, sql: str, look_up: LookUp) -> list
         first = layout.first_slot(feature)
         fills = layout.fills[first : first + len(slots)].tolist()
         values = [_if_present(s, s, f"{fill!r}D") for s, fill in zip(slots, fills, strict=True)]
-    parts = [_double(_CALENDAR_SQL[part].format(values[0])) for part in _parts(layout, feature)]
+    parts = _calendar_sql(layout.encoder(feature), sql, values[0]) if values else []
     return values + parts + [_if_present(slots[at], "0D", "1D") for at in missing]
+
+
+def _calendar_sql(encoder: Encoder, column: str, seconds: str) -> list[str]:
+    """SQL for the selected parts of a date, given SQL for its column and for its seconds."""
+    if not isinstance(encoder, Time):
+        return []
+    if encoder.zone not in ("", "UTC"):
+        instant = f"timestamp_seconds(floor({seconds}))"
+        clock = f"unix_seconds(from_utc_timestamp({instant}, {text_literal(encoder.zone)}))"
+        seconds = f"IF(typeof({column}) = 'timestamp', {clock}, {seconds})"
+    return [_double(_CALENDAR_SQL[part].format(seconds)) for part in encoder.parts]
 
 
 def _parts(layout: Layout, feature: int) -> Sequence[str]:

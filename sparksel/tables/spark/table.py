@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparksel.columnar.discovery import slot_metadata
-from sparksel.columnar.schema import NOMINAL
+from sparksel.columnar.schema import FROM_TEXT, NOMINAL
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
@@ -73,7 +73,7 @@ class SparkTable:
                 return text.cast("double")
             count = text.cast("long")
             if form.has_time:
-                return F.timestamp_micros(count)
+                return F.timestamp_micros(count).alias(name, metadata={FROM_TEXT: True})
             return F.date_from_unix_date(count.cast("int"))
 
         return SparkTable(

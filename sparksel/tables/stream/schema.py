@@ -41,6 +41,9 @@ class ArrowSchema(Columns[ArrowField]):
     def kind(self, field: ArrowField) -> str:
         return arrow_kind(field.type)
 
+    def zone(self, field: ArrowField) -> str | None:
+        return getattr(field.type, "tz", None)
+
     def is_scalar(self, field: ArrowField) -> bool:
         return not types.is_nested(field.type)
 

@@ -1,0 +1,96 @@
+"""What the docs recommend, set together, on stored tables and in a session that is not tuned."""
+
+import tempfile
+from contextlib import contextmanager
+from functools import partial
+
+from benchmarks import synthetic
+from benchmarks.contenders import fit
+from benchmarks.harness import against, race, row, session, table
+from benchmarks.stored import NUMBER_NAMES, PARAMS, ROWS, TEXT_NAMES, write_table
+
+CURVES, FOLDS = {"curves": True}, {"numFolds": 5}
+WIDE_NAMES = [f"x{at}" for at in range(1000)]
+BOOSTED = "xgboost.spark, 70 trees"
+
+
+@contextmanager
+def _stored(spark, **shape):
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(folder, **shape)
+        yield spark.read.parquet(folder)
+
+
+def _boosted(frame, numbers, texts=()):
+    """A whole fit of xgboost.spark, with the stages that it needs."""
+    from pyspark.ml import Pipeline
+    from pyspark.ml.feature import StringIndexer, VectorAssembler
+    from xgboost.spark import SparkXGBClassifier
+
+    indices = [f"{name}_i" for name in texts]
+    cores = frame.sparkSession.sparkContext.defaultParallelism
+    indexer = StringIndexer(inputCols=texts, outputCols=indices, handleInvalid="keep")
+    stages = [
+        *([indexer] if texts else []),
+        VectorAssembler(inputCols=numbers + indices, outputCol="features", handleInvalid="keep"),
+        SparkXGBClassifier(n_estimators=70, num_workers=cores),
+    ]
+    return partial(Pipeline(stages=stages).fit, frame)
+
+
+def _timed(title, fits, peers, ratios):
+    """Race some fits and their peers. A ratio is given as two names and a target."""
+    summaries = {name: work().summary for name, work in fits.items()}  # which warms them up
+    times = race(fits | peers, rounds=3, warm_ups=0)
+    table(title, "work", "engine", "jobs", "features", "s")
+    for name, time in times.items():
+        own = summaries.get(name)
+        facts = (own.engine, own.jobs, own.steps[-1].size) if own else ("", "", "")
+        row(name, *facts, f"{time:.1f}")
+    for over, under, target in ratios:
+        print(f"{over} over {under}: {against(times[over] / times[under], **target)}", flush=True)
+
+
+def combinations(connect=False):
+    spark = session(connect=connect)
+    ten_classes = partial(synthetic.dense_rows, classes=10)
+    with _stored(spark) as frame, _stored(spark, make_rows=ten_classes) as of_ten:
+        with_shops = {**PARAMS, "inputCols": [*PARAMS["inputCols"], "shop"]}
+        fits = {
+            "the default": fit(frame, **PARAMS),
+            "folds": fit(frame, **PARAMS, **FOLDS),
+            "a large category": fit(frame, **with_shops),
+            "curves": fit(frame, **PARAMS, **CURVES),
+            "curves and folds": fit(frame, **PARAMS, **CURVES, **FOLDS),
+            "curves and a large category": fit(frame, **with_shops, **CURVES),
+            "curves and ten classes": fit(of_ten, **PARAMS, **CURVES),
+            "curves and weights": fit(frame, **PARAMS, **CURVES, weightCol="weight"),
+        }
+        ratios = [
+            ("folds", "the default", {"at_most": 2.3}),
+            ("curves and folds", "curves", {"at_most": 2}),
+        ]
+        peers = {}
+        if not connect:
+            peers[BOOSTED] = _boosted(frame, NUMBER_NAMES, TEXT_NAMES)
+            ratios.append((BOOSTED, "curves", {"at_least": 4}))
+        _timed(f"{ROWS:,} × 310 from Parquet{' under Connect' * connect}", fits, peers, ratios)
+    with _stored(spark, make_rows=synthetic.correlated_rows) as frame:
+        fits = {
+            "curves": fit(frame, **PARAMS, **CURVES),
+            "curves by gram": fit(frame, **PARAMS, **CURVES, engine="gram"),
+        }
+        ratios = [("curves", "curves by gram", {"at_most": 1.3})]
+        _timed("The same size, correlated, and a hundred features matter", fits, {}, ratios)
+
+
+def combinations_connect():
+    combinations(connect=True)
+
+
+def combinations_wide():
+    with _stored(session(), rows=ROWS // 2, numbers=len(WIDE_NAMES), texts=()) as frame:
+        params = {**PARAMS, "inputCols": WIDE_NAMES}
+        fits = {"the default": fit(frame, **params), "curves": fit(frame, **params, **CURVES)}
+        peers, ratio = {BOOSTED: _boosted(frame, WIDE_NAMES)}, (BOOSTED, "curves", {"at_least": 3})
+        _timed(f"{ROWS // 2:,} × 1,000 numbers from Parquet", fits, peers, [ratio])
