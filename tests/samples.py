@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import sparksel
+from tests.conftest import setting
 from tests.frames import column_of, table_of
 
 SAMPLES = Path(__file__).parent / "saved"
@@ -80,6 +81,20 @@ def curved_model(spark):
     )
 
 
+def coded_rows(spark):
+    """A number with the code -9, and instants whose weekday in Tokyo matters."""
+    rows = spark.range(1400).selectExpr("id", "IF(id % 10 = 0, -9, id % 97) months")
+    rows = rows.selectExpr("*", "timestamp_seconds(id * 86400 + 20 * 3600) at")
+    return rows.selectExpr("*", "2 * int(months < 0) + int(id % 7 = 1) + sin(id * id) / 3 label")
+
+
+def coded_model(spark):
+    with setting(spark, "spark.sql.session.timeZone", "Asia/Tokyo"):
+        return sparksel.GreedySelector(inputCols=["months", "at"], curves=True).fit(
+            coded_rows(spark)
+        )
+
+
 def best_sets(spark):
     return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
 
@@ -138,6 +153,7 @@ if __name__ == "__main__":
     arrays = sparksel.GreedySelector(inputCols=["pair"]).fit(with_array(sample_rows(session)))
     arrays.save(str(folder / "arrays"))
     curved_model(session).save(str(folder / "curves"))
+    coded_model(session).save(str(folder / "codes"))
     best_sets(session).save(str(folder / "exhaustive"))
     with_descent(session).save(str(folder / "descent"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:

@@ -6,6 +6,7 @@ import pytest
 
 from sparksel import select
 from sparksel.tables.stream import dataset
+from tests.conftest import setting
 from tests.data import stores
 
 
@@ -79,3 +80,15 @@ def test_the_exhaustive_search_leaves_a_large_category_out_and_says_so(local, tm
     table.to_csv(path := tmp_path / "shops.csv", index=False)
     found = local.json("select", path, "--method", "exhaustive")
     assert found["selectedFeatureNames"] == ["x"] and "exhaustive" in found["leftOut"]["shop"]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_text_with_an_offset_goes_by_its_clock_as_written(spark, both, tmp_path, suffix):
+    days = pd.date_range("2021", periods=730, tz="Europe/Berlin")
+    y = 5.0 * (days.dayofweek == 5) + np.random.default_rng(0).normal(size=730)
+    table = pd.DataFrame({"day": days.strftime("%Y-%m-%dT%H:%M:%S%z"), "label": y})
+    with setting(spark, "spark.sql.session.timeZone", "America/Denver"):
+        found = both(
+            "select", saved(table, tmp_path / f"a.{suffix}"), "--curves", "--explain", "day"
+        )
+    assert "highest on Saturday" in found["explanations"]["day"]

@@ -3,24 +3,28 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
 from benchmarks import synthetic
 from sparksel import select
+from sparksel.core import fitting
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.sample import RowSample
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit_source
-from sparksel.core.gram.guessed import Costs, GuessedGram
+from sparksel.core.gram.costs import Costs
+from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.search.guessing import _rivals, guess_columns
+from sparksel.core.search.guessing import Guess, _rivals, guess_columns
 from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
+from tests.data import assert_alike
 
 LABEL, PLAN = Label("label", "number", False), MomentPlan("auto", guarded=True)
 
@@ -35,6 +39,9 @@ class CountedRows:
     def reduce(self, summarise, purpose, size_bytes=0):
         self.passes.append(purpose)
         return self._rows.reduce(summarise, purpose)
+
+    def narrow(self, columns, needs_hashes=False):
+        return self._rows.narrow(columns)
 
 
 def table(seed, rows=1000, features=400, signals=6, correlation=0.0, classes=0, noise=1.0):
@@ -184,3 +191,22 @@ def test_wide_terms_of_noise_are_no_rivals_to_a_weak_feature():
     state = run_search(response, settings.terms(Layout(601)), settings).state
     assert state.selected == [0]
     assert len(_rivals(state)) <= 1 + 2 * 6
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_columns_by_fold_give_the_errors_of_the_whole_matrix(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    X, y, _ = table(seed, 600, 90, correlation=0.5, classes=[0, 2, 4][seed % 3], noise=2)
+    X[:, :3] += 1e6
+    X[rng.random(X.shape) < 0.02] = np.nan
+    X = pd.DataFrame(X).add_prefix("x").assign(kind=rng.choice(list("abc"), 600), at=range(600))
+    folds = [{}, {"timeCol": "at"}, {"foldCol": "at"}, {"groups": [["x1", "x15"]]}][seed % 4]
+    params = {"curves": True, "handleInvalid": "keep", "numFolds": 3, **folds}
+    params["weights"] = rng.uniform(0.5, 2, 600) if seed % 2 else None
+    guesses = [Guess(np.sort(rng.choice(400, 30, replace=False)), 1)]
+    monkeypatch.setattr("sparksel.local.engine._SAMPLED_SHARE", 10)
+    monkeypatch.setattr(fitting, "guess_columns", lambda *_, **__: guesses.pop())
+    found, wanted = (select(X, y, engine=name, **params).summary for name in ("auto", "gram"))
+    assert not guesses
+    assert_same_steps(found, wanted)
+    assert_alike(vars(found.crossValidation), vars(wanted.crossValidation))

@@ -10,10 +10,12 @@ import pytest
 from sparksel import Selection, SparkselError, select
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
+from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Term, Terms
 from sparksel.core.encoding.encoders import Encoder
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.fitting import fit, fit_source
+from sparksel.core.gram.sources import WholeGram
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.running import problem_of
@@ -23,7 +25,6 @@ from sparksel.core.search.state import SearchState
 from sparksel.core.search.vetoes.veto import Objection, Status, Veto
 from sparksel.local.arguments import Arguments
 from sparksel.local.dataset import LocalDataset
-from sparksel.local.engine import read_local
 from tests.brute_force import BruteForce
 from tests.data import GREEDY, problem
 
@@ -54,7 +55,7 @@ class Cubics(LocalDataset):
 
 
 def source_of(X, y, label_type="continuous"):
-    return read_local([Batch(X, y)], MomentPlan(label_type, guarded=True), "auto")
+    return WholeGram.read(LocalRows([Batch(X, y)]), MomentPlan(label_type, guarded=True))
 
 
 def selection_of(X, y, terms, **params):

@@ -165,7 +165,10 @@ class Batch:
         multipliers = (scramble(np.cumsum(counted, dtype=np.uint64)) | _ONE) * counted
 
         def bits(stored: Matrix) -> Hashes:
-            return _bits(np.where(np.isfinite(stored), stored, np.nan) if has_missing else stored)
+            found = _bits(stored)
+            if has_missing:
+                np.copyto(found, _bits(np.array([np.nan]))[0], where=~np.isfinite(stored))
+            return found
 
         if sparse.issparse(self.values):
             content = with_data(self.values, bits(self.values.data)) @ multipliers

@@ -103,7 +103,8 @@ class MissingCensus:
         total = weights @ filled(values, np.zeros(size))
         counts = np.asarray(missing.sum(axis=0)).ravel()
         # Taken from the whole, the weight of a slot with no value would be rounding error.
-        weight = (weights.sum() - weights @ missing) * (counts < len(batch))
+        absent = counts if batch.weights is None else weights @ missing
+        weight = (weights.sum() - absent) * (counts < len(batch))
         return cls(counts, weight, total, *_ranges(values, missing))
 
     def __add__(self, other: MissingCensus) -> MissingCensus:

@@ -101,7 +101,12 @@ class HashedSample:
     def __add__(self, other: HashedSample) -> HashedSample:
         both = np.append(self.hashes, other.hashes), np.append(self.counts, other.counts)
         hashes, counts, rows = _least(*both, self.values.shape[1])
-        return HashedSample(hashes, counts, np.vstack([self.values, other.values])[rows])
+        # Once the sample is full, few of a batch's rows enter it.
+        is_theirs = rows >= len(self.values)
+        ours = self.values if len(self.values) else other.values
+        values = ours.take(rows, axis=0, mode="clip")
+        values[is_theirs] = other.values[rows[is_theirs] - len(self.values)]
+        return HashedSample(hashes, counts, values)
 
 
 def _rows_of_width(width: float) -> int:

@@ -35,4 +35,6 @@ def filled(values: Matrix, fills: Floats) -> Matrix:
     if sparse.issparse(values):
         present = np.isfinite(values.data)
         return with_data(values, np.where(present, values.data, fills[values.indices]))
-    return np.where(np.isfinite(values), values, fills)
+    complete = values.astype(np.result_type(values, fills))
+    np.copyto(complete, fills, where=~np.isfinite(values))  # which is quick if they are few
+    return complete

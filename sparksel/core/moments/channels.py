@@ -53,8 +53,14 @@ class Channels:
             return np.zeros((self.count, flags.shape[1]))
         if self.count > _FEW_CHANNELS:
             return replace(self, factors=np.ones(len(flags))).sums(flags)
-        own_rows = (flags[self.codes == channel].view(np.uint8) for channel in range(self.count))
-        return np.array([rows.sum(axis=0, dtype=np.uint32) for rows in own_rows], np.float64)
+        totals = np.zeros((self.count, flags.shape[1]))
+        # A byte holds the count of 255 rows, and long rows add up far faster in bytes.
+        step, kind = (255, np.uint8) if flags.shape[1] >= _LONG_ROW else (len(flags), np.uint32)
+        for channel, total in enumerate(totals):
+            own = flags[self.codes == channel].view(np.uint8)
+            for top in range(0, len(own), step):
+                total += own[top : top + step].sum(axis=0, dtype=kind)
+        return totals
 
     def power_sums(self, values: Matrix, with_squares: bool = True) -> Floats:
         """The sums of the values and of their squares, each with a row for each channel."""

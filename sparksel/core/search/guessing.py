@@ -126,7 +126,9 @@ def _rivals(state: SearchState) -> Ints:
         further = (instead.change.rank - instead.change.rank[at]).clip(0) * response.rank
         statistics = response.rows * instead.change.log_ratio - 2 * further
         least = max(statistics[at] - _CLOSE_CALL, statistics[at] / 2)
-        found.append(instead.terms[statistics > least])
+        # One that does as well beside the selected term only has some luck of its own.
+        beside = np.insert(response.rows * rest.change.log_ratio, at, 0)
+        found.append(instead.terms[(statistics > least) & (statistics > 2 * beside)])
     return state.design.columns(np.concatenate(found))
 
 

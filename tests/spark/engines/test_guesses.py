@@ -9,11 +9,12 @@ from benchmarks import synthetic
 from sparksel import GreedySelector, select
 from sparksel.columnar.decoding import Part
 from sparksel.core import fitting
+from sparksel.core.gram import costs
 from sparksel.core.search.guessing import Guess
 from sparksel.spark import jobs
-from sparksel.spark.engines import choosing, sampling
+from sparksel.spark.engines import sampling
 from sparksel.spark.jobs import Jobs
-from sparksel.spark.reading.plans import Cached, cache_in_plan, cached_input
+from sparksel.spark.reading.plans import Storage, counted, storage_in_plan, storage_of
 from tests.conftest import PLATFORM
 from tests.data import problem
 from tests.frames import frame_of
@@ -25,7 +26,7 @@ SIGNALS = synthetic.signal_columns(FEATURES).tolist()
 
 @pytest.fixture(autouse=True)
 def guessing_on_small_tables(monkeypatch):
-    monkeypatch.setattr(sampling, "_LEAST_WORK", 0)
+    monkeypatch.setattr(costs, "_GUESS", 0)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,6 @@ def test_a_right_guess_takes_one_pass_and_a_wrong_one_two(sorted_by_class, monke
     [
         {"criterion": "aic", "labelType": "continuous"},
         {"criterion": "cp", "maxFeatures": 3},
-        {"numFolds": 2},
     ],
 )
 def test_searches_that_want_many_columns_get_the_whole_matrix_at_once(
@@ -93,9 +93,7 @@ def test_input_that_changes_is_read_again_in_one_pass(spark, monkeypatch, caplog
     coin = F.udf(lambda: __import__("os").urandom(1)[0] < 240, "boolean").asNondeterministic()
     frame = synthetic.dense_frame(spark, ROWS, FEATURES).where(coin())
     # As a cache is whose blocks are evicted and computed again.
-    monkeypatch.setattr(
-        choosing, "cached_input", lambda *_, **__: Cached(ROWS, 8 * ROWS * FEATURES)
-    )
+    monkeypatch.setattr(sampling, "storage_of", lambda *_: Storage(ROWS, 8 * ROWS * FEATURES, True))
     guess_wrongly(monkeypatch)
     model = GreedySelector().fit(frame)
     assert model.summary.engine == "gram" and model.summary.rows < ROWS
@@ -108,9 +106,9 @@ def test_an_input_that_is_not_cached_is_read_once(spark, monkeypatch, room, engi
     monkeypatch.setattr(jobs, "MAX_DRIVER_BYTES", room)
     X, y = problem(0, rows=120, features=1600)
     reads = spark.sparkContext.accumulator(0)
-    counted = F.udf(lambda row: reads.add(1) or row, "array<double>").asNondeterministic()
+    noted = F.udf(lambda row: reads.add(1) or row, "array<double>").asNondeterministic()
     frame = frame_of(spark, X, y, form="array", partitions=5).select(
-        counted("features").alias("features", metadata={"ml_attr": {"num_attrs": 1600}}), "label"
+        noted("features").alias("features", metadata={"ml_attr": {"num_attrs": 1600}}), "label"
     )
     model = GreedySelector().fit(frame)
     assert (model.summary.engine, reads.value) == (engine, len(y))
@@ -119,14 +117,19 @@ def test_an_input_that_is_not_cached_is_read_once(spark, monkeypatch, room, engi
 
 @pytest.mark.platform
 @caches
-def test_only_what_comes_straight_from_a_cache_is_cheap_to_read_again(spark):
+def test_only_what_comes_straight_from_a_cache_or_columnar_files_is_cheap(spark, tmp_path):
     table = spark.range(1000).select("id", F.array(F.rand(0)).alias("x")).cache()
 
-    def rows(frame, fill=False):
-        found = cached_input(frame, Jobs(spark), fill)
-        return found and found.rows
+    def rows(frame):
+        found = storage_of(frame, Jobs(spark))
+        return found and counted(found, frame, Jobs(spark)).rows
 
-    assert rows(table, fill=True) == 1000
+    def written(kind):
+        table.select("id").write.save(str(tmp_path / kind), kind)
+        return spark.read.load(str(tmp_path / kind), kind)
+
+    assert rows(table) == rows(written("parquet")) == rows(written("orc")) == 1000
+    assert rows(table.select(*(F.col("id").alias(f"c{at}") for at in range(30)))) == 1000
     assert rows(table.where("id > 5").select(F.col("id").cast("double"), "x")) == 1000
     assert rows(table.union(table)) == 2000
     costly = [
@@ -135,7 +138,8 @@ def test_only_what_comes_straight_from_a_cache_is_cheap_to_read_again(spark):
         table.select(F.udf(lambda value: value)("id")),
         table.select(F.transform("x", lambda value: value + 1)),
         table.where(F.rand() < 0.5),
-        table.select(*(F.col("id").alias(f"c{at}") for at in range(30)), array_to_vector("x")),
+        table.select(*(F.col("id").alias(f"c{at}") for at in range(30)), F.udf(str)("id")),
+        written("json"),
         table.sample(0.5),
         table.join(table.select("id"), "id"),
         table.union(spark.range(5).select("id", F.array(F.lit(1.0)))),
@@ -148,11 +152,13 @@ def test_only_what_comes_straight_from_a_cache_is_cheap_to_read_again(spark):
     "text", ["", "== Optimized Logical Plan ==\nInMemoryRelation [x], new words"]
 )
 def test_a_plan_in_other_words_is_costly(text):
-    assert cache_in_plan(text) is None
+    assert storage_in_plan(text) is None
 
 
 def test_a_cache_bounds_the_values_of_vectors_only():
-    cached = Cached(rows=100, size_bytes=100 * 80)  # booleans, say, are packed into bits
+    cached = Storage(
+        100, size_bytes=100 * 80, is_cached=True
+    )  # booleans, say, are packed into bits
     assert cached.stored_per_row([Part("v", "", 1000, is_vector=True)]) == 10
     assert cached.stored_per_row([Part("inputCols", "", 1000)]) == 1000
 

@@ -22,6 +22,8 @@ from tests.samples import (
     INPUTS,
     SAMPLES,
     best_sets,
+    coded_model,
+    coded_rows,
     curved_model,
     curved_rows,
     later_stages,
@@ -306,3 +308,14 @@ def test_a_saved_model_keeps_its_curves_and_target_encodings(spark, version):
         column_of(m.transform(curved_rows(spark)), "selectedFeatures") for m in (saved, fresh)
     )
     np.testing.assert_allclose(*outputs, atol=1e-9)
+
+
+@pytest.mark.parametrize("version", range(9, FORMAT_VERSION + 1))
+def test_a_saved_model_keeps_its_codes_and_the_zone_of_its_fit(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/codes"))
+    assert list(map(saved.explain, range(2))) == list(map(coded_model(spark).explain, range(2)))
+    assert "higher at the code -9" in saved.explain("months")
+    assert "highest on Saturday" in saved.explain("at")
+    # At 20:00 UTC on Thursday, 1 January 1970, it was Friday in Tokyo.
+    outputs = column_of(saved.transform(coded_rows(spark)), "selectedFeatures")
+    np.testing.assert_array_equal(outputs[:, -1], (4 + np.arange(1400)) % 7)
