@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from numbers import Real
 from typing import Any
 
@@ -42,8 +43,11 @@ class Feature:
     is_categorical: bool = False  # whether the user has declared it a category
 
 
-def read_feature(column: Any, what: str) -> Feature:
-    """Read a column of pandas, polars or Arrow by its type. `what` names it in an error."""
+def read_feature(column: Any, what: str, as_written: bool = False) -> Feature:
+    """Read a column of pandas, polars or Arrow by its type. `what` names it in an error.
+
+    Times with differing offsets have no one zone. They count as instants, unless `as_written`.
+    """
     if (array := as_arrow(column)) is not None:
         if getattr(array.type, "extension_name", "") == "pandas.period":
             return read_feature(array.to_pandas(), what)
@@ -62,6 +66,8 @@ def read_feature(column: Any, what: str) -> Feature:
         starts = pd.PeriodIndex(column).asfreq("s", how="start")
         return Feature(np.where(starts.isna(), np.nan, starts.asi8), Time())
     if kind in ("datetime64", "datetime", "date"):
+        if as_written and column.dtype == object and _have_differing_zones(column.dropna()):
+            column = column.map(lambda time: time.replace(tzinfo=None), na_action="ignore")
         with suppress(pa.ArrowException):  # pandas has no years past 2262; Arrow, no mixed types
             return _times(pa.array(column))
         return Feature(seconds_of(pa.array(pd.to_datetime(column, utc=True))), Time())
@@ -81,6 +87,10 @@ def read_feature(column: Any, what: str) -> Feature:
 
 def _times(array: pa.Array) -> Feature:
     return Feature(seconds_of(array), Time(zone=zone_name(getattr(array.type, "tz", None))))
+
+
+def _have_differing_zones(times: Collection[Any]) -> bool:
+    return _all_are(times, datetime) and len({str(time.tzinfo) for time in times}) > 1
 
 
 def _all_are(values: Iterable[Any], types: Any) -> bool:

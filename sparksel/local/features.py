@@ -72,7 +72,7 @@ def read_features(X: Any, settings: Settings, is_judged: bool) -> FeatureTable:
     encoders = {}
     for at in sorted(set(range(layout.size)).difference(excluded, table.left_out)):
         try:
-            feature = read_feature(X.column(at), f"The column {layout.name(at)!r}")
+            feature = read_feature(X.column(at), f"The column {layout.name(at)!r}", settings.curves)
         except SparkselError:
             if not _is_constant(X.column(at)):
                 raise

@@ -14,6 +14,7 @@ from sparksel.columnar.census import FOLD_VALUE, census_of, text_name
 from sparksel.columnar.decoding import Decoder, Part
 from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.sample import census_sample_rows
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
 from sparksel.core.dataset import Dataset, FirstPass
@@ -61,8 +62,11 @@ class SparkDataset(Dataset):
 
     def census(self, plan: CensusPlan) -> Census:
         rows = self._census_rows(plan)
-        size = _CENSUS_BYTES * sum(part.size for part in rows.decoder.parts)
+        slots = sum(part.size for part in rows.decoder.parts)
+        size = _CENSUS_BYTES * slots
         tables = replace(rows.decoder, summary_bytes=size).tables
+        if plan.draws_sample and slots:
+            size += 8 * slots * census_sample_rows(slots)
         summarise = partial(census_of, plan, rows.decoder)
         return rows.reduce_decoded(tables, summarise, plan.purpose, size)
 

@@ -1,5 +1,7 @@
 """Special codes and local calendars, against least squares and pandas."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,14 @@ def test_a_line_with_codes_is_least_squares_with_their_indicators(form, has_miss
     assert not any("If that is a code" in warning for warning in found.summary.warnings)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_effect_of_a_far_code_is_told_as_that_whichever_term_carries_it(seed):
+    rng = np.random.default_rng(seed)
+    x = with_codes(rng.uniform(0, 100, ROWS), {-9999: 0.1}, seed + 10)
+    told = select(x[:, None], -2.0 * (x < 0) + rng.normal(size=ROWS), curves=True).explain(0)
+    assert "lower at the code -9999" in told and "rises" not in told
+
+
 def test_the_gain_of_codes_alone_is_that_of_their_indicators():
     rng = np.random.default_rng(2)
     x = with_codes(draw("months", rng), {-9: 0.05, -8: 0.05, -7: 0.05})
@@ -107,8 +117,9 @@ def test_the_zones_that_spark_takes_get_names_that_python_knows():
         (lambda times: times, "highest at 08:00 America/Los_Angeles"),
         (lambda times: times.tz_localize(None), "highest at 08:00 and"),
         (lambda times: times.strftime("%Y-%m-%dT%H:%M:%S%z"), "highest at 08:00 and"),
+        (lambda times: [datetime.fromisoformat(t.isoformat()) for t in times], "at 08:00 and"),
     ],
-    ids=["zone", "no zone", "text with offsets"],
+    ids=["zone", "no zone", "text with offsets", "objects with offsets"],
 )
 def test_an_hour_is_local_through_summer_time(form, told):
     times = pd.date_range("2021", periods=2900, freq="h", tz="America/Los_Angeles").repeat(3)

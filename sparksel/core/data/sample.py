@@ -23,6 +23,12 @@ def guess_rows(stored_per_row: float) -> int:
     return int(min(values / stored_per_row, _ROWS[1]))
 
 
+def census_sample_rows(stored_per_row: float) -> int:
+    """The same for a census, in which more rows cost little."""
+    more = min(_HASHED_ROWS[1], int(_HASHED_VALUES / stored_per_row))
+    return max(guess_rows(stored_per_row), more)
+
+
 @dataclass(frozen=True)
 class RowSample:
     """A uniform sample of at least `size` rows out of `total`, or all of them if they are few."""
@@ -39,9 +45,8 @@ class RowSample:
 
     @classmethod
     def to_guess_from(cls, batch: Batch) -> RowSample:
-        """The same, with enough rows for a search. They cost little here, so it takes many."""
-        stored = (batch.values.size + 1) / (len(batch) + 1)
-        size = max(guess_rows(stored), min(_rows_of_width(stored), int(_HASHED_VALUES / stored)))
+        """The same, with enough rows for a search."""
+        size = census_sample_rows((batch.values.size + 1) / (len(batch) + 1))
         return cls(len(batch), size, [batch] if len(batch) else [])
 
     @property
@@ -109,12 +114,8 @@ class HashedSample:
         return HashedSample(hashes, counts, values)
 
 
-def _rows_of_width(width: float) -> int:
-    return int(np.clip(_HASHED_VALUES // max(width, 1), *_HASHED_ROWS))
-
-
 def _least(hashes: Hashes, counts: Ints, width: int) -> tuple[Hashes, Ints, Ints]:
     """The least distinct hashes, the total count of each, and a position that holds it."""
-    size = _rows_of_width(width)
+    size = np.clip(_HASHED_VALUES // max(width, 1), *_HASHED_ROWS)
     distinct, first, places = np.unique(hashes, return_index=True, return_inverse=True)
     return distinct[:size], np.bincount(places, counts).astype(np.intp)[:size], first[:size]

@@ -10,7 +10,7 @@ from sparksel.core.arrays import Floats, Ints, Mask, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.encoding.quantities import Quantity, Time
+from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import listing
 
 _VALUES, _ROWS = 2**19, (64, 8192)  # that are looked at
@@ -26,9 +26,10 @@ _USUAL = np.concatenate(
 _REPEATED = 3  # rows, in which a usual code is no outlier
 _FAR = 5  # times the range of the other values: so far off, any value that repeats is a code
 _LEAST_OTHERS, _LEAST_ROWS = 10, 5  # distinct values, and rows that hold such a code
-# A frequent code is among so many outermost values, and has so many times a typical value's rows.
-_OUTERMOST, _FREQUENT = 5, 3
-_GAP_SPACINGS, _GAP_SHARE = 3, 0.005  # from it to the others: in their spacing, and their range
+_OUTERMOST = 5  # values at each end, among which frequent codes are sought
+_FREQUENT = 3  # times the rows of the median value
+_GAP_SPACINGS = 3  # the least gap from a frequent code to the others, in their median spacing
+_GAP_SHARE = 0.005  # the least gap as a share of their range
 
 
 def code_warnings(
@@ -41,9 +42,7 @@ def code_warnings(
         _VALUES * rows.num_rows // (sum(b.values.size for b in rows.batches) + 1), *_ROWS
     )
     batches = rows.at(rows.random_positions(int(size // layout.growth) + 1))
-    # Codes that have a term of their own distort nothing.
-    coded = [at for at, own in layout.encoders.items() if isinstance(own, Quantity) and own.codes]
-    columns = [*_labels(labels, rows), *_suspects(layout, [*excluded, *coded], batches)]
+    columns = [*_labels(labels, rows), *_suspects(layout, excluded, batches)]
     warnings = {}
     for name, values in columns:
         values = values[np.isfinite(values)]

@@ -50,6 +50,7 @@ class Basis:
     column's least and greatest value, as two rows, and promise that the columns fill up in order:
     one is above its least only in rows where all before it are at their second bound. So do the
     pieces of a linear spline. Bounds of zero promise indicators, of which a row has at most one.
+    A line before its missing indicator has its fill for both bounds.
     """
 
     bounds: Floats | None = None

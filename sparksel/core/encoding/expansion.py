@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
-from sparksel.core.encoding.clipping import Clipper, clipped
 from sparksel.core.encoding.encoders import Encoder, Expander, Labelled, Slots
 from sparksel.core.encoding.missing import missing_indicators
+from sparksel.core.encoding.splines import Clipper, clipped
 
 SPARSE_COLUMNS = 2  # for each dense one, past which a batch is kept sparse
 

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Matrix, dense
-from sparksel.core.encoding.clipping import Clipper
 from sparksel.core.encoding.encoders import Basis, Encoder, Expander, Slots
+from sparksel.core.encoding.splines import Clipper
 from sparksel.core.encoding.zones import clock_seconds
 
 CURVE, CODES = "curve", "codes"

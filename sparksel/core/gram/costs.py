@@ -42,7 +42,7 @@ class Costs:
         is_costly: bool = False,
     ) -> Costs:
         """The costs for so many `rows` of so many `stored` values, before any curves."""
-        columns, expanded = layout.num_columns, layout.growth * stored
+        columns, expanded = max(layout.num_columns, 1), layout.growth * stored
         reading = read_value * (stored + _VALUES_IN_A_ROW) + COMPUTED_VALUE * (expanded - stored)
         column = min(columns, 2 * _SPARSE_PRODUCT * expanded**2 / columns)
         whole = math.inf

@@ -24,7 +24,7 @@ from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 
 _GROWTH = 2  # from one request to the next, so that a bad guess costs few passes
 _WHOLE_SAMPLE_COLUMNS = 1536  # up to here, a sample's W is quicker whole than column by column
-_KEPT_REQUESTS = 8  # of the largest size, since each fold's search reads the columns again
+_KEPT_REQUESTS = 8  # full ones that stay in memory, since each fold's search reads them again
 
 
 @dataclass

@@ -79,4 +79,6 @@ def _are_same(first: Moments, again: Moments) -> bool:
         return False
     moved = first.weights @ first.shifts_to(again) ** 2
     allowed = _SAME_SHARE * np.abs(first.squares) + _SAME_ROUNDING * first.rounding_noise
-    return not (moved > allowed).any()
+    # With several targets, the label's column may hold the guard's summary of them.
+    compared = slice(-1 if first.targets else None)
+    return not (moved > allowed)[compared].any()

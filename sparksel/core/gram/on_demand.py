@@ -87,7 +87,7 @@ def _fold_grams(label_type: str, folds: Sequence[Batch]) -> FoldMoments:
 class FetchedColumns(GramColumns):
     """A cache of columns of W, which fetches them several at a time and keeps the latest."""
 
-    _kept_requests = 3  # of the largest size
+    _kept_requests = 3  # the columns of so many full requests stay in memory
 
     def __init__(
         self,

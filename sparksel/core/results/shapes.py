@@ -103,7 +103,8 @@ def _effects(own: FittedColumns) -> Iterator[_Effect]:
     x = bent.knots or (encoder.codes and encoder.knots) or [0.0, 3 * own.spread]
     columns = _columns_at(bent, x)
     yield _Effect(CURVE, x, (columns - columns[0]) @ slopes[: columns.shape[1]])
-    if CODES in own.extra_terms:  # each against the mean of all the rows
+    # A line can stand in for a far code. Each is set against the mean of all the rows.
+    if encoder.codes and (CODES in own.extra_terms or slopes[0].any()):
         columns = _columns_at(encoder, encoder.codes)
         steps = (columns - means[: columns.shape[1]]) @ slopes[: columns.shape[1]]
         steps -= means[columns.shape[1] :] @ slopes[columns.shape[1] :]

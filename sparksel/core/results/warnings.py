@@ -10,6 +10,7 @@ from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.special_codes import CODE_REMEDY, code_warnings
 from sparksel.core.data.terms import Terms
+from sparksel.core.encoding.quantities import CODES
 from sparksel.core.errors import listing, skip_warnings
 from sparksel.core.limits import MAX_LEVEL_SUMS
 from sparksel.core.results.dependence import dependence_warnings
@@ -62,7 +63,10 @@ class Caveats:
         if rows:  # a rating with a code may have been read as classes for that very reason
             is_class = settings.label_type_for(label) == "categorical"
             labels = [] if is_class else label.names
-            lasting = code_warnings(terms.layout, terms.excluded, labels, rows, context.code_remedy)
+            # Codes distort nothing once their own term is selected.
+            coded = terms.features_of(n for n in result.selected if terms[n].part == CODES)
+            ignored = [*terms.excluded, *coded]
+            lasting = code_warnings(terms.layout, ignored, labels, rows, context.code_remedy)
         lasting += [*dependence_warnings(result, rows), *context.warnings]
         lasting += [*_lasting(result, settings, label), *_unproven(result)]
         of_features = _row_numbers(result, rows)

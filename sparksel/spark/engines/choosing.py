@@ -18,7 +18,7 @@ from sparksel.core.gram.sources import GramSource, WholeGram, gram_bytes, gram_f
 from sparksel.core.limits import MAX_GRAM_COLUMNS
 from sparksel.local.engine import read_local
 from sparksel.spark.engines.blocks import read_blocks
-from sparksel.spark.engines.sampling import Guessing, is_wide_enough
+from sparksel.spark.engines.sampling import Extent, Guessing, is_wide_enough
 from sparksel.spark.jobs import Jobs
 from sparksel.spark.reading.passes import SparkRows
 from sparksel.spark.reading.reader import FrameReader
@@ -63,8 +63,8 @@ def first_pass(reader: FrameReader, request: FirstPass, jobs: Jobs) -> Iterator[
     choice, stored = _Choice.of(request, jobs), None
     guessing = Guessing(reader, request, choice.driver_bytes, jobs)
     if is_wide_enough(request, jobs):
-        size = guessing.size_if_promising() if request.guesser and not request.sample else None
-        with guessing.first_pass(size) as source:
+        extent = guessing.extent_if_promising() if request.guesser and not request.sample else None
+        with guessing.first_pass(extent) as source:
             if source:
                 yield source
                 return
@@ -86,7 +86,7 @@ def growth_for(
         return None
     if is_wide_enough(request, jobs, passes=2):
         guessing = Guessing(reader(), request, choice.driver_bytes, jobs)
-        if guessing.size_if_promising(passes=2):
+        if guessing.extent_if_promising(passes=2):
             return None
     return GrowthPlan(request.validator, request.plan, choice.gram_columns)
 
@@ -130,7 +130,7 @@ def _after_survey(guessing: Guessing, choice: _Choice) -> Iterator[GramSource]:
     elif choice.is_auto and choice.has_gram:
         yield WholeGram.read(read(choice.is_hashed), plan)
     else:
-        with replace(guessing, driver_bytes=0).first_pass((shape.rows, stored)) as guessed:
+        with replace(guessing, driver_bytes=0).first_pass(Extent(shape.rows, stored)) as guessed:
             if guessed:
                 yield guessed
                 return

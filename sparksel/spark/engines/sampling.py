@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from sparksel.core.data.sample import RowSample, guess_rows
 from sparksel.core.dataset import FirstPass
@@ -18,6 +19,11 @@ from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.reading.row_bytes import bytes_work
 
 _SLOW_READING = 3  # times as long as from a cache as bytes: from files, or as Arrow lists
+
+
+class Extent(NamedTuple):
+    rows: float
+    stored: float  # values in a row, before any curves
 
 
 def is_wide_enough(request: FirstPass, jobs: Jobs, passes: int = 1) -> bool:
@@ -42,8 +48,8 @@ class Guessing:
         """The cache or files that the rows come from; None if the plan may be costly."""
         return storage_of(self.reader.narrowed, self.jobs)
 
-    def size_if_promising(self, passes: int = 1) -> tuple[float, float] | None:
-        """The rows and their stored values, if the best of guesses would beat any other engine."""
+    def extent_if_promising(self, passes: int = 1) -> Extent | None:
+        """The frame's extent, if the best of guesses would beat any other engine."""
         if not self.request.could_guess or not (storage := self.storage):
             return None
         parts = self.reader.decoder.parts
@@ -53,8 +59,8 @@ class Guessing:
                 return None
         if not (storage := counted(storage, self.reader.narrowed, self.jobs)).rows > 0:
             return None
-        size = storage.rows, storage.stored_per_row(parts)
-        return size if self._promises(*size, passes) else None
+        extent = Extent(storage.rows, storage.stored_per_row(parts))
+        return extent if self._promises(*extent, passes) else None
 
     def _promises(self, rows: float, stored: float, passes: int) -> bool:
         costs = self._costs(rows, stored)
@@ -67,17 +73,17 @@ class Guessing:
         return 8 * self.reader.layout.growth * stored * rows <= self.driver_bytes
 
     @contextmanager
-    def first_pass(self, size: tuple[float, float] | None) -> Iterator[GramSource | None]:
+    def first_pass(self, extent: Extent | None) -> Iterator[GramSource | None]:
         """Gather the moments on a guess; None if all of W is cheaper, or the rows are few.
 
-        `size` is the rows and their stored values, if no census has brought a sample.
+        The `extent` is needed only if no census has brought a sample.
         """
         request, sample = self.request, self.request.sample
-        size = (sample.total, sample.stored_per_row) if sample else size
-        if not request.guesser or not size or self._fits_driver(*size):
+        extent = Extent(sample.total, sample.stored_per_row) if sample else extent
+        if not request.guesser or not extent or self._fits_driver(*extent):
             yield None
             return
-        costs = self._costs(*size)
+        costs = self._costs(*extent)
         if not costs.favour_guess(0, passes=1):
             yield None
             return
@@ -86,13 +92,13 @@ class Guessing:
         with self.reader.cached() if is_kept else nullcontext(self.reader) as reader:
             if sample:
                 sample = request.expanded(sample)
-            elif sample := self._drawn(reader, *size):
-                size = sample.total, sample.stored_per_row / reader.layout.growth
-            if not sample or self._fits_driver(*size):
+            elif sample := self._drawn(reader, *extent):
+                extent = Extent(sample.total, sample.stored_per_row / reader.layout.growth)
+            if not sample or self._fits_driver(*extent):
                 yield None
                 return
-            costs = replace(self._costs(*size), is_costly=costs.is_costly and not is_kept)
-            rows = reader.rows(self.jobs, hashed=True, stored_per_row=size[1])
+            costs = replace(self._costs(*extent), is_costly=costs.is_costly and not is_kept)
+            rows = reader.rows(self.jobs, hashed=True, stored_per_row=extent.stored)
             yield request.on_guess(rows, sample, costs)
 
     def _drawn(self, reader: FrameReader, rows: float, stored: float) -> RowSample | None:

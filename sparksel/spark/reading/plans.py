@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import math
 import re
+import threading
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 from sparksel.columnar.decoding import Part
+from sparksel.core.limits import MAX_GUESSED_COLUMNS
 from sparksel.spark.jobs import Jobs, unless_refused
 from sparksel.spark.shipping import SHIPPED_FUNCTION
 
@@ -24,7 +27,6 @@ _STATISTICS = re.compile(
 )
 _CALL = re.compile(r"(\w+)\(")
 _CHEAP_NODES = ("Project", "Filter", "Union")
-# Spark lists only the first of a node's arguments. A Python function has a node of its own.
 _CHEAP_CALLS = {
     *("cast", "isnull", "isnotnull", "isnan", "coalesce", "array", "if"),
     *("abs", "pmod", "round", "ln", "SQRT", "greatest", "least"),
@@ -33,6 +35,8 @@ _COLUMNAR_FILES = re.compile(r"\] (parquet|orc)$", re.IGNORECASE)
 _STREAMING_NODE = re.compile(
     r"Project|Filter|Union|Sample|Range|Generate|LogicalRDD|\w*Relation(V2)?"
 )
+_MOST_FIELDS = "spark.sql.debug.maxToStringFields"  # past which a plan's text cuts a list short
+_fields_lock = threading.Lock()
 _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 
@@ -107,7 +111,19 @@ def _nodes(explained: str) -> Iterator[re.Match[str]]:
 
 def storage_of(frame: DataFrame, jobs: Jobs) -> Storage | None:
     """What a frame is read from, or None if that may be costly or much work follows it."""
-    return storage_in_plan(_explained(_afresh(frame), jobs))
+    with _listing_all_fields(jobs.session):
+        return storage_in_plan(_explained(_afresh(frame), jobs))
+
+
+@contextmanager
+def _listing_all_fields(session: SparkSession) -> Iterator[None]:
+    """Have plans list every column for a moment, since any of them may hide costly work."""
+    with _fields_lock, ExitStack() as cleanup:
+        with unless_refused("Reading a plan that may be cut short"):
+            if session.conf.get(_MOST_FIELDS, None) is None:
+                session.conf.set(_MOST_FIELDS, str(MAX_GUESSED_COLUMNS))
+                cleanup.callback(session.conf.unset, _MOST_FIELDS)
+        yield
 
 
 def counted(storage: Storage, frame: DataFrame, jobs: Jobs) -> Storage:
@@ -134,13 +150,19 @@ def storage_in_plan(explained: str) -> Storage | None:
             cache_depth = len(node["indent"])
         elif name == "Relation" and _COLUMNAR_FILES.search(arguments):
             is_cached = False
-        elif name in _CHEAP_NODES and _CHEAP_CALLS.issuperset(_CALL.findall(arguments)):
+        elif _is_cheap(name, arguments):
             continue
         else:
             return None
         rows += float(figures[3] or "nan")
         size += float(figures[1]) * 1024 ** _UNITS.index(figures[2])
     return Storage(rows, size, is_cached) if size else None
+
+
+def _is_cheap(node: str, arguments: str) -> bool:
+    """Whether a node of a plan is surely cheap. One whose arguments Spark cut short may not be."""
+    is_whole = "more field" not in arguments
+    return is_whole and node in _CHEAP_NODES and _CHEAP_CALLS.issuperset(_CALL.findall(arguments))
 
 
 def _explained(frame: Any, jobs: Jobs) -> str:

@@ -130,6 +130,7 @@ def test_only_what_comes_straight_from_a_cache_or_columnar_files_is_cheap(spark,
 
     assert rows(table) == rows(written("parquet")) == rows(written("orc")) == 1000
     assert rows(table.select(*(F.col("id").alias(f"c{at}") for at in range(30)))) == 1000
+    assert spark.conf.get("spark.sql.debug.maxToStringFields", None) is None
     assert rows(table.where("id > 5").select(F.col("id").cast("double"), "x")) == 1000
     assert rows(table.union(table)) == 2000
     costly = [
@@ -138,7 +139,7 @@ def test_only_what_comes_straight_from_a_cache_or_columnar_files_is_cheap(spark,
         table.select(F.udf(lambda value: value)("id")),
         table.select(F.transform("x", lambda value: value + 1)),
         table.where(F.rand() < 0.5),
-        table.select(*(F.col("id").alias(f"c{at}") for at in range(30)), F.udf(str)("id")),
+        table.select(*(F.col("id").alias(f"c{at}") for at in range(30)), array_to_vector("x")),
         written("json"),
         table.sample(0.5),
         table.join(table.select("id"), "id"),

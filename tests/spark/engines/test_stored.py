@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
+from benchmarks import synthetic
 from sparksel import GreedySelector, SparkselError, select
 from sparksel.core import fitting
 from sparksel.core.gram import costs
@@ -149,3 +150,11 @@ def test_a_costly_plan_is_run_few_times(
     assert (reads.value, cached().size()) == (runs * ROWS, before)
     assert model.summary.engine != "blocks"
     assert_same_fit(model, table, **CURVES)
+
+
+def test_with_no_census_a_job_draws_the_sample_from_wide_files(spark, tmp_path):
+    X, y = synthetic.dense_rows(1, 1500, 3000, classes=0)
+    pd.DataFrame({"features": list(X), "label": y}).to_parquet(tmp_path / "wide.parquet")
+    model = GreedySelector().fit(spark.read.parquet(str(tmp_path)))
+    assert model.summary.engine == "columns"
+    assert model.summary.score == pytest.approx(select(X, y).summary.score, rel=1e-10)

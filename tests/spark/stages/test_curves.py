@@ -58,15 +58,16 @@ def test_sparse_vectors_a_grid_and_the_hint(spark):
     )
 
 
-def test_a_date_is_followed_by_its_selected_parts_in_utc(spark):
+def test_a_date_is_followed_by_its_selected_parts_in_the_sessions_zone(spark):
     seconds = np.random.default_rng(0).integers(-(10**8), 10**8, 2000)
-    when = pd.to_datetime(seconds, unit="s")
+    when = pd.to_datetime(seconds, unit="s", utc=True).tz_convert("Asia/Kolkata")
     y = 2.0 * (when.weekday > 4) + 2 * (when.hour % 2) + np.sin(np.arange(2000))
     frame = table_of(spark, {"s": seconds}, y).withColumn(
         "when", F.timestamp_seconds(F.when(F.col("id") > 0, F.col("s")))
     )
     with setting(spark, "spark.sql.session.timeZone", "Asia/Kolkata"):
         model = GreedySelector(inputCols=["when"], curves=True, handleInvalid="keep").fit(frame)
+    with setting(spark, "spark.sql.session.timeZone", "America/Denver"):
         for stage in with_export(model):
             found = column_of(stage.transform(frame), "selectedFeatures")
             np.testing.assert_array_equal(
@@ -81,7 +82,8 @@ def test_a_date_is_followed_by_its_selected_parts_in_utc(spark):
     ]
     monthly = GreedySelector(inputCols=["when"], curves=True, handleInvalid="skip", labelCol="y")
     frame = frame.join(table_of(spark, {"y": when.month % 2 + y / 100}, y).drop("label"), "id")
-    found = column_of(monthly.fit(frame).transform(frame), "selectedFeatures")
+    with setting(spark, "spark.sql.session.timeZone", "Asia/Kolkata"):
+        found = column_of(monthly.fit(frame).transform(frame), "selectedFeatures")
     assert (found[1:] == when.month.to_numpy()[1:, None]).all(axis=0).any() and np.isnan(
         found[0]
     ).all()
