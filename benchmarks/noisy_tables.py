@@ -81,5 +81,5 @@ KINDS = {
     "classes balanced by weight": balanced_classes,
     "survey weights": survey_weights,
     "rare levels, skewed label": rare_levels,
-    "rare gaps, skewed label": rare_gaps,
+    "rare missing values, skewed label": rare_gaps,
 }
