@@ -9,7 +9,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import numbered
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows, Rows
-from sparksel.core.data.sample import RowSample, guess_rows
+from sparksel.core.data.sample import RowSample, guess_rows, stored_per_row
 from sparksel.core.data.validation import Validator
 from sparksel.core.dataset import FirstPass
 from sparksel.core.gram.costs import COMPUTED_VALUE, Costs
@@ -50,7 +50,7 @@ def _on_guess(rows: LocalRows, request: FirstPass) -> GramSource | None:
     layout, folds = request.validator.layout, request.plan.folds
     if not request.guesser or (layout.growth < 2 and folds.count == 1):
         return None
-    stored = max(sum(batch.values.size for batch in rows.batches) / max(rows.num_rows, 1), 1)
+    stored = stored_per_row(rows.batches)
     if (size := guess_rows(stored)) > _SAMPLED_SHARE * rows.num_rows:
         return None
     sample = RowSample(rows.num_rows, size, rows.at(rows.random_positions(size)))

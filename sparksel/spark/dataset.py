@@ -80,10 +80,10 @@ class SparkDataset(Dataset):
             is_reread = self.names.labelCols or self.rereads_for_accuracy
             rows = self.rows(found.validator, False) if is_reread else None
             return found.validator, WholeGram(found.moments, rows)
+        if not found.batches:
+            return found.validator, None
         request = replace(request, validator=found.validator)
-        return found.validator, choosing.on_driver(
-            found.batches, request
-        ) if found.batches else None
+        return found.validator, choosing.on_driver(found.batches, request)
 
     def _census_rows(self, plan: CensusPlan) -> SparkRows:
         """The columns that a census reads, with text as it is."""

@@ -7,7 +7,7 @@ import math
 import re
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,7 @@ _DESCRIPTION = "spark.job.description"
 _lock = threading.Lock()
 _holders: Counter[int] = Counter()
 _changed_to: dict[int, dict[str, str]] = {}
+_brief_lock = threading.Lock()
 
 
 def context_of(session: SparkSession) -> Any:
@@ -62,6 +63,12 @@ def unless_refused(instead: str) -> Iterator[None]:
         if re.search(r"Job \d+ cancelled", str(error)):
             raise
         log.info("%s: %s", instead, error)
+
+
+def clean_up(undo: Callable[..., object], *arguments: Any) -> None:
+    """Undo something quietly, since a session that has died must not hide the error it died of."""
+    with suppress(Exception):
+        undo(*arguments)
 
 
 def arrow_batches(frame: Any) -> list[pa.RecordBatch]:
@@ -194,11 +201,26 @@ def _arrow_batches(session: SparkSession, rows: int, row_bytes: float) -> Iterat
             _holders[key] -= 1
             if not _holders[key]:
                 del _holders[key]
-                # A session that has died must not hide the error that it died of.
-                with suppress(Exception):
-                    for name, value in _changed_to.pop(key).items():
-                        if session.conf.get(name) == value:
-                            session.conf.unset(name)
+                clean_up(_unset, session, _changed_to.pop(key))
+
+
+@contextmanager
+def set_briefly(session: SparkSession, name: str, value: str, instead: str) -> Iterator[None]:
+    """Give a setting a value within this context, unless the user has. Threads take turns."""
+    changed: dict[str, str] = {}
+    with _brief_lock:
+        with unless_refused(instead):
+            _set_if_unset(session, name, value, changed)
+        try:
+            yield
+        finally:
+            clean_up(_unset, session, changed)
+
+
+def _unset(session: SparkSession, changed: dict[str, str]) -> None:
+    for name, value in changed.items():
+        if session.conf.get(name) == value:
+            session.conf.unset(name)
 
 
 def _set_if_unset(session: SparkSession, name: str, value: str, changed: dict[str, str]) -> bool:

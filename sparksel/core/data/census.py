@@ -306,5 +306,5 @@ class CensusPlan:
         if valid.times is not None:
             known = valid.times[valid.is_fitted & valid.has_time]
             times = Histogram.of(known, np.ones((len(known), 1))).merged()
-        sample = RowSample.to_guess_from(valid) if self.draws_sample else None
+        sample = RowSample.of(valid, to_guess_from=True) if self.draws_sample else None
         return Census(levels, missing, fold_values, knots, times, sample), valid

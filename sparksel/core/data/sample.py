@@ -17,6 +17,11 @@ _GUESS_ROWS, _GUESS_VALUES = 1024, (2**18, 2**22)  # as far as those values allo
 _HASHED_VALUES, _HASHED_ROWS = 2**21, (1024, 4096)
 
 
+def stored_per_row(batches: Sequence[Batch]) -> float:
+    """The mean number of values in a row, without the zeros of sparse ones, and at least one."""
+    return max(sum(batch.values.size for batch in batches) / max(sum(map(len, batches)), 1), 1)
+
+
 def guess_rows(stored_per_row: float) -> int:
     """How many rows to guess from. Short or sparse rows tell less, so more of them are drawn."""
     values = np.clip(_GUESS_ROWS * stored_per_row, *_GUESS_VALUES)
@@ -38,21 +43,15 @@ class RowSample:
     batches: Sequence[Batch]
 
     @classmethod
-    def of(cls, batch: Batch) -> RowSample:
+    def of(cls, batch: Batch, to_guess_from: bool = False) -> RowSample:
         """The sample of one batch. Rows are drawn only when it is added to another, or pickled."""
-        size = np.clip(_VALUES * (len(batch) + 1) // (batch.values.size + 1), *_ROWS)
+        stored = (batch.values.size + 1) / (len(batch) + 1)
+        size = census_sample_rows(stored) if to_guess_from else np.clip(_VALUES / stored, *_ROWS)
         return cls(len(batch), int(size), [batch] if len(batch) else [])
-
-    @classmethod
-    def to_guess_from(cls, batch: Batch) -> RowSample:
-        """The same, with enough rows for a search."""
-        size = census_sample_rows((batch.values.size + 1) / (len(batch) + 1))
-        return cls(len(batch), size, [batch] if len(batch) else [])
 
     @property
     def stored_per_row(self) -> float:
-        values = sum(batch.values.size for batch in self.batches)
-        return max(values / max(sum(map(len, self.batches)), 1), 1)
+        return stored_per_row(self.batches)
 
     @property
     def is_whole(self) -> bool:

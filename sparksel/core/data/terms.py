@@ -185,9 +185,11 @@ class Terms:
     def column_bounds(self) -> Floats:
         """The `Basis.bounds` of every column, with NaN where its basis has none."""
         found = self.layout.main_bounds()
+        grouped = [at for term in self.listed.values() if not term.columns for at in term.features]
+        found[:, np.isin(self.column_features, grouped)] = np.nan
         for term in self.listed.values():
-            columns = list(term.columns) or np.isin(self.column_features, term.features)
-            found[:, columns] = np.nan if term.basis.bounds is None else term.basis.bounds
+            bounds = term.basis.bounds
+            found[:, list(term.columns)] = np.nan if bounds is None else bounds
         return found
 
 

@@ -227,8 +227,8 @@ def _of_times(times: Sequence[tuple[Time, Expander]], slots: Slots) -> Matrix:
         blocks.append(
             line_and_curve(slots._replace(values=seconds[:, [at]], marked_missing=is_missing))
         )
+        clock = clock_seconds(seconds[:, at], encoder.zone if encoder.parts else "")
         for part in encoder.parts:
-            clock = clock_seconds(seconds[:, at], encoder.zone)
             blocks.append(calendar_indicators(part, clock) * ~is_missing)
             blocks += [is_missing * 1.0] if encoder.has_missing else []
     return np.hstack(blocks)

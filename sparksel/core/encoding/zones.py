@@ -74,9 +74,8 @@ def _offsets(zone: str) -> tuple[Floats, Floats]:
     """The instants at which a zone's clocks were changed, and its offset before and after each."""
     if fixed := _OFFSET.fullmatch(zone):
         sign, *parts = fixed.groups("0")
-        return np.empty(0), np.array(
-            [float(f"{sign}1") * np.dot([*map(int, parts)], [3600, 60, 1])]
-        )
+        seconds = np.dot([*map(int, parts)], [3600.0, 60.0, 1.0])
+        return np.empty(0), np.array([-seconds if sign == "-" else seconds])
     rules = _rules(zone)
 
     def offset_at(second: int) -> float:

@@ -35,15 +35,16 @@ class MomentPlan:
 
     def gather(self, batch: Batch, with_gram: bool, gram_rows: Ints | None = None) -> FoldMoments:
         guarded = self.guarded and (batch.targets is None or self.lengths is not None)
-        parts = self.folds.split(self.lengths.labelled(batch) if self.lengths else batch)
+        numbers = self.folds.of(batch) if self.folds.count > 1 else None
+        parts = self.folds.split(self.lengths.labelled(batch) if self.lengths else batch, numbers)
         folds = [Moments.of(part, self.label_type, with_gram, guarded, gram_rows) for part in parts]
         distinct = sample = index = None
         if batch.hashes is not None and self.folds.by_content:
             distinct = DistinctSketch.of(batch.hashes)
         if self.sampled and with_gram and gram_rows is None:
             sample = RowSample.of(batch)
-        if self.key_columns is not None:
-            index = FoldIndex.of(batch, self.key_columns, self.folds.of(batch), self.folds.count)
+        if self.key_columns is not None and numbers is not None:
+            index = FoldIndex.of(batch, self.key_columns, numbers, self.folds.count)
         return FoldMoments(folds, distinct, sample, batch.checksum, index)
 
 

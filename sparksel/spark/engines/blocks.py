@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -21,7 +21,7 @@ from sparksel.core.gram.requests import ColumnRequest
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
-from sparksel.spark.jobs import Jobs, arrow_batches, unless_refused
+from sparksel.spark.jobs import Jobs, arrow_batches, clean_up, unless_refused
 from sparksel.spark.partitioning import keys_of_partitions
 from sparksel.spark.reading.lazy_rdds import making_rdd
 from sparksel.spark.reading.passes import SparkRows
@@ -184,7 +184,7 @@ def read_blocks(rows: SparkRows, shape: Shape, plan: MomentPlan) -> Iterator[Gra
             if not (store := _first_allowed(kinds, pieces, count, jobs)):
                 jobs.count -= 1  # nothing ran
                 return None
-            cleanup.callback(_release, store)
+            cleanup.callback(clean_up, store.release)
             moments = _moments(store, count, rows, plan)
             probe_columns = store.probe_values // shape.rows
             return _BlockGram(moments, rows, plan.folds, "blocks", store, count, probe_columns)
@@ -212,9 +212,3 @@ def _moments(store: _Store, count: int, rows: SparkRows, plan: MomentPlan) -> Fo
     by_fold = zip(*(part.folds for part in parts), strict=True)
     joined = [Moments.side_by_side(fold).narrow(order) for fold in by_fold]
     return FoldMoments(joined, parts[0].distinct, checksum=parts[0].checksum)
-
-
-def _release(store: _Store) -> None:
-    # A session that has died must not hide the error that it died of.
-    with suppress(Exception):
-        store.release()

@@ -69,6 +69,9 @@ class Guessing:
             costs = replace(costs, guessing=costs.guessing + costs.reading / 2)
         return not self._fits_driver(rows, stored) and costs.favour_guess(0, passes)
 
+    def _could_pay(self, rows: float, stored: float) -> bool:
+        return not self._fits_driver(rows, stored) and self._costs(rows, stored).favour_guess(0, 1)
+
     def _fits_driver(self, rows: float, stored: float) -> bool:
         return 8 * self.reader.layout.growth * stored * rows <= self.driver_bytes
 
@@ -80,13 +83,10 @@ class Guessing:
         """
         request, sample = self.request, self.request.sample
         extent = Extent(sample.total, sample.stored_per_row) if sample else extent
-        if not request.guesser or not extent or self._fits_driver(*extent):
+        if not request.guesser or not extent or not self._could_pay(*extent):
             yield None
             return
         costs = self._costs(*extent)
-        if not costs.favour_guess(0, passes=1):
-            yield None
-            return
         # Without all of W to fall back on, nothing else bounds the runs of a costly plan.
         is_kept = costs.is_costly and costs.whole == math.inf
         with self.reader.cached() if is_kept else nullcontext(self.reader) as reader:

@@ -8,17 +8,15 @@ from __future__ import annotations
 
 import math
 import re
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 
 from sparksel.columnar.decoding import Part
 from sparksel.core.limits import MAX_GUESSED_COLUMNS
-from sparksel.spark.jobs import Jobs, unless_refused
+from sparksel.spark.jobs import Jobs, set_briefly, unless_refused
 from sparksel.spark.shipping import SHIPPED_FUNCTION
 
 _NODE = re.compile(r"(?P<indent>[ :|+-]*)(?:\*\(\d+\) )?(?P<name>\w*)(?P<rest>.*)")
@@ -36,7 +34,6 @@ _STREAMING_NODE = re.compile(
     r"Project|Filter|Union|Sample|Range|Generate|LogicalRDD|\w*Relation(V2)?"
 )
 _MOST_FIELDS = "spark.sql.debug.maxToStringFields"  # past which a plan's text cuts a list short
-_fields_lock = threading.Lock()
 _UNITS = ("", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei")
 
 
@@ -111,19 +108,10 @@ def _nodes(explained: str) -> Iterator[re.Match[str]]:
 
 def storage_of(frame: DataFrame, jobs: Jobs) -> Storage | None:
     """What a frame is read from, or None if that may be costly or much work follows it."""
-    with _listing_all_fields(jobs.session):
+    # Any column may hide costly work, so the plan must list them all.
+    instead = "Reading a plan that may be cut short"
+    with set_briefly(jobs.session, _MOST_FIELDS, str(MAX_GUESSED_COLUMNS), instead):
         return storage_in_plan(_explained(_afresh(frame), jobs))
-
-
-@contextmanager
-def _listing_all_fields(session: SparkSession) -> Iterator[None]:
-    """Have plans list every column for a moment, since any of them may hide costly work."""
-    with _fields_lock, ExitStack() as cleanup:
-        with unless_refused("Reading a plan that may be cut short"):
-            if session.conf.get(_MOST_FIELDS, None) is None:
-                session.conf.set(_MOST_FIELDS, str(MAX_GUESSED_COLUMNS))
-                cleanup.callback(session.conf.unset, _MOST_FIELDS)
-        yield
 
 
 def counted(storage: Storage, frame: DataFrame, jobs: Jobs) -> Storage:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,7 +18,7 @@ from sparksel.core.encoding.encoders import DENSE_INDICATORS
 from sparksel.core.encoding.expansion import SPARSE_COLUMNS
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import check_has_rows
-from sparksel.spark.jobs import Jobs, unless_refused
+from sparksel.spark.jobs import Jobs, clean_up, unless_refused
 from sparksel.spark.reading.parts import in_lists, pack_features, selected
 from sparksel.spark.reading.passes import SparkRows
 from sparksel.spark.reading.spellings import spelled_alike
@@ -126,9 +126,8 @@ class FrameReader:
     def _of_features(self, names: ColumnNames, jobs: Jobs, validator: Validator) -> SparkRows:
         packed = {part.name for part in self.decoder.parts}
         others = {name: value for name, value in self.columns.items() if name not in packed}
-        return self.of(self.frame, names.of_features(validator.layout), validator, others).rows(
-            jobs
-        )
+        reader = self.of(self.frame, names.of_features(validator.layout), validator, others)
+        return reader.rows(jobs)
 
     @contextmanager
     def cached(self) -> Iterator[FrameReader]:
@@ -137,7 +136,7 @@ class FrameReader:
         with ExitStack() as cleanup:
             with unless_refused("Reading the input again, as it cannot be cached"):
                 packed.persist()
-                cleanup.callback(_release, packed)
+                cleanup.callback(clean_up, packed.unpersist)
             yield FrameReader(packed, {name: F.col(name) for name in self.columns}, self.decoder)
 
     def survey(self, jobs: Jobs) -> Shape:
@@ -162,9 +161,3 @@ class FrameReader:
         return Shape(
             rows, values, int(self.layout.growth * (8 * values + 4 * positions)) + 8 * extras
         )
-
-
-def _release(frame: DataFrame) -> None:
-    # A session that has died must not hide the error that it died of.
-    with suppress(Exception):
-        frame.unpersist()

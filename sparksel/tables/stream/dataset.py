@@ -91,9 +91,8 @@ class StreamDataset(Dataset):
         if found.moments:
             return found.validator, WholeGram(found.moments, self._rows(found.validator))
         if found.batches:
-            return found.validator, read_local(
-                found.batches, replace(request, validator=found.validator)
-            )
+            request = replace(request, validator=found.validator)
+            return found.validator, read_local(found.batches, request)
         return found.validator, None
 
     def _census_records(
@@ -131,13 +130,8 @@ class StreamDataset(Dataset):
         if batches := self._in_memory(request.validator, rows.hashes):
             return nullcontext(read_local(batches, request))
         if sample := request.sample:
-            shape = (
-                request.validator.layout,
-                request.plan.folds,
-                sample.total,
-                sample.stored_per_row,
-            )
-            costs = Costs.of(*shape, LEAN_GRAM_COLUMNS)
+            layout, folds = request.validator.layout, request.plan.folds
+            costs = Costs.of(layout, folds, sample.total, sample.stored_per_row, LEAN_GRAM_COLUMNS)
             if source := request.on_guess(rows, request.expanded(sample), costs):
                 return nullcontext(source)
         return nullcontext(read_moments(rows, request.plan, request.engine, LEAN_GRAM_COLUMNS))
