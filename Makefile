@@ -6,8 +6,8 @@ export SPARK_LOCAL_IP := 127.0.0.1
 # Two test processes share the cores, so BLAS must not claim them all.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test test-platforms test-slow stubs bench papers guide boosted alarms noise evidence java
-.PHONY: on-connect on-cluster on-floors on-connect-3.5 on-spark-4.0
+.PHONY: demo test test-platforms test-slow stubs bench papers guide boosted encodings alarms noise
+.PHONY: evidence java on-connect on-cluster on-floors on-connect-3.5 on-spark-4.0
 
 demo: java .venv/.run
 	$(BIN)/python jobs/demo.py
@@ -61,6 +61,9 @@ guide: java .venv/.bench
 
 boosted: .venv/.tables
 	$(BIN)/python -m benchmarks.boosted $(ONLY)
+
+encodings: java .venv/.tables
+	$(BIN)/python -m benchmarks.encodings
 
 alarms: .venv/.tables
 	$(BIN)/python -m benchmarks.alarms

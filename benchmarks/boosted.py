@@ -10,6 +10,7 @@ from functools import cache, partial
 import lightgbm
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import lasso_path
 
 from benchmarks.boosted_tables import TABLES, split
@@ -50,8 +51,8 @@ def settings(y, **params):
     return {"handleInvalid": "keep", "labelType": label_type, **params}
 
 
-def ours(X, y, curves):
-    unlimited = settings(y, curves=curves, alpha=-np.inf, beta=-np.inf)
+def ours(X, y, **params):
+    unlimited = settings(y, **params, alpha=-np.inf, beta=-np.inf)
     return [select(X, y, maxFeatures=size, **unlimited).selectedFeatures for size in SIZES]
 
 
@@ -61,6 +62,26 @@ def first_of(ranking):
 
 def importance(X, y):
     return first_of(np.argsort(-boosted(X, y).feature_importances_, kind="stable"))
+
+
+def refitted(X, y):
+    """LightGBM's importance again and again, each time without the weakest fifth."""
+    kept, found = np.arange(X.shape[1]), []
+    for size in SIZES[::-1]:
+        while len(kept) > size:
+            ranking = np.argsort(-boosted(X.iloc[:, kept], y).feature_importances_, kind="stable")
+            kept = np.sort(kept[ranking[: max(4 * len(kept) // 5, size)]])
+        found.append(kept.tolist())
+    return found[::-1]
+
+
+def forest(X, y):
+    """By a random forest's impurity, with a category as the index of its level."""
+    values = X.apply(lambda of: of.cat.codes if of.dtype == "category" else of).astype(float)
+    kind = RandomForestClassifier if has_classes(y) else RandomForestRegressor
+    model = kind(max_features="sqrt" if has_classes(y) else 1 / 3, n_jobs=-1, random_state=0)
+    importances = model.fit(values.to_numpy(), y).feature_importances_
+    return first_of(np.argsort(-importances, kind="stable"))
 
 
 def standardised(X):
@@ -96,18 +117,24 @@ def one_at_a_time(X, y):
     return first_of(np.argsort(shares)[::-1])
 
 
-def shuffled_copies(X, y, seed, curves):
+def shuffled_copies(X, y, seed, params):
     """How many shuffled copies of the columns are selected, when the search stops by itself."""
     random = np.random.default_rng(seed)
     copies = {f"copy of {name}": X[name].array[random.permutation(len(X))] for name in X}
     both = pd.concat([X, pd.DataFrame(copies)], axis=1)
-    found = select(both, y, **settings(y, curves=curves)).selectedFeatures
+    found = select(both, y, **settings(y, **params)).selectedFeatures
     return sum(feature >= X.shape[1] for feature in found)
 
 
+OURS = {
+    "interactions=True": {"interactions": True},
+    "curves=True": {"curves": True},
+    "the default": {},
+}
 SELECTORS = {
-    "curves=True": partial(ours, curves=True),
-    "the default": partial(ours, curves=False),
+    **{name: partial(ours, **params) for name, params in OURS.items()},
+    "LightGBM, refitted": refitted,
+    "a random forest": forest,
     "the lasso's path": lasso,
     "one feature at a time": one_at_a_time,
 }
@@ -124,7 +151,7 @@ def compare(name):
             for choose in (importance, *SELECTORS.values())
         )
         margins.append(np.array(others) - peer)
-        copies.append([shuffled_copies(*train, seed, curves) for curves in (True, False)])
+        copies.append([shuffled_copies(*train, seed, params) for params in OURS.values()])
     row(
         name,
         "{:,} × {:,}".format(*X.shape),
@@ -145,4 +172,4 @@ if __name__ == "__main__":
             f"{(m > TIE).sum()} / {(abs(m) <= TIE).sum()} / {(m < -TIE).sum()}" for m in splits
         )
         far = ", ".join(str((m < -FAR).sum()) for m in splits)
-        row(name, ", ".join(counts), far, f"{copies[..., at].mean():.2f}" if at < 2 else "")
+        row(name, ", ".join(counts), far, f"{copies[..., at].mean():.2f}" if name in OURS else "")

@@ -9,7 +9,7 @@ from benchmarks.contenders import fit
 from benchmarks.harness import against, race, row, session, table
 from benchmarks.stored import NUMBER_NAMES, PARAMS, ROWS, TEXT_NAMES, write_table
 
-CURVES, FOLDS = {"curves": True}, {"numFolds": 5}
+CURVES, PAIRS, FOLDS = {"curves": True}, {"interactions": True}, {"numFolds": 5}
 WIDE_NAMES = [f"x{at}" for at in range(1000)]
 BOOSTED = "xgboost.spark, 70 trees"
 
@@ -65,15 +65,19 @@ def combinations(connect=False):
             "curves and a large category": fit(frame, **with_shops, **CURVES),
             "curves and ten classes": fit(of_ten, **PARAMS, **CURVES),
             "curves and weights": fit(frame, **PARAMS, **CURVES, weightCol="weight"),
+            "pairs": fit(frame, **PARAMS, **PAIRS),
+            "pairs and folds": fit(frame, **PARAMS, **PAIRS, **FOLDS),
         }
         ratios = [
             ("folds", "the default", {"at_most": 2.3}),
             ("curves and folds", "curves", {"at_most": 2}),
+            ("a large category", "the default", {"at_most": 5}),
         ]
         peers = {}
         if not connect:
             peers[BOOSTED] = _boosted(frame, NUMBER_NAMES, TEXT_NAMES)
             ratios.append((BOOSTED, "curves", {"at_least": 4}))
+            ratios.append((BOOSTED, "pairs", {"at_least": 2}))
         _timed(f"{ROWS:,} × 310 from Parquet{' under Connect' * connect}", fits, peers, ratios)
     with _stored(spark, make_rows=synthetic.correlated_rows) as frame:
         fits = {
@@ -86,6 +90,28 @@ def combinations(connect=False):
 
 def combinations_connect():
     combinations(connect=True)
+
+
+def categories_and_folds():
+    """Five large categories, of which three matter, beside ten numbers; and 80 classes."""
+    spark, texts, numbers = session(), [f"c{at}" for at in range(5)], NUMBER_NAMES[:10]
+    rows = spark.range(ROWS).selectExpr(
+        *(f"randn({at}) AS {name}" for at, name in enumerate(numbers)),
+        *(f"pmod(hash(id, {at}), {1000 * (at + 1)}) AS {name}" for at, name in enumerate(texts)),
+    )
+    score = "(x0 + x1 + sin(c0) + sin(c1) + sin(c2) + randn(99)) / 2"
+    rows = rows.selectExpr(
+        *numbers,
+        *(f"concat('level ', {name}) AS {name}" for name in texts),
+        f"concat('class ', int(80 / (1 + exp(-1.7 * {score})))) AS label",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        rows.write.mode("overwrite").parquet(folder)
+        frame, params = spark.read.parquet(folder), {"inputCols": numbers + texts}
+        fits = {"one fit": fit(frame, **params), "five folds": fit(frame, **params, **FOLDS)}
+        assert fits["one fit"]().selectedFeatureNames == [*numbers[:2], *texts[:3]]
+        ratios = [("five folds", "one fit", {"at_most": 8})]
+        _timed(f"{ROWS:,} rows, five large categories and 80 classes", fits, {}, ratios)
 
 
 def combinations_wide():

@@ -64,6 +64,7 @@ if __name__ == "__main__":
     selectors = {
         "default": ours,
         "curves=True": partial(ours, curves=True),
+        "interactions=True": partial(ours, interactions=True),
         "robust=False": partial(ours, robust=False),
         "Univariate": partial(univariate, spark),
         "abess": abess,

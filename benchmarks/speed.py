@@ -10,7 +10,12 @@ import numpy as np
 import sparksel
 from benchmarks import synthetic
 from benchmarks.arrays import arrays, targets
-from benchmarks.combinations import combinations, combinations_connect, combinations_wide
+from benchmarks.combinations import (
+    categories_and_folds,
+    combinations,
+    combinations_connect,
+    combinations_wide,
+)
 from benchmarks.command import command
 from benchmarks.contenders import fit, floor, reading, univariate
 from benchmarks.curves import curves, curves_growth
@@ -227,6 +232,7 @@ SECTIONS = {
         stored,
         combinations,
         combinations_wide,
+        categories_and_folds,
         combinations_connect,
         tall,
         real,

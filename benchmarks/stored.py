@@ -21,6 +21,12 @@ ROWS, NUMBERS, TEXTS, FILES, SHOPS = 200_000, 300, 10, 8, 5000
 NUMBER_NAMES = [f"x{at}" for at in range(NUMBERS)]
 TEXT_NAMES = [f"s{at}" for at in range(TEXTS)]
 PARAMS = {"inputCols": NUMBER_NAMES + TEXT_NAMES, "handleInvalid": "keep"}
+GROWN = {
+    "the default": {},
+    "curves": {"curves": True},
+    "pairs": {"interactions": True},
+    "a large category": {"inputCols": [*PARAMS["inputCols"], "shop"]},
+}
 
 
 def write_table(
@@ -115,9 +121,9 @@ def stored_growth():
             # Elsewhere, or what Arrow keeps after writing would count as the fit's memory.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as writer:
                 writer.submit(write_table, folder, rows).result()
-        for name, params in {"the default": {}, "curves": {"curves": True}}.items():
+        for name, params in GROWN.items():
             for rows in (ROWS, 10 * ROWS):
-                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS, **params)
+                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | params)
                 jobs, time = work().summary.jobs, race({"ours": work}, 3, 0)["ours"]
                 growth = against(time / first[name], at_most=11) if name in first else ""
                 first.setdefault(name, time)

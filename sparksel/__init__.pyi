@@ -64,6 +64,7 @@ def select(
     exclude: Collection[str | int] | None = None,
     groups: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None = None,
     curves: bool | None = False,
+    interactions: bool | None = False,
     robust: bool | None = True,
     retain: float | None = None,
     swap: bool | None = False,
@@ -143,6 +144,10 @@ def select(
     curves : True or False; default False
         Let a number act through a linear spline, and a date through the calendar. Use it before
         a tree model. It takes a further pass, and up to seven times the columns.
+    interactions : True or False; default False
+        Also find pairs of features that matter together; it turns on curves. Use it before a
+        tree model. It takes up to three more passes, and as many again if the pairs explain
+        much.
     robust : True or False; default True
         Veto noise features that a few rows make look good. Turn it off for textbook results; it
         costs a pass only for several targets on Spark.

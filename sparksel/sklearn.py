@@ -94,6 +94,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         min_features: int = 0,
         fold_col: Hashable = None,
         time_col: Hashable = None,
+        interactions: bool = False,
     ) -> None:
         self.method = method
         self.criterion = criterion
@@ -122,6 +123,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.min_features = min_features
         self.fold_col = fold_col
         self.time_col = time_col
+        self.interactions = interactions
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
         """Select features. A pandas, polars or Arrow table may hold categories and dates."""

@@ -190,13 +190,53 @@ def races():
     return table.assign(field=sizes[race]), place
 
 
-def level_means(levels, y, weights=None):
-    """Each row's centred mean over the rest of its level, and each level's own mean; shrunken."""
+def flats(levels=400, rows=10_000):
+    """Flats are smaller where the district is dear, so its mean price hides its premium."""
+    rng = np.random.default_rng(0)
+    code, premium = rng.integers(levels, size=rows), rng.normal(size=levels)
+    area = 100 - 18 * premium[code] + 22 * rng.normal(size=rows)
+    table = pd.DataFrame({"area": area, "district": [f"d{at}" for at in code]})
+    return table, 2 * area + 30 * premium[code] + 14 * rng.normal(size=rows)
+
+
+def products(rows=3000, width=8):
+    """x0 matters alone, x2 and x5 only as a product, and `plan` only by reversing x3."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(rows, width))).add_prefix("x")
+    X["plan"] = rng.choice(["basic", "plus", "pro"], rows)
+    slopes = X.plan.map({"basic": 0.5, "plus": 0, "pro": -0.5})
+    return X, (0.5 * X.x0 + X.x2 * X.x5 + slopes * X.x3 + rng.normal(size=rows)).to_numpy()
+
+
+def level_means(levels, y, weights=None, folds=None):
+    """The label's mean plus each level's shrunken effect.
+
+    With `folds`, each row's effect in its level's other folds comes in place of that.
+    """
     w = pd.Series(np.ones(len(y)) if weights is None else weights / weights.mean())
-    levels, mean = levels.fillna("(missing)").to_numpy(), np.average(y, weights=w)
-    n, sums = w.groupby(levels).sum(), (w * (y - mean)).groupby(levels).sum()
-    own_n, own_sums = n[levels].to_numpy(), sums[levels].to_numpy()
-    within = (w * (y - mean - own_sums / own_n) ** 2).sum() / (len(y) - len(n))
+    levels, y = levels.fillna("(missing)").to_numpy(), np.asarray(y)
+
+    def sums_of(rows):
+        mean = np.average(y[rows], weights=w[rows])
+        return mean, *((own * rows).groupby(levels).sum() for own in (w, w * (y - mean)))
+
+    mean, n, sums = sums_of(np.ones(len(y), dtype=bool))
+    within = (w * (y - mean - (sums / n)[levels].to_numpy()) ** 2).sum() / (len(y) - len(n))
     between = ((sums**2 / n).sum() - (len(n) - 1) * within) / (len(y) - (n**2).sum() / len(y))
-    others = (own_sums - w * (y - mean)) / (own_n - w + within / between)
-    return others.to_numpy(), mean + sums / (n + within / between)
+    if folds is None:
+        return mean + sums / (n + within / between)
+    effects = np.empty(len(y))
+    for fold in set(folds):
+        _, n, sums = sums_of(folds != fold)
+        effects[folds == fold] = (sums / (n + within / between))[levels[folds == fold]]
+    return effects
+
+
+def means_beside(levels, y, x):
+    """`level_means` of what a number leaves, with the slope that statsmodels' mixed model gives."""
+    from statsmodels.regression.mixed_linear_model import MixedLM
+
+    centred = np.asarray(x - x.mean())
+    design = np.column_stack([np.ones(len(y)), centred])
+    slope = MixedLM(np.asarray(y), design, levels.fillna("(missing)")).fit().fe_params[1]
+    return level_means(levels, y - slope * centred)

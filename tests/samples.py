@@ -95,6 +95,20 @@ def coded_model(spark):
         )
 
 
+def paired_rows(spark):
+    """A product, a number and a large category. No random generator: it may change."""
+    rows = spark.range(1500).selectExpr("id", "sin(id) a", "cos(id * id) b", "sin(id * id * id) c")
+    rows = rows.selectExpr("*", "concat('s', id % 300) store")
+    return rows.selectExpr(
+        "*", "4 * a * b + c / 2 + sin(id % 300 * 7) + sin(id * id * 3) / 3 label"
+    )
+
+
+def paired_model(spark):
+    selector = sparksel.GreedySelector(inputCols=["a", "b", "c", "store"], interactions=True)
+    return selector.fit(paired_rows(spark))
+
+
 def best_sets(spark):
     return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
 
@@ -154,6 +168,7 @@ if __name__ == "__main__":
     arrays.save(str(folder / "arrays"))
     curved_model(session).save(str(folder / "curves"))
     coded_model(session).save(str(folder / "codes"))
+    paired_model(session).save(str(folder / "pairs"))
     best_sets(session).save(str(folder / "exhaustive"))
     with_descent(session).save(str(folder / "descent"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:

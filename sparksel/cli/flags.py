@@ -47,6 +47,7 @@ def _select(groups: _Groups) -> None:
     _fitting(groups, "; several share one set of features")
     groups["results"]("--explain", help="say why a column is in or out", **_LIST)
     groups["results"]("--output-col", dest="outputCol", metavar="COL", help="of the saved model")
+    groups["results"]("--cross-fit", dest="crossFit", help="a Param of the saved model", **_SWITCH)
     for field in Settings.declared().values():
         domain, how = field.metadata["domain"], dict[str, Any]()
         default = "keep" if field.name == "handleInvalid" else field.default

@@ -7,14 +7,14 @@ There are three kinds of `Dataset`: `local.dataset` for arrays and data frames i
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import partial
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan
 from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.inner_folds import Dealing
 from sparksel.core.data.rows import Rows
 from sparksel.core.data.sample import RowSample
 from sparksel.core.data.terms import Features
@@ -26,8 +26,7 @@ from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource, WholeGram
 from sparksel.core.limits import MAX_GUESSED_COLUMNS, MAX_MODEL_COLUMNS
 from sparksel.core.moments.by_class import Moments
-from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.moments.by_level import LevelSums
+from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.guessing import Guess
 from sparksel.core.search.settings import Settings
@@ -44,7 +43,6 @@ class FirstPass:
     grid: Sequence[Settings]  # the searches that will use it
     guesser: Guesser | None  # given a sample, says which columns of W those will probably want
     separates_duplicates: bool = False  # whether identical rows must be told apart, for the folds
-    checksum: int | None = None  # of the rows that any target encodings were taken over
     sample: RowSample | None = None  # of slots, if the census brought one
 
     @property
@@ -59,6 +57,25 @@ class FirstPass:
             and self.validator.layout.num_columns <= MAX_GUESSED_COLUMNS
             and not any(s.needs_all_columns or s.criterion_class.needs_rows for s in self.grid)
         )
+
+    def settled_by(self, moments: FoldMoments) -> FirstPass:
+        """The request with the way to deal out identical rows, which a first pass has shown."""
+        validator = self.validator
+        if moments.variety:
+            levels = max(len(own.levels) for own in validator.layout.large_categories.values())
+            validator = replace(validator, dealing=moments.variety.dealing(levels))
+        has_duplicates = bool(moments.distinct and moments.distinct.has_duplicates)
+        is_numbered = has_duplicates or validator.dealing is Dealing.NUMBERED
+        return replace(
+            self,
+            validator=validator,
+            plan=replace(self.plan, finds_variety=False),
+            separates_duplicates=self.separates_duplicates or is_numbered,
+        )
+
+    def deals_alike(self, other: FirstPass) -> bool:
+        is_numbered_alike = self.separates_duplicates == other.separates_duplicates
+        return is_numbered_alike and self.validator.dealing is other.validator.dealing
 
     def expanded(self, sample: RowSample) -> RowSample:
         """A sample of slots, with the columns that the pass will have."""
@@ -101,7 +118,7 @@ class Dataset(ABC):
         return None
 
     @abstractmethod
-    def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
+    def rows(self, validator: Validator) -> Rows:
         """The rows as this validator admits them, for a pass before that of the moments."""
 
     @abstractmethod
@@ -122,30 +139,6 @@ def take_census(dataset: Dataset, plan: CensusPlan) -> tuple[Validator, Census]:
     census = dataset.census(plan)
     census.check(validator.layout)
     return replace(validator, layout=census.applied_to(validator.layout)), census
-
-
-def take_target_encodings(
-    dataset: Dataset, request: FirstPass, label_types: Collection[str]
-) -> FirstPass:
-    """Complete the request's layout with the label's target encoding, for its large categories.
-
-    Those of the folds depend on which row is in which, so duplicates are told apart from here on.
-    Each row's own label is later taken out of them, so the rows are hashed, to notice any change.
-    """
-    request = replace(request, validator=replace(request.validator, hashed=True))
-    layout, plan = request.validator.layout, MomentPlan(request.plan.label_type, request.plan.folds)
-    cells = plan.folds.count * sum(len(own.levels) for own in layout.large_categories.values())
-
-    def take_sums(separates_duplicates: bool) -> LevelSums:
-        rows = dataset.rows(replace(request.validator, expands=False), separates_duplicates)
-        return rows.reduce(partial(LevelSums.of, layout, plan), "sums by level", 40 * cells)
-
-    sums = take_sums(separates_duplicates=False)
-    if has_duplicates := bool(sums.label.distinct and sums.label.distinct.has_duplicates):
-        sums = take_sums(separates_duplicates=True)
-    validator = replace(request.validator, layout=sums.applied_to(layout, label_types, plan.folds))
-    request = replace(request, validator=validator, separates_duplicates=has_duplicates)
-    return replace(request, checksum=sums.label.checksum)
 
 
 @dataclass(frozen=True)
@@ -185,7 +178,7 @@ class FullFit:
             found = dataset.census_with_moments(request)
             validator, source = found or (take_census(dataset, census)[0], None)
         layout = self._checked(validator).layout
-        source = source or WholeGram.read(dataset.rows(validator, False), plan)
+        source = source or WholeGram.read(dataset.rows(validator), plan)
         return layout, source.moments.total()
 
     def _first(self, dataset: Dataset, handle_invalid: str) -> Validator:

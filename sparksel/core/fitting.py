@@ -1,28 +1,31 @@
 """The one driver of a selection, for arrays, Spark DataFrames and files alike.
 
-It takes a census, gathers the moments, searches, chooses the size, and explains the result.
+It takes a census, gathers the moments, takes any second looks, searches, chooses the size, and
+explains the result.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 from sparksel.core.data.census import CensusPlan
-from sparksel.core.data.columns import ColumnNames, Label
-from sparksel.core.data.fold_index import FoldIndex
+from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import MANY_FOLDS, Folds
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.data.terms import Terms
 from sparksel.core.data.validation import Validator
-from sparksel.core.dataset import Dataset, FirstPass, take_census, take_target_encodings
+from sparksel.core.dataset import Dataset, FirstPass, take_census
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import ChangedInputError, changed_input, log
+from sparksel.core.encoding.pairs import Pair
+from sparksel.core.errors import ChangedInputError, log
 from sparksel.core.gram.guessed import GuessedGram
 from sparksel.core.gram.sources import GramSource, check_gram_fits
+from sparksel.core.looks.levels import level_means
+from sparksel.core.looks.look import Searches
 from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
@@ -30,6 +33,7 @@ from sparksel.core.results.omissions import omission_warnings
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, WarningContext
+from sparksel.core.rounds import Rounds, first_pass, needs_second_look, with_fold_index
 from sparksel.core.search.cross_validation import CrossValidation, cut_by_folds
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import read_label
@@ -62,31 +66,29 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
     if validator.layout is not layout:
         terms = _checked_terms(validator.layout, grid)
     if folds.count > MANY_FOLDS:
-        rows = dataset.rows(replace(validator, expands=False), False)
+        rows = dataset.rows(replace(validator, expands=False))
         folds.check_filled_by(rows.reduce(len, "the number of rows"))
     if first.engine == "gram":
         check_gram_fits(validator.layout.num_columns, folds)  # which in time are one more
-    if source:
-        return _outcomes(dataset, source, list(zip(terms, grid, strict=True)), on_move)
-
-    request = replace(request, validator=replace(validator, hashed=folds.by_content, folds=folds))
-    if validator.layout.large_categories:
-        request = take_target_encodings(dataset, request, label_types)
-        terms = _checked_terms(request.validator.layout, grid)
     searches = list(zip(terms, grid, strict=True))
-    request = _with_fold_index(request, names)
+    if source:
+        return _outcomes(dataset, request, source, searches, on_move)
+
+    looks_again = needs_second_look(validator, first)
+    plan = replace(request.plan, finds_variety=bool(validator.layout.large_categories))
+    validator = replace(validator, hashed=folds.by_content or looks_again)
+    request = with_fold_index(replace(request, validator=validator, plan=plan), dataset)
     guesser = partial(guess_columns, plan=request.plan, searches=searches, label=label)
-    with _first_pass(
-        dataset, replace(request, guesser=guesser if request.could_guess else None)
-    ) as source:
+    guessed = replace(request, guesser=guesser if request.could_guess else None)
+    with first_pass(dataset, guessed) as (settled, source):
         try:
-            return _outcomes(dataset, source, searches, on_move)
+            return _outcomes(dataset, settled, source, searches, on_move)
         except ChangedInputError:
-            if not isinstance(source, GuessedGram):
+            if looks_again or not isinstance(source, GuessedGram):
                 raise
     log.warning("The input changed between two passes: starting again, to read it only once")
-    with _first_pass(dataset, request) as source:
-        return _outcomes(dataset, source, searches, on_move)
+    with first_pass(dataset, request) as (settled, source):
+        return _outcomes(dataset, settled, source, searches, on_move)
 
 
 def _census(dataset: Dataset, request: FirstPass) -> tuple[FirstPass, GramSource | None]:
@@ -109,15 +111,6 @@ def _census(dataset: Dataset, request: FirstPass) -> tuple[FirstPass, GramSource
     return replace(request, sample=census.sample_under(validator.layout)), None
 
 
-def _with_fold_index(request: FirstPass, names: ColumnNames) -> FirstPass:
-    """Have the first pass remember the rows' folds, if the held-out rows of classes may be read."""
-    validator, plan = request.validator, request.plan
-    if not names.inputCols or not plan.folds.by_content or plan.label_type == "continuous":
-        return request
-    columns = FoldIndex.key_columns(validator.layout, validator.excluded)
-    return replace(request, plan=replace(plan, key_columns=columns))
-
-
 def _shared_label_type(wanted: Collection[str]) -> str:
     """How to gather the moments. Those by class can be pooled later, but not the reverse."""
     return next(kind for kind in ("categorical", "auto", "continuous") if kind in wanted)
@@ -134,40 +127,29 @@ def _checked_terms(layout: Layout, grid: Sequence[Settings]) -> list[Terms]:
     return terms
 
 
-@contextmanager
-def _first_pass(dataset: Dataset, request: FirstPass) -> Iterator[GramSource]:
-    """Gather the moments, and do so again if identical rows would have shared a fold."""
-    with dataset.first_pass(request) as source:
-        if request.checksum not in (None, source.moments.checksum):
-            raise changed_input()
-        if not (source.moments.distinct and source.moments.distinct.has_duplicates):
-            yield source
-            return
-    with dataset.first_pass(replace(request, separates_duplicates=True)) as source:
-        yield source
-
-
 def _outcomes(
     dataset: Dataset,
+    request: FirstPass,
     source: GramSource,
     searches: Sequence[tuple[Terms, Settings]],
     on_move: OnMove,
 ) -> list[Outcome]:
-    """Run each search. Its summary counts the shared Spark jobs and its own."""
+    """Finish each fit of a grid. Its summary counts the shared Spark jobs and its own."""
     shared_jobs, label, outcomes = dataset.num_jobs, dataset.label(), []
     for terms, settings in searches:
         before = dataset.num_jobs
-        outcome = fit_source(
-            source,
-            terms,
-            settings,
-            label,
-            on_move,
-            dataset.warning_context,
-            dataset.rereads_for_accuracy,
-        )
+        rounds = Rounds(dataset, request, Searches(source, terms, settings))
+        with rounds.taken() as last:
+            context = dataset.warning_context
+            context = replace(context, warnings=[*context.warnings, *rounds.warnings])
+            rereads = dataset.rereads_for_accuracy
+            outcome = fit_source(
+                last.source, last.terms, settings, label, on_move, context, rereads
+            )
         summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
-        outcomes.append(replace(outcome, summary=summary))
+        has_means = any(own.means for own in outcome.layout.large_categories.values())
+        validator = request.validator if has_means else None
+        outcomes.append(replace(outcome, summary=summary, validator=validator))
     return outcomes
 
 
@@ -202,15 +184,18 @@ def fit_source(
 
 def _for_model(result: SearchResult, label: Label) -> Terms:
     """The terms that a model keeps. Only large categories that it may output keep their levels."""
-    terms, path, response = result.terms, result.path, result.response
-    reached = set(terms.features_of(move.term for move in [*path.moves, *path.onward]))
+    terms, path, layout = result.terms, result.path, result.terms.layout
+    if not layout.large_categories and not layout.pairs:
+        return terms
+    moves = chain(path.moves, path.onward, *path.skipped.values())
+    reached = layout.large_categories.keys() & terms.features_of(move.term for move in moves)
+    means = level_means(result, sorted(reached), label)
     kept = {
-        at: own.for_model(response.label_type, response.names(label))
-        if at in reached
-        else LargeCategory((), own.is_text)
-        for at, own in terms.layout.large_categories.items()
+        at: LargeCategory(own.levels if at in reached else (), own.is_text, means=means.get(at))
+        for at, own in layout.large_categories.items()
     }
-    return replace(terms, layout=terms.layout.with_encoders(kept)) if kept else terms
+    pairs = [Pair(pair.features) for pair in layout.pairs]
+    return replace(terms, layout=replace(layout.with_encoders(kept), pairs=pairs))
 
 
 def _sample_of(source: GramSource) -> tuple[LocalRows | None, bool]:

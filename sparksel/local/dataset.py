@@ -22,7 +22,7 @@ from sparksel.core.results.warnings import WarningContext
 from sparksel.core.search.settings import Settings
 from sparksel.local.arguments import Arguments
 from sparksel.local.columns import read_folds, read_labels, read_numbers
-from sparksel.local.engine import local_rows, read_local
+from sparksel.local.engine import read_local
 from sparksel.local.features import read_features, read_times
 
 
@@ -63,8 +63,8 @@ class LocalDataset(Dataset):
         gather = partial(plan.gather, texts=self._features.texts, fold_values=self._fold_values)
         return LocalRows(_pieces(raw, raw.values.shape[1])).reduce(gather, plan.purpose)
 
-    def rows(self, validator: Validator, separates_duplicates: bool) -> Rows:
-        return local_rows(self._checked_rows(validator), validator.folds, validator)
+    def rows(self, validator: Validator) -> Rows:
+        return LocalRows(self._checked_rows(validator), validator)
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         batches = self._checked_rows(request.validator)

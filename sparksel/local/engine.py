@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import numbered
-from sparksel.core.data.folds import Folds
 from sparksel.core.data.rows import LocalRows, Rows
 from sparksel.core.data.sample import RowSample, guess_rows, stored_per_row
 from sparksel.core.data.validation import Validator
@@ -22,20 +21,14 @@ _SAMPLED_SHARE = 1 / 8  # of the rows, past which a guess is too much of the wor
 _HELD_BYTES = 2**29  # past so many, the columns of curves are computed again in each pass
 
 
-def local_rows(batches: Sequence[Batch], folds: Folds, validator: Validator | None) -> LocalRows:
-    """Rows in memory, with duplicates told apart for the folds.
-
-    With a `validator`, they have only been checked so far, and it expands them as they are read.
-    """
-    return LocalRows(numbered(batches) if folds.by_content else batches, validator)
-
-
 def read_local(
     batches: Sequence[Batch], request: FirstPass, validator: Validator | None = None
 ) -> GramSource:
     """Gather the moments of rows in memory, which any `validator` has yet to expand."""
     request = replace(request, plan=request.plan.for_rows_in_memory(batches))
-    rows = local_rows(batches, request.plan.folds, validator)
+    if request.plan.folds.by_content or request.separates_duplicates:
+        batches = numbered(batches, always=request.separates_duplicates)
+    rows = LocalRows(batches, validator)
     if source := _on_guess(rows, request):
         source.engine = "driver"
         return source

@@ -9,7 +9,7 @@ from sparksel.core.results.model_fit import Contribution
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.explanations import Substitute
-from sparksel.report.content import Bar, Grid, cell
+from sparksel.report.content import Bar, Grid, Share, cell
 
 MOST_TARGETS = 8  # whose figures are shown
 TRUE_SUBSTITUTE = 0.5  # the least share of a feature's part that it recovers
@@ -42,10 +42,21 @@ def feature_details(outcome: Outcome) -> list[Grid]:
     note = "Each effect is on the label as the feature grows, with all the other terms held still."
     return [
         Grid("How they act", ("feature", "effect"), shapes, note),
+        _pairs(outcome.summary),
         _substitutes(outcome),
         *_levels(outcome),
         _other_columns(outcome),
     ]
+
+
+def _pairs(summary: SelectionSummary) -> Grid:
+    pairs = summary.fit.interactions if summary.fit else []
+    rows = [(pair.name, Share(pair.share), pair.shape) for pair in pairs]
+    note = (
+        "Each effect comes on top of what the two features do alone. Half of a pair's share is in "
+        "the share of each."
+    )
+    return Grid("Pairs that act together", ("pair", "share", "the label is"), rows, note)
 
 
 def explained_name(summary: SelectionSummary) -> str:

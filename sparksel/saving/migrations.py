@@ -122,6 +122,27 @@ def _to_format_9(document: dict[str, Any]) -> None:
         document["state"]["layout"].update(codes=[], zones=[])
 
 
+def _to_format_10(document: dict[str, Any]) -> None:
+    """Format 9 had no pairs, and kept the sums from which a large category's means follow."""
+    state = document["state"]
+    if "layout" in state:
+        means = [[at, _means_of_format_9(*saved)] for at, *saved in state["layout"]["levelMeans"]]
+        state["layout"].update(pairs=[], levelMeans=means)
+    if "verdicts" in state:
+        state["skipped"] = []
+        if state["summary"]["fit"]:
+            state["summary"]["fit"]["interactions"] = []
+
+
+def _means_of_format_9(encodings: list[dict[str, Any]], names: list[str]) -> list[Any] | None:
+    if not encodings:
+        return None
+    (saved,) = encodings
+    overall = saved["origin"] + saved["offset"]
+    effects = saved["sums"] / (saved["weights"][:, None] + saved["shrinkage"])
+    return [names, overall, overall + effects]
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -131,5 +152,6 @@ _STEPS = {
     7: _to_format_7,
     8: _to_format_8,
     9: _to_format_9,
+    10: _to_format_10,
 }
 FORMAT_VERSION = max(_STEPS)

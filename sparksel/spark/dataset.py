@@ -78,7 +78,7 @@ class SparkDataset(Dataset):
         if found.moments:
             # Packing the rows takes time, and only these two read them again.
             is_reread = self.names.labelCols or self.rereads_for_accuracy
-            rows = self.rows(found.validator, False) if is_reread else None
+            rows = self.rows(found.validator) if is_reread else None
             return found.validator, WholeGram(found.moments, rows)
         if not found.batches:
             return found.validator, None
@@ -101,8 +101,8 @@ class SparkDataset(Dataset):
         stored = slots + _VALUES_IN_A_TEXT * len(plan.text_features)
         return SparkRows(self.frame, columns, decoder, self.jobs, stored)
 
-    def rows(self, validator: Validator, separates_duplicates: bool) -> SparkRows:
-        return self.reader(validator, separates_duplicates).rows(self.jobs)
+    def rows(self, validator: Validator) -> SparkRows:
+        return self.reader(validator).rows(self.jobs)
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
         reader = self.reader(request.validator, request.separates_duplicates)

@@ -11,6 +11,7 @@ from sklearn.datasets import dump_svmlight_file
 
 from sparksel import GreedySelector, GreedySelectorModel, select
 from sparksel.cli.options import flag, parse
+from sparksel.core.data.columns import SelectorOutput
 from sparksel.core.search.settings import Settings
 from tests.data import ROOT
 from tests.frames import output_names
@@ -23,7 +24,8 @@ def data(table, tmp_path):
 
 
 def test_every_param_is_a_flag():
-    kinds = {field.name: field.metadata["domain"].kind for field in fields(Settings)}
+    declared = *fields(Settings), *fields(SelectorOutput)
+    kinds = {field.name: field.metadata["domain"].kind for field in declared}
     for param in GreedySelector().params:
         value = [] if kinds.get(param.name) is bool else ["1"]
         name = "labels" if param.name.startswith("labelCol") else param.name

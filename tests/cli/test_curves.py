@@ -7,7 +7,7 @@ import pytest
 from sparksel import select
 from sparksel.tables.stream import dataset
 from tests.conftest import setting
-from tests.data import stores
+from tests.data import products, stores
 
 
 def saved(table, path):
@@ -92,3 +92,14 @@ def test_text_with_an_offset_goes_by_its_clock_as_written(spark, both, tmp_path,
             "select", saved(table, tmp_path / f"a.{suffix}"), "--curves", "--explain", "day"
         )
     assert "highest on Saturday" in found["explanations"]["day"]
+
+
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_pairs_are_those_of_select(local, tmp_path, monkeypatch, is_streamed):
+    monkeypatch.setattr(dataset, "MAX_DRIVER_BYTES", 0 if is_streamed else 2**30)
+    X, y = products()
+    path = saved(X.assign(label=y), tmp_path / "data.parquet")
+    found = local.json("select", path, "--interactions", "--num-folds", 3)
+    wanted = select(X, y, interactions=True, numFolds=3).summary
+    assert [pair["name"] for pair in found["fit"]["interactions"]] == ["x2 × x5", "x3 × plan"]
+    assert found["crossValidation"]["errors"] == pytest.approx(wanted.crossValidation.errors)

@@ -6,29 +6,56 @@ import pytest
 
 from sparksel import SparkselError, SparkselWarning, select
 from sparksel.core.data import census
+from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Levels
-from sparksel.core.moments import by_level
+from sparksel.core.data.inner_folds import Dealing, inner_folds
+from sparksel.core.looks import levels
+from sparksel.core.models import level_effects
 from sparksel.local import dataset
 from sparksel.sklearn import GreedyFeatureSelector
-from tests.data import GREEDY, level_means, races, stores
+from tests.data import GREEDY, flats, level_means, means_beside, races, stores
 
 
-def as_numbers(X, Y, weights=None):
-    """The table with the stores' means over other rows in place of their names, as one group."""
-    means = {f"mean{at}": level_means(X.store, y, weights)[0] for at, y in enumerate(Y.T)}
-    return X.drop(columns="store").assign(**means), [list(means)]
+@pytest.fixture
+def label_itself(monkeypatch):
+    """Subtract no feature, as happens to one that seems to do no more than chance."""
+    monkeypatch.setattr(level_effects, "_CHANCE", 0)
+
+
+def inner_folds_of(X):
+    codes = pd.Categorical(X.store).codes
+    slots = X.assign(store=np.where(codes < 0, np.nan, codes)).to_numpy(float)
+    rows = Batch(np.roll(slots, -1, axis=1), np.zeros(len(X)))  # with the store last
+    return inner_folds(rows.with_hashes(has_missing=True).feature_hashes)
+
+
+def means_of(selection, name):
+    layout = selection._outcome.layout
+    category = layout.large_categories[layout.find(name)]
+    return pd.DataFrame(category.means.by_level[:-1], index=category.levels)
+
+
+def with_effects(rows, sizes, spreads, seed=0):
+    """A number and some large categories, whose levels' effects have these spreads."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"x": rng.normal(size=rows)})
+    y = X.x.to_numpy() + rng.normal(size=rows)
+    for at, (size, spread) in enumerate(zip(sizes, spreads, strict=True)):
+        codes = rng.integers(size, size=rows)
+        X[f"c{at}"], y = [f"l{code}" for code in codes], y + rng.normal(0, spread, size)[codes]
+    return X, y
 
 
 @pytest.mark.parametrize("label", ["number", "classes", "targets", "rating"])
 @pytest.mark.parametrize("engine", ["gram", "blocks"])
-def test_the_term_is_the_shrunken_mean_of_the_other_rows(label, engine, monkeypatch):
+def test_the_term_is_the_shrunken_mean_of_the_other_folds(label, engine, monkeypatch):
     monkeypatch.setattr(dataset, "batch_rows", lambda *_: 700)
     X, y = stores()
-    order = np.argsort(y)  # so that the first batches lack a class
+    order = np.argsort(y := y - X.x.to_numpy())  # so that the first batches lack a class
     X, y, weights = X.iloc[order].copy(), y[order], np.random.default_rng(1).uniform(1, 3, len(y))
     X.iloc[::40, 0] = None
     Y = {
-        "targets": np.column_stack([y + 1e6, y * X.x]),
+        "targets": np.column_stack([y + 1e6, y**2]),
         "rating": y.round().clip(-4, 4)[:, None],
     }.get(label, y[:, None])
     labels = Y if label == "targets" else Y[:, 0]
@@ -37,28 +64,122 @@ def test_the_term_is_the_shrunken_mean_of_the_other_rows(label, engine, monkeypa
     found = select(X, labels, **common)
     if (label_type := found.summary.labelType) == "categorical":
         Y = pd.get_dummies(labels).to_numpy(float)[:, 1:]
-    plain, groups = as_numbers(X, Y, weights)
-    wanted = select(plain, labels, groups=groups, labelType=label_type, **common)
-    assert found.selectedFeatureNames == ["store", "x"]
+    folds = inner_folds_of(X)
+    means = {f"mean{at}": level_means(X.store, own, weights, folds) for at, own in enumerate(Y.T)}
+    plain = X.drop(columns="store").assign(**means)
+    wanted = select(plain, labels, groups=[list(means)], labelType=label_type, **common)
+    assert found.selectedFeatureNames == ["store"]
     assert found.summary.score == pytest.approx(wanted.summary.score, rel=1e-7)
     assert "by the mean in each of 300 levels" in found.explain("store")
 
 
+def test_the_effects_are_those_of_a_random_intercept():
+    X, y = flats()
+    found, wanted = select(X, y), means_beside(X.district, y, X.area)
+    assert found.selectedFeatureNames == ["area", "district"] and found.summary.fit.explained > 0.9
+    np.testing.assert_allclose(means_of(found, "district")[0], wanted, atol=0.1)
+
+
+@pytest.mark.parametrize("label", ["classes", "targets"])
+@pytest.mark.parametrize("params", [{}, {"curves": True, "numFolds": 3}])
+def test_a_hidden_effect_is_found_for_any_response(label, params):
+    X, y = flats()
+    other = X.area + np.random.default_rng(1).normal(0, 30, len(y))
+    y = y > np.median(y) if label == "classes" else np.column_stack([y, other])
+    as_small = X.assign(district=X.district.str[1:].astype(int))
+    small = as_small.district < 250
+    wanted = select(X[small], y[small], criterion="aic").summary.fit.explained
+    assert select(X, y, **params).summary.fit.explained > wanted - 0.06
+
+
+def test_a_weak_category_is_judged_on_what_a_strong_one_leaves():
+    X, y = with_effects(12_000, [300, 2000], [4, 0.5])
+    found = select(X, y)
+    assert found.selectedFeatureNames == ["x", "c0", "c1"]
+    # Six rows a level would recover 60% of its variance of 0.25, were there no other category.
+    assert 0.1 < means_of(found, "c1")[0].var() < 0.2
+
+
+def test_features_of_the_level_itself_are_selected_only_if_they_are_real():
+    X, y = with_effects(12_000, [400], [1])
+    of_level = np.random.default_rng(1).normal(size=(400, 20))[X.c0.str[1:].astype(int)]
+    X, y = X.join(pd.DataFrame(of_level).add_prefix("a")), y + of_level[:, 0]
+    assert select(X, y).selectedFeatureNames == ["x", "c0", "a0"]
+    assert len(select(X.drop(columns="c0"), y).selectedFeatures) > 4
+    assert select(X, y, maxFeatures=1).selectedFeatureNames == ["c0"]
+
+
 def test_no_label_of_a_fold_is_used_while_it_is_held_out():
-    X, y = stores()
-    fold, errors = np.arange(len(y)) % 3, 0
+    """The stores differ in one fold alone, where no other rows can foretell it."""
+    X, y = with_effects(9000, [300], [0])
+    fold = np.arange(len(y)) % 3
+    y = y + 3 * (fold == 0) * np.sin(X.c0.str[1:].astype(int) ** 2)
     found = select(X.assign(fold=fold), y, numFolds=3, foldCol="fold")
+    errors = found.summary.crossValidation.errors
+    assert select(X, y).selectedFeatureNames == ["x", "c0"] and errors[2] > errors[1]
+    assert found.selectedFeatureNames == ["x"]
+
+
+def test_the_held_out_error_is_that_of_a_refit():
+    X, y = stores()
+    X, y, fold, errors = X[["store", "z"]], y - X.x.to_numpy(), np.arange(len(y)) % 3, 0
+    found = select(X.assign(fold=fold), y, numFolds=3, foldCol="fold")
+    # The column of the folds is no feature, and so has no part in a row's inner fold.
+    inner = inner_folds_of(X)
     for out in (fold == number for number in range(3)):
-        others, by_level = level_means(X.store[~out], y[~out])
-        slopes = np.linalg.lstsq(
-            np.column_stack([others, X.x[~out], np.ones(len(others))]), y[~out], rcond=None
-        )[0]
-        unseen = (X.store[out].map(by_level) - y[~out].mean()).fillna(0)
-        errors += (
-            (y[out] - np.column_stack([unseen, X.x[out], np.ones(out.sum())]) @ slopes) ** 2
-        ).sum()
-    assert found.summary.crossValidation.errors[2] == pytest.approx(errors / len(y))
-    assert found.summary.score == pytest.approx(select(X, y).summary.score)
+        seen = level_means(X.store[~out], y[~out], folds=inner[~out])
+        known = pd.Series(seen).groupby([X.store[~out].to_numpy(), inner[~out]]).first()
+        whole = level_means(X.store[~out], y[~out]) - y[~out].mean()
+        effects = known.reindex(list(zip(X.store[out], inner[out], strict=True))).to_numpy()
+        effects = np.where(np.isnan(effects), X.store[out].map(whole).fillna(0), effects)
+        errors += ((y[out] - np.polyval(np.polyfit(seen, y[~out], 1), effects)) ** 2).sum()
+    assert found.summary.crossValidation.errors[1] == pytest.approx(errors / len(y), rel=2e-3)
+
+
+@pytest.mark.parametrize("columns", [["x", "c0"], ["c0"]])
+@pytest.mark.parametrize("params", [{}, {"curves": True}, {"numFolds": 3, "criterion": "bic"}])
+def test_copies_let_in_no_category_of_noise(columns, params):
+    X, y = with_effects(4000, [1000], [0])
+    rows = np.append(np.arange(len(y)), np.tile(np.arange(800), 3))
+    assert "c0" not in select(X.iloc[rows][columns], y[rows], **params).selectedFeatureNames
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_binary", "dealing"),
+    [
+        (["c0", "x"], True, Dealing.FEATURES),
+        (["c0"], False, Dealing.CONTENT),
+        (["c0"], True, Dealing.NUMBERED),
+        (["c0", "size"], True, Dealing.NUMBERED),
+    ],
+)
+def test_identical_rows_spread_only_if_nothing_could_tell_them_apart(columns, is_binary, dealing):
+    X, y = with_effects(8000, [1000], [1])
+    X, y = X.assign(size=np.sin(X.c0.str[1:].astype(int)))[columns], y > 0 if is_binary else y
+    found, backwards = select(X, y), select(X[::-1], y[::-1])
+    assert found._outcome.validator.dealing is dealing and "c0" in found.selectedFeatureNames
+    assert found.summary.score == pytest.approx(backwards.summary.score)
+    assert dealing is Dealing.FEATURES or 0.08 < found.summary.fit.explained < 0.3
+
+
+def test_many_classes_are_searched_on_few_directions_and_all_are_output():
+    X, y = with_effects(20_000, [500, 600], [1.5, 0])
+    classes = pd.qcut(y, 60, labels=[f"k{at:02}" for at in range(60)]).to_numpy(str)
+    found = select(X, classes, curves=True)
+    assert found.selectedFeatureNames == ["x", "c0"]
+    shares = means_of(found, "c0")
+    assert np.linalg.matrix_rank(shares - shares.mean()) > 40 and shares.shape[1] == 59
+    np.testing.assert_allclose(
+        shares[58], means_beside(X.c0, 1.0 * (classes == "k59"), X.x), atol=0.01
+    )
+
+
+def test_levels_that_each_favour_a_class_of_their_own_are_found():
+    rng = np.random.default_rng(0)
+    code = rng.integers(400, size=12_000)
+    classes = np.where(rng.random(len(code)) < 0.6, code % 40, rng.integers(40, size=len(code)))
+    X = pd.DataFrame({"seller": code.astype(str), "x": rng.normal(size=len(code))})
+    assert select(X, classes.astype(str)).selectedFeatureNames == ["seller"]
 
 
 def test_identical_rows_spread_over_the_folds():
@@ -74,16 +195,18 @@ def test_identical_rows_spread_over_the_folds():
 
 @pytest.mark.parametrize("method", GREEDY)
 @pytest.mark.parametrize("criterion", ["ebic", "aic", "pvalue", "cp"])
-def test_a_race_never_gives_the_place_away(method, criterion):
+@pytest.mark.parametrize("reason", ["no more than by chance", "could give it away"])
+def test_a_race_never_gives_the_place_away(method, criterion, reason, request):
+    if reason == "could give it away":
+        request.getfixturevalue("label_itself")
     X, place = races()
     found = select(X, place, method=method, criterion=criterion, labelType="continuous")
-    assert found.selectedFeatureNames == ["x", "field"] and "could give it away" in found.explain(
-        "race"
-    )
+    assert found.selectedFeatureNames == ["x", "field"] and reason in found.explain("race")
     held = (found.atSize(size) for size in (1, 2))
     assert all(own.summary.fit.explained < 0.5 for own in held)
 
 
+@pytest.mark.usefixtures("label_itself")
 def test_a_leak_leaves_in_the_move_that_makes_it_one():
     X, place = races()
     found = select(X, place, labelType="continuous", method="backward")
@@ -98,6 +221,7 @@ def test_a_leak_leaves_in_the_move_that_makes_it_one():
 
 
 @pytest.mark.parametrize("label", ["classes", "targets"])
+@pytest.mark.usefixtures("label_itself")
 def test_a_leak_through_one_response_is_not_hidden_by_another(label):
     X, place = races()
     real = 3 * np.sin(X.race.astype(int)) + np.random.default_rng(0).normal(size=len(X))
@@ -123,7 +247,7 @@ def test_limits_and_refusals(monkeypatch):
     X, y = stores()
     with pytest.raises(SparkselError, match="'press' cannot take the large category 'store'"):
         select(X, y, criterion="press")
-    monkeypatch.setattr(by_level, "MAX_LEVEL_SUMS", 500)
+    monkeypatch.setattr(levels, "MAX_LEVEL_SUMS", 500)
     found = select(X, pd.qcut(y, 3, list("abc")))
     assert (
         found.selectedFeatureNames == ["x"] and "'store' was left out" in found.summary.warnings[0]

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from sparksel import Selection, SparkselError, select
@@ -151,10 +150,7 @@ def test_a_term_that_is_added_after_a_search_selects_both_its_features(with_pair
 def test_a_term_of_two_features_needs_room_for_both(with_pair, method, cap, wanted):
     X, y, _, with_term = with_pair
     found = selection_of(X, y, with_term, method=method, criterion="bic", maxFeatures=cap)
-    if method == "backward" and cap == 1:  # which drops the weakest first, and never adds
-        assert len(found.selectedFeatures) <= 1
-    else:
-        assert found.selectedFeatures == wanted
+    assert found.selectedFeatures == wanted
 
 
 def test_an_excluded_feature_keeps_out_every_term_that_has_it(with_pair):
@@ -169,10 +165,9 @@ def test_an_exhaustive_search_refuses_a_term_of_two_features(with_pair):
         selection_of(X, y, with_term, method="exhaustive")
 
 
-def test_a_size_that_a_term_of_two_features_skips_is_not_offered(with_pair):
+def test_a_size_that_a_term_of_two_features_skips_has_the_best_single_one(with_pair):
     X, y, _, with_term = with_pair
-    with pytest.raises(SparkselError, match="from 0 to 3 but for 1"):
-        selection_of(X, y, with_term, criterion="bic").atSize(1)
+    assert selection_of(X, y, with_term, criterion="bic").atSize(1).selectedFeatures == [2]
 
 
 def test_a_penalty_raises_a_p_value_to_1_at_most():
@@ -204,11 +199,3 @@ def test_a_veto_holds_in_every_search_whichever_enters_first(method, order):
     state = SearchState(replace(given, vetoes=[NotBoth()]))
     SEARCHES[method].run(state, settings.rules)
     assert sorted(state.selected) == [0, 2]
-
-
-def test_a_search_for_which_no_target_encoding_was_made_is_an_error():
-    shops = np.arange(1200) % 300
-    y = np.sin(shops) + np.random.default_rng(0).normal(size=1200) / 3
-    layout = select(pd.DataFrame({"shop": shops.astype(str)}), y)._outcome.layout
-    with pytest.raises(SparkselError, match="No target encoding"):
-        layout.target_encodings("continuous", range(1))

@@ -85,7 +85,7 @@ def test_every_stage_that_takes_all_of_w_reads_the_rows_once(stored, table):
     assert [model.summary.score, from_statistics.summary.score] == pytest.approx([expected] * 2)
 
 
-@pytest.mark.parametrize(("levels", "engine", "passes"), [(270, "gram", 3), (90, "driver", 3)])
+@pytest.mark.parametrize(("levels", "engine", "passes"), [(270, "gram", 5), (90, "driver", 3)])
 def test_a_table_that_outgrows_the_pass_goes_on_by_its_census(
     spark, table, monkeypatch, levels, engine, passes
 ):

@@ -13,9 +13,8 @@ from sparksel.core.responses.response import Response
 
 
 def usable_columns(response: Response, terms: Terms) -> Mask:
-    """The open columns that vary, without the target encodings that are for another search."""
-    others = terms.layout.other_encodings(response.label_type, response.held_out)
-    return response.varies & terms.is_open & ~others
+    """The open columns that vary, without those that were made for another search."""
+    return response.varies & terms.is_open & ~terms.layout.closed_to(response.key)
 
 
 class Design:

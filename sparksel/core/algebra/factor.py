@@ -97,6 +97,11 @@ class Factor:
         self.residual = self.response.diagonal - np.einsum("kp,kp->p", self.loadings, self.loadings)
         self.cross = between - self.coordinates.T @ self.loadings
 
+    def total_scatter(self, columns: Ints) -> Floats:
+        """The scatter of some selected columns over all classes."""
+        loadings, between = self.loadings[:, columns], self.response.between_classes[:, columns]
+        return loadings.T @ loadings + between.T @ between
+
     def regression_of(self, columns: Ints) -> Floats:
         """Regress columns on the selected ones. Gives standardised coefficients, a column each."""
         coefficients = self.basis.T @ self.loadings[:, columns]

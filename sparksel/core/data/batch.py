@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -42,6 +42,7 @@ class Batch:
     members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
     group_keys: Labels | None = None  # as UTF-8
     group_terms: Floats | None = None  # what a mixed model knows of that group, if it was joined on
+    feature_hashes: Hashes | None = None  # as `hashes`, but without the label
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -83,14 +84,18 @@ class Batch:
         """A sum of row hashes, whose total modulo 2**64 no order or partitioning changes."""
         if self.hashes is None:
             return 0
-        bits = self.hashes + _bits(self.row_weights)
-        if self.fold_keys is not None:
-            bits = scramble(bits) + self.fold_keys
-        if self.times is not None:
-            bits = scramble(bits) + _bits(self.times)
+        bits = self.with_place(self.hashes + _bits(self.row_weights))
         if self.members is not None and self.group_keys is not None and len(self):
             bits = scramble(bits) + _key_hashes(self.group_keys)[self.members]
         return int(scramble(bits).sum())
+
+    def with_place(self, hashes: Hashes) -> Hashes:
+        """Mix each row's value in foldCol or timeCol into its hash."""
+        if self.fold_keys is not None:
+            hashes = scramble(hashes) + self.fold_keys
+        if self.times is not None:
+            hashes = scramble(hashes) + _bits(self.times)
+        return hashes
 
     def take(self, rows: Mask | Ints | slice) -> Batch:
         by_row = {name: getattr(self, name) for name in _ROW_FIELDS}
@@ -156,13 +161,21 @@ class Batch:
         codes[classes[codes] != labels] = -1
         return codes if self.label_names is None else codes[self.labels.astype(np.intp)]
 
-    def with_hashes(self, counted: Mask | None = None, has_missing: bool = False) -> Batch:
+    def with_hashes(
+        self, counted: Mask | None = None, has_missing: bool = False, last: Sequence[int] = ()
+    ) -> Batch:
         """Hash each row's label and `counted` values, as if the others were not there.
 
-        Zeros contribute nothing, so dense and sparse rows hash alike, as do NaN and infinity.
+        The values at `last` count as if they stood at the end. Zeros contribute nothing, so dense
+        and sparse rows hash alike, as do NaN and infinity.
         """
         counted = np.ones(self.values.shape[1], dtype=bool) if counted is None else counted
-        multipliers = (scramble(np.cumsum(counted, dtype=np.uint64)) | _ONE) * counted
+        places, moved = np.cumsum(counted, dtype=np.uint64), [at for at in last if counted[at]]
+        if moved:
+            is_moved = np.isin(np.arange(len(counted)), moved)
+            places = np.cumsum(counted & ~is_moved, dtype=np.uint64)
+            places[moved] = int(places[-1]) + 1 + np.arange(len(moved))
+        multipliers = (scramble(places) | _ONE) * counted
 
         def bits(stored: Matrix) -> Hashes:
             found = _bits(stored)
@@ -177,6 +190,11 @@ class Batch:
             step = CACHED_VALUES // max(len(counted), 1) + 1
             for rows in (slice(top, top + step) for top in range(0, len(self), step)):
                 np.einsum("ij,j->i", bits(self.values[rows]), multipliers, out=content[rows])
+        features = scramble(content)
+        return replace(self, hashes=self.with_label(features), feature_hashes=features)
+
+    def with_label(self, hashes: Hashes) -> Hashes:
+        """Mix each row's label, or targets, into its hash."""
         if self.label_names is not None:
             labels = text_hashes(self.label_names, self.labels)
         elif self.whole_labels is not None:
@@ -185,7 +203,7 @@ class Batch:
             labels = _bits(self.labels)
         for target in self.label_table.T[1:]:
             labels = scramble(labels) + _bits(target)
-        return replace(self, hashes=scramble(scramble(content) + labels))
+        return scramble(hashes + labels)
 
 
 _ONE = np.uint64(1)
@@ -194,6 +212,7 @@ _ROW_FIELDS = (
     "labels",
     "weights",
     "hashes",
+    "feature_hashes",
     "whole_labels",
     "fold_keys",
     "times",

@@ -129,6 +129,12 @@ class SelectorOutput(ParamSet):
         "the vector of selected features",
         "Name it for the next stage's featuresCol.",
     )
+    crossFit: bool = param(
+        True,
+        SWITCH,
+        "on the DataFrame of the fit, leave each row's own fold out of a large category's mean",
+        "Keep it on, or the next stage trusts that mean too much. It reads the features in Python.",
+    )
 
 
 @dataclass(frozen=True)

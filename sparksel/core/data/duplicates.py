@@ -38,16 +38,21 @@ class DistinctSketch:
         return self.of(np.concatenate([self.smallest, other.smallest]), self.rows + other.rows)
 
     @property
-    def has_duplicates(self) -> bool:
+    def count(self) -> float:
         if len(self.smallest) < _SKETCH_SIZE:
-            return len(self.smallest) < self.rows
-        return _SKETCH_SIZE * 2.0**64 / float(self.smallest[-1]) < (1 - _FEW_DUPLICATES) * self.rows
+            return len(self.smallest)
+        return _SKETCH_SIZE * 2.0**64 / float(self.smallest[-1])
+
+    @property
+    def has_duplicates(self) -> bool:
+        is_exact = len(self.smallest) < _SKETCH_SIZE
+        return self.count < (1 if is_exact else 1 - _FEW_DUPLICATES) * self.rows
 
 
-def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
-    """Give each copy of a row its own hash, in a whole table that has enough duplicates."""
+def numbered(batches: Sequence[Batch], always: bool = False) -> Sequence[Batch]:
+    """Give each copy of a row its own hash: in a whole table, if it has enough duplicates."""
     hashes = np.concatenate([_hashes(batch) for batch in batches])
-    if not DistinctSketch.of(hashes).has_duplicates:
+    if not always and not DistinctSketch.of(hashes).has_duplicates:
         return batches
     hashes = numbered_hashes(hashes, np.concatenate([batch.row_weights for batch in batches]))
     parts = np.split(hashes, np.cumsum(list(map(len, batches)))[:-1])
@@ -57,7 +62,7 @@ def numbered(batches: Sequence[Batch]) -> Sequence[Batch]:
 def numbered_hashes(hashes: Hashes, weights: Floats) -> Hashes:
     """Make equal hashes distinct, in place. Copies are numbered in order of their weight."""
     order = np.lexsort((weights, hashes))
-    hashes[order] = _told_apart(hashes[order], _copy_numbers(hashes[order]))
+    hashes[order] = told_apart(hashes[order], _copy_numbers(hashes[order]))
     return hashes
 
 
@@ -70,7 +75,7 @@ def numbered_in_order(batches: Iterable[Batch]) -> Iterator[Batch]:
         if len(batch):
             numbers[hashes == hashes[0]] += copies if hashes[0] == last else 0
             last, copies = hashes[-1], int(numbers[-1]) + 1
-        yield replace(batch, hashes=_told_apart(hashes, numbers))
+        yield replace(batch, hashes=told_apart(hashes, numbers))
 
 
 def _hashes(batch: Batch) -> Hashes:
@@ -89,5 +94,5 @@ def _copy_numbers(hashes: Hashes) -> Ints:
     return places - np.maximum.accumulate(places * _run_starts(hashes))
 
 
-def _told_apart(hashes: Hashes, numbers: Ints) -> Hashes:
+def told_apart(hashes: Hashes, numbers: Ints) -> Hashes:
     return hashes + scramble(numbers.astype(np.uint64))  # the first copy keeps its hash

@@ -36,7 +36,7 @@ class Terms:
 
     Each feature has a term of its own number, which needs no entry, so millions of plain numbers
     cost nothing. A group takes that of its first feature. Further terms follow those: the parts
-    that encoders offer, and any that were `added`.
+    that encoders offer, the pairs, and any that were `added`.
 
     A selection's size counts *owners*. A term's owners are its features, with a group as one.
     """
@@ -81,7 +81,20 @@ class Terms:
                 name, columns = f"{layout.name(feature)}.{part}", [start + at for at in own]
                 parts.append(Term(name, [feature], columns, encoder.basis(part), part=part))
         groups = {number: Term(*group) for number, group in self.groups.items()}
-        return {**groups, **dict(enumerate(parts, layout.size)), **self.added}
+        pairs = map(self._pair_term, range(len(layout.pairs)))
+        return {**groups, **dict(enumerate([*parts, *pairs], layout.size)), **self.added}
+
+    def _pair_term(self, at: int) -> Term:
+        layout, pair = self.layout, self.layout.pairs[at]
+        start = int(np.searchsorted(self.column_features, layout.size + at))
+        name = " × ".join(map(layout.name, pair.features))
+        return Term(name, pair.features, range(start, start + pair.width))
+
+    @cached_property
+    def pairs(self) -> range:
+        """The numbers of the terms that are the layout's pairs."""
+        end = len(self) - len(self.added)
+        return range(end - len(self.layout.pairs), end)
 
     def __len__(self) -> int:
         return self._count
@@ -141,6 +154,11 @@ class Terms:
     def count_new_owners(self, terms: Ints, selected: Iterable[int]) -> Ints:
         """How much each of some terms would add to the size of a selection."""
         return (~np.isin(self.owners[terms], [-1, *self.owners_of(selected)])).sum(axis=1)
+
+    @property
+    def has_joint_terms(self) -> bool:
+        """Whether some term has several owners."""
+        return self.owners.shape[1] > 1
 
     @property
     def has_shared_owners(self) -> bool:

@@ -13,7 +13,7 @@ from scipy import sparse
 from sparksel.core.arrays import Ints, Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
-from sparksel.core.data.folds import Folds
+from sparksel.core.data.inner_folds import Dealing, inner_folds
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.missing import incomplete_rows, missing_by_slot
 from sparksel.core.errors import SparkselError
@@ -34,7 +34,7 @@ class Validator:
     group_name: str = ""
     time_name: str = ""
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
-    folds: Folds = Folds()  # which the columns of a large category depend on
+    dealing: Dealing = Dealing.FEATURES  # into the inner folds of large categories
     expands: bool = True  # if not, a pass gets the slots themselves
     columns: Ints | None = None  # if given, a pass gets only these of the layout's
 
@@ -69,10 +69,9 @@ class Validator:
 
         None if the other features must be read too, to hash the rows or to know which to skip.
         """
-        layout, _, places = self.layout.narrow(columns)
-        needs_hashes = needs_hashes or (self.folds.by_content and bool(layout.large_categories))
-        if needs_hashes or self.handle_invalid == "skip":
+        if needs_hashes or self.layout.needs_inner_folds(columns) or self.handle_invalid == "skip":
             return None
+        layout, _, places = self.layout.narrow(columns)
         return replace(self, layout=layout, excluded=(), hashed=False, columns=places)
 
     def admit(self, raw: Batch) -> Batch:
@@ -99,9 +98,9 @@ class Validator:
         return self.layout.narrow(self.columns)
 
     def _expanded_by(self, layout: Layout, checked: Batch) -> Batch:
-        has_folds = self.folds.count > 1
-        folds = self.folds.of(checked) if has_folds and layout.large_categories else None
-        values = layout.expand(checked.values, checked, folds)
+        is_dealt = layout.large_categories and checked.hashes is not None
+        folds = inner_folds(self.dealing.keys(checked)) if is_dealt else None
+        values = layout.expand(checked.values, folds)
         return replace(checked, values=values, filled=layout.filled_places(checked.values))
 
     def valid_rows(self, raw: Batch) -> Batch:
@@ -115,9 +114,7 @@ class Validator:
             raw = raw.take(raw.weights != 0)
         if self.excluded:
             raw = replace(raw, values=self._blank_excluded(raw.values))
-        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group & raw.has_time)
-        if not self.keeps_missing:
-            invalid |= incomplete_rows(raw.values)
+        invalid = self._invalid(raw)
         if invalid.any():
             if self.handle_invalid == "error":
                 raise self._refusal(raw.take(invalid))
@@ -127,8 +124,25 @@ class Validator:
             )
         return raw
 
+    def _invalid(self, raw: Batch) -> Mask:
+        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group & raw.has_time)
+        return invalid if self.keeps_missing else invalid | incomplete_rows(raw.values)
+
+    def is_admitted(self, raw: Batch) -> Mask:
+        """Whether `valid_rows` would keep each row."""
+        values = self._blank_excluded(raw.values) if self.excluded else raw.values
+        return (raw.row_weights > 0) & ~self._invalid(replace(raw, values=values))
+
     def with_hashes(self, raw: Batch) -> Batch:
-        return raw.with_hashes(~self._excluded_slots if self.excluded else None, self.keeps_missing)
+        counted = ~self._excluded_slots if self.excluded else None
+        # The command numbers large categories last, and must give the same folds as `select`.
+        large = list(map(self.layout.first_slot, self.layout.large_categories))
+        rows = raw.with_hashes(counted, self.keeps_missing, last=large)
+        assert rows.hashes is not None
+        if not self.layout.large_categories:
+            return replace(rows, feature_hashes=None)
+        # Rows that are numbered must be interchangeable, or their order would matter.
+        return replace(rows, hashes=rows.with_place(rows.hashes))
 
     def usable(self, raw: Batch, as_fitted: bool = False) -> tuple[Batch, Mask]:
         """Expand the rows that a model can score, and say which those are. Nothing is refused.

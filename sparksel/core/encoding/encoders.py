@@ -9,25 +9,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Labels, Mask, Matrix, dense
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense
 
 DENSE_INDICATORS = 64  # with more indicator columns than this, they start out sparse
 
 
-class Labelled(Protocol):
-    """The labels and weights of some rows, as a `Batch` gives them."""
+class SearchKey(NamedTuple):
+    """Tells apart the searches of one fit, for the columns that only one of them may use."""
 
-    @property
-    def row_weights(self) -> Floats: ...
-
-    def indicators(self, classes: Labels) -> Floats: ...
-
-    def numbers_from(self, origin: Floats) -> Floats: ...
+    label_type: str
+    held_out: range | None  # the folds that it does not see
 
 
 class Slots(NamedTuple):
@@ -35,8 +31,7 @@ class Slots(NamedTuple):
 
     values: Matrix  # with any missing values filled in
     marked_missing: Matrix | None  # flags the missing values that have an indicator, if any do
-    labelled: Labelled | None
-    folds: Ints | None  # each row's, under cross-validation
+    inner_folds: Ints | None = None  # of each row, if a large category needs them
 
 
 Expander = Callable[[Slots], Matrix]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
-from sparksel.core.encoding.encoders import Encoder, Expander, Labelled, Slots
+from sparksel.core.encoding.encoders import Encoder, Expander, Slots
 from sparksel.core.encoding.missing import missing_indicators
 from sparksel.core.encoding.splines import Clipper, clipped
 
@@ -36,16 +36,14 @@ class Expansion:
             np.concatenate([*owners, slot_features[self._missing]]), kind="stable"
         )
 
-    def __call__(
-        self, raw: Matrix, values: Matrix, labelled: Labelled | None, folds: Ints | None
-    ) -> Matrix:
+    def __call__(self, raw: Matrix, values: Matrix, inner_folds: Ints | None) -> Matrix:
         """The columns of some `raw` rows, whose `values` have their missing values filled in."""
         kinds, is_missing = [], missing_indicators(raw) if len(self._missing) else None
         for expander, slots, has_missing in self._kinds:
             missing = (
                 _marked(_picked(is_missing, slots), has_missing) if has_missing.any() else None
             )
-            kinds.append((expander, Slots(_picked(values, slots), missing, labelled, folds)))
+            kinds.append((expander, Slots(_picked(values, slots), missing, inner_folds)))
         indicators = [] if is_missing is None else [_picked(is_missing, self._missing)]
         if not sparse.issparse(values) and self._is_mostly_clipped:
             return self._clipped_columns(values, kinds, indicators)

@@ -3,6 +3,7 @@
 A *feature* is what users name and number. In a raw row it takes up one *slot*, or several if it is
 a vector. Its encoder turns the slots into *columns*: a category gives one for each level. If
 missing values are kept, each slot that had some gives an indicator, after the feature's others.
+The columns of any pairs come last.
 """
 
 from __future__ import annotations
@@ -17,11 +18,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, places_of
-from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Labelled, Vector, is_stray
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, places_of, side_by_side
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, SearchKey, Vector, is_stray
 from sparksel.core.encoding.expansion import Expansion
-from sparksel.core.encoding.large_categories import LargeCategory, TargetEncoding
+from sparksel.core.encoding.large_categories import LEVEL, LargeCategory
 from sparksel.core.encoding.missing import filled, missing_indicators
+from sparksel.core.encoding.pairs import Pair, PairFactors
 from sparksel.core.encoding.quantities import Amount, Quantity, Time
 from sparksel.core.errors import SparkselError, not_a_category, suggestion
 from sparksel.core.limits import MAX_COLUMNS, MAX_LARGE_LEVELS
@@ -42,6 +44,7 @@ class Layout:
     missing: Sequence[int] = ()  # the slots that had missing values, and so have an indicator
     is_array: bool = False  # whether featuresCol is an array, and not a vector
     nested: Sequence[str] = ()  # the input columns whose names are paths into structs
+    pairs: Sequence[Pair] = ()
 
     def __post_init__(self) -> None:
         if self.size > MAX_COLUMNS:
@@ -153,22 +156,26 @@ class Layout:
     @cached_property
     def num_columns(self) -> int:
         added = sum(encoder.num_columns - 1 for encoder in self.encoders.values())
-        return self.size + added + len(self.missing)
+        return self.size + added + len(self.missing) + sum(pair.width for pair in self.pairs)
 
     @cached_property
     def growth(self) -> float:
-        """How many values a row has once curves and target encodings are added, over its slots."""
+        """How many values a row has once curves, encodings and pairs are added, over its slots."""
         computed = (
             own for own in self.encoders.values() if isinstance(own, Quantity | LargeCategory)
         )
         added = sum(max(own.num_columns - 1, 0) for own in computed)
+        added += sum(pair.width for pair in self.pairs)
         return 1 + added / len(self.slot_features) if added else 1.0
 
     @property
     def column_features(self) -> Ints:
-        """The feature that each column belongs to."""
+        """The feature that each column belongs to. The pairs are numbered on from the features."""
         counts = {at: encoder.num_columns for at, encoder in self.encoders.items()}
-        return np.sort(np.append(self._repeated(counts), self.indicator_features), kind="stable")
+        widths = np.array([pair.width for pair in self.pairs], dtype=np.intp)
+        of_pairs = np.repeat(self.size + np.arange(len(widths)), widths)
+        found = np.concatenate([self._repeated(counts), self.indicator_features, of_pairs])
+        return np.sort(found, kind="stable")
 
     def column_names(self, feature: int) -> list[str]:
         name, encoder = self.name(feature), self.encoder(feature)
@@ -227,31 +234,36 @@ class Layout:
         is_first = np.diff(features, prepend=-1) != 0
         return columns[~(is_first & np.isin(features, self.small_categories))]
 
-    def target_encodings(
-        self, label_type: str, held_out: range | None
-    ) -> list[tuple[TargetEncoding, Ints]]:
-        """The target encodings that one search uses, each with its columns."""
-        starts = np.searchsorted(self.column_features, list(self.large_categories))
-        found = []
-        for start, category in zip(starts, self.large_categories.values(), strict=True):
-            if category.encodings:
-                encoding, columns = category.find_encoding(label_type, held_out)
-                found.append((encoding, start + np.array(columns, dtype=np.intp)))
+    def closed_to(self, search: SearchKey) -> Mask:
+        """Which columns a search may not use: those made for others, and for a second look."""
+        features = self.column_features
+        closed = [self.size + at for at, own in enumerate(self.pairs) if search not in own.searches]
+        found = np.isin(features, [*self.large_categories, *closed])
+        for feature, category in self.large_categories.items():
+            found[np.searchsorted(features, feature) + category.places_of(search)] = False
         return found
 
-    def other_encodings(self, label_type: str, held_out: range | None) -> Mask:
-        """Which columns are target encodings for another reading of the label, or other folds."""
-        found = np.isin(self.column_features, list(self.large_categories))
-        for _, columns in self.target_encodings(label_type, held_out):
-            found[columns] = False
-        return found
+    def needs_inner_folds(self, columns: Ints) -> bool:
+        """Whether any of some columns depends on a row's inner fold."""
+        large, features = self.large_categories, self.column_features
+        _, pairs = self._with_members(features[columns])
+        has_factor = any(at in large for pair in pairs for at in pair.features)
+        is_level = columns == np.searchsorted(features, features[columns]) + LEVEL
+        return has_factor or bool(np.isin(features[columns[~is_level]], list(large)).any())
+
+    def _with_members(self, numbers: Ints) -> tuple[Ints, list[Pair]]:
+        """Some numbers of features and pairs, with those pairs' features; and the pairs."""
+        pairs = [self.pairs[at - self.size] for at in np.unique(numbers[numbers >= self.size])]
+        members = np.array([at for pair in pairs for at in pair.features], dtype=np.intp)
+        return np.union1d(numbers, members), pairs
 
     def narrow(self, columns: Ints) -> tuple[Layout, Ints, Ints]:
         """The layout of only the features that some columns belong to.
 
         Also gives the slots that it has of this one's, and the place of each of the columns in it.
         """
-        features = np.unique(self.column_features[columns])
+        numbers, pairs = self._with_members(self.column_features[columns])
+        features = numbers[numbers < self.size]
         slots = np.flatnonzero(np.isin(self.slot_features, features))
         places = list(enumerate(features.tolist()))
         layout = replace(
@@ -261,24 +273,27 @@ class Layout:
             encoders={at: self.encoders[own] for at, own in places if own in self.encoders},
             fills=None if self.fills is None else self.fills[slots],
             missing=np.flatnonzero(np.isin(slots, self.missing)).tolist(),
+            pairs=[replace(p, features=features.searchsorted(p.features).tolist()) for p in pairs],
         )
-        kept = np.flatnonzero(np.isin(self.column_features, features))
+        kept = np.flatnonzero(np.isin(self.column_features, numbers))
         return layout, slots, np.searchsorted(kept, columns)
 
     # From slots to columns
 
-    def expand(
-        self, slots: Matrix, labelled: Labelled | None = None, folds: Ints | None = None
-    ) -> Matrix:
-        """Turn raw rows into columns: fill in missing values, encode, and add the indicators.
-
-        Only large categories need the rows' labels and folds.
-        """
+    def expand(self, slots: Matrix, inner_folds: Ints | None = None) -> Matrix:
+        """Turn raw rows into columns: fill in missing values, encode, and add the indicators."""
         values = slots if self.fills is None else filled(slots, self.fills)
-        if not (expansion := self._expansion):
+        if expansion := self._expansion:
+            self.check_levels(slots)
+            values = expansion(slots, values, inner_folds)
+        if not self.pairs:
             return values
-        self.check_levels(slots)
-        return expansion(slots, values, labelled, folds)
+        by_pair = zip(self.pairs, self._factors(values, self._factors.columns), strict=True)
+        return side_by_side([values, np.vstack([p.mixing.T @ rows for p, rows in by_pair]).T])
+
+    @cached_property
+    def _factors(self) -> PairFactors:
+        return PairFactors(self.pairs, self.column_features)
 
     @cached_property
     def _expansion(self) -> Expansion | None:
@@ -335,10 +350,12 @@ class Layout:
             "gaps": list(self.missing),
             "isArray": self.is_array,
             "nested": list(self.nested),
+            "pairs": [pair.features for pair in self.pairs],
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Layout:
         encoders = {at: own for kind in ENCODERS for at, own in kind.from_state(state).items()}
         rest = (state[key] for key in ("fills", "gaps", "isArray", "nested"))
-        return cls(state["size"], dict(state["names"]), encoders, *rest)
+        layout = cls(state["size"], dict(state["names"]), encoders, *rest)
+        return replace(layout, pairs=tuple(map(Pair, state["pairs"])))

@@ -22,6 +22,35 @@ from sparksel.core.moments.by_fold import FoldMoments
 # A mean has not moved if the scatter that its move explains is within these, of the column's own
 # scatter and of the noise from rounding its values.
 _SAME_SHARE, _SAME_ROUNDING = 1e-20, 1e4
+_MOST_CHECKED = 256  # evenly spaced columns
+
+
+def reduce_narrow(
+    source: GramSource,
+    columns: Ints,
+    summarise: Callable[[Batch, Ints | None], Summary],
+    purpose: str,
+    size_bytes: int = 0,
+    needs_folds: bool = True,
+) -> Summary:
+    """Summarise some `columns` of each batch, given with the fold of each row if that is needed.
+
+    Rows that are read in part have no checksum, so their means show whether the input has changed.
+    """
+    assert source.rows is not None
+    folds = source.folds if needs_folds else Folds()
+    index = source.moments.fold_index.ready if source.moments.fold_index and needs_folds else None
+    read = np.append(columns, index.columns) if index else columns
+    rows = source.rows.narrow(read, needs_hashes=folds.by_content and not index)
+    checked = np.arange(0, len(columns), 1 + len(columns) // _MOST_CHECKED)
+    first = source.moments.narrow(columns[checked])
+    expected = first.folds if needs_folds else [first.total()]
+    label_type = expected[0].label_type
+    of_batch = partial(_of_batch, folds, index, len(columns), checked, label_type, summarise)
+    found = rows.reduce(of_batch, purpose, size_bytes)
+    if not all(map(_are_same, expected, found.moments.folds)):
+        raise changed_input()
+    return found.summary
 
 
 def reduce_by_fold(
@@ -31,20 +60,15 @@ def reduce_by_fold(
     purpose: str,
     size_bytes: int = 0,
 ) -> Summary:
-    """Summarise some `columns` of each batch, given as a batch for each fold.
+    """The same for a summary that takes a batch for each fold."""
+    of_batch = partial(_of_folds, source.folds, summarise)
+    return reduce_narrow(source, columns, of_batch, purpose, size_bytes)
 
-    Rows that are read in part have no checksum, so their means show whether the input has changed.
-    """
-    assert source.rows is not None
-    index = source.moments.fold_index and source.moments.fold_index.ready
-    read = np.append(columns, index.columns) if index else columns
-    rows = source.rows.narrow(read, needs_hashes=source.folds.by_content and not index)
-    label_type = source.moments.folds[0].label_type
-    of_batch = partial(_of_batch, source.folds, index, len(columns), label_type, summarise)
-    found = rows.reduce(of_batch, purpose, size_bytes)
-    if not all(map(_are_same, source.moments.narrow(columns).folds, found.moments.folds)):
-        raise changed_input()
-    return found.summary
+
+def _of_folds(
+    folds: Folds, summarise: Callable[[Sequence[Batch]], Any], batch: Batch, numbers: Ints | None
+) -> Any:
+    return summarise(folds.split(batch, numbers))
 
 
 @dataclass(frozen=True)
@@ -60,18 +84,21 @@ def _of_batch(
     folds: Folds,
     index: FoldIndex | None,
     width: int,
+    checked: Ints,
     label_type: str,
-    summarise: Callable[[Sequence[Batch]], Any],
+    summarise: Callable[[Batch, Ints | None], Any],
     batch: Batch,
 ) -> _Checked:
     """Summarise a batch whose first `width` columns are wanted, and whose others are a key's."""
+    numbers: Ints | None
     if index:
         numbers = index.folds_of(batch, width + np.arange(len(index.columns)))
-        parts = folds.split(batch.narrow(slice(width)), numbers)
+        batch = batch.narrow(slice(width))
     else:
-        parts = folds.split(batch)
+        numbers = folds.of(batch) if folds.count > 1 else None
+    parts = folds.split(batch.narrow(checked), numbers)
     moments = [Moments.of(part, label_type, with_gram=False) for part in parts]
-    return _Checked(summarise(parts), FoldMoments(moments))
+    return _Checked(summarise(batch, numbers), FoldMoments(moments))
 
 
 def _are_same(first: Moments, again: Moments) -> bool:

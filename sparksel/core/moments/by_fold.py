@@ -11,6 +11,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.duplicates import DistinctSketch
 from sparksel.core.data.fold_index import FoldIndex
 from sparksel.core.data.folds import Folds
+from sparksel.core.data.inner_folds import Variety
 from sparksel.core.data.sample import RowSample
 from sparksel.core.moments.by_class import Moments, check_class_count
 from sparksel.core.moments.targets import TargetLengths
@@ -26,6 +27,7 @@ class MomentPlan:
     sampled: bool = False  # whether a sample of rows comes with the whole Gram matrix
     lengths: TargetLengths | None = None  # without them, several targets get no guard's sums
     key_columns: Ints | None = None  # by which a `FoldIndex` is to know the rows
+    finds_variety: bool = False
 
     def for_rows_in_memory(self, batches: Sequence[Batch]) -> MomentPlan:
         """Those need no sample and no index, and several targets can be whitened beforehand."""
@@ -45,7 +47,8 @@ class MomentPlan:
             sample = RowSample.of(batch)
         if self.key_columns is not None and numbers is not None:
             index = FoldIndex.of(batch, self.key_columns, numbers, self.folds.count)
-        return FoldMoments(folds, distinct, sample, batch.checksum, index)
+        variety = Variety.of(batch) if self.finds_variety else None
+        return FoldMoments(folds, distinct, sample, batch.checksum, index, variety)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class FoldMoments:
     sample: RowSample | None = None
     checksum: int = 0  # of the rows, if they were hashed
     fold_index: FoldIndex | None = None
+    variety: Variety | None = None
 
     def __add__(self, other: FoldMoments) -> FoldMoments:
         merged = [ours + theirs for ours, theirs in zip(self.folds, other.folds, strict=True)]
@@ -67,6 +71,7 @@ class FoldMoments:
             self.sample + other.sample if self.sample and other.sample else None,
             (self.checksum + other.checksum) % 2**64,
             self.fold_index + other.fold_index if self.fold_index and other.fold_index else None,
+            self.variety + other.variety if self.variety and other.variety else None,
         )
 
     def total(self, held_out: range | None = None) -> Moments:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from sparksel.core.data.rows import Rows
 from sparksel.core.histogram import HISTOGRAM_BYTES
 from sparksel.core.models.discriminant import Discriminant, Hits
 from sparksel.core.models.held_out import ByFold, class_errors
+from sparksel.core.models.linear_fit import Predicted
 from sparksel.core.moments.by_fold import FoldMoments
 from sparksel.core.responses.effects import Effect, LinearModel, Solution
 from sparksel.core.responses.fits import ClassFit, Fit
@@ -33,6 +34,7 @@ class Classes(Response):
     def _set_up(self) -> None:
         spreads = np.sqrt(self.weight_scale * self.moments.weights)[:, None]
         self.between = spreads * self.moments.deviations()[1][:, :-1]
+        self.loadings = np.diag(spreads[:, 0])[:, 1:]
         self.rank = len(self.classes) - 1
 
     @property
@@ -48,8 +50,8 @@ class Classes(Response):
     def trace_change(self, squares: Floats, left: Floats, ratio: Floats) -> Floats:
         return (squares / left**2).sum(axis=1) / ratio
 
-    def unit_directions(self, fit: Fit) -> Floats:
-        return unit_columns(fit.whitener)
+    def unit_directions(self, fit: Fit, directions: Floats) -> Floats:
+        return unit_columns(fit.whitener @ self.loadings @ directions)
 
     def measure(self, trace: Any, log_ratio: Any) -> Any:
         return log_ratio
@@ -91,8 +93,15 @@ class Classes(Response):
     def names(self, label: Label) -> list[str]:
         return list(map(str, self.classes[1:].tolist()))
 
-    def values(self, batch: Batch) -> Floats:
-        return batch.indicators(self.classes)
+    @cached_property
+    def predicted(self) -> Predicted:
+        shares = self.moments.weights[1:] / self.moments.weights.sum()
+        return Predicted(self.classes, np.zeros(len(shares)), shares)
+
+    @property
+    def predicted_scatter(self) -> Floats:
+        shares = self.predicted.offset
+        return self.rows * (np.diag(shares) - np.outer(shares, shares))
 
     def is_sorted(self, batches: Sequence[Batch]) -> bool:
         codes = np.concatenate([batch.codes(self.classes) for batch in batches])

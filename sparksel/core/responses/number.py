@@ -11,6 +11,7 @@ from sparksel.core.arrays import Floats, Ints
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.models.held_out import ByFold, squared_errors
+from sparksel.core.models.linear_fit import Predicted
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
 from sparksel.core.moments.guard_sums import GuardSums
@@ -34,6 +35,7 @@ class Number(Response):
 
     def _set_up(self) -> None:
         self.between = self.weight_scale * self.moments.cross[None, :-1]
+        self.loadings = np.ones((1, 1))
         self.trace_unit = self.label_squares
         self.null_deviance = self.rows * math.log(self.label_squares / self.rows)
 
@@ -50,8 +52,16 @@ class Number(Response):
     def fit(self, coordinates: Floats) -> SquaresFit:
         return SquaresFit(coordinates, self.label_squares)
 
-    def unit_directions(self, fit: object) -> Floats:
-        return np.array([[self.label_squares**-0.5]])
+    @property
+    def predicted(self) -> Predicted:
+        return Predicted(None, self.moments.origin[0, -1:], self.moments.offset[0, -1:])
+
+    @property
+    def predicted_scatter(self) -> Floats:
+        return np.array([[self.label_squares]])
+
+    def unit_directions(self, fit: object, directions: Floats) -> Floats:
+        return directions * self.label_squares**-0.5
 
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
         return super().sandwich_scale(sums)[0], self.label_squares / self.rows

@@ -10,14 +10,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, Labels, squared_lengths
+from sparksel.core.arrays import Floats, Ints, Labels, squared_lengths, unit_columns
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
+from sparksel.core.encoding.encoders import SearchKey
 from sparksel.core.errors import SparkselError
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.held_out import ByFold
+from sparksel.core.models.linear_fit import Predicted
 from sparksel.core.models.serial import are_sorted
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
@@ -40,6 +42,7 @@ class Response(ABC):
     subject: ClassVar[str] = "the label"  # what a leak gives away, in a warning
 
     between: Floats  # B
+    loadings: Floats  # which combine its rows into the cross-products of each of `predicted`
     rank: int  # the response's degrees of freedom
     trace_unit = 1.0  # the trace of one direction that is fitted exactly
     null_deviance = 0.0  # the information criteria's share for the model of no feature
@@ -67,7 +70,11 @@ class Response(ABC):
 
     @abstractmethod
     def _set_up(self) -> None:
-        """Set `between` and `rank` from the moments, and any default that does not hold."""
+        """Set `between`, `loadings` and `rank`, and any default that does not hold."""
+
+    @property
+    def key(self) -> SearchKey:
+        return SearchKey(self.label_type, self.held_out)
 
     @cached_property
     def of_sample(self) -> Response | None:
@@ -113,9 +120,9 @@ class Response(ABC):
         """
         return self.trace_unit * squares.sum(axis=1)
 
-    def unit_directions(self, fit: Fit) -> Floats:
-        """Each thing that is predicted, at unit length, as a combination of the rows of B."""
-        return fit.whitener
+    def unit_directions(self, fit: Fit, directions: Floats) -> Floats:
+        """Combinations of the responses at unit length, in the terms of `Fit.between_classes`."""
+        return unit_columns(self.loadings @ directions)
 
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
         """What the guard needs to centre and scale its sums of the label's squares.
@@ -163,9 +170,19 @@ class Response(ABC):
         """The names of the columns of `values`, if there may be several."""
         return ()
 
+    @property
+    @abstractmethod
+    def predicted(self) -> Predicted:
+        """What least squares would predict: the label, the targets or the classes' indicators."""
+
+    @property
+    @abstractmethod
+    def predicted_scatter(self) -> Floats:
+        """The scatter of those."""
+
     def values(self, batch: Batch) -> Floats:
-        """What is predicted in some rows, up to a shift, with a column for each thing."""
-        return batch.numbers_from(self.moments.origin[0, -1:])
+        """What is predicted in some rows, with a column for each thing."""
+        return self.predicted.centred(batch)
 
     def is_sorted(self, batches: Sequence[Batch]) -> bool:
         """Whether these rows are in order of their label, perhaps within a few parts."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparksel.core.arrays import Floats, Ints, squared_lengths, unit_columns
+from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import Rows
 from sparksel.core.gram.on_demand import MOMENT_BYTES
@@ -15,11 +15,12 @@ from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.discriminant import whitening_of
 from sparksel.core.models.held_out import ByFold, ColumnSets
+from sparksel.core.models.linear_fit import Predicted
 from sparksel.core.moments.by_fold import FoldMoments, MomentPlan
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.moments.labels import check_label
 from sparksel.core.responses.effects import Effect, LinearModel, Solution
-from sparksel.core.responses.fits import Fit, TargetsFit
+from sparksel.core.responses.fits import TargetsFit
 from sparksel.core.responses.response import Response
 
 
@@ -34,13 +35,19 @@ class Targets(Response):
         self._targets = self.moments.targets
         self._whitening = self._targets.whitening(self.moments.weights.sum())
         self.between = np.sqrt(self.weight_scale) * self._whitening.T @ self._targets.cross
+        self.loadings = np.sqrt(self.weight_scale) * self._whitening.T @ self._targets.gram
         self.rank = len(self.between)
 
     def fit(self, coordinates: Floats) -> TargetsFit:
         return TargetsFit(coordinates)
 
-    def unit_directions(self, fit: Fit) -> Floats:
-        return unit_columns(self._whitening.T @ self._targets.gram)
+    @property
+    def predicted(self) -> Predicted:
+        return Predicted(None, self._targets.origin, self._targets.offset)
+
+    @property
+    def predicted_scatter(self) -> Floats:
+        return self.loadings.T @ self.loadings
 
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
         return -sums.label_origin, 1.0  # the guard's label is the root of u, whose mean is 1

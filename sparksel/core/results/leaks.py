@@ -89,16 +89,9 @@ def _leaks_alone(result: SearchResult, rows: LocalRows | None) -> Warnings:
             )
 
 
-def total_scatter(result: SearchResult, columns: Ints) -> Floats:
-    """The scatter of some selected columns over all classes, from the factorisation."""
-    response, loadings = result.response, result.factor.loadings[:, columns]
-    between = response.between_classes[:, columns]
-    return loadings.T @ loadings + between.T @ between
-
-
 def _explained_alone(result: SearchResult, columns: Ints) -> float:
     """The R^2 of one feature: on average over the classes, or for the targets' best combination."""
-    response, total = result.response, total_scatter(result, columns)
+    response, total = result.response, result.factor.total_scatter(columns)
     coordinates = response.between[:, columns] @ whitening(total, np.diag(total) > 0)
     return response.explained_alone(coordinates, len(columns))
 
@@ -106,7 +99,7 @@ def _explained_alone(result: SearchResult, columns: Ints) -> float:
 def _in_rows(result: SearchResult, features: list[int], rows: LocalRows) -> dict[int, str]:
     """What a sample of the rows shows that the moments cannot, in words, by feature."""
     layout, response, owners = result.terms.layout, result.response, result.terms.column_features
-    is_read = np.isin(owners, features) & ~layout.other_encodings(response.label_type, None)
+    is_read = np.isin(owners, features) & ~layout.closed_to(response.key)
     batches, owners = rows.at(_positions(rows, result), np.flatnonzero(is_read)), owners[is_read]
     values = np.vstack([dense(batch.unfilled) for batch in batches]).astype(np.float64).T
     if response.classes is None:
@@ -229,7 +222,7 @@ def same_column_warnings(result: SearchResult) -> Warnings:
     owners = np.setdiff1d([n for n in result.selected if n < layout.size], [*others]).astype(int)
     columns = np.searchsorted(terms.column_features, owners)
     is_working = np.isin(columns, result.factor.members)
-    owners, total = owners[is_working].tolist(), total_scatter(result, columns[is_working])
+    owners, total = owners[is_working].tolist(), result.factor.total_scatter(columns[is_working])
     spreads = np.sqrt(np.diag(total))
     correlations = np.triu(total / np.outer(spreads, spreads), 1)
     for pair in np.argwhere(np.abs(correlations) >= _SAME_COLUMN)[:_MOST_TRIED]:

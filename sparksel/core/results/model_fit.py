@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
@@ -15,6 +15,7 @@ from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.responses.effects import Effect, Solution
+from sparksel.core.results.pair_effects import Interaction, describe_pair
 from sparksel.core.results.shapes import Curve, FittedColumns, describe
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.result import SearchResult
@@ -49,6 +50,7 @@ class ModelFit:
     smallestClassShare: float | None = None
     auc: float | None = None  # with two classes
     balancedAccuracy: float | None = None
+    interactions: list[Interaction] = field(default_factory=list)  # in order of entry
 
     @classmethod
     def of(
@@ -61,7 +63,8 @@ class ModelFit:
         to_slopes = factor.basis @ is_member.T
         solution = Solution(columns, factor.loadings[:, columns], to_slopes, factor.coordinates)
         model = result.response.linear_model(solution, label, trial_rows)
-        contributions = _contributions(result, by_owner, solution, model.effects)
+        shares = _shares(result, solution)
+        contributions = _contributions(result, by_owner, columns, shares, model.effects)
         slopes = dict(zip(columns.tolist(), model.slopes, strict=True))
         shaped = partial(_with_shape, result, slopes, model.spreads, curves)
         figures = dict.fromkeys(["labelVariance", "largestClassShare", "accuracy", "accuracyRows"])
@@ -70,6 +73,7 @@ class ModelFit:
             result.fit.explained,
             crossValidated=None,
             contributions=list(map(shaped, contributions, by_owner)),
+            interactions=list(_interactions(result, slopes, model.spreads, shares)),
             **figures | model.figures,
         )
 
@@ -90,6 +94,7 @@ class ModelFit:
             auc=None,
             balancedAccuracy=None,
             contributions=[],
+            interactions=[],
             targets=self.targets and dict.fromkeys(self.targets),
         )
 
@@ -105,7 +110,8 @@ class ModelFit:
             )
             for saved in state["contributions"]
         ]
-        return cls(**{**state, "contributions": contributions})
+        interactions = [Interaction(**saved) for saved in state["interactions"]]
+        return cls(**{**state, "contributions": contributions, "interactions": interactions})
 
 
 def _by_owner(result: SearchResult) -> dict[int, list[int]]:
@@ -122,23 +128,43 @@ def _by_owner(result: SearchResult) -> dict[int, list[int]]:
 
 
 def _contributions(
-    result: SearchResult, by_owner: dict[int, list[int]], solution: Solution, effects: list[Effect]
+    result: SearchResult,
+    by_owner: dict[int, list[int]],
+    columns: Ints,
+    shares: Mapping[int, float],
+    effects: list[Effect],
 ) -> list[Contribution]:
-    terms, columns, parts = result.terms, solution.columns, _parts(result, solution)
+    terms = result.terms
     features = terms.column_features[columns]
     places = columns - np.searchsorted(terms.column_features, features)
     names, baselines = cache(terms.layout.column_names), _baselines(result, features)
-    named = [
-        replace(effect, name=names(feature)[place], baseline=baselines.get(feature))
-        for effect, feature, place in zip(effects, features.tolist(), places, strict=True)
-    ]
-    separating, total = set(terms.column_terms[list(result.separators)].tolist()), parts.sum()
-    contributions, start = [], 0
-    for owner, own_terms in by_owner.items():
-        own = slice(start, start := start + result.design.sizes[own_terms].sum())
-        share = None if separating & {*own_terms} else float(parts[own].sum() / (total or np.inf))
-        contributions.append(Contribution(terms.name(owner), share, named[own]))
+    named = {owner: list[Effect]() for owner in by_owner}
+    owners = [owner for owner, own in by_owner.items() for _ in result.design.columns(own)]
+    for owner, effect, feature, place in zip(
+        owners, effects, features.tolist(), places, strict=True
+    ):
+        if feature < terms.layout.size:  # and so is no pair
+            name, baseline = names(feature)[place], baselines.get(feature)
+            named[owner].append(replace(effect, name=name, baseline=baseline))
+    separating, contributions = set(terms.column_terms[list(result.separators)].tolist()), []
+    for owner in by_owner:
+        own = terms.owned_by(owner, result.selected)
+        share = sum(shares.get(term, 0.0) / len(terms.owners_of([term])) for term in own)
+        known = None if separating.intersection(own) else share
+        contributions.append(Contribution(terms.name(owner), known, named[owner]))
     return contributions
+
+
+def _interactions(
+    result: SearchResult, slopes: _Slopes, spreads: Mapping[str, float], shares: Mapping[int, float]
+) -> Iterator[Interaction]:
+    terms, layout = result.terms, result.terms.layout
+    for term in (term for term in result.selected if term in terms.pairs):
+        pair = layout.pairs[terms.pairs.index(term)]
+        own = np.array([slopes.get(at, np.zeros(len(spreads))) for at in terms[term].columns])
+        names = list(map(layout.name, pair.features))
+        shape = describe_pair(pair, names, own, spreads)
+        yield Interaction(terms.name(term), names, shape, shares.get(term, 0.0))
 
 
 def _baselines(result: SearchResult, features: Ints) -> dict[int, str]:
@@ -163,6 +189,8 @@ def _with_shape(
     encoder = layout.encoder(owner)
     if owner in terms.groups or owner in layout.vectors:
         return plain
+    if set(terms.owned_by(owner, result.selected)).issubset(terms.pairs):
+        return plain
     if isinstance(encoder, LargeCategory) and (curves or len(result.design.target_encoded)):
         return replace(
             plain, effects=[], shape=f"by the mean in each of {len(encoder.levels):,} levels"
@@ -181,7 +209,8 @@ def _with_curves(
 ) -> Contribution:
     terms, layout, response = result.terms, result.terms.layout, result.response
     columns, encoder = np.flatnonzero(terms.column_features == owner), layout.encoder(owner)
-    parts = (terms[term].part for term in terms.owned_by(owner, result.selected) if term != owner)
+    alone = (term for term in terms.owned_by(owner, result.selected) if term not in terms.pairs)
+    parts = (terms[term].part for term in alone if term != owner)
     if (extras := list(parts)) and not (isinstance(encoder, Quantity) and all(extras)):
         return plain  # only the shapes of curves and calendars are known
     fill = None if layout.fills is None else layout.fills[layout.first_slot(owner)]
@@ -199,11 +228,13 @@ def _with_curves(
     )
 
 
-def _parts(result: SearchResult, solution: Solution) -> Floats:
-    """How much each column adds to the fit of the columns that entered before it."""
+def _shares(result: SearchResult, solution: Solution) -> dict[int, float]:
+    """The share of the fit that each term adds to those before it. A feature's come together."""
     parts = np.zeros(len(solution.columns))
     if (is_member := np.isin(solution.columns, result.factor.members)).any():
         # Removals have turned the axes, so they are put in the order of entry again.
         in_order = np.linalg.qr(solution.loadings[:, is_member])[0].T @ solution.coordinates
         parts[is_member] = result.response.parts(in_order)
-    return parts
+    terms, places = np.unique(result.terms.column_terms[solution.columns], return_inverse=True)
+    shares = np.bincount(places, parts) / (parts.sum() or np.inf)
+    return dict(zip(terms.tolist(), shares.tolist(), strict=True))

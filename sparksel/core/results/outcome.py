@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.data.terms import Terms
+from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
@@ -30,6 +31,7 @@ class Outcome:
     caveats: Caveats
     explained: Mapping[int, float]  # by size; see `SizeFit`
     is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
+    validator: Validator | None = None  # of the fit's rows, to cross-fit them by; it is not saved
 
     @property
     def layout(self) -> Layout:
@@ -105,6 +107,10 @@ class Outcome:
         contributions = self.summary.fit.contributions if self.summary.fit else []
         if own := dict(zip(self.owners, contributions, strict=False)).get(owner):
             reason += f"; its effect: {own.shape}" if own.shape else ""
+        own_names = set(map(self.layout.name, self.terms[owner].features))
+        for pair in self.summary.fit.interactions if self.summary.fit else []:
+            if own_names.intersection(pair.features):
+                reason += f"; in the pair {pair.name}: {pair.shape}"
         return f"{name}: {reason}"
 
     def substitutes(self, reference: str | int) -> list[Substitute]:
@@ -132,6 +138,7 @@ class Outcome:
             "bySize": [[size, _saved(own)] for size, own in self.path.by_size.items()],
             "descent": _saved(self.path.descent),
             "descentSizes": self.path.descent_sizes,
+            "skipped": [[size, _saved(own)] for size, own in self.path.skipped.items()],
             "caveats": self.caveats.to_state(),
             "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
@@ -143,13 +150,15 @@ class Outcome:
         groups = {term: (name, members) for term, name, members in state["groups"]}
         summary = SelectionSummary.from_state(state["summary"])
         onward, descent = (_restored(state[key]) for key in ("onward", "descent"))
-        by_size = {size: _restored(own) for size, own in state["bySize"]}
+        by_size, skipped = (
+            {size: _restored(own) for size, own in state[key]} for key in ("bySize", "skipped")
+        )
         numbered = zip(state["summary"]["steps"], state["stepTerms"], strict=True)
         steps = _restored({**step, "feature": n, "replaces": left} for step, (n, left) in numbered)
         path = Path(summary.emptyScore, steps, onward, state["fork"], by_size)
         return cls(
             Terms(Layout.from_state(state["layout"]), groups),
-            replace(path, descent=descent, descent_sizes=state["descentSizes"]),
+            replace(path, descent=descent, descent_sizes=state["descentSizes"], skipped=skipped),
             summary,
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),

@@ -21,6 +21,7 @@ _AT_ANY_SIZE = {
     Status.EXCLUDED: "excluded, so never a candidate",
     Status.FLUKE: "vetoed by the guard; it marks a class of too few rows to show anything",
 }
+_NO_EFFECT = "left out; beside the other features, its levels differ no more than by chance"
 _BESIDE_THE_SELECTION = {
     Status.NO_ROOM: "left out; there are too few rows for a model with it",
     Status.WRONG_SIGN: "left out; the mean of a level's other rows counts against the label, by "
@@ -45,7 +46,7 @@ class Reasons:
         if term in self.path.terms:
             return self._why_selected(term, status)
         if status == Status.CONSTANT and term in self.terms.layout.large_categories:
-            return "left out; the label differs no more between its levels than by chance"
+            return _NO_EFFECT
         if status in _AT_ANY_SIZE:
             return _AT_ANY_SIZE[status]
         if not self.is_final:
@@ -62,6 +63,7 @@ class Reasons:
         if moved := self.terms.owned_by(owner, [*self.path.terms, *cut]):
             return owner if status[owner] == Status.INCLUDED else moved[0]
         own = self.terms.owned_by(owner, [owner, *range(self.terms.layout.size, len(self.terms))])
+        own = [term for term in own if term not in self.terms.pairs]
         scored = [term for term in own if status[term] in (Status.CANDIDATE, Status.UNSTABLE)]
         return max(scored, key=self.explanations.gains.__getitem__, default=owner)
 

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpstrf
 
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import listing
-from sparksel.core.results.leaks import Warnings, total_scatter
+from sparksel.core.results.leaks import Warnings
 from sparksel.core.search.result import SearchResult
 
 _SMALLEST_SHARE = 1e-6  # standardised coefficients below this are rounding
@@ -26,7 +26,7 @@ def repeated_slot_warnings(result: SearchResult) -> Warnings:
     columns = columns[is_known & response.varies[columns]]
     if len(columns) < 2:
         return
-    total = total_scatter(result, columns)
+    total = result.factor.total_scatter(columns)
     spreads = np.sqrt(np.diag(total))
     lower, pivots, rank, _ = dpstrf(total / np.outer(spreads, spreads), tolerance, lower=1)
     columns = columns[pivots - 1]

@@ -128,7 +128,7 @@ def _effects(own: FittedColumns) -> Iterator[_Effect]:
 
 
 def _columns_at(encoder: Quantity, values: Sequence[float]) -> Floats:
-    slots = Slots(np.array(values)[:, None], None, None, None)
+    slots = Slots(np.array(values)[:, None], None)
     return dense(encoder.expander([encoder])(slots))
 
 

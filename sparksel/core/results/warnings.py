@@ -12,7 +12,6 @@ from sparksel.core.data.special_codes import CODE_REMEDY, code_warnings
 from sparksel.core.data.terms import Terms
 from sparksel.core.encoding.quantities import CODES
 from sparksel.core.errors import listing, skip_warnings
-from sparksel.core.limits import MAX_LEVEL_SUMS
 from sparksel.core.results.dependence import dependence_warnings
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
 from sparksel.core.results.leaks import leak_warnings, same_column_warnings
@@ -137,11 +136,11 @@ def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str
     for veto, offenders in result.offenders.items():
         if names := listing(map(terms.name, sorted(offenders))):
             warnings.append(f"{names} is selected because include names it, but {veto.offence}")
-    if unsummed := [at for at, own in terms.layout.large_categories.items() if not own.encodings]:
+    large = terms.layout.large_categories.items()
+    if unsummed := [at for at, own in large if not own.encodings and at not in terms.excluded]:
         warnings.append(
-            f"{listing(map(terms.layout.name, unsummed))} was left out: its levels, times the "
-            f"classes or targets and the folds, are over {MAX_LEVEL_SUMS:,}. Merge its rare "
-            "levels, or use fewer folds."
+            f"{listing(map(terms.layout.name, unsummed))} was left out: it has too many levels "
+            "for so many classes, targets or folds. Merge its rare levels, or use fewer folds."
         )
     warnings += level_warnings(terms.layout, moments.classes)
     return warnings + skip_warnings(

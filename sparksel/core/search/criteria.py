@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -160,6 +160,7 @@ class EvenEbic(Ebic):
     """`ebic` under `curves`, whose penalties give all terms one chance of entering as noise."""
 
     own_ranks: Ints | None = None  # of each term by itself; needed for any penalty by term
+    pairs: range = range(0)  # the terms that were chosen among all pairs of the candidates
 
     def even_penalty(self, rank: Any) -> Any:
         """The quantile of chi-squared that noise passes as seldom as one column passes ebic's."""
@@ -172,7 +173,10 @@ class EvenEbic(Ebic):
     def term_penalties(self) -> Floats:
         assert self.own_ranks is not None
         ranks, places = np.unique(self.own_ranks.clip(1), return_inverse=True)
-        return self.even_penalty(ranks)[places]
+        found = self.even_penalty(ranks)[places]
+        of_pairs = replace(self, candidates=math.comb(self.candidates, 2))
+        found[self.pairs] = of_pairs.even_penalty(ranks)[places[self.pairs]]
+        return found
 
     def entry_penalty(self, rank: Any, terms: Ints | None = None) -> Any:
         return self.even_penalty(rank) if terms is None else self.term_penalties[terms]

@@ -86,19 +86,26 @@ def _searches(
     response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
 ) -> Iterator[tuple[list[Sequence[int]], list[Ints]]]:
     """For each fold, the terms that a search without it held at each size, and their columns."""
-    source, count = response.source, len(response.source.folds.held_out)
+    if settings.search.is_exhaustive:  # larger sets would be proven for nothing
+        settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
+    for held_out in response.source.folds.held_out:
+        search = search_without(response, held_out, terms, settings)
+        sets = [search.set_of_size(size, as_held=True) for size in sizes]
+        yield sets, list(map(search.state.design.columns, sets))
+
+
+def search_without(
+    whole: Response, held_out: range, terms: Terms, settings: Settings
+) -> FinishedSearch:
+    """Search for the same response with some folds held out."""
+    source, count = whole.source, len(whole.source.folds.held_out)
     if any(moments.rows == 0 for moments in source.moments.folds):
         cause = "values in foldCol" if source.folds.by_column else "rows"
         raise SparkselError(
             f"One of the {count} folds is empty: there are too few {cause}. Lower numFolds."
         )
-    if settings.search.is_exhaustive:  # larger sets would be proven for nothing
-        settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
     try:
-        for held_out in source.folds.held_out:
-            search = run_search(type(response)(source, held_out), terms, settings)
-            sets = [search.set_of_size(size, as_held=True) for size in sizes]
-            yield sets, list(map(search.state.design.columns, sets))
+        return run_search(type(whole)(source, held_out), terms, settings)
     except SparkselError as error:
         if source.folds.cuts:
             cause = str(error).split(". ")[0]

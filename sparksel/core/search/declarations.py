@@ -135,6 +135,14 @@ class Declarations(ParamSet):
         "Use it before a tree model. It takes a further pass, and up to seven times the columns.",
         reads=True,
     )
+    interactions: bool = param(
+        False,
+        SWITCH,
+        "also find pairs of features that matter together; it turns on curves",
+        "Use it before a tree model. It takes up to three more passes, and as many again if the "
+        "pairs explain much.",
+        reads=True,
+    )
     robust: bool = param(
         True,
         SWITCH,

@@ -50,7 +50,8 @@ class Explanations:
                 evidence = np.where(status[pool] == veto.status, found.evidence, evidence)
         evidence = evidence[np.isin(status[pool], WITH_EVIDENCE)]
         aliased = state.design.columns_by_term(pool[status[pool] == Status.ALIASED], 1)[:, 0]
-        is_other, substitutes = state.added_sizes(pool) > 0, {}
+        is_other = (state.added_sizes(pool) > 0) & ~np.isin(pool, state.terms.pairs)
+        substitutes = {}
         rivals = pool[is_other], state.measure(others.comparison.change)[is_other]
         for owner in state.terms.owners_of(state.selected):
             own = state.terms.owned_by(owner, state.selected)

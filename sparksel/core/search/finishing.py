@@ -24,6 +24,7 @@ class FinishedSearch:
         self._settings, self._best_sets = settings, best_sets
         self._uncut: SearchState | None = None  # a branch from where the first cut began
         self._descent: SearchState | None = None  # that, stepped back to the included features
+        self._filled: dict[tuple[int, ...], SearchState] = {}  # by the set that it went on from
 
     def set_of_size(self, size: int, as_held: bool = False) -> Sequence[int]:
         """The set on offer at a size; or the largest, if the search stopped short of that.
@@ -33,7 +34,7 @@ class FinishedSearch:
         if self._best_sets:
             return self._best_sets.sets[min(size, max(self._best_sets.sets))]
         is_held = as_held and not self._settings.search.starts_full
-        path = self._path() if is_held else self._path_with_sizes()[0]
+        path, _ = self._with_skipped(self._path(), {}) if is_held else self._path_with_sizes()
         return path.at_size(min(size, path.size)).terms
 
     def cut_to_share(self, share: float) -> None:
@@ -63,7 +64,7 @@ class FinishedSearch:
         wanted = self.set_of_size(size)
         lacking = set(spared).difference(terms.owners_of(wanted))
         kept = [term for term in state.selected if self._is_needed(term, lacking, wanted)]
-        if self._settings.search.starts_full and not kept:
+        if self._settings.search.starts_full and not kept and not terms.has_joint_terms:
             self._step_back(state, size, "validation")
             self._descent = None
         else:
@@ -99,6 +100,28 @@ class FinishedSearch:
 
     def _path_with_sizes(self) -> tuple[Path, dict[int, SizeFit]]:
         """The path with the way to every other size, and the fit at each."""
+        return self._with_skipped(*self._path_with_descent())
+
+    def _with_skipped(
+        self, path: Path, fits: dict[int, SizeFit]
+    ) -> tuple[Path, dict[int, SizeFit]]:
+        """Give a size that a pair skipped the set below it, and the best feature that then fits."""
+        sizes = path.sizes if self.state.terms.has_joint_terms else {0}
+        for size in range(min(sizes) + 1, max(sizes)):
+            if size not in sizes and size - 1 in path.sizes:
+                below = path.at_size(size - 1)
+                if (held := tuple(below.terms)) not in self._filled:
+                    self._filled[held] = other = SearchState(self.state.problem)
+                    other.go_to(held, "forward")
+                    other.moves.clear()
+                    reach_minimum(other, size, "forward")
+                if (other := self._filled[held]).size == size:
+                    moves = [*below.moves, *other.moves]
+                    path = replace(path, skipped={**path.skipped, size: moves})
+                    fits = fits | {size: other.fit}
+        return path, fits
+
+    def _path_with_descent(self) -> tuple[Path, dict[int, SizeFit]]:
         path, search, uncut = self._path(), self._settings.search, self._uncut or self.state
         fits = self.state.fits | uncut.fits
         if self._best_sets:

@@ -79,15 +79,20 @@ def guess_columns(
     return Guess(np.sort(columns), passes)
 
 
+def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
+    """The ways in which a fit will read the label: both, if trial searches must decide."""
+    if (kind := settings.label_type_for(label)) != "auto":
+        return [kind]
+    if (values := possible_classes(source.moments)) is None:
+        return ["continuous"]
+    return ["categorical"] if len(values) <= 2 else ["categorical", "continuous"]
+
+
 def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[str, Settings]]:
     """The searches that a fit will make, each with its reading of the label."""
-    if (kind := settings.label_type_for(label)) != "auto":
-        return [(kind, settings)]
-    if (values := possible_classes(source.moments)) is None or len(values) <= 2:
-        return [("continuous" if values is None else "categorical", settings)]
-    trial = trial_settings(settings)
-    runs = [settings] if trial == settings else [settings, trial]
-    return [(kind, run) for run in runs for kind in ("categorical", "continuous")]
+    kinds, trial = readings(source, settings, label), trial_settings(settings)
+    runs = [settings] if len(kinds) == 1 or trial == settings else [settings, trial]
+    return [(kind, run) for run in runs for kind in kinds]
 
 
 def _for_sample(settings: Settings, terms: Terms) -> Settings:
@@ -106,11 +111,7 @@ def _used(state: SearchState) -> Ints:
     """
     moved = [move.term for move in state.moves]
     related = np.flatnonzero(state.terms.count_new_owners(np.arange(len(state.terms)), moved) == 0)
-    read = state.design.columns([*state.design.terms_that_read_gram(), *moved, *related])
-    # Each fold has target encodings of its own.
-    terms = state.terms
-    encodings = terms.uses_label & np.isin(terms.column_terms, terms.column_terms[read])
-    return _distinct([read, np.flatnonzero(encodings)])
+    return state.design.columns([*state.design.terms_that_read_gram(), *moved, *related])
 
 
 def _rivals(state: SearchState) -> Ints:

@@ -53,6 +53,7 @@ class Path:
     better set than the search held on its way up, and `at_size` gives that one.
 
     The best sets of an exhaustive search lie on no one path, so `by_size` has the moves to each.
+    Likewise `skipped` has those to each size that a pair stepped over.
     """
 
     empty_score: float
@@ -62,6 +63,7 @@ class Path:
     by_size: Mapping[int, Sequence[Move]] = field(default_factory=dict)
     descent: Sequence[Move] = ()
     descent_sizes: Sequence[int] = ()
+    skipped: Mapping[int, Sequence[Move]] = field(default_factory=dict)
 
     @property
     def own_moves(self) -> list[Move]:
@@ -103,7 +105,7 @@ class Path:
         moves = self.own_moves
         included = sum(move.stage == "include" for move in moves)
         forced = [move for move in self.moves if move.stage == "minimum"]
-        return {included, *(move.size for move in [*moves[included:], *forced])}
+        return {included, *self.skipped, *(move.size for move in [*moves[included:], *forced])}
 
     def at_size(self, size: int) -> Path:
         """The path to the set that the search offers at this size, which must be among `sizes`."""
@@ -112,6 +114,8 @@ class Path:
         if self.by_size:
             return Path(self.empty_score, self.by_size[size], by_size=self.by_size)
         moves = self.own_moves
+        if size in self.skipped:
+            return replace(self, moves=self.skipped[size], onward=moves, fork=0)
         if size in self.descent_sizes:
             removals = [move for move in self.descent if move.size >= size]
             return replace(self, moves=[*moves, *removals], onward=(), fork=len(moves))

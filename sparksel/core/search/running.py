@@ -68,7 +68,8 @@ def _ebic(design: Design, settings: Settings) -> Ebic:
     scorer = TermScorer(ActiveSet(design, settings.tolerance, design.terms.penalties))
     ranks = np.zeros(len(design.sizes), dtype=np.intp)
     ranks[design.candidates] = scorer.adding(design.candidates).change.rank
-    return EvenEbic(design.response, design.num_owners, settings.ebicWeight, None, ranks)
+    weight, pairs = settings.ebicWeight, design.terms.pairs
+    return EvenEbic(design.response, design.num_owners, weight, None, ranks, pairs)
 
 
 def memory_rank(response: Response) -> int:

@@ -36,6 +36,8 @@ def forward(state: SearchState, rules: Rules) -> None:
 def backward(state: SearchState, rules: Rules) -> None:
     state.add_all("start")
     backward_steps(state, rules)
+    if state.terms.has_joint_terms and state.size == rules.max_features - 1:
+        _forward_step(state, rules, state.outside(), "forward")  # a pair may have skipped the cap
 
 
 def stepwise(state: SearchState, rules: Rules) -> None:
@@ -105,15 +107,15 @@ def exchange(state: SearchState) -> None:
             break
 
 
-def reach_minimum(state: SearchState, size: int) -> None:
+def reach_minimum(state: SearchState, size: int, stage: str = "minimum") -> None:
     """Add the best of the rest whatever their gain, up to this size."""
     while state.size < size and len(pool := state.outside()):
         added = state.added_sizes(pool)
-        pool = pool[(added > 0) & (state.size + added <= state.problem.rules.max_features)]
+        pool = pool[(added > 0) & (state.size + added <= size)]
         gains = state.additions(pool, must_add=True).allowed
         if not (gains > -np.inf).any():
             break
-        state.add(pool[state.ties.best(gains)], "minimum")
+        state.add(pool[state.ties.best(state.ranks(pool, gains))], stage)
 
 
 SEARCHES = {
@@ -177,7 +179,10 @@ def _forward_step(state: SearchState, rules: Rules, pool: Ints, stage: str) -> F
     """Add the pool's best term if it qualifies, and return the gains that the pool had."""
     if (gains := _gains(state, rules, pool)) is None:
         return None
-    best = state.ties.best(gains)
+    ranks = gains
+    if state.terms.has_joint_terms:
+        ranks = np.where(gains > rules.alpha, state.ranks(pool, gains), -np.inf)
+    best = state.ties.best(ranks)
     if gains[best] <= rules.alpha:
         return None
     state.add(pool[best], stage)
@@ -192,10 +197,10 @@ def _forward_steps(state: SearchState, rules: Rules, stage: str) -> None:
 def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") -> None:
     while len(terms := state.removable()):
         losses = state.losses(terms)
-        worst = state.ties.worst(losses)
+        worst, excess = state.ties.worst(losses), state.size - rules.max_features
         if losses[worst] < rules.beta:
             state.remove([terms[worst]], stage)
-        elif state.size > rules.max_features and (weakest := state.weakest_feature()):
+        elif excess > 0 and (weakest := state.weakest_feature(excess)):
             state.remove(weakest[0], stage)
         else:
             break
@@ -213,7 +218,8 @@ def _round(
     if (gains := _gains(state, rules, pool)) is None:
         return pool[:0]
     blocks = state.terms.owners[pool, 0] % rules.num_blocks
-    winners = state.ties.best_of_each(gains, blocks)
+    ranks = state.ranks(pool, gains)
+    winners = state.ties.best_of_each(ranks, blocks)
     winners = winners[gains[winners] > alpha]
     stays = np.isin(blocks, blocks[winners])
     stays[winners] = False
@@ -222,7 +228,7 @@ def _round(
 
     state.prepare(pool[winners])
     while len(winners := winners[_have_room(state, rules, pool[winners])]):
-        best = state.ties.best(gains[winners])
+        best = state.ties.best(ranks[winners])
         if state.can_add(pool[winners[best]]):
             state.add(pool[winners[best]], stage)
         winners = np.delete(winners, best)

@@ -21,6 +21,15 @@ from sparksel.core.search.searches import SEARCHES, Search
 class Settings(Declarations):
     """Checked Params of one selection."""
 
+    def __post_init__(self) -> None:
+        if self.interactions:
+            object.__setattr__(self, "curves", True)
+
+    @property
+    def curves_param(self) -> str:
+        """The Param that turned on curves, for messages."""
+        return "interactions=True" if self.interactions else "curves=True"
+
     @property
     def search(self) -> Search:
         return SEARCHES[self.method]
@@ -78,8 +87,8 @@ class Settings(Declarations):
         terms = Terms.of(layout, self.include or [], self.exclude or [], self.groups or [])
         if self.curves and (size := layout.size - len(terms.excluded)) > MAX_CURVE_FEATURES:
             raise SparkselError(
-                f"curves=True takes at most {MAX_CURVE_FEATURES:,} features, and there are "
-                f"{size:,}. Select some without curves first, and then among those with curves."
+                f"{self.curves_param} takes at most {MAX_CURVE_FEATURES:,} features, and there are "
+                f"{size:,}. Select some without it first, and then among those with it."
             )
         if layout.large_categories and self.criterion_class.needs_rows:
             feature = min(layout.large_categories)
@@ -141,8 +150,8 @@ class Settings(Declarations):
             )
         if self.curves:
             raise SparkselError(
-                f"{refused} curves=True, under which a feature is several terms. Use method='dfb' "
-                "with swap=True."
+                f"{refused} {self.curves_param}, under which a feature is several terms. Use "
+                "method='dfb' with swap=True."
             )
         for name in ("alpha", "beta", "gamma", "relativeThresholds", "swap"):
             if (value := getattr(self, name)) is not False and value not in (None, -math.inf):
@@ -163,8 +172,8 @@ class Settings(Declarations):
             )
         if self.curves and criterion.needs_rows:
             raise SparkselError(
-                f"criterion={self.criterion!r} does not work with curves=True. Use numFolds with "
-                "another criterion, for the held-out error."
+                f"criterion={self.criterion!r} does not work with {self.curves_param}. Use "
+                "numFolds with another criterion, for the held-out error."
             )
         if self.minFeatures > self.rules.max_features:
             raise SparkselError(

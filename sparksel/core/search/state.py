@@ -75,6 +75,24 @@ class SearchState(Scoring):
         """How much each of some terms would add to the size."""
         return self.terms.count_new_owners(terms, self.selected)
 
+    def ranks(self, terms: Ints, gains: Floats) -> Floats:
+        """What candidates rank by: the gain, which a pair shares if it brings two features.
+
+        Beside pairs, a useful term that brings no feature comes first. Otherwise a near copy of a
+        selected feature could enter through a pair that the feature itself would serve.
+        """
+        if not self.terms.has_joint_terms:
+            return gains
+        added = self.added_sizes(terms)
+        ranks, is_first = _shared(gains, added), (added == 0) & (gains > self._least_useful)
+        return ranks + is_first * np.ptp(np.append(ranks[np.isfinite(ranks)], 0))
+
+    @property
+    def _least_useful(self) -> float:
+        """The gain that a further term of a selected feature needs."""
+        alpha = self.problem.rules.alpha
+        return self.criterion.as_gain(self.criterion.default_alpha) if alpha == -np.inf else alpha
+
     def outside(self) -> Ints:
         return np.flatnonzero(self._is_outside)
 
@@ -102,7 +120,7 @@ class SearchState(Scoring):
         gains = self._additions.allowed
         if self.problem.rules.alpha == -np.inf and self.terms.has_shared_owners:
             # The user wants a number of features, and a useless further term is no help to that.
-            is_useless = gains <= self.criterion.as_gain(self.criterion.default_alpha)
+            is_useless = gains <= self._least_useful
             gains = np.where(is_useless & (self.added_sizes(pool) == 0), -np.inf, gains)
         return gains
 
@@ -112,9 +130,10 @@ class SearchState(Scoring):
         self._removals = self.removals(terms)
         return self._removals.allowed
 
-    def weakest_feature(self) -> tuple[list[int], FitStats, float] | None:
+    def weakest_feature(self, excess: float = 2) -> tuple[list[int], FitStats, float] | None:
         """The terms of the feature that is missed least, the fit without them, and their loss.
 
+        A loss is shared between two features that leave together, unless the `excess` is only one.
         Returns None if no feature may leave.
         """
         if not self.terms.has_shared_owners:
@@ -128,7 +147,11 @@ class SearchState(Scoring):
             scored = self.removals(np.array(list(map(min, sets))), sets) if sets else None
         if not sets or scored is None:
             return None
-        weakest = self.ties.worst(scored.allowed)
+        losses = scored.allowed
+        if self.terms.has_joint_terms:
+            left = [len(self.terms.owners_of(set(self.selected) - set(own))) for own in sets]
+            losses = _shared(losses, (self.size - np.array(left)).clip(max=int(excess)))
+        weakest = self.ties.worst(losses)
         smaller, _, loss = scored.at(weakest)
         return sets[weakest], smaller, loss
 
@@ -246,3 +269,8 @@ class SearchState(Scoring):
             self.moves.append(move if move.size == size else replace(move, size=size))
             if self.on_move:
                 self.on_move(self.moves[-1])
+
+
+def _shared(gains: Floats, features: Ints) -> Floats:
+    """Gains for each of so many features. A loss is not shared, or a weak pair would lead."""
+    return np.where(gains > 0, gains / features.clip(1), gains)

@@ -211,4 +211,4 @@ def _moments(store: _Store, count: int, rows: SparkRows, plan: MomentPlan) -> Fo
     order = np.argsort(np.argsort(np.arange(columns) % count, kind="stable"))
     by_fold = zip(*(part.folds for part in parts), strict=True)
     joined = [Moments.side_by_side(fold).narrow(order) for fold in by_fold]
-    return FoldMoments(joined, parts[0].distinct, checksum=parts[0].checksum)
+    return replace(parts[0], folds=joined)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from sparksel.columnar.highlighting import PLACE, highlights_of, shown_name
 from sparksel.core.errors import SparkselError, check_has_rows
 from sparksel.core.models.highlights import Highlights, Quota
 from sparksel.core.models.influence import Influence
+from sparksel.spark.jobs import arrow_schema_of
 from sparksel.spark.reading.passes import reduce_records
 from sparksel.spark.reading.reader import FrameReader
 from sparksel.spark.schema import Schema, by_bytes, column, is_collated, kind_of
@@ -48,14 +49,23 @@ def per_row(
     fields = [f"{name} double" for name in scalars] + [f"{name} array<double>" for name in arrays]
     inputs = reader.listed_columns
     task = RowFunction(reader.decoder, list(inputs), compute, [*scalars, *arrays])
+    return struct_udf(task, ", ".join(fields), reader.frame, inputs.values())
+
+
+def struct_udf(
+    task: Callable[..., pa.StructArray], fields: str, frame: DataFrame, inputs: Iterable[Column]
+) -> Column:
+    """A struct column of these `fields`, which a function computes from Arrow arrays."""
     make: Any
+    inputs = list(inputs)
     if hasattr(F, "arrow_udf"):
         function, make = ship(task), F.arrow_udf
         function.__annotations__ = {"arguments": pa.Array, "return": pa.Array}
     else:  # before Spark 4.1
-        function, make = ship(partial(through_pandas, task)), F.pandas_udf
+        types = arrow_schema_of(frame.select(*inputs)).types
+        function, make = ship(partial(through_pandas, task, types)), F.pandas_udf
         function.__annotations__ = {"arguments": pd.Series, "return": pd.DataFrame}
-    return make(function, ", ".join(fields))(*inputs.values())
+    return make(function, fields)(*inputs)
 
 
 def group_influence(reader: FrameReader, influence: Influence, key: T.StructField) -> DataFrame:

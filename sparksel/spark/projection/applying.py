@@ -38,6 +38,8 @@ class Projection:
     output: str
     layout: Layout
     selected: Sequence[int]
+    # By feature, SQL for an array that takes the place of its outputs wherever it is not null.
+    given: Mapping[int, str] | None = None
 
     def apply(self, frame: DataFrame) -> DataFrame:
         """Add the output column.
@@ -89,7 +91,7 @@ class Projection:
             parts = [
                 part
                 for at, sql in slots.items()
-                for part in feature_sql(self.layout, at, sql, joins.add)
+                for part in self._outputs(self.layout, at, sql, joins)
             ]
             frame, vector = _assembled(joins.applied_to(frame), parts, helper)
             return frame, F.when(present, vector) if self.layout.fills is None else vector
@@ -120,8 +122,14 @@ class Projection:
             else:
                 value = _readable(frame, field, width) if width else column(field)
                 aliases.append(value.alias(name, metadata={}))
-                parts += feature_sql(layout, at, name, joins.add)
+                parts += self._outputs(layout, at, name, joins)
         return _assembled(joins.applied_to(frame.select("*", *aliases)), parts, helper)
+
+    def _outputs(self, layout: Layout, feature: int, sql: str, joins: _Joins) -> list[str]:
+        outputs = feature_sql(layout, feature, sql, joins.add)
+        if not (given := (self.given or {}).get(feature)):
+            return outputs
+        return [f"coalesce({given}[{at}], {output})" for at, output in enumerate(outputs)]
 
     def _slot_attributes(self, at: int, field: StructField) -> list[Mapping[str, Any]]:
         if at not in self.layout.vectors:

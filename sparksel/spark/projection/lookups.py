@@ -12,6 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sparksel.columnar.packing import as_lists
+from sparksel.core.arrays import Floats
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.spark.jobs import BATCH_ROWS, unless_refused
 
@@ -30,9 +31,14 @@ def _keys(category: LargeCategory) -> list[str]:
     return list(category.levels if category.is_text else indices)
 
 
+def _means(category: LargeCategory) -> Floats:
+    assert category.means
+    return category.means.by_level[:-1]
+
+
 def with_means(frame: DataFrame, category: LargeCategory, sql: str, name: str) -> DataFrame:
     """Add the column `name`: an array of the level's means, or null. The table is broadcast."""
-    key, means = f"{name}_key", category.encodings[0].by_level[:-1]
+    key, means = f"{name}_key", _means(category)
     rows: Any = pa.table({key: _keys(category), name: as_lists(means)})
     if not _takes_arrow_tables(frame):
         rows = list(zip(_keys(category), means.tolist(), strict=True))
@@ -56,7 +62,7 @@ def means_sql(category: LargeCategory, sql: str) -> str:
     """
     keys, key = _keys(category), key_sql(category, sql)
     buckets: list[dict[str, list[float]]] = [{} for _ in range(len(keys) // _BUCKET_LEVELS)]
-    for text, means in zip(keys, category.encodings[0].by_level[:-1].tolist(), strict=True):
+    for text, means in zip(keys, _means(category).tolist(), strict=True):
         buckets[zlib.crc32(text.encode()) % len(buckets)][text] = means
     packed = base64.b64encode(json.dumps(buckets, separators=(",", ":")).encode()).decode()
     table = f"from_json(CAST(unbase64('{packed}') AS STRING), 'array<map<string,array<double>>>')"

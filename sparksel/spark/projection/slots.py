@@ -73,10 +73,9 @@ def _target_encoded(
     category: LargeCategory, sql: str, look_up: LookUp, keeps_missing: bool
 ) -> list[str]:
     """An unseen level gets the overall means. A missing value that is not kept stays one."""
-    if not category.encodings:  # it had too many sums, and include names it
+    if not (means := category.means):  # it had too many sums, and include names it
         return []
-    (means,), found = category.encodings, look_up(category, sql)
-    outputs = []
+    found, outputs = look_up(category, sql), []
     for at, overall in enumerate(means.overall.tolist()):
         known = f"coalesce({found}[{at}], {overall!r}D)"
         absent = f"{means.by_level[-1, at].item()!r}D" if keeps_missing else "NULL"
@@ -108,8 +107,8 @@ def feature_attributes(
     """The ML attribute of each output of a feature, from those `given` for its input slots."""
     name, missing = layout.name(feature), layout.missing_in(feature)
     match layout.encoder(feature):
-        case LargeCategory():
-            return [{"name": output} for output in layout.column_names(feature)]
+        case LargeCategory() as large:
+            return [{"name": output} for output in large.output_names(name)]
         case Category(levels, is_text=True):
             indicators = layout.column_names(feature)[min(len(levels), 1) :]
             return [{"type": "binary", "name": indicator} for indicator in indicators]

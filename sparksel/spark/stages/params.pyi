@@ -72,6 +72,7 @@ class SelectorParams(DataParams):
     foldCol: Param[str]
     timeCol: Param[str]
     outputCol: Param[str]
+    crossFit: Param[bool]
     method: Param[str]
     criterion: Param[str]
     labelType: Param[str]
@@ -90,6 +91,7 @@ class SelectorParams(DataParams):
     exclude: Param[list[str | int]]
     groups: Param[dict[str, list[str | int]] | list[list[str | int]]]
     curves: Param[bool]
+    interactions: Param[bool]
     robust: Param[bool]
     retain: Param[float]
     swap: Param[bool]
@@ -108,6 +110,7 @@ class SelectorParams(DataParams):
         foldCol: str | None = None,
         timeCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
+        crossFit: bool | None = True,
         method: Literal[
             "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
         ]
@@ -134,6 +137,7 @@ class SelectorParams(DataParams):
         | Collection[Collection[str | int]]
         | None = None,
         curves: bool | None = False,
+        interactions: bool | None = False,
         robust: bool | None = True,
         retain: float | None = None,
         swap: bool | None = False,
@@ -165,6 +169,10 @@ class SelectorParams(DataParams):
             of the future, with numFolds. Its quantiles take a pass.
         outputCol : a column name; default 'selectedFeatures'
             The vector of selected features. Name it for the next stage's featuresCol.
+        crossFit : True or False; default True
+            On the DataFrame of the fit, leave each row's own fold out of a large category's mean.
+            Keep it on, or the next stage trusts that mean too much. It reads the features in
+            Python.
         method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
             How features are added and removed. Use backward or exhaustive if some predict only
             together; those need all of the Gram matrix.
@@ -217,6 +225,10 @@ class SelectorParams(DataParams):
         curves : True or False; default False
             Let a number act through a linear spline, and a date through the calendar. Use it before
             a tree model. It takes a further pass, and up to seven times the columns.
+        interactions : True or False; default False
+            Also find pairs of features that matter together; it turns on curves. Use it before a
+            tree model. It takes up to three more passes, and as many again if the pairs explain
+            much.
         robust : True or False; default True
             Veto noise features that a few rows make look good. Turn it off for textbook results; it
             costs a pass only for several targets on Spark.
@@ -247,6 +259,7 @@ class SelectorParams(DataParams):
         foldCol: str | None = ...,
         timeCol: str | None = ...,
         outputCol: str | None = ...,
+        crossFit: bool | None = ...,
         method: Literal[
             "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
         ]
@@ -273,6 +286,7 @@ class SelectorParams(DataParams):
         | Collection[Collection[str | int]]
         | None = ...,
         curves: bool | None = ...,
+        interactions: bool | None = ...,
         robust: bool | None = ...,
         retain: float | None = ...,
         swap: bool | None = ...,
@@ -297,6 +311,10 @@ class SelectorParams(DataParams):
         """Get outputCol: the vector of selected features."""
     def setOutputCol(self, value: str | None) -> Self:
         """Set outputCol: the vector of selected features."""
+    def getCrossFit(self) -> bool:
+        """Get crossFit: on the DataFrame of the fit, leave each row's own fold out of a large category's mean."""
+    def setCrossFit(self, value: bool | None) -> Self:
+        """Set crossFit: on the DataFrame of the fit, leave each row's own fold out of a large category's mean."""
     def getMethod(self) -> str:
         """Get method: how features are added and removed."""
     def setMethod(
@@ -385,6 +403,10 @@ class SelectorParams(DataParams):
         """Get curves: let a number act through a linear spline, and a date through the calendar."""
     def setCurves(self, value: bool | None) -> Self:
         """Set curves: let a number act through a linear spline, and a date through the calendar."""
+    def getInteractions(self) -> bool:
+        """Get interactions: also find pairs of features that matter together; it turns on curves."""
+    def setInteractions(self, value: bool | None) -> Self:
+        """Set interactions: also find pairs of features that matter together; it turns on curves."""
     def getRobust(self) -> bool:
         """Get robust: veto noise features that a few rows make look good."""
     def setRobust(self, value: bool | None) -> Self:

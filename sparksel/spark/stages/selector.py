@@ -20,6 +20,7 @@ from sparksel.spark.dataset import SparkDataset
 from sparksel.spark.projection.applying import Projection
 from sparksel.spark.projection.stock import stock_stages
 from sparksel.spark.schema import Schema
+from sparksel.spark.stages.cross_fitting import Training
 from sparksel.spark.stages.keywords import FittedParams
 from sparksel.spark.stages.params import SelectorParams
 from sparksel.spark.stages.persistence import Persistent
@@ -91,7 +92,11 @@ def _fit_together(
         dataset = SparkDataset(frame, names, progress)
         dataset.warning_context = WarningContext(outputs_vector=True)
         outcomes = fit_grid(dataset, list(map(dataset.with_input_spellings, grid)), progress.step)
-    return list(map(GreedySelector._model, selectors, outcomes))
+    models = list(map(GreedySelector._model, selectors, outcomes))
+    for model, outcome in zip(models, outcomes, strict=True):
+        if outcome.validator:
+            model._training = Training.of(frame, names, outcome.validator)
+    return models
 
 
 @documents({**ColumnNames.declared("featuresCol", "inputCols"), **SelectorOutput.declared()})
@@ -116,13 +121,16 @@ class GreedySelectorModel(Selection, Model, SelectorParams, FittedParams, Persis
     DenseVector([6.0])
     """
 
-    _live_params = ("featuresCol", "inputCols", "outputCol")
+    _live_params = ("featuresCol", "inputCols", "outputCol", "crossFit")
+    _training: Training | None = None
 
     def __init__(self, outcome: Outcome) -> None:
         SelectorParams.__init__(self)
         Selection.__init__(self, outcome)
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
+        if self._training and SelectorOutput.of(self._values()).crossFit:
+            return self._training.transform(dataset, self._projection())
         return self._projection().apply(dataset)
 
     def toSparkPipeline(self) -> PipelineModel:

@@ -158,7 +158,8 @@ class Statistics:
             )
         if settings.curves:
             raise SparkselError(
-                "curves=True needs the rows, which statistics do not keep. Use fit, or no curves."
+                f"{settings.curves_param} needs the rows, which statistics do not keep. Use fit, "
+                "or leave it unset."
             )
         # What was said of the label when it was summarised still holds.
         is_implied = label.is_class and moments.label_type == "categorical"

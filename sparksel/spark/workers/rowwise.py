@@ -15,13 +15,6 @@ from sparksel.core.arrays import Floats, Mask
 from sparksel.core.data.batch import Batch
 from sparksel.judging.dates import DateForm
 
-_TYPES = {
-    "size": pa.int32(),
-    "indices": pa.list_(pa.int32()),
-    "label": pa.float64(),
-    "weight": pa.float64(),
-    "member": pa.string(),
-}
 Compute = Callable[[Batch], Mapping[str, Floats]]
 
 
@@ -57,11 +50,10 @@ def nullable(values: Floats, valid: Mask | None = None) -> pa.Array:
     return pa.ListArray.from_arrays(ends, values[~missing].ravel(), mask=pa.array(missing))
 
 
-def through_pandas(function: RowFunction, *columns: Any) -> pd.DataFrame:
-    """Run a `RowFunction` as a pandas UDF, for versions of Spark that have no Arrow UDFs."""
-    types = [
-        _TYPES.get(name.rpartition("_")[2], pa.list_(pa.float64())) for name in function.inputs
-    ]
+def through_pandas(
+    function: Callable[..., pa.StructArray], types: Sequence[pa.DataType], *columns: Any
+) -> pd.DataFrame:
+    """Run a function of Arrow arrays as a pandas UDF, for versions of Spark with no Arrow UDFs."""
     arrays = map(pa.array, columns, types)
     return pa.RecordBatch.from_struct_array(function(*arrays)).to_pandas()
 

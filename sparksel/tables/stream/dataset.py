@@ -121,12 +121,12 @@ class StreamDataset(Dataset):
         few_columns = list(dict.fromkeys([*texts.values(), *others]))
         return Decoder([], plan.validator), map(pack, self._read(few_columns))
 
-    def rows(self, validator: Validator, separates_duplicates: bool) -> StreamRows:
-        rows = self._rows(validator)
-        return rows.with_duplicates_numbered() if separates_duplicates else rows
+    def rows(self, validator: Validator) -> StreamRows:
+        return self._rows(validator)
 
     def first_pass(self, request: FirstPass) -> AbstractContextManager[GramSource]:
-        rows = self.rows(request.validator, request.separates_duplicates)
+        rows = self._rows(request.validator)
+        rows = rows.with_duplicates_numbered() if request.separates_duplicates else rows
         if batches := self._in_memory(request.validator, rows.hashes):
             return nullcontext(read_local(batches, request))
         if sample := request.sample:

@@ -86,7 +86,7 @@ def guess_wrongly(monkeypatch):
         ({"numFolds": 3, "labelCol": "amount"}, ["levels", "moments"]),
         (
             {"numFolds": 2, "inputCols": [*NUMBERS, "shop"]},
-            ["levels", "sums", "moments", "held-out"],
+            ["levels", "moments", "sums", "level", "moments", "held-out"],
         ),
     ],
 )

@@ -16,7 +16,7 @@ from sparksel import (
     summarize,
 )
 from tests.conftest import PLATFORM, setting
-from tests.data import level_means, stores
+from tests.data import means_beside, stores
 from tests.frames import column_of, frame_of, output_names, table_of, with_export
 
 
@@ -93,15 +93,17 @@ def test_a_date_is_followed_by_its_selected_parts_in_the_sessions_zone(spark):
 def test_transform_looks_up_the_means_also_when_saved_or_exported(spark, tmp_path):
     X, y = stores()
     X["store"] = X.store.replace({"s001": "it's ${a} __THIS__ é", "s002": None, "s003": ""})
-    frame, means = table_of(spark, X, y), level_means(X.store, y)[1]
+    frame, means = table_of(spark, X, y), means_beside(X.store, y, X.x)
     fitted = GreedySelector(inputCols=list(X), handleInvalid="keep").fit(frame)
     fitted.save(str(tmp_path / "model"))
     model = GreedySelectorModel.load(str(tmp_path / "model"))
     new = X.assign(store=X.store.replace("s004", "unseen"))
     wanted = np.column_stack([new.store.fillna("(missing)").map(means).fillna(y.mean()), X.x])
+    first = column_of(fitted.transform(table_of(spark, new, y)), "selectedFeatures")
+    np.testing.assert_allclose(first, wanted, atol=1e-3)
     for stage in with_export(model):
         found = column_of(stage.transform(table_of(spark, new, y)), "selectedFeatures")
-        np.testing.assert_allclose(found, wanted, atol=1e-9)
+        np.testing.assert_allclose(found, first, atol=1e-12)
     output = model.transform(frame)
     assert output.columns == [*frame.columns, "selectedFeatures"]
     assert output_names(output) == ["store", "x"] and str(model) == str(fitted)
@@ -123,11 +125,12 @@ def test_a_nominal_index_gives_each_class_its_share(spark, is_assembled, tmp_pat
 
     frame = indexed("alphabetAsc")
     model = GreedySelector(inputCols=None if is_assembled else ["index", "x"]).fit(frame)
-    shares = [X.store.map(level_means(X.store, 1.0 * (labels == c))[1]) for c in "bc"]
+    shares = [X.store.map(means_beside(X.store, 1.0 * (labels == c), X.x)) for c in "bc"]
     model.toSparkPipeline().save(str(tmp_path / "stock"))
-    for stage in (model, PipelineModel.load(str(tmp_path / "stock"))):
-        found = column_of(stage.transform(frame), "selectedFeatures")
-        np.testing.assert_allclose(found, np.column_stack([*shares, X.x]), atol=1e-9)
+    stages = model.setCrossFit(False), PipelineModel.load(str(tmp_path / "stock"))
+    ours, stock = (column_of(stage.transform(frame), "selectedFeatures") for stage in stages)
+    np.testing.assert_allclose(ours, stock, atol=1e-12)
+    np.testing.assert_allclose(ours, np.column_stack([*shares, X.x]), atol=2e-2)
     assert output_names(model.transform(frame)) == ["index.b", "index.c", "x"]
     with pytest.raises(SparkselError, match="Use the indexer that was fitted"):
         model.transform(indexed("alphabetDesc"))
@@ -136,7 +139,7 @@ def test_a_nominal_index_gives_each_class_its_share(spark, is_assembled, tmp_pat
 def test_a_stream_is_transformed(spark, tmp_path):
     X, y = stores()
     (frame := table_of(spark, X, y)).write.parquet(str(tmp_path / "rows"))
-    model = GreedySelector(inputCols=list(X)).fit(frame)
+    model = GreedySelector(inputCols=list(X), crossFit=False).fit(frame)
     stream = model.transform(spark.readStream.schema(frame.schema).parquet(str(tmp_path / "rows")))
     stream.writeStream.format("memory").queryName("stores").trigger(
         availableNow=True

@@ -16,7 +16,7 @@ from sparksel import GreedySelector, GreedySelectorModel, SparkselError
 from sparksel.saving.document import FORMAT_VERSION
 from sparksel.spark import saves
 from tests.conftest import platform_setting, python_without_sparksel
-from tests.data import ROOT
+from tests.data import ROOT, level_means
 from tests.frames import column_of, frame_of
 from tests.samples import (
     INPUTS,
@@ -29,6 +29,7 @@ from tests.samples import (
     later_stages,
     load_all,
     observed,
+    paired_model,
     sample_rows,
     sample_stages,
     with_array,
@@ -298,16 +299,27 @@ def test_a_save_has_the_sessions_file_system_settings(spark, tmp_path):
 
 @pytest.mark.parametrize("version", range(5, FORMAT_VERSION + 1))
 def test_a_saved_model_keeps_its_curves_and_target_encodings(spark, version):
-    saved, fresh = (
-        GreedySelectorModel.load(str(SAMPLES / f"format-{version}/curves")),
-        curved_model(spark),
-    )
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/curves"))
     assert {"store", "a.curve", "day.weekday"} <= {step.name for step in saved.summary.steps}
-    assert list(map(saved.explain, range(3))) == list(map(fresh.explain, range(3)))
-    outputs = (
-        column_of(m.transform(curved_rows(spark)), "selectedFeatures") for m in (saved, fresh)
+    shapes = ["in each of 300 levels", "lowest in the middle", "highest on Saturday"]
+    assert all(shape in saved.explain(at) for at, shape in enumerate(shapes))
+    found, fresh = (
+        column_of(m.transform(curved_rows(spark)), "selectedFeatures")
+        for m in (saved, curved_model(spark))
     )
-    np.testing.assert_allclose(*outputs, atol=1e-9)
+    if version < 10:  # which encoded the label itself
+        rows = curved_rows(spark).toPandas()
+        fresh[:, 0] = rows.store.map(level_means(rows.store, rows.label))
+    np.testing.assert_allclose(found, fresh, atol=1e-9)
+
+
+@pytest.mark.parametrize("version", range(10, FORMAT_VERSION + 1))
+def test_a_saved_model_keeps_its_pairs_and_the_sizes_that_they_skipped(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/pairs"))
+    fresh = paired_model(spark)
+    assert list(map(saved.explain, range(4))) == list(map(fresh.explain, range(4)))
+    assert [pair.name for pair in saved.summary.fit.interactions] == ["a × b"]
+    assert [saved.atSize(size).selectedFeatures for size in (1, 2)] == [[3], [0, 1]]
 
 
 @pytest.mark.parametrize("version", range(9, FORMAT_VERSION + 1))

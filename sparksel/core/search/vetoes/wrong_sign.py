@@ -14,6 +14,7 @@ from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.factor import Span
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.arrays import Floats
 from sparksel.core.search.vetoes.veto import Objection, Status, Veto
 
 _PLAINLY_NEGATIVE = 16  # a squared t statistic that chance does not give one of many columns
@@ -21,7 +22,7 @@ _RIDGE = 1e-10
 
 
 class WrongSign(Veto):
-    """Judges each column of a target encoding on the class or target that it encodes."""
+    """Judges each column of a target encoding on the response that it encodes."""
 
     status, stage = Status.WRONG_SIGN, "leak"
     offence = (
@@ -31,10 +32,13 @@ class WrongSign(Veto):
 
     def __init__(self, design: Design) -> None:
         self._design, response = design, design.response
-        self._encoded = np.full(len(response.diagonal), -1)  # by column, which of the directions
-        found = design.terms.layout.target_encodings(response.label_type, response.held_out)
-        for encoding, columns in found:
-            self._encoded[columns] = encoding.positions_among(response.classes)
+        terms = design.terms
+        self._directions: dict[int, Floats] = {}  # what each column encodes
+        for feature, category in terms.layout.large_categories.items():
+            if encoding := category.encodings.get(response.key):
+                start = np.searchsorted(terms.column_features, feature)
+                columns = (start + category.places_of(response.key)).tolist()
+                self._directions.update(zip(columns, encoding.directions.T, strict=True))
 
     def on_adding(
         self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
@@ -60,8 +64,9 @@ class WrongSign(Veto):
         if len(between := span.fit.between_classes(cross)):  # a regression of their indicators
             cross, residual = between, residual + between.T @ between
         inverse = np.linalg.inv(residual + _RIDGE * np.diag(response.total_diagonal[columns]))
-        places = np.flatnonzero(self._encoded[columns] >= 0)
-        directions = response.unit_directions(span.fit)[:, self._encoded[columns[places]]]
+        places = np.flatnonzero(np.isin(columns, list(self._directions)))
+        encoded = np.column_stack([self._directions[column] for column in columns[places]])
+        directions = response.unit_directions(span.fit, encoded)
         coefficients = np.einsum("jb,bj->j", inverse[places] @ cross.T, directions)
         evidence = response.rows * coefficients * np.abs(coefficients) / np.diag(inverse)[places]
         return bool(evidence.sum() < 0 or evidence.min() < -_PLAINLY_NEGATIVE)

@@ -20,7 +20,7 @@ from sparksel.tables.stream.table import LocalTable
 _UNREAD_FEATURES = {
     "deletionVectors": "deletion vectors",
     "columnMapping": "column mapping",
-    "type: 'udt'": "a vector column, or another of Spark's user-defined types",
+    "type: 'udt'|DataType udt": "a vector column, or another of Spark's user-defined types",
     r"(?i)unsupported|not supported|reader version": "a feature that deltalake lacks ({said})",
 }
 
