@@ -111,7 +111,7 @@ def stored():
         _report("warm", race(contenders), 3)
 
 
-def stored_growth():
+def stored_growth(names=tuple(GROWN)):
     spark, first = session(), {}
     header = ("Params", "jobs", "fit, s", "growth", "driver, MB", "worker, MB")
     table("Ten times the rows, from Parquet", "data", *header)
@@ -121,9 +121,9 @@ def stored_growth():
             # Elsewhere, or what Arrow keeps after writing would count as the fit's memory.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as writer:
                 writer.submit(write_table, folder, rows).result()
-        for name, params in GROWN.items():
+        for name in names:
             for rows in (ROWS, 10 * ROWS):
-                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | params)
+                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | GROWN[name])
                 jobs, time = work().summary.jobs, race({"ours": work}, 3, 0)["ours"]
                 growth = against(time / first[name], at_most=11) if name in first else ""
                 first.setdefault(name, time)

@@ -23,6 +23,11 @@ def positions_within(counts: Ints) -> Ints:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def are_all(columns: Ints, width: int) -> bool:
+    """Whether these are all of so many columns, in order, so that picking them needs no copy."""
+    return len(columns) == width and bool((np.diff(columns) > 0).all())
+
+
 def dense(matrix: Matrix) -> Matrix:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 

@@ -129,7 +129,7 @@ def _to_format_10(document: dict[str, Any]) -> None:
         means = [[at, _means_of_format_9(*saved)] for at, *saved in state["layout"]["levelMeans"]]
         state["layout"].update(pairs=[], levelMeans=means)
     if "verdicts" in state:
-        state["skipped"] = []
+        state["skipped"], state["caveats"]["standIns"] = [], []
         if state["summary"]["fit"]:
             state["summary"]["fit"]["interactions"] = []
 

@@ -109,6 +109,21 @@ def test_features_of_the_level_itself_are_selected_only_if_they_are_real():
     assert select(X, y, maxFeatures=1).selectedFeatureNames == ["c0"]
 
 
+def test_a_smaller_size_warns_if_it_lacks_what_the_effects_were_taken_beside():
+    X, y = with_effects(6000, [300], [2])
+    X["size"] = np.sin(X.c0.str[1:].astype(int) ** 2)
+    found = select(X, y + X["size"])
+    assert found.selectedFeatureNames == ["x", "c0", "size"] and not found.summary.warnings
+    assert "leave out what 'size' explained" in found.atSize(1).summary.warnings[0]
+
+
+@pytest.mark.parametrize("decimals", [1, 2])
+def test_copies_with_a_rounded_label_are_still_copies(decimals):
+    X, y = with_effects(1000, [400], [0])
+    rows = np.tile(np.arange(len(y)), 3)
+    assert not select(X[["c0"]].iloc[rows], y.round(decimals)[rows]).selectedFeatures
+
+
 def test_no_label_of_a_fold_is_used_while_it_is_held_out():
     """The stores differ in one fold alone, where no other rows can foretell it."""
     X, y = with_effects(9000, [300], [0])

@@ -131,8 +131,8 @@ def test_no_pair_brings_in_a_copy_of_a_selected_feature():
     X, y = products()
     jitter = np.random.default_rng(1).normal(size=(len(X), 6)) / 1000
     X = X.join(pd.DataFrame(X[["x2"]].to_numpy() + jitter).add_prefix("copy"))
-    found = paired(X, y + 2 * X.x2 + X.x5 + np.sin(5 * X.x2))
-    first = X.columns[found.rankedFeatures[0]]
+    found = paired(X, y + 3 * X.x2 + X.x5 + np.sin(5 * X.x2))
+    first = found.summary.steps[0].name.removesuffix(".curve")
     partners = [set(pair.features) for pair in found.summary.fit.interactions]
     assert partners == [{first, "x5"}, {"x3", "plan"}]
 
@@ -153,6 +153,29 @@ def test_a_category_of_many_levels_pairs_through_its_means():
         effect = np.sin(pd.factorize(levels)[0] ** 2)
         label = effect * (1 + X.z) + np.random.default_rng(1).normal(size=len(X))
         assert pair_names(paired(X.assign(store=levels), label)) == ["store × z"]
+
+
+def test_a_category_of_five_levels_needs_no_effect_of_its_own():
+    X, _ = products()
+    level = np.arange(len(X)) % 5
+    assert pair_names(paired(X.assign(plan=level.astype(str)), (level - 2) * X.x1 + X.x0 / 3)) == [
+        "x1 × plan"
+    ]
+
+
+@pytest.mark.parametrize("robust", [True, False])
+def test_a_constant_target_hides_no_pair(robust):
+    X, y = products()
+    for rng in map(np.random.default_rng, range(4)):
+        targets, weights = np.column_stack([np.ones(len(y)), y]), rng.random(len(y))
+        assert "x2 × x5" in pair_names(paired(X, targets, weights=weights, robust=robust))
+
+
+def test_backward_steps_to_an_exact_size_leave_no_half_of_a_pair():
+    X, _ = products()
+    y = X.x1 * X.x2 + 0.8 * X.x3 * X.x4 + 0.3 * X.x0 + 0.3 * X.x7
+    found = paired(X.iloc[:, :6], y, method="backward", maxFeatures=3, alpha=-np.inf, beta=-np.inf)
+    assert found.selectedFeatures == [0, 1, 2]
 
 
 def test_being_missing_is_a_factor():

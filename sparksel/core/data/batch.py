@@ -19,6 +19,7 @@ from sparksel.core.arrays import (
     Labels,
     Mask,
     Matrix,
+    are_all,
     with_data,
 )
 
@@ -106,6 +107,8 @@ class Batch:
         return Batch(_rows_of(self.values, rows), **names, **taken)
 
     def narrow(self, columns: Ints | slice) -> Batch:
+        if not isinstance(columns, slice) and are_all(columns, self.values.shape[1]):
+            return self
         filled = None if self.filled is None else self.filled[:, columns]
         return replace(self, values=self.values[:, columns], filled=filled)
 
@@ -143,7 +146,7 @@ class Batch:
         return 1.0 * (self.codes(classes)[:, None] == np.arange(1, len(classes)))
 
     def classes(self) -> Labels:
-        present = np.unique(self._exact_labels)
+        present = np.unique(self._exact_labels) + 0  # which turns -0.0 into 0.0
         if self.label_names is None:
             return present
         return np.sort(self.label_names[present.astype(np.intp)])

@@ -17,7 +17,9 @@ from sparksel.core.data.duplicates import DistinctSketch
 from sparksel.core.encoding.large_categories import INNER_FOLDS
 
 _SALT = np.uint64(0x9E3779B97F4A7C15)  # so that these folds are not those of cross-validation
-_NEARLY_ALL = 0.9
+_BUCKETS = 2**14
+_MARGIN = 1.1  # for the error of a sketch
+_SELDOM = 0.05  # a chance that two labels agree, below which the label can tell rows apart
 
 
 class Dealing(Enum):
@@ -42,27 +44,33 @@ def inner_folds(keys: Hashes) -> Ints:
 
 @dataclass(frozen=True)
 class Variety:
-    """How many distinct rows there are, by their features, by their label, and by both."""
+    """How many rows are distinct by their features, and with their label; and how labels vary."""
 
     features: DistinctSketch
-    labels: DistinctSketch
     both: DistinctSketch
+    labels: Ints  # the rows in each bucket of the label's hash
 
     @classmethod
     def of(cls, batch: Batch) -> Variety:
         features = Dealing.FEATURES.keys(batch)
-        keys = features, batch.with_label(np.zeros_like(features)), batch.with_label(features)
-        return cls(*map(DistinctSketch.of, keys))
+        buckets = batch.with_label(np.zeros_like(features)) % np.uint64(_BUCKETS)
+        labels = np.bincount(buckets.astype(np.intp), minlength=_BUCKETS)
+        both = DistinctSketch.of(batch.with_label(features))
+        return cls(DistinctSketch.of(features), both, labels)
 
     def __add__(self, other: Variety) -> Variety:
-        labels = self.labels + other.labels
-        return Variety(self.features + other.features, labels, self.both + other.both)
+        sketches = self.features + other.features, self.both + other.both
+        return Variety(*sketches, self.labels + other.labels)
 
     def dealing(self, levels: int) -> Dealing:
         """The way that suits a table whose largest category has so many levels."""
         # Do the other features tell apart half of the rows that differ within a level?
-        if 2 * self.features.count > self.both.count + levels / _NEARLY_ALL:
+        if 2 * self.features.count > self.both.count + _MARGIN * levels:
             return Dealing.FEATURES
-        if self.labels.count > _NEARLY_ALL * self.both.count or not self.both.has_duplicates:
+        if not self.both.has_duplicates:
             return Dealing.CONTENT
-        return Dealing.NUMBERED
+        rows = self.both.rows
+        agreement = ((self.labels / rows) ** 2).sum()  # the chance that two rows have one label
+        by_chance = agreement * rows * (rows / self.features.count - 1) / 2
+        are_copies = agreement < _SELDOM and rows - self.both.count > 2 * by_chance
+        return Dealing.CONTENT if are_copies else Dealing.NUMBERED

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, side_by_side, with_data
+from sparksel.core.arrays import Floats, Ints, Mask, Matrix, are_all, dense, side_by_side, with_data
 from sparksel.core.encoding.encoders import Encoder, Expander, Slots
 from sparksel.core.encoding.missing import missing_indicators
 from sparksel.core.encoding.splines import Clipper, clipped
@@ -95,7 +95,7 @@ class Expansion:
 
 def _picked(values: Matrix, columns: Ints) -> Matrix:
     """Some columns of a matrix, with no copy if they are all of it in order."""
-    if len(columns) == values.shape[1] and (np.diff(columns) > 0).all():
+    if are_all(columns, values.shape[1]):
         return values
     is_by_row = not sparse.issparse(values) and values.flags.c_contiguous
     return values.take(columns, axis=1) if is_by_row else values[:, columns]

@@ -31,6 +31,7 @@ class TargetEncoding:
     # Levels and then missing x the inner fold that is left out and then none x directions.
     effects: Floats
     directions: Floats  # each a column, with a row for each response
+    stand_ins: Sequence[int]  # the subtracted terms that explain much of how the levels differ
 
     @property
     def width(self) -> int:

@@ -31,7 +31,7 @@ class FactorMaker:
         return np.arange(self._starts[feature], self._starts[feature + 1])
 
     def uses_label(self, feature: int) -> bool:
-        """Whether a feature's factors come from the label, and so differ between searches."""
+        """Whether a feature's factors may come from the label, and so differ between searches."""
         if feature in self._layout.large_categories:
             return True
         levels = self._response.varies[self._columns(feature)].sum()
@@ -47,12 +47,11 @@ class FactorMaker:
         if feature not in layout.categories:
             return self._of_number(feature, columns)
         shares = self._means[columns[places]]
+        values = np.empty(0)
         if self.uses_label(feature):
             values = self._label_means(columns[places], shares)
-        else:  # each indicator less what those before it explain
-            covariance = (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
-            values = np.linalg.inv(np.linalg.cholesky(covariance)).T
-            values = np.vstack([np.zeros(len(values)), values])
+        if not values.size:
+            values = _commonest_levels(shares)
         if not values.size:
             return None
         category, centres = layout.categories[feature], shares @ values
@@ -134,6 +133,16 @@ class FactorMaker:
         points = {words: Point(1 / 3, np.array([rank])) for words, rank in told.items()}
         skew = float(third / second) if is_bent else None
         return Factors(places, mixing, np.array([centre]), points, skew)
+
+
+def _commonest_levels(shares: Floats) -> Floats:
+    """The indicators of a few levels, each less what those before it explain. A row is a level."""
+    order = np.argsort(-shares.round(9), kind="stable")
+    common = order[: min(len(shares), _FEW_LEVELS) - 1]
+    covariance = np.diag(shares[common]) - np.outer(shares[common], shares[common])
+    values = np.zeros((len(shares), len(common)))
+    values[common] = np.linalg.inv(np.linalg.cholesky(covariance)).T
+    return values
 
 
 def _with_missing(number: Factors, flag: Factors, share: float) -> Factors:

@@ -46,7 +46,6 @@ class Encoded:
     encoding: TargetEncoding
     offered: frozenset[int]  # the terms that could have a slope
     subtracted: frozenset[int]  # those of them that did
-    has_stand_ins: bool  # whether those explain much of how the levels differ
 
 
 Encodings = Mapping[int, Encoded]  # by feature
@@ -105,7 +104,7 @@ def _terms_beside(state: SearchState, feature: int, earlier: Encoded | None) -> 
     is_selected = feature in state.terms.features_of(state.selected)
     if not is_selected and state.size >= state.problem.rules.max_features:
         # Under a cap, it may do better in place of its stand-ins than beside them.
-        return [] if earlier.has_stand_ins else None
+        return [] if earlier.encoding.stand_ins else None
     new = sorted(set(others) - earlier.offered - {state.terms.find(feature)})
     gained = TermScorer(state.active).removing(np.array(new, np.intp)).change.log_ratio.sum()
     return others if gained > _MUCH or not earlier.subtracted.issubset(others) else None
@@ -166,15 +165,16 @@ class _Task:
         is_judged = terms.layout.categories[self.feature].is_text or self.design.response.held_out
         if not is_judged and looks_like_identifier(present, sums.rows):
             raise not_a_category(terms.layout.name(self.feature))
-        alone = replace(fit, slopes=0 * fit.slopes)
-        before, after = (by_level.level_shares(own.residual_mixing) for own in (alone, fit))
-        taken = before - after * np.diag(fit.left) / np.where(fit.variances, fit.variances, np.inf)
-        return Encoded(
-            TargetEncoding(sums.effects(fit.variances), fit.directions),
-            offered=frozenset(self.beside),
-            subtracted=frozenset(terms.column_terms[fit.columns[fit.slopes.any(axis=1)]].tolist()),
-            has_stand_ins=bool(taken.max() > _MUCH),
-        )
+        owners = terms.column_terms[fit.columns]
+        subtracted = np.unique(owners[fit.slopes.any(axis=1)]).tolist()
+
+        def stands_in(term: int) -> bool:
+            part = np.vstack([fit.slopes * (owners == term)[:, None], 0 * fit.directions])
+            return bool((by_level.variances_between(part) > _MUCH * fit.variances).any())
+
+        stand_ins = list(filter(stands_in, subtracted))
+        encoding = TargetEncoding(sums.effects(fit.variances), fit.directions, stand_ins)
+        return Encoded(encoding, frozenset(self.beside), frozenset(subtracted))
 
 
 def _encode(tasks: Sequence[_Task]) -> list[Encoded]:

@@ -22,11 +22,13 @@ from sparksel.core.models.linear_fit import LinearFit, Readings
 from sparksel.core.models.pair_scores import RoughScores, Screen, Shortlist
 from sparksel.core.search.state import SearchState
 
-_SHORTLIST, _MOST_PAIRS = 128, 32
+# How many pairs are tested, and offered: of those that bring a new feature, and of the rest. Where
+# a few features explain much, their own pairs would otherwise crowd out all the others.
+_SHORTLIST, _MOST_PAIRS = (96, 32), (24, 16)
 _NOISE_LISTED, _NOISE_OFFERED = 1.0, 0.05  # how many pairs of noise may pass the screen, and a test
 _DIRECTIONS, _SCREENED_PRODUCTS = (4, 16), 2**21  # the least and the most, as that many allow
 _MOST_LEADING = 256  # selected features that are paired with all the others, on a wide table
-_MUCH = 0.5  # in the log ratio, which new pairs must bring for the residuals to be screened again
+_MUCH = 0.5  # in the log ratio; if pairs bring that and new features, the rest is screened again
 
 Pairs = Sequence[Pair]
 
@@ -38,7 +40,7 @@ class PairLook(Look[Pairs]):
 
     def __init__(self) -> None:
         self._shared: dict[int, Factors | None] = {}  # by feature, those that use no label
-        self._log_ratios: dict[SearchKey, float] = {}  # of the fits that were last screened
+        self._screened: dict[SearchKey, tuple[float, int]] = {}  # the last fit's log ratio and size
         self._unscreened = 0
 
     def propose(
@@ -73,9 +75,10 @@ class PairLook(Look[Pairs]):
         return {key: [*kept.get(key, ()), *pairs] for key, pairs in found.items() if pairs}
 
     def _is_worth_screening(self, key: SearchKey, state: SearchState) -> bool:
-        before = self._log_ratios.get(key, -np.inf)
-        self._log_ratios[key] = now = state.active.stats.log_ratio
-        return now - before > _MUCH and state.fit.perfect_terms is None
+        log_ratio, size = self._screened.get(key, (-np.inf, -1))
+        self._screened[key] = state.active.stats.log_ratio, state.size
+        has_changed = state.active.stats.log_ratio > log_ratio + _MUCH and state.size > size
+        return has_changed and state.fit.perfect_terms is None
 
     def _factors(self, state: SearchState, whole: SearchState) -> dict[int, Factors]:
         terms, found = state.terms, {}
@@ -145,11 +148,23 @@ class _Screening:
         margins = rough.statistics(table.starts[:leading], table.starts)
         margins -= self._bar(freedom, _NOISE_LISTED)
         rows, columns = np.nonzero(np.triu(margins > 0, 1))
-        order = np.argsort(-margins[rows, columns], kind="stable")[: _SHORTLIST + len(self._known)]
-        known = [pair.features for pair in self._known]
-        found = np.sort([features[rows[order]], features[columns[order]]], axis=0).T.tolist()
-        new = sorted([own for own in found if own not in known][:_SHORTLIST])
-        return [Pair(own, [self._factors[at] for at in own]) for own in new]
+        found, size = np.sort([features[rows], features[columns]], axis=0).T, len(self.state.terms)
+        known = [first * size + second for first, second in (p.features for p in self._known)]
+        margins = np.where(np.isin(found @ [size, 1], known), 0, margins[rows, columns])
+        listed = sorted(found[self._leaders(found, margins, _SHORTLIST)].tolist())
+        return [Pair(own, [self._factors[at] for at in own]) for own in listed]
+
+    def _leaders(self, features: Ints, margins: Floats, counts: tuple[int, int]) -> list[int]:
+        """The positions of the best pairs above their bar: so many new ones, and so many others."""
+        selected = self.state.terms.features_of(self.state.selected)
+        is_new, found, ties = ~np.isin(features, selected).all(axis=1), [], Ties(1.0)
+        for is_member, count in zip((is_new, ~is_new), counts, strict=True):
+            left = np.append(np.where(is_member, margins, 0), 0)
+            for _ in range(count):
+                if left[at := ties.best(left)] > 0:
+                    found.append(at)
+                    left[at] = 0
+        return found
 
     def best(self, shortlist: Pairs, exact: Readings) -> list[Pair]:
         pairs, margins = list[Pair](), np.zeros(len(shortlist))
@@ -158,11 +173,8 @@ class _Screening:
             margins[at] = sums.statistic(pairs[at].mixing) if pairs[at].width else 0.0
         freedom = np.array([pair.width for pair in pairs]) * self.fit.slopes.shape[1]
         margins -= self._bar(freedom, _NOISE_OFFERED)
-        found, ties = list[Pair](), Ties(1.0)
-        while len(found) < _MOST_PAIRS and margins[at := ties.best(margins)] > 0:
-            found.append(pairs[at])
-            margins[at] = -np.inf
-        return found
+        features = np.array([pair.features for pair in pairs])
+        return [pairs[at] for at in self._leaders(features, margins, _MOST_PAIRS)]
 
 
 def _whitened(fit: LinearFit) -> LinearFit:

@@ -21,11 +21,14 @@ def read(responses: Sequence[Response], readers: Sequence[Reader], purpose: str)
     for part in _passes([reader.size_bytes for reader in readers]):
         views = [(own.held_out, own.weight_scale) for own in responses[part]]
         columns = np.unique(np.concatenate([reader.columns for reader in readers[part]]))
+        if 2 * len(columns) > (width := len(responses[0].diagonal)):
+            columns = np.arange(width)  # which is quicker than picking them out
         summarise = partial(read_batch, readers[part], views, columns)
         size = sum(reader.size_bytes for reader in readers[part])
         needs_folds = any(held_out for held_out, _ in views)
-        source = responses[0].source
-        found += reduce_narrow(source, columns, summarise, purpose, size, needs_folds).parts
+        found += reduce_narrow(
+            responses[0].source, columns, summarise, purpose, size, needs_folds
+        ).parts
     return found
 
 

@@ -61,9 +61,10 @@ class LevelSums:
         squares = (mixing * (self.products[1:, 1:] @ mixing)).sum(axis=0) - weights.sum() * means**2
         return weights, sums - np.outer(weights, means), squares
 
-    def level_shares(self, mixing: Floats) -> Floats:
-        """For some combinations, the share of the variance that lies between levels."""
-        return 1 / (1 + shrinkage_of(*self._centred(mixing), self.rows))
+    def variances_between(self, mixing: Floats) -> Floats:
+        """For some combinations, the variance that lies between levels."""
+        weights, sums, squares = self._centred(mixing)
+        return squares / max(self.rows, 1) / (1 + shrinkage_of(weights, sums, squares, self.rows))
 
     def clear_directions(self, residuals: Floats, most: int) -> Floats:
         """The combinations of some whitened residuals in which levels differ far beyond the rest.

@@ -47,7 +47,9 @@ class Targets(Response):
 
     @property
     def predicted_scatter(self) -> Floats:
-        return self.loadings.T @ self.loadings
+        # What a constant target has is rounding.
+        loadings = self.loadings * self._targets.varies(self.moments.weights[0])
+        return loadings.T @ loadings
 
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
         return -sums.label_origin, 1.0  # the guard's label is the root of u, whose mean is 1

@@ -46,7 +46,8 @@ def _nearly_exact(result: SearchResult, rows: LocalRows | None) -> Warnings:
         return
     left = 1 - np.linalg.norm(result.factor.coordinates, 2) ** 2 / response.trace_unit
     step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
-    if left <= max(_NEXT_TO_NOTHING, freedom * _ROUNDING * step**2 / response.label_squares):
+    rounding = freedom * _ROUNDING * step**2 / response.label_squares if step else 0.0
+    if left <= max(_NEXT_TO_NOTHING, rounding):
         chosen = [term for term in result.selected if term not in result.path.forced]
         owners = terms.owners_of(chosen or result.selected)
         yield (

@@ -46,6 +46,7 @@ class Caveats:
     perfect_fits: Mapping[int, list[int]]  # by size; see `ActiveSet.perfect_terms`
     doubted: Sequence[int]  # terms on the path that the guard would have vetoed
     of_features: Sequence[tuple[list[int], str]]  # warnings that hold while these are selected
+    stand_ins: Mapping[int, list[int]]  # by large category, the owners that its effects leave out
 
     @classmethod
     def of(
@@ -74,7 +75,12 @@ class Caveats:
             of_features += repeated_slot_warnings(result)
         fits = result.fits.items()
         perfect = {size: own for size, (_, own) in fits if own is not None}
-        return cls(lasting, from_size, perfect, result.doubted, of_features)
+        stand_ins = {
+            feature: terms.owners_of(encoding.stand_ins)
+            for feature, category in terms.layout.large_categories.items()
+            if (encoding := category.encodings.get(result.response.key))
+        }
+        return cls(lasting, from_size, perfect, result.doubted, of_features, stand_ins)
 
     def warnings(
         self, path: Path, perfect_terms: list[int] | None, table: Terms, label_type: str
@@ -83,12 +89,19 @@ class Caveats:
         terms, found = path.terms, [text for size, text in self.from_size if path.size >= size]
         owners, forced = set(table.owners_of(terms)), path.forced
         found += [text for needed, text in self.of_features if owners.issuperset(needed)]
+        for feature in sorted(self.stand_ins.keys() & table.features_of(terms)):
+            if lacking := [owner for owner in self.stand_ins[feature] if owner not in owners]:
+                found.append(
+                    f"The effects of {table.layout.name(feature)!r} leave out what "
+                    f"{listing(map(table.name, lacking))} explained, which this selection lacks. "
+                    f"To have them for this size, fit again with maxFeatures={path.size}."
+                )
         if perfect_terms is not None:
             culprits = perfect_terms or [term for term in terms if term not in forced] or terms
+            names = listing(map(table.name, table.owners_of(culprits)))
             found.append(
-                f"{_PERFECT_FITS[label_type, bool(perfect_terms)]} by "
-                f"{listing(map(table.name, culprits))}, which may leak the label. If so, name it "
-                "in exclude."
+                f"{_PERFECT_FITS[label_type, bool(perfect_terms)]} by {names}, which may leak the "
+                "label. If so, name it in exclude."
             )
         if forced:
             found.append(
@@ -110,12 +123,14 @@ class Caveats:
             **pairs,
             "doubted": self.doubted,
             "ofFeatures": self.of_features,
+            "standIns": list(self.stand_ins.items()),
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Caveats:
         lasting, from_size, perfect = state["lasting"], state["atLimit"], dict(state["leaks"])
-        return cls(lasting, from_size, perfect, state["doubted"], state["ofFeatures"])
+        stand_ins = dict(state["standIns"])
+        return cls(lasting, from_size, perfect, state["doubted"], state["ofFeatures"], stand_ins)
 
 
 def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str]:

@@ -35,9 +35,10 @@ def forward(state: SearchState, rules: Rules) -> None:
 
 def backward(state: SearchState, rules: Rules) -> None:
     state.add_all("start")
+    start = state.size
     backward_steps(state, rules)
-    if state.terms.has_joint_terms and state.size == rules.max_features - 1:
-        _forward_step(state, rules, state.outside(), "forward")  # a pair may have skipped the cap
+    if state.terms.has_joint_terms and start > rules.max_features <= state.size + 1:
+        _refill(state, rules)
 
 
 def stepwise(state: SearchState, rules: Rules) -> None:
@@ -148,6 +149,16 @@ SEARCHES = {
         exhaustive, "finds the best set of each size, and takes the best", is_exhaustive=True
     ),
 }
+
+
+def _refill(state: SearchState, rules: Rules) -> None:
+    """Make up for a pair that a cap has broken, and for a partner that is useless without it."""
+    if rules.beta > -np.inf:
+        _forward_steps(state, rules, "forward")
+        return
+    useful = state.criterion.as_gain(state.criterion.default_beta)
+    backward_steps(state, replace(rules, beta=useful))
+    reach_minimum(state, int(rules.max_features), "forward")
 
 
 def _keep_the_size(state: SearchState, leaver: int, pool: Ints) -> Mask:

@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from pyspark.sql import DataFrame, Window
@@ -41,7 +42,8 @@ class Training:
         categories = projection.layout.large_categories
         means = {at: own.means for at, own in categories.items() if own.means}
         means = {at: means[at] for at in projection.selected if at in means}
-        if frame is not self.frame() or projection.names != self.names or not means:
+        named = attrgetter("featuresCol", "inputCols")
+        if frame is not self.frame() or named(projection.names) != named(self.names) or not means:
             return projection.apply(frame)
 
         helper = Schema(frame).spare_name("fold")
