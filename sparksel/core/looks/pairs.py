@@ -25,7 +25,7 @@ from sparksel.core.search.state import SearchState
 # How many pairs are tested, and offered: of those that bring a new feature, and of the rest. Where
 # a few features explain much, their own pairs would otherwise crowd out all the others.
 _SHORTLIST, _MOST_PAIRS = (96, 32), (24, 16)
-_NOISE_LISTED, _NOISE_OFFERED = 1.0, 0.05  # how many pairs of noise may pass the screen, and a test
+_NOISE_LISTED, _NOISE_OFFERED = 1.0, 0.005  # pairs of noise that may pass the screen, and the test
 _DIRECTIONS, _SCREENED_PRODUCTS = (4, 16), 2**21  # the least and the most, as that many allow
 _MOST_LEADING = 256  # selected features that are paired with all the others, on a wide table
 _MUCH = 0.5  # in the log ratio; if pairs bring that and new features, the rest is screened again
