@@ -53,9 +53,17 @@ def per_row(
 
 
 def struct_udf(
-    task: Callable[..., pa.StructArray], fields: str, frame: DataFrame, inputs: Iterable[Column]
+    task: Callable[..., pa.StructArray],
+    fields: str,
+    frame: DataFrame,
+    inputs: Iterable[Column],
+    is_opaque: bool = False,
 ) -> Column:
-    """A struct column of these `fields`, which a function computes from Arrow arrays."""
+    """A struct column of these `fields`, which a function computes from Arrow arrays.
+
+    Spark infers nothing from one that `is_opaque`. Otherwise each later alias of an input doubles
+    the constraints that its optimiser keeps, until the driver runs out of memory.
+    """
     make: Any
     inputs = list(inputs)
     if hasattr(F, "arrow_udf"):
@@ -65,7 +73,8 @@ def struct_udf(
         types = arrow_schema_of(frame.select(*inputs)).types
         function, make = ship(partial(through_pandas, task, types)), F.pandas_udf
         function.__annotations__ = {"arguments": pd.Series, "return": pd.DataFrame}
-    return make(function, fields)(*inputs)
+    udf = make(function, fields)
+    return (udf.asNondeterministic() if is_opaque else udf)(*inputs)
 
 
 def group_influence(reader: FrameReader, influence: Influence, key: T.StructField) -> DataFrame:

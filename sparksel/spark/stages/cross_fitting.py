@@ -51,7 +51,8 @@ class Training:
         reader = SparkDataset(frame, self.names).reader(self.validator)
         inputs = reader.listed_columns
         first = partial(keys_and_levels, reader.decoder, list(inputs), list(means))
-        keyed = struct_udf(first, "key long, levels array<double>", frame, inputs.values())
+        fields = "key long, levels array<double>"
+        keyed = struct_udf(first, fields, frame, inputs.values(), is_opaque=True)
         rows = as_rows(frame).select("*", keyed.alias(helper))
 
         number = F.lit(0)

@@ -90,3 +90,11 @@ def test_skipped_rows_and_a_pickle_get_the_plain_means(spark):
     found, plain = outputs(model, frame), outputs(pickle.loads(pickle.dumps(model)), frame)
     np.testing.assert_array_equal(found[::9], plain[::9])
     assert (found[1::9, 0] != plain[1::9, 0]).all()
+
+
+def test_many_selected_columns_do_not_swamp_the_optimiser(spark):
+    X, y = stores()
+    X = X.join(pd.DataFrame(np.random.default_rng(1).normal(size=(len(y), 30))).add_prefix("n"))
+    frame = table_of(spark, X, y)
+    model = GreedySelector(inputCols=list(X), include=list(X)).fit(frame)
+    assert explained(outputs(model, frame), y) == pytest.approx(model.summary.fit.explained)
