@@ -22,7 +22,6 @@ from sparksel.core.moments.by_fold import FoldMoments
 # A mean has not moved if the scatter that its move explains is within these, of the column's own
 # scatter and of the noise from rounding its values.
 _SAME_SHARE, _SAME_ROUNDING = 1e-20, 1e4
-_MOST_CHECKED = 256  # evenly spaced columns
 
 
 def reduce_narrow(
@@ -42,11 +41,10 @@ def reduce_narrow(
     index = source.moments.fold_index.ready if source.moments.fold_index and needs_folds else None
     read = np.append(columns, index.columns) if index else columns
     rows = source.rows.narrow(read, needs_hashes=folds.by_content and not index)
-    checked = np.arange(0, len(columns), 1 + len(columns) // _MOST_CHECKED)
-    first = source.moments.narrow(columns[checked])
+    first = source.moments.narrow(columns)
     expected = first.folds if needs_folds else [first.total()]
     label_type = expected[0].label_type
-    of_batch = partial(_of_batch, folds, index, len(columns), checked, label_type, summarise)
+    of_batch = partial(_of_batch, folds, index, len(columns), label_type, summarise)
     found = rows.reduce(of_batch, purpose, size_bytes)
     if not all(map(_are_same, expected, found.moments.folds)):
         raise changed_input()
@@ -84,7 +82,6 @@ def _of_batch(
     folds: Folds,
     index: FoldIndex | None,
     width: int,
-    checked: Ints,
     label_type: str,
     summarise: Callable[[Batch, Ints | None], Any],
     batch: Batch,
@@ -96,7 +93,7 @@ def _of_batch(
         batch = batch.narrow(slice(width))
     else:
         numbers = folds.of(batch) if folds.count > 1 else None
-    parts = folds.split(batch.narrow(checked), numbers)
+    parts = folds.split(batch, numbers)
     moments = [Moments.of(part, label_type, with_gram=False) for part in parts]
     return _Checked(summarise(batch, numbers), FoldMoments(moments))
 

@@ -1,6 +1,7 @@
 """Guesses and narrow passes on stored tables: what they read, and that no answer changes."""
 
 import logging
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,12 @@ from pyspark.sql import functions as F
 from benchmarks import synthetic
 from sparksel import GreedySelector, SparkselError, select
 from sparksel.core import fitting
+from sparksel.core.data.batch import Batch
+from sparksel.core.data.rows import LocalRows
 from sparksel.core.gram import costs
+from sparksel.core.gram.narrow import reduce_narrow
+from sparksel.core.gram.sources import WholeGram
+from sparksel.core.moments.by_fold import MomentPlan
 from sparksel.core.search.guessing import Guess
 from sparksel.spark import jobs
 from sparksel.spark.reading import reader
@@ -133,6 +139,17 @@ def test_a_narrow_pass_notices_a_feature_that_has_changed(stored):
     selector = GreedySelector(inputCols=["x1", "x2"], numFolds=2, foldCol="group")
     with pytest.raises(SparkselError, match="changed"):
         selector.fit(stored.withColumn("x1", F.col("x1") + jitter()))
+
+
+@pytest.mark.parametrize("moved", [0, 1, 298, 299])
+def test_a_narrow_pass_checks_every_column_that_it_reads(moved):
+    X = np.random.default_rng(0).normal(size=(50, 300))
+    source = WholeGram.read(LocalRows([Batch(X, X[:, 2].copy())]), MomentPlan("continuous"))
+    read = partial(reduce_narrow, source, np.arange(300), lambda rows, _: len(rows), "a count")
+    assert read() == 50
+    X[0, moved] += 1
+    with pytest.raises(SparkselError, match="changed"):
+        read()
 
 
 @pytest.mark.parametrize(
