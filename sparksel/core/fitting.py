@@ -35,6 +35,7 @@ from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, WarningContext
 from sparksel.core.rounds import Rounds, first_pass, needs_second_look, with_fold_index
 from sparksel.core.search.cross_validation import CrossValidation, cut_by_folds
+from sparksel.core.search.finishing import Finished
 from sparksel.core.search.guessing import guess_columns
 from sparksel.core.search.label_reading import read_label
 from sparksel.core.search.result import SearchResult
@@ -144,7 +145,7 @@ def _outcomes(
             context = replace(context, warnings=[*context.warnings, *rounds.warnings])
             rereads = dataset.rereads_for_accuracy
             outcome = fit_source(
-                last.source, last.terms, settings, label, on_move, context, rereads
+                last.source, last.terms, settings, label, on_move, context, rereads, last.finished
             )
         summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
         has_means = any(own.means for own in outcome.layout.large_categories.values())
@@ -161,12 +162,16 @@ def fit_source(
     on_move: OnMove,
     context: WarningContext = _NO_CONTEXT,
     rereads_for_accuracy: bool = False,
+    finished: Finished | None = None,
 ) -> Outcome:
     """The part of a fit that follows the first pass. Saved `Statistics` start here."""
-    reading = read_label(source, terms, settings, label, on_move)
+    reading, finished = read_label(source, terms, settings, label), finished or {}
     response = reading.response
-    search = reading.finished_search or run_search(response, terms, settings, on_move)
-    folds = cut_by_folds(search, settings) if settings.numFolds else None
+    if search := reading.finished_search or finished.get(response.key):
+        search.state.report_to(on_move)
+    else:
+        search = run_search(response, terms, settings, on_move)
+    folds = cut_by_folds(search, settings, finished) if settings.numFolds else None
     result = search.result()
 
     sample, is_whole = _sample_of(source)

@@ -22,7 +22,8 @@ from sparksel.core.looks.levels import LevelLook
 from sparksel.core.looks.look import AnyLook, Searches
 from sparksel.core.looks.pairs import PairLook
 from sparksel.core.responses.targets import add_guard_sums
-from sparksel.core.search.guessing import Guess, readings
+from sparksel.core.search.guessing import Guess
+from sparksel.core.search.label_reading import readings
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
 
@@ -94,7 +95,7 @@ class Rounds:
 
 
 def _is_worse(search: SearchState, before: FitStats) -> bool:
-    sign = search.criterion.direction or -1  # pvalue's score is Wilks' lambda
+    sign = search.criterion.sign
     earlier, now = (sign * search.criterion.score(own) for own in (before, search.active.stats))
     return search.ties.beats(earlier, now) and not search.active.separators
 
@@ -102,7 +103,7 @@ def _is_worse(search: SearchState, before: FitStats) -> bool:
 def _guess_from(earlier: Searches, terms: Terms) -> Guess:
     """The columns of W that were added, and those of the features that the searches used."""
     features = set(terms.layout.large_categories)
-    for state in earlier.finished.values():
+    for state in (search.state for search in earlier.finished.values()):
         used = [move.term for move in state.moves], state.design.terms_that_read_gram()
         for own in (*used, state.likely_entrants()[0][:_LIKELY_TERMS]):
             features.update(state.terms.features_of(n for n in own if n not in state.terms.pairs))

@@ -80,28 +80,28 @@ class FactorMaker:
 
     def _of_effect(self, feature: int, columns: Ints) -> Factors | None:
         places = self._layout.large_categories[feature].places_of(self._response.key)
-        places = places[self._response.varies[columns[places]]][:1]
+        places = places[self._response.varies[columns[places]]]
         ends = "has a low effect", "has a high effect"
-        return self._standardised(columns, places, ends) if len(places) else None
+        return self._standardised(columns, places[0], ends) if len(places) else None
 
-    def _standardised(self, columns: Ints, places: Ints, ends: tuple[str, str]) -> Factors:
-        """Some columns as they are. The first is told by its two `ends`."""
-        spreads, unit = np.sqrt(self._variances[columns[places]]), np.eye(len(places))[0]
-        points = {ends[0]: Point(0.5, -unit), ends[1]: Point(0.5, unit)}
-        return Factors(places, np.diag(1 / spreads), self._means[columns[places]] / spreads, points)
+    def _standardised(self, columns: Ints, place: int, ends: tuple[str, str]) -> Factors:
+        """One of a feature's columns as it is, told by its two `ends`."""
+        spread, mean = np.sqrt(self._variances[columns[place]]), self._means[columns[place]]
+        points = {ends[0]: Point(0.5, -np.ones(1)), ends[1]: Point(0.5, np.ones(1))}
+        mixing, offset = np.array([[1 / spread]]), np.array([mean / spread])
+        return Factors(np.array([place]), mixing, offset, points)
 
     def _of_number(self, feature: int, columns: Ints) -> Factors | None:
         encoder, varies = self._layout.encoder(feature), self._response.varies[columns]
         missing = self._means[columns[-1]] if self._layout.missing_in(feature) else 0.0
-        indicator = np.array([len(columns) - 1])
         found = None
         if isinstance(encoder, Quantity) and CURVE in encoder.extra_terms and varies[0]:
             found = self._of_rank(encoder, columns, missing)
         elif varies[0]:
-            found = self._standardised(columns, np.array([0]), ("is low", "is high"))
+            found = self._standardised(columns, 0, ("is low", "is high"))
         if missing < _MANY_MISSING or not varies[-1]:
             return found
-        flag = self._standardised(columns, indicator, ("is present", "is missing"))
+        flag = self._standardised(columns, len(columns) - 1, ("is present", "is missing"))
         return _with_missing(found, flag, missing) if found else flag
 
     def _of_rank(self, encoder: Quantity, columns: Ints, missing: float) -> Factors | None:

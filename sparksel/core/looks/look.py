@@ -17,6 +17,7 @@ from sparksel.core.encoding.encoders import SearchKey
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.models.linear_fit import LinearFit
 from sparksel.core.search.cross_validation import search_without
+from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.label_reading import response_of
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
@@ -32,7 +33,7 @@ class Searches:
     source: GramSource
     terms: Terms
     settings: Settings
-    finished: dict[SearchKey, SearchState] = field(default_factory=dict)
+    finished: dict[SearchKey, FinishedSearch] = field(default_factory=dict)
 
     def __getitem__(self, key: SearchKey) -> SearchState:
         if key not in self.finished:
@@ -42,8 +43,8 @@ class Searches:
             else:
                 whole = self[key._replace(held_out=None)].response
                 search = search_without(whole, key.held_out, self.terms, self.settings)
-            self.finished[key] = search.state
-        return self.finished[key]
+            self.finished[key] = search
+        return self.finished[key].state
 
 
 class Look(ABC, Generic[Change]):

@@ -68,6 +68,11 @@ class Criterion(ABC):
     def _gain(self, smaller: FitStats, change: FitStats) -> Any: ...
 
     @property
+    def sign(self) -> int:
+        """The factor that makes a better score the higher. A test's score falls as a fit grows."""
+        return self.direction or -1
+
+    @property
     def term_penalties(self) -> Floats | float:
         """What the criterion takes from each term's gain, where its formula leaves that out."""
         return 0.0
@@ -174,8 +179,9 @@ class EvenEbic(Ebic):
         assert self.own_ranks is not None
         ranks, places = np.unique(self.own_ranks.clip(1), return_inverse=True)
         found = self.even_penalty(ranks)[places]
-        of_pairs = replace(self, candidates=math.comb(self.candidates, 2))
-        found[self.pairs] = of_pairs.even_penalty(ranks)[places[self.pairs]]
+        if self.pairs:
+            of_pairs = replace(self, candidates=math.comb(self.candidates, 2))
+            found[self.pairs] = of_pairs.even_penalty(ranks)[places[self.pairs]]
         return found
 
     def entry_penalty(self, rank: Any, terms: Ints | None = None) -> Any:

@@ -14,7 +14,7 @@ from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.responses.response import Response
-from sparksel.core.search.finishing import FinishedSearch
+from sparksel.core.search.finishing import Finished, FinishedSearch
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
 
@@ -38,14 +38,14 @@ class CrossValidation:
     inTime: bool = False  # whether the folds are spans of timeCol, each predicted from its past
 
 
-def cut_by_folds(search: FinishedSearch, settings: Settings) -> CrossValidation:
+def cut_by_folds(search: FinishedSearch, settings: Settings, finished: Finished) -> CrossValidation:
     """Cut a search's result to the size of least held-out error, but keep what every fold has.
 
     Returns the errors at each size.
     """
     state, terms = search.state, search.state.terms
     sizes = range(len(terms.included), state.size + 1)
-    folds = _cross_validate(state.response, terms, settings, sizes)
+    folds = _cross_validate(state.response, terms, settings, sizes, finished)
     shares, owners = folds.frequencies or {}, terms.owners_of(state.selected)
     spared = [owner for owner in owners if shares.get(terms.layout.name(owner)) == 1]
     search.cut_to_size(folds.bestSize, spared)
@@ -53,11 +53,11 @@ def cut_by_folds(search: FinishedSearch, settings: Settings) -> CrossValidation:
 
 
 def _cross_validate(
-    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
+    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int], finished: Finished
 ) -> CrossValidation:
     """Repeat the search without each fold, and measure the held-out error at each size."""
     source, held_out = response.source, response.source.folds.held_out
-    chosen, columns = zip(*_searches(response, terms, settings, sizes), strict=True)
+    chosen, columns = zip(*_searches(response, terms, settings, sizes, finished), strict=True)
     used = np.unique(np.concatenate([own for sets in columns for own in sets]))
     narrowed = [[np.searchsorted(used, own) for own in sets] for sets in columns]
     moments = source.fold_grams(used)
@@ -83,13 +83,14 @@ def _across_folds(totals: Floats, weights: Floats) -> tuple[list[float], list[fl
 
 
 def _searches(
-    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int]
+    response: Response, terms: Terms, settings: Settings, sizes: Sequence[int], finished: Finished
 ) -> Iterator[tuple[list[Sequence[int]], list[Ints]]]:
     """For each fold, the terms that a search without it held at each size, and their columns."""
     if settings.search.is_exhaustive:  # larger sets would be proven for nothing
         settings = replace(settings, maxFeatures=max(sizes), minFeatures=0)
     for held_out in response.source.folds.held_out:
-        search = search_without(response, held_out, terms, settings)
+        search = finished.get(response.key._replace(held_out=held_out))
+        search = search or search_without(response, held_out, terms, settings)
         sets = [search.set_of_size(size, as_held=True) for size in sizes]
         yield sets, list(map(search.state.design.columns, sets))
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sparksel.core.algebra.ties import TIE
+from sparksel.core.encoding.encoders import SearchKey
 from sparksel.core.search.path import BestSets, Path, SizeFit
 from sparksel.core.search.result import SearchResult
 from sparksel.core.search.searches import backward_steps, exchange, reach_minimum
@@ -152,9 +153,12 @@ class FinishedSearch:
         return other
 
 
+Finished = Mapping[SearchKey, FinishedSearch]  # those that a second look has run already
+
+
 def _better_sizes(search: SearchState, descent: SearchState) -> list[int]:
     """The sizes at which a descent from a search's result passed a better set than that held."""
-    sign = search.criterion.direction or -1  # pvalue's score is Wilks' lambda
+    sign = search.criterion.sign
     held = {move.size: sign * move.score for move in search.moves}
     reached = {move.size: sign * move.score for move in descent.moves[len(search.moves) :]}
 

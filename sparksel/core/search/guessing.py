@@ -18,9 +18,8 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.gram.on_demand import OnDemandGram, fetch_limit
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.moments.by_fold import MomentPlan
-from sparksel.core.moments.labels import possible_classes
 from sparksel.core.search.criteria import Ebic
-from sparksel.core.search.label_reading import response_of, trial_settings
+from sparksel.core.search.label_reading import readings, response_of, trial_settings
 from sparksel.core.search.path import Move
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
@@ -77,15 +76,6 @@ def guess_columns(
     likely = [state.design.columns(state.likely_entrants()[0][:_SPARE_COLUMNS]) for state in states]
     columns = _distinct([wanted, *likely])[: min(len(wanted) + _SPARE_COLUMNS, most)]
     return Guess(np.sort(columns), passes)
-
-
-def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
-    """The ways in which a fit will read the label: both, if trial searches must decide."""
-    if (kind := settings.label_type_for(label)) != "auto":
-        return [kind]
-    if (values := possible_classes(source.moments)) is None:
-        return ["continuous"]
-    return ["categorical"] if len(values) <= 2 else ["categorical", "continuous"]
 
 
 def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[str, Settings]]:

@@ -19,7 +19,6 @@ from sparksel.core.responses.targets import Targets, add_guard_sums
 from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.running import run_search
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.state import OnMove
 
 _MARGIN = 10  # in ebic, by which the number must be the better reading
 _FEW_CLASSES = 5  # so few are often real classes, numbered in an order that happens to fit
@@ -43,35 +42,39 @@ def response_of(source: GramSource, label_type: str) -> Response:
     return Targets(source) if any(fold.targets for fold in source.moments.folds) else Number(source)
 
 
-def read_label(
-    source: GramSource, terms: Terms, settings: Settings, label: Label, on_move: OnMove
-) -> LabelReading:
-    """Decide whether the label is classes or a number, by the Params, its type or the evidence.
+def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
+    """The ways in which a fit will read the label: both, if trial searches must decide."""
+    if (kind := settings.label_type_for(label)) != "auto":
+        return [kind]
+    if (values := possible_classes(source.moments)) is None:
+        return ["continuous"]
+    return ["categorical"] if len(values) <= 2 else ["categorical", "continuous"]
 
-    If a trial turns out to be the search that was asked for, `on_move` is told of its moves.
-    """
-    label_type = settings.label_type_for(label)
+
+def read_label(source: GramSource, terms: Terms, settings: Settings, label: Label) -> LabelReading:
+    """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
+    label_type, *others = readings(source, settings, label)
+    if others:
+        return _by_evidence(source, terms, settings)
+    if label.targets and settings.robust:
+        add_guard_sums(source)
+    return LabelReading(response_of(source, label_type), _reason(label_type, settings, label))
+
+
+def _reason(label_type: str, settings: Settings, label: Label) -> str:
+    """Why the label is read so, where no trial was needed."""
     if label.targets:
-        if settings.robust:
-            add_guard_sums(source)
-        reason = "there are several"
-    elif settings.labelType != "auto":
-        reason = "labelType says so"
-    elif settings.criterion_class.label_type:
-        reason = f"the criterion {settings.criterion} needs that"
-    elif label.is_class:
+        return "there are several"
+    if settings.labelType != "auto":
+        return "labelType says so"
+    if settings.criterion_class.label_type:
+        return f"the criterion {settings.criterion} needs that"
+    if label.is_class:
         kinds = {"string": "it holds text", "boolean": "it holds booleans"}
-        reason = kinds.get(label.kind, "it is marked as a category")
-    elif (values := possible_classes(source.moments)) is None:
-        label_type, reason = "continuous", f"it has fractions or more than {AUTO_CLASSES} values"
-    elif len(values) <= 2:
-        label_type, reason = "categorical", "it has two values"
-    else:
-        reading = _by_evidence(source, terms, settings, len(values))
-        if reading.finished_search:
-            reading.finished_search.state.report_to(on_move)
-        return reading
-    return LabelReading(response_of(source, label_type), reason)
+        return kinds.get(label.kind, "it is marked as a category")
+    if label_type == "categorical":
+        return "it has two values"
+    return f"it has fractions or more than {AUTO_CLASSES} values"
 
 
 def trial_settings(settings: Settings) -> Settings:
@@ -86,11 +89,12 @@ def trial_settings(settings: Settings) -> Settings:
     )
 
 
-def _by_evidence(source: GramSource, terms: Terms, settings: Settings, values: int) -> LabelReading:
+def _by_evidence(source: GramSource, terms: Terms, settings: Settings) -> LabelReading:
     """Search with ebic under both readings, and see which improves more on its empty model."""
     trial = trial_settings(settings)
     searches = [run_search(kind(source), terms, trial) for kind in (Classes, Number)]
     classes, number = (search.state for search in searches)
+    values = classes.response.rank + 1
     as_classes, as_number = (
         state.empty_score - state.moves[-1].score if state.moves else 0.0
         for state in (classes, number)

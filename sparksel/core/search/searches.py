@@ -190,10 +190,7 @@ def _forward_step(state: SearchState, rules: Rules, pool: Ints, stage: str) -> F
     """Add the pool's best term if it qualifies, and return the gains that the pool had."""
     if (gains := _gains(state, rules, pool)) is None:
         return None
-    ranks = gains
-    if state.terms.has_joint_terms:
-        ranks = np.where(gains > rules.alpha, state.ranks(pool, gains), -np.inf)
-    best = state.ties.best(ranks)
+    best = state.ties.best(state.ranks(pool, gains, rules.alpha))
     if gains[best] <= rules.alpha:
         return None
     state.add(pool[best], stage)

@@ -75,17 +75,19 @@ class SearchState(Scoring):
         """How much each of some terms would add to the size."""
         return self.terms.count_new_owners(terms, self.selected)
 
-    def ranks(self, terms: Ints, gains: Floats) -> Floats:
+    def ranks(self, terms: Ints, gains: Floats, least: float = -np.inf) -> Floats:
         """What candidates rank by: the gain, which a pair shares if it brings two features.
 
         Beside pairs, a useful term that brings no feature comes first. Otherwise a near copy of a
-        selected feature could enter through a pair that the feature itself would serve.
+        selected feature could enter through a pair that the feature itself would serve. None
+        comes first that does not gain more than the `least`.
         """
         if not self.terms.has_joint_terms:
             return gains
         added = self.added_sizes(terms)
         ranks, is_first = _shared(gains, added), (added == 0) & (gains > self._least_useful)
-        return ranks + is_first * np.ptp(np.append(ranks[np.isfinite(ranks)], 0))
+        ranks += is_first * np.ptp(np.append(ranks[np.isfinite(ranks)], 0))
+        return np.where(gains > least, ranks, -np.inf)
 
     @property
     def _least_useful(self) -> float:
