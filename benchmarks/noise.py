@@ -57,8 +57,28 @@ def abess(X, y, params):
     return features[model.coef_ != 0]
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+def counted(selectors, make):
+    """The mean numbers of real and of noise features that each selector takes, as cells."""
+    counts = np.zeros((len(selectors), 2))
+    for seed in range(SEEDS):
+        data = make(np.random.default_rng(seed))
+        found = [set(map(int, choose(*data))) for choose in selectors]
+        counts += [(len(of & REAL), len(of - REAL)) for of in found]
+    return [f"{real:.2f} / {noise:.2f}" for real, noise in counts / SEEDS]
+
+
+def with_families():
+    """Each table of two classes or of positive amounts, under the families that take its label."""
+    table("Under a family", "table", "family", "real / noise", "with curves=True")
+    for kind, make in KINDS.items():
+        y = make(np.random.default_rng(0))[1]
+        positive = ["gamma", "tweedie", "poisson"] if y.min() > 0 else []
+        for family in ["binomial"] if y.dtype == bool else positive:
+            ways = [partial(ours, family=family, curves=curves) for curves in (False, True)]
+            row(kind, family, *counted(ways, make))
+
+
+def beside_peers():
     spark = session()
     spark.conf.set("spark.sql.execution.arrow.pyspark.enabled", "true")
     selectors = {
@@ -71,9 +91,10 @@ if __name__ == "__main__":
     }
     table(f"Real features of 5 / noise features; means over {SEEDS} seeds", "table", *selectors)
     for kind, make in KINDS.items():
-        counts = np.zeros((len(selectors), 2))
-        for seed in range(SEEDS):
-            data = make(np.random.default_rng(seed))
-            found = [set(map(int, choose(*data))) for choose in selectors.values()]
-            counts += [(len(of & REAL), len(of - REAL)) for of in found]
-        row(kind, *(f"{real:.2f} / {noise:.2f}" for real, noise in counts / SEEDS))
+        row(kind, *counted(selectors.values(), make))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    beside_peers()
+    with_families()

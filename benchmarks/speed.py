@@ -20,6 +20,7 @@ from benchmarks.command import command
 from benchmarks.contenders import fit, floor, reading, univariate
 from benchmarks.curves import curves, curves_growth
 from benchmarks.exhaustive import exhaustive
+from benchmarks.families import families, families_growth
 from benchmarks.guesses import blocks, guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
 from benchmarks.mixed import mixed
@@ -234,6 +235,8 @@ SECTIONS = {
         combinations_wide,
         categories_and_folds,
         combinations_connect,
+        families,
+        families_growth,
         tall,
         real,
         forms,

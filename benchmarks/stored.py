@@ -55,8 +55,8 @@ def write_table(
         pq.write_table(pa.table(columns | others), f"{folder}/part-{number}.parquet")
 
 
-def stock_stages(frame):
-    from pyspark.ml import Pipeline
+def encoding_stages():
+    """Spark's way from the table to a vector of features."""
     from pyspark.ml import feature as stage
 
     filled, indices, encoded = (
@@ -64,16 +64,21 @@ def stock_stages(frame):
         for names, suffix in ((NUMBER_NAMES[::3], "f"), (TEXT_NAMES, "i"), (TEXT_NAMES, "e"))
     )
     whole = [name for at, name in enumerate(NUMBER_NAMES) if at % 3]
-    selector = stage.UnivariateFeatureSelector(outputCol="selected")
-    selector.setFeatureType("continuous").setLabelType("categorical").setSelectionThreshold(13)
-    stages = [
+    return [
         stage.Imputer(inputCols=NUMBER_NAMES[::3], outputCols=filled),
         stage.StringIndexer(inputCols=TEXT_NAMES, outputCols=indices, handleInvalid="keep"),
         stage.OneHotEncoder(inputCols=indices, outputCols=encoded),
         stage.VectorAssembler(inputCols=whole + filled + encoded, outputCol="features"),
-        selector,
     ]
-    return lambda: Pipeline(stages=stages).fit(frame)
+
+
+def stock_stages(frame):
+    from pyspark.ml import Pipeline
+    from pyspark.ml.feature import UnivariateFeatureSelector
+
+    selector = UnivariateFeatureSelector(outputCol="selected")
+    selector.setFeatureType("continuous").setLabelType("categorical").setSelectionThreshold(13)
+    return lambda: Pipeline(stages=[*encoding_stages(), selector]).fit(frame)
 
 
 def _contenders(frame):
@@ -111,7 +116,7 @@ def stored():
         _report("warm", race(contenders), 3)
 
 
-def stored_growth(names=tuple(GROWN)):
+def stored_growth(fits=GROWN, make_rows=synthetic.dense_rows):
     spark, first = session(), {}
     header = ("Params", "jobs", "fit, s", "growth", "driver, MB", "worker, MB")
     table("Ten times the rows, from Parquet", "data", *header)
@@ -120,10 +125,10 @@ def stored_growth(names=tuple(GROWN)):
             os.mkdir(folder := f"{root}/{rows}")
             # Elsewhere, or what Arrow keeps after writing would count as the fit's memory.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as writer:
-                writer.submit(write_table, folder, rows).result()
-        for name in names:
+                writer.submit(write_table, folder, rows, make_rows).result()
+        for name, params in fits.items():
             for rows in (ROWS, 10 * ROWS):
-                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | GROWN[name])
+                work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | params)
                 jobs, time = work().summary.jobs, race({"ours": work}, 3, 0)["ours"]
                 growth = against(time / first[name], at_most=11) if name in first else ""
                 first.setdefault(name, time)

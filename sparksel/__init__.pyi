@@ -40,6 +40,7 @@ def select(
     weightCol: Hashable = None,
     foldCol: Hashable = None,
     timeCol: Hashable = None,
+    offsetCol: Hashable = None,
     method: Literal[
         "forward", "backward", "stepwise", "forward_backward", "dfb", "pfst", "exhaustive"
     ]
@@ -65,6 +66,10 @@ def select(
     groups: Mapping[str, Collection[str | int]] | Collection[Collection[str | int]] | None = None,
     curves: bool | None = False,
     interactions: bool | None = False,
+    family: Literal["binomial", "poisson", "gamma", "tweedie"] | str | None = None,
+    variancePower: float | None = 1.5,
+    maxVif: float | None = None,
+    keepSigns: bool | None = False,
     robust: bool | None = True,
     retain: float | None = None,
     swap: bool | None = False,
@@ -92,6 +97,8 @@ def select(
         a table's column; rows with the same value there share a fold
     timeCol : a column name
         a table's numbers or dates; folds are spans of it, each predicted from earlier ones
+    offsetCol : a column name
+        a table's column that a family adds to the linear predictor, such as a log exposure
     method : one of forward, backward, stepwise, forward_backward, dfb, pfst, exhaustive; default 'dfb'
         How features are added and removed. Use backward or exhaustive if some predict only
         together; those need all of the Gram matrix.
@@ -148,6 +155,18 @@ def select(
         Also find pairs of features that matter together; it turns on curves. Use it before a
         tree model. It takes up to three more passes, and as many again if the pairs explain
         much.
+    family : one of binomial, poisson, gamma, tweedie
+        Select for a logistic, Poisson, gamma or Tweedie regression. Use it for counts and
+        amounts, or to show a logistic model. It takes a few more passes.
+    variancePower : a number between 1 and 2; default 1.5
+        The power of the mean with which a tweedie label's variance grows. Near 1 it is like a
+        count, and near 2 like an amount that is seldom zero.
+    maxVif : a number >= 1
+        The highest variance inflation factor that a selected feature may have. Reviewers often
+        ask for 5 or 10; it may cost some fit.
+    keepSigns : True or False; default False
+        Give no number a coefficient against the sign of its correlation with the label. For a
+        model that must make sense feature by feature; it may cost some fit.
     robust : True or False; default True
         Veto noise features that a few rows make look good. Turn it off for textbook results; it
         costs a pass only for several targets on Spark.

@@ -38,7 +38,8 @@ EXPECTED_FAILED_CHECKS = {
     f"check_sample_weight_equivalence_on_{kind}_data": "weights are as in R's lm, not repeated rows"
     for kind in ("dense", "sparse")
 }
-_PARAMS = {**Settings.declared(), **ColumnNames.declared("foldCol", "timeCol")}
+_COLUMNS = "foldCol", "timeCol", "offsetCol"
+_PARAMS = {**Settings.declared(), **ColumnNames.declared(*_COLUMNS)}
 _SNAKE_CASE = {name: re.sub("([A-Z])", r"_\1", name).lower() for name in _PARAMS}
 
 
@@ -95,6 +96,11 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         fold_col: Hashable = None,
         time_col: Hashable = None,
         interactions: bool = False,
+        family: str | None = None,
+        variance_power: float = 1.5,
+        offset_col: Hashable = None,
+        max_vif: float | None = None,
+        keep_signs: bool = False,
     ) -> None:
         self.method = method
         self.criterion = criterion
@@ -124,6 +130,11 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.fold_col = fold_col
         self.time_col = time_col
         self.interactions = interactions
+        self.family = family
+        self.variance_power = variance_power
+        self.offset_col = offset_col
+        self.max_vif = max_vif
+        self.keep_signs = keep_signs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
         """Select features. A pandas, polars or Arrow table may hold categories and dates."""
@@ -139,7 +150,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             )
         params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
         try:
-            roles = None, None, params.pop("foldCol"), params.pop("timeCol")
+            roles = None, None, *map(params.pop, _COLUMNS)
             arguments = Arguments.of(rows, y, sample_weight, *roles, keeps_positions=True)
             self.selection_ = select_from(arguments, params)
         except SparkselError as error:

@@ -240,3 +240,36 @@ def means_beside(levels, y, x):
     design = np.column_stack([np.ones(len(y)), centred])
     slope = MixedLM(np.asarray(y), design, levels.fillna("(missing)")).fit().fe_params[1]
     return level_means(levels, y - slope * centred)
+
+
+FAMILIES = ["binomial", "poisson", "gamma", "tweedie"]
+
+
+def drawn(rng, family, predictor):
+    """Labels of a family with this linear predictor."""
+    mean = np.exp(np.asarray(predictor))
+    if family == "binomial":
+        return 1.0 * (rng.random(len(mean)) < mean / (1 + mean))
+    if family == "poisson":
+        return 1.0 * rng.poisson(mean)
+    if family == "gamma":
+        return rng.gamma(2, mean / 2)
+    return rng.gamma(rng.poisson(mean**0.5), mean**0.5)
+
+
+def policies(family, seed=0, rows=1500):
+    """Correlated numbers of which x0, x1 and x2 matter, a `zone` that does, an offset, a weight."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(rows, 7)) + 0.6 * rng.normal(size=(rows, 1))).add_prefix("x")
+    X["zone"] = rng.choice(list("abc"), rows)
+    X["o"], X["w"] = rng.uniform(-1, 0.5, rows), rng.uniform(2, 4, rows)
+    predictor = 0.7 * X.x0 - 0.5 * X.x1 + 0.4 * X.x2 + 0.9 * (X.zone == "b") + X.o
+    return X, drawn(rng, family, predictor)
+
+
+def near_twins(seed=0, rows=3000):
+    """x0, x1 and x2 matter. x1 rises with the label, but beside x0 it counts against it."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(rows, 6))).add_prefix("x")
+    X["x1"] = X.x0 + 0.2 * X.x1
+    return X, 3 * X.x0 - 2 * X.x1 + X.x2 + rng.normal(size=rows)

@@ -109,6 +109,12 @@ def paired_model(spark):
     return selector.fit(paired_rows(spark))
 
 
+def family_model(spark):
+    rows = sample_rows(spark).selectExpr("*", "round(exp(label)) count", "b / 5 offset")
+    roles = {"inputCols": INPUTS, "labelCol": "count", "offsetCol": "offset"}
+    return sparksel.GreedySelector(family="poisson", maxVif=5, **roles).fit(rows)
+
+
 def best_sets(spark):
     return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
 
@@ -169,6 +175,7 @@ if __name__ == "__main__":
     curved_model(session).save(str(folder / "curves"))
     coded_model(session).save(str(folder / "codes"))
     paired_model(session).save(str(folder / "pairs"))
+    family_model(session).save(str(folder / "family"))
     best_sets(session).save(str(folder / "exhaustive"))
     with_descent(session).save(str(folder / "descent"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:

@@ -15,9 +15,11 @@ from sparksel.tables.formats import CATALOG_TABLE, FORMATS
 
 _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COL"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+_MODEL = "the model, and limits on it"
 _SETTINGS_GROUPS = {
     "columns and rows": ("labelType", "include", "exclude", "groups", "handleInvalid"),
     "how many features": ("maxFeatures", "minFeatures", "retain", "numFolds", "seed"),
+    _MODEL: ("family", "variancePower", "maxVif", "keepSigns"),
 }
 
 
@@ -68,6 +70,9 @@ def _select(groups: _Groups) -> None:
             help=text + (f" (default {default})" if default else ""),
             **how,
         )
+    groups[_MODEL](
+        "--offset-col", dest="offsetCol", metavar="COL", help="such as the log of an exposure"
+    )
     groups["how many features"](
         "--fold-col", dest="foldCol", metavar="COL", help="rows that share a fold"
     )

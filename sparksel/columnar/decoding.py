@@ -1,7 +1,7 @@
 """Arrow batches to NumPy and SciPy, with no loop over rows.
 
 A row arrives as the columns of its feature parts, then `label`, and maybe `weight`, `fold`, `time`,
-several `targets`, and the `member` and `terms` of a mixed model's group.
+`offset`, several `targets`, and the `member` and `terms` of a mixed model's group.
 """
 
 from __future__ import annotations
@@ -106,6 +106,8 @@ class Decoder:
         )
         if "time" in arrays:
             batch = replace(batch, times=floats(_unchunked(arrays["time"])))
+        if "offset" in arrays:
+            batch = replace(batch, offsets=floats(_unchunked(arrays["offset"])))
         if "targets" in arrays:
             batch = replace(
                 batch, targets=_table(arrays["targets"], len(self.validator.label_names))

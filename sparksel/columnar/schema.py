@@ -81,7 +81,7 @@ class Columns(ABC, Generic[_Field]):
         return field
 
     def label(self, names: ColumnNames) -> Label:
-        """Describe the label by its type, and check those of the targets, weight, fold, time."""
+        """Describe the label by its type, and check those of the columns that go with it."""
         field = self.typed(
             names.labelCol,
             "labelCols" if names.labelCols else "labelCol",
@@ -95,6 +95,8 @@ class Columns(ABC, Generic[_Field]):
             self.fold(names.foldCol)
         if names.timeCol:
             self.typed(names.timeCol, "timeCol", "number", "time")
+        if names.offsetCol:
+            self.typed(names.offsetCol, "offsetCol", "number")
         is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
         if not names.labelCols:
             return Label(field.name, self.kind(field), is_nominal)

@@ -62,9 +62,9 @@ def with_data(matrix: Matrix, data: NDArray[Any]) -> Matrix:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def whitening(scatter: Floats, varies: Mask) -> Floats:
+def whitening(scatter: Floats, varies: Mask, aliased: float = _ALIASED) -> Floats:
     """The matrix A with A' scatter A = I, leaving out constant and aliased directions."""
     scale = 1 / np.sqrt(np.where(varies, np.diag(scatter), np.inf))
     eigenvalues, axes = np.linalg.eigh(scatter * np.outer(scale, scale))
-    kept = eigenvalues > _ALIASED
+    kept = eigenvalues > aliased
     return scale[:, None] * axes[:, kept] / np.sqrt(eigenvalues[kept])

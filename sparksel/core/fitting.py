@@ -11,6 +11,8 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+import numpy as np
+
 from sparksel.core.data.census import CensusPlan
 from sparksel.core.data.columns import Label
 from sparksel.core.data.folds import MANY_FOLDS, Folds
@@ -27,6 +29,7 @@ from sparksel.core.gram.sources import GramSource, check_gram_fits
 from sparksel.core.looks.levels import level_means
 from sparksel.core.looks.look import Searches
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.results.glm_summary import Glm, family_hints
 from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.omissions import omission_warnings
@@ -55,11 +58,12 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
     """`fit` for several settings that read the data alike, and so share its passes."""
     names, label, first = dataset.names, dataset.label(), grid[0]
     label_types = {settings.label_type_for(label) for settings in grid}
-    first.folds.check_usable_with(names.foldCol, names.timeCol)
+    first.check_suits(names)
 
     layout = dataset.layout(first.exclude)
     terms = _checked_terms(layout, grid)  # so that wrong Params cost no pass
     validator = Validator.of(layout, names, first.handleInvalid, terms[0].excluded)
+    validator = replace(validator, family=first.distribution)
     guarded = any(settings.robust for settings in grid)
     plan = MomentPlan(_shared_label_type(label_types), guarded=guarded, sampled=True)
     request, source = _census(dataset, FirstPass(validator, plan, grid, None))
@@ -137,6 +141,10 @@ def _outcomes(
 ) -> list[Outcome]:
     """Finish each fit of a grid. Its summary counts the shared Spark jobs and its own."""
     shared_jobs, label, outcomes = dataset.num_jobs, dataset.label(), []
+    if (family := request.validator.family) and family.is_binomial:  # no batch may show them all
+        family.check_classes(
+            source.moments.narrow(np.empty(0, np.intp)).total().classes, label.name
+        )
     for terms, settings in searches:
         before = dataset.num_jobs
         rounds = Rounds(dataset, request, Searches(source, terms, settings))
@@ -179,6 +187,7 @@ def fit_source(
     warnings = caveats.warnings(result.path, result.fit.perfect_terms, terms, response.label_type)
     warnings += omission_warnings(result, settings, reading.hint)
     warnings += curve_hints(result, settings, sample)
+    warnings += family_hints(result, settings, label, sample)
     trial_rows = source.rows if rereads_for_accuracy and not is_whole else sample
     model = ModelFit.of(result, label, trial_rows, settings.curves)
     summary = _summary(result, settings, label, reading.reason, folds, model, warnings)
@@ -247,4 +256,6 @@ def _summary(
         warnings=warnings,
         engine=response.source.engine,
         fit=model.validated(folds, path.size),
+        family=settings.family,
+        glm=Glm.of(result),
     )

@@ -64,7 +64,7 @@ class Rounds:
         for number in range(look.most_rounds):
             if not (tried := look.propose(self.searches, keys, kept)):
                 break
-            before = {key: self.searches[key].active.stats for key in tried}
+            before = {key: _fit_of(self.searches[key]) for key in tried}
             self._read_with(look.applied_to(start, kept | tried))
             keys = list(tried)
             if number or not look.needs_first_round:
@@ -94,7 +94,14 @@ class Rounds:
             add_guard_sums(source)
 
 
+def _fit_of(search: SearchState) -> FitStats:
+    """A search's fit, with any dispersion multiplied back in, since the next one's will differ."""
+    stats = search.active.stats
+    return replace(stats, log_ratio=stats.log_ratio * search.response.dispersion)
+
+
 def _is_worse(search: SearchState, before: FitStats) -> bool:
+    before = replace(before, log_ratio=before.log_ratio / search.response.dispersion)
     sign = search.criterion.sign
     earlier, now = (sign * search.criterion.score(own) for own in (before, search.active.stats))
     return search.ties.beats(earlier, now) and not search.active.separators

@@ -24,10 +24,12 @@ class Arguments:
     weights: Any
     fold_column: Any = None
     time_column: Any = None
+    offsets: Any = None
     warnings: Sequence[str] = ()
     weight_name: str = "weights"
     fold_name: str | None = None
     time_name: str | None = None
+    offset_name: str | None = None
     reserved: Sequence[int] = ()  # columns of X that have another role, and must be excluded
     names_inputs: bool = False  # whether inputCols chose the columns, which are then not judged
 
@@ -41,6 +43,7 @@ class Arguments:
         weight: Hashable,
         fold: Hashable,
         time: Hashable,
+        offset: Hashable,
         keeps_positions: bool = False,
     ) -> Arguments:
         """Check the arguments of `select`, and split a table into features, weights and folds.
@@ -55,10 +58,11 @@ class Arguments:
             raise SparkselError(f"inputCols must be a list of names, such as [{inputs!r}].")
         if frame := Frame.of(X):
             found = cls(X, y, weights, warnings=list(_doubts(X, y, weights, weight)))
-            return found._split(frame, inputs, (weight, fold, time), keeps_positions)
-        if fold is not None or time is not None:
+            return found._split(frame, inputs, (weight, fold, time, offset), keeps_positions)
+        if fold is not None or time is not None or offset is not None:
             raise SparkselError(
-                "foldCol and timeCol name columns. Make X a pandas, polars or Arrow table."
+                "offsetCol, foldCol and timeCol name columns. Make X a pandas, polars or Arrow "
+                "table."
             )
         if weight is not None or inputs is not None:
             raise SparkselError(
@@ -74,7 +78,7 @@ class Arguments:
         others: Sequence[Hashable],
         keeps_positions: bool,
     ) -> Arguments:
-        """Take the columns of the weights, folds and times, which are the `others`, out of X."""
+        """Take the `others` out of X: the columns of the weights, folds, times and offsets."""
         index = [] if keeps_positions else frame.unnamed_index
         taken = set(frame.positions([*(name for name in others if name is not None), *index]))
         found = replace(self, X=frame, reserved=sorted(taken) if keeps_positions else ())
@@ -82,13 +86,15 @@ class Arguments:
             found = replace(found, X=frame.only(frame.positions(inputs)), names_inputs=True)
         elif taken and not keeps_positions:
             found = replace(found, X=frame.only(sorted(set(range(len(frame.names))) - taken)))
-        weight, fold, time = others
+        weight, fold, time, offset = others
         if weight is not None:
             found = replace(found, weights=frame.named(weight), weight_name=str(weight))
         if fold is not None:
             found = replace(found, fold_column=frame.named(fold), fold_name=str(fold))
         if time is not None:
             found = replace(found, time_column=frame.named(time), time_name=str(time))
+        if offset is not None:
+            found = replace(found, offsets=frame.named(offset), offset_name=str(offset))
         return found
 
     def with_names_as_text(self, params: Mapping[str, Any]) -> dict[str, Any]:

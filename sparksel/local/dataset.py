@@ -42,6 +42,9 @@ class LocalDataset(Dataset):
         if arguments.time_column is not None:
             times, doubts = read_times(arguments.time_column, str(arguments.time_name))
             self._raw, warnings = replace(self._raw, times=times), [*warnings, *doubts]
+        if arguments.offsets is not None:
+            offsets = read_numbers(arguments.offsets, f"offsetCol {arguments.offset_name!r}")
+            self._raw = replace(self._raw, offsets=offsets)
         self.warning_context = WarningContext(list(dict.fromkeys(warnings)))
         self.names = ColumnNames(
             labelCol=self._label.name,
@@ -49,6 +52,7 @@ class LocalDataset(Dataset):
             weightCol=arguments.weight_name,
             foldCol=arguments.fold_name,
             timeCol=arguments.time_name,
+            offsetCol=arguments.offset_name,
         )
 
     def label(self) -> Label:

@@ -27,6 +27,7 @@ def select(
     weightCol: Hashable = None,
     foldCol: Hashable = None,
     timeCol: Hashable = None,
+    offsetCol: Hashable = None,
     **params: Any,
 ) -> Selection:
     """Select the columns of X that together predict y, with no JVM.
@@ -48,6 +49,8 @@ def select(
         a table's column; rows with the same value there share a fold
     timeCol : a column name
         a table's numbers or dates; folds are spans of it, each predicted from earlier ones
+    offsetCol : a column name
+        a table's column that a family adds to the linear predictor, such as a log exposure
     **params
 
     Examples
@@ -59,7 +62,8 @@ def select(
     [20, 21, 27]
     """
     weight = None if weightCol == "" else weightCol
-    return select_from(Arguments.of(X, y, weights, inputCols, weight, foldCol, timeCol), params)
+    arguments = Arguments.of(X, y, weights, inputCols, weight, foldCol, timeCol, offsetCol)
+    return select_from(arguments, params)
 
 
 def select_from(arguments: Arguments, params: Mapping[str, Any]) -> Selection:

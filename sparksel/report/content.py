@@ -18,6 +18,10 @@ class Given(float):
     """A number from the user's table, which is shown with enough digits to find it there."""
 
 
+class Ratio(float):
+    """A factor in a table, which must not be rounded to 1."""
+
+
 class Share(float):
     """A fraction in a table, which is shown as a percentage."""
 
@@ -59,6 +63,8 @@ def cell(value: Any) -> str:
         return p_value_text(value, 2)
     if isinstance(value, Given):
         return f"{value:.15g}" if value.is_integer() else f"{value:.8g}"
+    if isinstance(value, Ratio) and 0 < abs(value - 1) < 0.01:
+        return f"{value:.{min(1 - math.floor(math.log10(abs(value - 1))), 15)}f}"
     if isinstance(value, Share):
         return percentage(value)
     if isinstance(value, float):

@@ -10,6 +10,7 @@ from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.explanations import Substitute
 from sparksel.report.content import Bar, Grid, Share, cell
+from sparksel.report.of_glm import ratio, ratio_legend, ratio_name
 
 MOST_TARGETS = 8  # whose figures are shown
 TRUE_SUBSTITUTE = 0.5  # the least share of a feature's part that it recovers
@@ -61,6 +62,8 @@ def _pairs(summary: SelectionSummary) -> Grid:
 
 def explained_name(summary: SelectionSummary) -> str:
     """The name of `ModelFit.explained`. With two classes it is the R² of their indicator."""
+    if summary.family:
+        return "deviance explained"
     has_several = len(summary.classes or ()) > 2 or (summary.fit and summary.fit.targets)
     return "1 - Wilks' lambda" if has_several else "R²"
 
@@ -77,6 +80,8 @@ def _own_effect(feature: Contribution) -> Effect | None:
 def _measures(summary: SelectionSummary) -> list[str]:
     if summary.fit and summary.fit.targets:
         return list(summary.fit.targets)[:MOST_TARGETS]
+    if summary.family:
+        return [ratio_name(summary)]
     if not summary.classes:
         return ["coefficient"]
     return ["coefficient", "favours"] if len(summary.classes) == 2 else ["favours"]
@@ -86,10 +91,12 @@ def _figures(effect: Effect, measures: list[str]) -> list[Any]:
     if effect.coefficients:
         return effect.coefficients[:MOST_TARGETS]
     by_name = {"coefficient": effect.coefficient, "favours": cell(effect.favours)}
-    return [by_name[name] for name in measures]
+    return [by_name[name] if name in by_name else ratio(effect.coefficient) for name in measures]
 
 
 def _legend(summary: SelectionSummary, measures: list[str]) -> str:
+    if measures and summary.family:
+        return ratio_legend(summary)
     if not measures or not summary.classes:
         has_targets = measures and summary.fit and summary.fit.targets
         return " Under each target is its coefficient." if has_targets else ""

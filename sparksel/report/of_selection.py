@@ -33,6 +33,7 @@ from sparksel.report.of_features import (
     feature_details,
     feature_list,
 )
+from sparksel.report.of_glm import deviance_words, family_words, final_model
 
 _RARE = 0.4  # of an even share, below which a class moves the accuracy too little
 _MOVES = {"add": "added", "remove": "removed", "swap": "swapped in"}
@@ -44,6 +45,8 @@ _REASONS = {
     "validation": " by the folds",
     "retain": " by retain",
     "leak": " as a leak",
+    "maxVif": " by maxVif",
+    "keepSigns": " by keepSigns",
     "minimum": " for the minimum",
 }
 
@@ -71,7 +74,8 @@ def selection_report(outcome: Outcome) -> Content:
         )
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
-    grids = [*feature_details(outcome), _steps(outcome), *_folds(summary.crossValidation)]
+    grids = [*final_model(summary), *feature_details(outcome), _steps(outcome)]
+    grids += _folds(summary.crossValidation)
     headline = (
         f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
     )
@@ -101,6 +105,8 @@ def _label(summary: SelectionSummary) -> str:
         return f"{listing(summary.fit.targets)}, read as numbers"
     reading = "a number" if summary.classes is None else f"{len(summary.classes):,} classes"
     name = f"{summary.fit.label!r}, " if summary.fit else ""
+    if summary.family:
+        return name + family_words(summary)
     reason = f": {summary.labelTypeReason}" if summary.labelTypeReason else ""
     return f"{name}read as {reading}{reason}"
 
@@ -108,6 +114,8 @@ def _label(summary: SelectionSummary) -> str:
 def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
     folds = summary.crossValidation
     held_out = "forward in time" if folds and folds.inTime else "cross-validated"
+    if summary.family:
+        return _fit_of_family(summary, fit)
     if fit.largestClassShare is not None:
         return _fit_to_classes(summary, fit, held_out)
     if fit.targets:
@@ -115,6 +123,15 @@ def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
     text = f"R² {fit.explained:.3f} in-sample"
     if fit.crossValidated is not None:
         text += f", {fit.crossValidated:.3f} {held_out}"
+    return text
+
+
+def _fit_of_family(summary: SelectionSummary, fit: ModelFit) -> str:
+    text = f"{deviance_words(summary, fit.explained)}, in-sample"
+    if fit.auc is not None:
+        text += f"; AUC {fit.auc:.3f}"
+    if fit.accuracyRows and fit.accuracyRows < summary.rows:
+        text += f" (on {fit.accuracyRows:,} random rows)"
     return text
 
 
@@ -160,8 +177,11 @@ def _in_sample(summary: SelectionSummary, fit: ModelFit, has_rare: bool) -> Iter
 
 def _criterion(summary: SelectionSummary) -> str:
     measure = "It" if summary.criterion != "pvalue" else score_name(summary)
+    demand = CRITERIA[summary.criterion].description
+    if summary.family and summary.criterion == "pvalue":
+        demand = "pass the score test to enter, and Wald's test to stay"
     text = (
-        f"{summary.criterion} asks a feature to {CRITERIA[summary.criterion].description}. "
+        f"{summary.criterion} asks a feature to {demand}. "
         f"{measure} went from {cell(summary.emptyScore)} to {cell(summary.score)}"
     )
     if summary.noiseVariance is not None:
@@ -170,7 +190,9 @@ def _criterion(summary: SelectionSummary) -> str:
 
 
 def score_name(summary: SelectionSummary) -> str:
-    return "Wilks' lambda" if summary.criterion == "pvalue" else summary.criterion
+    if summary.criterion != "pvalue":
+        return summary.criterion
+    return "Scaled deviance" if summary.family else "Wilks' lambda"
 
 
 def _steps(outcome: Outcome) -> Grid:
@@ -186,6 +208,8 @@ def _steps(outcome: Outcome) -> Grid:
     note = (
         "The p-values are optimistic: the search picked the features that look best on these rows."
     )
+    if outcome.summary.family:
+        note += " F is Rao's chi-squared, or on leaving Wald's, over its degrees of freedom."
     return Grid("Steps", header, rows, note)
 
 

@@ -143,6 +143,12 @@ def _means_of_format_9(encodings: list[dict[str, Any]], names: list[str]) -> lis
     return [names, overall, overall + effects]
 
 
+def _to_format_11(document: dict[str, Any]) -> None:
+    """Format 10 had no families."""
+    if "verdicts" in document["state"]:
+        document["state"]["summary"].update(family=None, glm=None)
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -153,5 +159,6 @@ _STEPS = {
     8: _to_format_8,
     9: _to_format_9,
     10: _to_format_10,
+    11: _to_format_11,
 }
 FORMAT_VERSION = max(_STEPS)

@@ -76,8 +76,8 @@ class SparkDataset(Dataset):
             return None
         found = choosing.with_census(self._census_rows(growth.census_plan), growth, request)
         if found.moments:
-            # Packing the rows takes time, and only these two read them again.
-            is_reread = self.names.labelCols or self.rereads_for_accuracy
+            # Packing the rows takes time, and only these read them again.
+            is_reread = self.names.labelCols or found.validator.family or self.rereads_for_accuracy
             rows = self.rows(found.validator) if is_reread else None
             return found.validator, WholeGram(found.moments, rows)
         if not found.batches:
@@ -127,6 +127,9 @@ class SparkDataset(Dataset):
             time = self.schema.typed(self.names.timeCol, "timeCol", "number", "time")
             seconds = F.expr(seconds_sql(self.schema.sql(time)))
             columns["time"] = seconds if kind_of(time) == "time" else column(time).cast("double")
+        if self.names.offsetCol:
+            offset = self.schema.typed(self.names.offsetCol, "offsetCol", "number")
+            columns["offset"] = column(offset).cast("double")
         if group := self.names.randomGroupCol:
             columns["member"] = key_text(self.frame, self.schema.random_group(group))
         return columns

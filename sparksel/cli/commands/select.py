@@ -93,6 +93,7 @@ def _explained(
         names.foldCol: "the folds",
         names.timeCol: "the time",
         names.weightCol: "the weights",
+        names.offsetCol: "the offset",
     }
     purposes |= dict.fromkeys(names.labels, "the label")
     if isinstance(name, str) and name in purposes and name not in chosen.names:

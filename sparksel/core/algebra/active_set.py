@@ -49,8 +49,8 @@ class ActiveSet:
 
     @property
     def explained(self) -> float:
-        """R^2 or, for classes and several targets, 1 - Wilks' lambda, which a separator makes 1."""
-        return 1.0 if self.separators else -float(np.expm1(-self.span.stats.log_ratio))
+        """The share of the label that is explained, which a separator makes 1."""
+        return 1.0 if self.separators else self.span.fit.explained
 
     def without(self, terms: Sequence[int]) -> Span:
         """The span of the selected columns, leaving out those of `terms`."""

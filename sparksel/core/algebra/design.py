@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,15 @@ class Design:
         self.target_encoded = np.unique(column_terms[terms.uses_label[columns]])
         self._columns = columns[np.argsort(column_terms, kind="stable")]
         self._starts = np.cumsum(self.sizes) - self.sizes
+
+    def on(self, response: Response) -> Design:
+        """The same columns for another response."""
+        if response is self.response:
+            return self
+        other = copy(self)
+        other.response = response
+        vars(other).pop("_blocks", None)
+        return other
 
     @cached_property
     def num_owners(self) -> int:

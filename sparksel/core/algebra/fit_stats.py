@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sparksel.core.arrays import Ints, Mask
+from sparksel.core.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,14 @@ class FitStats:
         )
 
 
+class NewAxes(NamedTuple):
+    """The orthonormal axes that candidate terms, all with equally many columns, would add."""
+
+    positions: Ints  # of the terms, among those scored
+    columns: Ints  # terms x size
+    mixing: Floats  # terms x axes x size: the axes in terms of the columns' residuals
+
+
 @dataclass(frozen=True)
 class Comparison:
     """For each of some terms, the fit of a model without it and the change from adding it."""
@@ -44,3 +53,4 @@ class Comparison:
     smaller: FitStats
     change: FitStats
     separating: Mask  # with the term, classes are split perfectly
+    axes: Sequence[NewAxes] = ()  # of terms that would be added

@@ -15,9 +15,11 @@ def partial_f(response: Response, smaller: FitStats, change: FitStats) -> tuple[
     """The partial F statistic and the logarithm of its p-value; NaN if there is no test.
 
     This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one or
-    two, and a close approximation otherwise.
+    two, and a close approximation otherwise. Under a family it is chi-squared over its rank.
     """
     rank = np.atleast_1d(change.rank).astype(np.float64)
+    if response.has_known_noise:
+        return _chi_squared(response.rows * np.atleast_1d(change.log_ratio), rank)
     label_rank = response.rank
     error_rank = response.rows - 1 - label_rank - smaller.rank
     numerator = rank * label_rank
@@ -33,6 +35,23 @@ def partial_f(response: Response, smaller: FitStats, change: FitStats) -> tuple[
     if far.any():
         log_p[far] = _log_beta_tail(denominator[far] / 2, numerator[far] / 2, log_ratio[far])
     return statistic, log_p
+
+
+def _chi_squared(statistic: Floats, rank: Floats) -> tuple[Floats, Floats]:
+    rank = np.where(rank > 0, rank, np.nan)
+    with np.errstate(divide="ignore"):
+        log_p = np.log(special.chdtrc(rank, statistic))
+    if (far := log_p < np.log(_SMALLEST_DIRECT_TAIL)).any():
+        log_p[far] = _log_gamma_tail(rank[far] / 2, statistic[far] / 2)
+    return statistic / rank, log_p
+
+
+def _log_gamma_tail(a: Floats, x: Floats) -> Floats:
+    """The log of the incomplete gamma function far in its tail, by Legendre's fraction."""
+    fraction = x
+    for index in range(_FRACTION_DEPTH, 0, -1):
+        fraction = x + (index - a) / (1 + index / fraction)
+    return a * np.log(x) - x - special.gammaln(a) - np.log(fraction)
 
 
 def _log_beta_tail(a: Floats, b: Floats, minus_log_x: Floats) -> Floats:

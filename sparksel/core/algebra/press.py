@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from sparksel.core.algebra.factor import Span
+from sparksel.core.algebra.fit_stats import NewAxes
 from sparksel.core.arrays import Floats, Ints, Matrix, dense
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.folds import Folds
@@ -22,15 +23,6 @@ _LEVERAGE_ONE = 1e-9
 # Without a row of leverage 1 the model cannot predict it. Giving it a large finite multiple of
 # the label's scatter, and not infinity, still lets a search rank such models and leave them.
 _UNPREDICTABLE = 1e3
-
-
-@dataclass(frozen=True)
-class NewAxes:
-    """The orthonormal axes that candidate terms, all with equally many columns, would add."""
-
-    positions: Ints  # of the terms, among those scored
-    columns: Ints  # terms x size
-    mixing: Floats  # terms x axes x size: the axes in terms of the columns' residuals
 
 
 @dataclass(frozen=True)

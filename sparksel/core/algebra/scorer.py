@@ -10,7 +10,7 @@ import numpy as np
 from sparksel.core.algebra import press
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.factor import Span
-from sparksel.core.algebra.fit_stats import Comparison, FitStats
+from sparksel.core.algebra.fit_stats import Comparison, FitStats, NewAxes
 from sparksel.core.arrays import Floats, Ints, squared_lengths
 from sparksel.core.responses.fits import Fit
 
@@ -39,7 +39,8 @@ class TermScorer:
             columns = self.design.columns_by_term(terms[positions], size)
             fill_in = self._fill_in_singles if size == 1 else self._fill_in_blocks
             mixing = fill_in(comparison, span, positions, columns)
-            new_axes.append(press.NewAxes(positions, columns, mixing))
+            new_axes.append(NewAxes(positions, columns, mixing))
+        comparison = replace(comparison, axes=new_axes)
         if not self._with_press:
             return comparison
         now, after = press.press_after_adding(span, len(terms), new_axes)

@@ -38,6 +38,7 @@ class Batch:
     whole_labels: Labels | None = None  # integer labels as they are, which floats may round
     fold_keys: Hashes | None = None  # of each row's value in foldCol
     times: Floats | None = None  # each row's value in timeCol
+    offsets: Floats | None = None  # what a family adds to each row's linear predictor
     filled: Matrix | None = None  # sparse, with NaN wherever `values` had a missing value
     targets: Floats | None = None  # a column for each of several; `labels` is then the first
     members: Ints | None = None  # each row's group in a mixed model, in `group_keys`; or -1
@@ -51,6 +52,10 @@ class Batch:
     @property
     def row_weights(self) -> Floats:
         return np.ones(len(self)) if self.weights is None else self.weights
+
+    @property
+    def row_offsets(self) -> Floats:
+        return np.zeros(len(self)) if self.offsets is None else self.offsets
 
     @property
     def has_label(self) -> Mask:
@@ -76,6 +81,10 @@ class Batch:
         return True if self.times is None else np.isfinite(self.times)
 
     @property
+    def has_offset(self) -> Mask | bool:
+        return True if self.offsets is None else np.isfinite(self.offsets)
+
+    @property
     def size_bytes(self) -> int:
         """Roughly the memory that the rows take, with their labels, weights and hashes."""
         return (12 if sparse.issparse(self.values) else 8) * self.values.size + 24 * len(self)
@@ -91,11 +100,13 @@ class Batch:
         return int(scramble(bits).sum())
 
     def with_place(self, hashes: Hashes) -> Hashes:
-        """Mix each row's value in foldCol or timeCol into its hash."""
+        """Mix each row's value in foldCol, timeCol or offsetCol into its hash."""
         if self.fold_keys is not None:
             hashes = scramble(hashes) + self.fold_keys
         if self.times is not None:
             hashes = scramble(hashes) + _bits(self.times)
+        if self.offsets is not None:
+            hashes = scramble(hashes) + _bits(self.offsets)
         return hashes
 
     def take(self, rows: Mask | Ints | slice) -> Batch:
@@ -219,6 +230,7 @@ _ROW_FIELDS = (
     "whole_labels",
     "fold_keys",
     "times",
+    "offsets",
     "targets",
     "members",
     "group_terms",

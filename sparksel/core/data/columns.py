@@ -63,6 +63,12 @@ class ColumnNames(ParamSet):
         "a number or date; folds are spans of it, each predicted from earlier ones",
         "For a model of the future, with numFolds. Its quantiles take a pass.",
     )
+    offsetCol: str | None = param(
+        None,
+        COLUMN,
+        "a column that a family adds to the linear predictor",
+        "For the logarithm of an exposure, such as the years that a policy ran.",
+    )
     randomGroupCol: str | None = param(
         None,
         _ONE_FACTOR,
@@ -94,8 +100,8 @@ class ColumnNames(ParamSet):
     @property
     def others(self) -> list[str]:
         """The columns that a fit reads besides the features."""
-        optional = filter(None, [self.weightCol, self.foldCol, self.timeCol, self.randomGroupCol])
-        return list(dict.fromkeys([*self.labels, *optional]))
+        optional = self.weightCol, self.foldCol, self.timeCol, self.offsetCol, self.randomGroupCol
+        return list(dict.fromkeys([*self.labels, *filter(None, optional)]))
 
     def of_features(self, layout: Layout) -> ColumnNames:
         """These names with the inputCols of a layout, which may have only some of them."""
@@ -112,12 +118,14 @@ class ColumnNames(ParamSet):
             )
         if self.randomGroupCol == self.labelCol:
             raise SparkselError("randomGroupCol is the label. Name the column of the groups.")
+        if self.offsetCol == self.labelCol:
+            raise SparkselError("offsetCol is the label. Name the logarithm of the exposure.")
         if self.randomSlopes and not self.randomGroupCol:
             raise SparkselError("randomSlopes vary between groups. Set randomGroupCol too.")
 
 
 DATA_COLUMNS = ColumnNames.declared("featuresCol", "inputCols", "labelCol", "weightCol")
-SELECTOR_COLUMNS = ColumnNames.declared("labelCols", "foldCol", "timeCol")
+SELECTOR_COLUMNS = ColumnNames.declared("labelCols", "foldCol", "timeCol", "offsetCol")
 RANDOM_COLUMNS = ColumnNames.declared("randomGroupCol", "randomSlopes")
 
 

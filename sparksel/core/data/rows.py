@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -90,6 +90,37 @@ class LocalRows:
             replace(batch, values=batch.values.astype(np.float64, copy=False)) for batch in self
         )
         return reduce(operator.iadd, map(summarise, widened))
+
+
+@dataclass(frozen=True, eq=False)
+class ChangedRows:
+    """Other rows, of which each batch is changed as it is read. It keeps its columns."""
+
+    rows: Rows
+    change: Callable[[Batch], Batch]
+    columns: Ints | None = None  # if given, a pass gets only these
+
+    @property
+    def num_columns(self) -> int:
+        return self.rows.num_columns if self.columns is None else len(self.columns)
+
+    def narrow(self, columns: Ints, needs_hashes: bool = False) -> ChangedRows:
+        return replace(self, columns=columns)
+
+    def reduce(
+        self, summarise: Callable[[Batch], Summary], purpose: str, size_bytes: int = 0
+    ) -> Summary:
+        of_batch = partial(_of_changed, summarise, self.change, self.columns)
+        return self.rows.reduce(of_batch, purpose, size_bytes)
+
+
+def _of_changed(
+    summarise: Callable[[Batch], Summary],
+    change: Callable[[Batch], Batch],
+    columns: Ints | None,
+    batch: Batch,
+) -> Summary:
+    return summarise(change(batch) if columns is None else change(batch).narrow(columns))
 
 
 def batch_rows(stored_per_row: float, columns: int) -> int:

@@ -141,6 +141,12 @@ class Terms:
             table[number, : len(own)] = list(own)
         return table
 
+    @cached_property
+    def units(self) -> Ints:
+        """What has one inflation factor: each term's owner or, if it has several, the term."""
+        is_joint = (self.owners >= 0).sum(axis=1) > 1
+        return np.where(is_joint, np.arange(len(self)), self.owners[:, 0])
+
     def owners_of(self, terms: Iterable[int]) -> list[int]:
         """The owners of some terms, in order and each once."""
         found = self.owners[list(terms)].ravel()

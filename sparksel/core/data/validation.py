@@ -13,6 +13,7 @@ from scipy import sparse
 from sparksel.core.arrays import Ints, Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.data.families import Family
 from sparksel.core.data.inner_folds import Dealing, inner_folds
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.missing import incomplete_rows, missing_by_slot
@@ -33,6 +34,8 @@ class Validator:
     hashed: bool = False  # whether rows get a hash, for folds or to notice a changing input
     group_name: str = ""
     time_name: str = ""
+    offset_name: str = ""
+    family: Family | None = None  # whose labels alone are admitted
     scores_unseen: bool = False  # whether `usable` takes an unseen level for the first
     dealing: Dealing = Dealing.FEATURES  # into the inner folds of large categories
     expands: bool = True  # if not, a pass gets the slots themselves
@@ -50,6 +53,7 @@ class Validator:
             excluded=excluded,
             group_name=names.randomGroupCol or "",
             time_name=names.timeCol or "",
+            offset_name=names.offsetCol or "",
         )
 
     @property
@@ -122,10 +126,13 @@ class Validator:
             raw = replace(
                 raw.take(~invalid), skipped=int(invalid.sum()), missing_counts=missing_counts
             )
+        if self.family:
+            self.family.check_rows(raw, self.label_names[0])
         return raw
 
     def _invalid(self, raw: Batch) -> Mask:
-        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & raw.has_group & raw.has_time)
+        has_others = raw.has_group & raw.has_time & raw.has_offset
+        invalid = ~(raw.has_label & np.isfinite(raw.row_weights) & has_others)
         return invalid if self.keeps_missing else invalid | incomplete_rows(raw.values)
 
     def is_admitted(self, raw: Batch) -> Mask:
@@ -189,12 +196,13 @@ class Validator:
         return dict(+missing_counts)
 
     def _other_missing(self, rows: Batch) -> dict[tuple[str, str], int]:
-        """Count the missing values of the label, weight, group and time, by role and name."""
+        """Count the missing values of the columns that are no features, by role and name."""
         labels = zip(self.label_names, rows.label_table.T, strict=True)
         present = {("label", name): np.isfinite(values) for name, values in labels}
         present["weight", self.weight_name] = np.isfinite(rows.row_weights)
         present["group", self.group_name] = np.asarray(rows.has_group)
         present["time", self.time_name] = np.asarray(rows.has_time)
+        present["offset", self.offset_name] = np.asarray(rows.has_offset)
         return {column: int((~is_present).sum()) for column, is_present in present.items()}
 
     def _refusal(self, invalid: Batch) -> SparkselError:

@@ -60,13 +60,16 @@ class Quantity(Encoder):
 
     def _term_parts(self) -> dict[str, Sequence[object]]:
         """What the columns of each extra term stand for, apart from any missing indicator."""
-        parts: dict[str, Sequence[object]] = {CURVE: list(pairwise(self.knots)), CODES: self.codes}
+        parts: dict[str, Sequence[object]] = {CURVE: self.knots[1:], CODES: self.codes}
         return {term: own for term, own in parts.items() if own}
 
     def column_names(self, name: str) -> list[str]:
-        terms = self._term_parts().items()
+        terms = self._term_parts()
+        if CURVE in terms:
+            terms[CURVE] = _spans(self.knots)
         absent = ["missing"] if self.has_missing else []
-        return [name, *(f"{name}.{term}={part}" for term, own in terms for part in [*own, *absent])]
+        parts = ((term, part) for term, own in terms.items() for part in [*own, *absent])
+        return [name, *(f"{name}.{term}={part}" for term, part in parts)]
 
     def with_curve(
         self, knots: Sequence[float], codes: Sequence[float], has_missing: bool, sample: Floats
@@ -186,6 +189,14 @@ def calendar_indicators(part: str, seconds: Floats) -> Floats:
     else:  # 1970 began on a Thursday
         codes = (days + 3) % 7 if part == "weekday" else (seconds % DAY // 3600).astype(np.int64)
     return (codes[:, None] == np.arange(1, len(CALENDAR[part]))) * 1.0
+
+
+def _spans(knots: Sequence[float]) -> list[str]:
+    """The pieces of a curve in words, with as few digits as tell its knots apart."""
+    for digits in range(4, 18):
+        if len(set(spelled := [f"{knot:.{digits}g}" for knot in knots])) == len(knots):
+            break
+    return [f"{low} to {high}" for low, high in pairwise(spelled)]
 
 
 def _saved_curves(state: Mapping[str, Any]) -> dict[int, dict[str, Any]]:

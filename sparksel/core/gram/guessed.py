@@ -62,6 +62,11 @@ class GuessedGram(OnDemandGram):
             return WholeGram.read(rows, plan)
         return OnDemandGram.read(rows, plan, "sample")
 
+    def of_other_rows(self, rows: Rows, plan: MomentPlan, wanted: Ints) -> GramSource:
+        if self.costs.favour_whole(len(wanted)):
+            return WholeGram.read(rows, plan)
+        return self.with_guess(rows, plan, wanted[: self.fetch_limit], self.costs, None)
+
     def request_size(self, expected: int, wide: bool) -> int:
         if self.costs.is_costly:
             return self.fetch_limit

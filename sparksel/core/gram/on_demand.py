@@ -73,6 +73,13 @@ class OnDemandGram(GramSource):
     def columns_of(self, moments: Moments, held_out: range | None) -> GramColumns:
         return FetchedColumns(self, moments, held_out, self._kept if held_out is None else {})
 
+    def of_other_rows(self, rows: Rows, plan: MomentPlan, wanted: Ints) -> GramSource:
+        source = OnDemandGram.read(rows, plan, self.engine)
+        if len(wanted):
+            columns = source.columns_of(source.moments.total(), None)
+            columns.prefetch(wanted, wanted[:0], 0, wide=False)
+        return source
+
     def fold_grams(self, columns: Ints) -> FoldMoments:
         check_gram_fits(len(columns), self.folds, "Lower maxFeatures or numFolds.")
         summarise = partial(_fold_grams, self.moments.folds[0].label_type)

@@ -31,6 +31,10 @@ class GramSource(ABC):
     def fold_grams(self, columns: Ints) -> FoldMoments:
         """Each fold's moments of a few columns, Gram matrix included."""
 
+    @abstractmethod
+    def of_other_rows(self, rows: Rows, plan: MomentPlan, wanted: Ints) -> GramSource:
+        """A like source for rows of the same shape, with the `wanted` columns or their first."""
+
     def of_sample(self) -> GramSource | None:
         """A source over a sample of the rows, if there is one to foresee a search by."""
         return None
@@ -79,6 +83,9 @@ class WholeGram(GramSource):
 
     def fold_grams(self, columns: Ints) -> FoldMoments:
         return self.moments.narrow(columns)
+
+    def of_other_rows(self, rows: Rows, plan: MomentPlan, wanted: Ints) -> GramSource:
+        return WholeGram.read(rows, plan)
 
 
 def gram_fits(columns: int, folds: Folds, limit: int = MAX_GRAM_COLUMNS) -> bool:

@@ -32,11 +32,13 @@ from sparksel.core.models.level_effects import (
     ResidualSums,
 )
 from sparksel.core.models.linear_fit import LinearFit
+from sparksel.core.responses.working import Working
 from sparksel.core.search.result import SearchResult
 from sparksel.core.search.state import SearchState
 
 _MOST_DIRECTIONS = 8
 _MUCH = 0.02  # of the variance that is left, or of the label's
+_FAR = 0.5  # on the scale of a family's link
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,10 @@ def _terms_beside(state: SearchState, feature: int, earlier: Encoded | None) -> 
     if not is_selected and state.size >= state.problem.rules.max_features:
         # Under a cap, it may do better in place of its stand-ins than beside them.
         return [] if earlier.encoding.stand_ins else None
+    # A family's residuals are linear only near its fit, which lacked these effects.
+    is_linearised = isinstance(state.response, Working)
+    if is_selected and is_linearised and np.abs(earlier.encoding.effects).max() > _FAR:
+        return others
     new = sorted(set(others) - earlier.offered - {state.terms.find(feature)})
     gained = TermScorer(state.active).removing(np.array(new, np.intp)).change.log_ratio.sum()
     return others if gained > _MUCH or not earlier.subtracted.issubset(others) else None

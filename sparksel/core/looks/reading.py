@@ -19,13 +19,14 @@ def read(responses: Sequence[Response], readers: Sequence[Reader], purpose: str)
     """What each reader gathers from the rows of its response. All those have one source."""
     found: list[Any] = []
     for part in _passes([reader.size_bytes for reader in readers]):
-        views = [(own.held_out, own.weight_scale) for own in responses[part]]
-        columns = np.unique(np.concatenate([reader.columns for reader in readers[part]]))
+        views = [response.view for response in responses[part]]
+        needed = [own.columns for own in readers[part]] + [own.columns for own in views]
+        columns = np.unique(np.concatenate(needed))
         if 2 * len(columns) > (width := len(responses[0].diagonal)):
             columns = np.arange(width)  # which is quicker than picking them out
         summarise = partial(read_batch, readers[part], views, columns)
         size = sum(reader.size_bytes for reader in readers[part])
-        needs_folds = any(held_out for held_out, _ in views)
+        needs_folds = any(view.held_out for view in views)
         found += reduce_narrow(
             responses[0].source, columns, summarise, purpose, size, needs_folds
         ).parts

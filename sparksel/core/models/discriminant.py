@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse, special
@@ -10,12 +12,14 @@ from scipy import sparse, special
 from sparksel.core.arrays import Floats, Ints, Labels, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.levels import lookalike_classes_warnings
+from sparksel.core.data.rows import Rows
 from sparksel.core.errors import SparkselError, skip_warnings
-from sparksel.core.histogram import Histogram
+from sparksel.core.histogram import HISTOGRAM_BYTES, Histogram
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.labels import check_label
 
 _NEGLIGIBLE = 1e-10
+Scorer = Callable[[Batch], Floats]  # each row's log posterior by class, but for a constant
 
 
 def whitening_of(moments: Moments) -> Floats:
@@ -68,6 +72,10 @@ class Discriminant:
     @property
     def intercepts(self) -> Floats:
         return np.log(self.priors) - self._precision * (self.centroids**2).sum(axis=1) / 2
+
+    @property
+    def scorer(self) -> Scorer:
+        return partial(_linear_scores, self.centre, self.coefficients, self.intercepts)
 
     def _left_out_codes(self, rows: Floats, codes: Ints, weights: Floats) -> Ints:
         """The class that each training row gets from the fit without it, with unchanged priors.
@@ -136,14 +144,14 @@ class Hits:
     odds: Histogram | None  # with two classes, the log odds that it gives the rows of each
 
     @classmethod
-    def of(cls, rule: Discriminant, coefficients: Floats, batch: Batch) -> Hits:
-        count = len(rule.classes)
-        codes, weights, odds = batch.codes(rule.classes), batch.row_weights, [np.empty(0)]
+    def of(cls, classes: Labels, priors: Floats, score: Scorer, batch: Batch) -> Hits:
+        count = len(classes)
+        codes, weights, odds = batch.codes(classes), batch.row_weights, [np.empty(0)]
         is_right = np.empty((2, len(batch)), dtype=bool)
         for rows in (slice(top, top + 2048) for top in range(0, len(batch), 2048)):
-            scores = (dense(batch.values[rows]) - rule.centre) @ coefficients + rule.intercepts
+            scores = score(batch.take(rows))
             is_right[0, rows] = scores.argmax(axis=1) == codes[rows]
-            is_right[1, rows] = (scores - np.log(rule.priors)).argmax(axis=1) == codes[rows]
+            is_right[1, rows] = (scores - np.log(priors)).argmax(axis=1) == codes[rows]
             odds.append(scores[:, 1] - scores[:, 0])
         total, right, even = (
             np.bincount(codes.clip(0), weights * own, count).astype(np.float64)
@@ -182,6 +190,20 @@ class Hits:
             return None
         first, second = (self.odds.merged().weights / self.weights).T
         return float(second @ (np.cumsum(first) - first / 2))
+
+
+def _linear_scores(centre: Floats, coefficients: Floats, intercepts: Floats, rows: Batch) -> Floats:
+    return (dense(rows.values) - centre) @ coefficients + intercepts
+
+
+def hits_on(
+    rows: Rows | None, columns: Ints, classes: Labels, priors: Floats, score: Scorer
+) -> Hits | None:
+    """Try a classifier of some columns on any rows."""
+    if not rows:
+        return None
+    trial = partial(Hits.of, classes, priors, score)
+    return rows.narrow(columns).reduce(trial, "the accuracy", HISTOGRAM_BYTES)
 
 
 def fit_discriminant(moments: Moments) -> tuple[Discriminant, list[str]]:

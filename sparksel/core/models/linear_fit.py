@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -121,19 +121,34 @@ class Readings:
         return Readings([a + b for a, b in zip(self.parts, other.parts, strict=True)])
 
 
+@dataclass(frozen=True)
+class View:
+    """How one search sees the rows."""
+
+    held_out: range | None
+    weight_scale: float
+    # Under a family: the columns of its fit, and what gives a batch the working response and
+    # weights, if it is told where the batch holds those columns.
+    columns: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    relabel: Callable[[Batch, Ints], Batch] | None = None
+
+    def __call__(self, batch: Batch, columns: Ints, folds: Ints | None) -> Seen:
+        if self.relabel:
+            batch = self.relabel(batch, np.searchsorted(columns, self.columns))
+        weights = self.weight_scale * batch.row_weights
+        if self.held_out:
+            assert folds is not None
+            weights[np.isin(folds, self.held_out)] = 0
+        return Seen(batch, columns, weights)
+
+
 def read_batch(
     readers: Sequence[Reader],
-    views: Sequence[tuple[range | None, float]],
+    views: Sequence[View],
     columns: Ints,
     batch: Batch,
     folds: Ints | None,
 ) -> Readings:
-    """Give a batch to each reader. Its view is the folds held out, and the scale of the weights."""
-    parts = []
-    for reader, (held_out, scale) in zip(readers, views, strict=True):
-        weights = scale * batch.row_weights
-        if held_out:
-            assert folds is not None
-            weights[np.isin(folds, held_out)] = 0
-        parts.append(reader(Seen(batch, columns, weights)))
-    return Readings(parts)
+    """Give a batch of some `columns` to each reader, through its view."""
+    pairs = zip(readers, views, strict=True)
+    return Readings([reader(view(batch, columns, folds)) for reader, view in pairs])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,11 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import Label
 from sparksel.core.data.levels import amount_classes_warnings
 from sparksel.core.data.rows import Rows
-from sparksel.core.histogram import HISTOGRAM_BYTES
-from sparksel.core.models.discriminant import Discriminant, Hits
+from sparksel.core.models.discriminant import Discriminant, hits_on
 from sparksel.core.models.held_out import ByFold, class_errors
 from sparksel.core.models.linear_fit import Predicted
 from sparksel.core.moments.by_fold import FoldMoments
-from sparksel.core.responses.effects import Effect, LinearModel, Solution
+from sparksel.core.responses.effects import Effect, LinearModel, Solution, class_figures
 from sparksel.core.responses.fits import ClassFit, Fit
 from sparksel.core.responses.response import Response
 
@@ -64,13 +63,9 @@ class Classes(Response):
         gram = solution.loadings.T @ solution.loadings / self.weight_scale
         moments = replace(self.moments, gram=None, guard=None).narrow(solution.columns)
         rule = Discriminant.of(replace(moments, gram=gram))
-        figures: dict[str, Any] = {"largestClassShare": float(rule.priors.max())}
-        figures["smallestClassShare"] = float(rule.priors.min())
-        if rows:
-            trial = partial(Hits.of, rule, rule.coefficients)
-            hits = rows.narrow(solution.columns).reduce(trial, "the accuracy", HISTOGRAM_BYTES)
-            figures.update(accuracy=hits.accuracy, accuracyRows=hits.rows)
-            figures.update(auc=hits.auc, balancedAccuracy=hits.balanced_accuracy)
+        figures = class_figures(
+            rule.priors, hits_on(rows, solution.columns, rule.classes, rule.priors, rule.scorer)
+        )
 
         classes, is_binary = self.class_list(label), self.rank == 1
         favoured = [classes[at] for at in rule.coefficients.argmax(axis=1)]

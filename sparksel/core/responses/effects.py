@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sparksel.core.arrays import Floats, Ints
+from sparksel.core.models.discriminant import Hits
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,13 @@ class LinearModel(NamedTuple):
     slopes: Floats  # a row for each column, and a column for each of `spreads`
     spreads: dict[str, float]  # the scale of each thing that is predicted, by its name
     figures: dict[str, Any]  # those fields of `ModelFit` that this kind of response has
+
+
+def class_figures(shares: Floats, hits: Hits | None) -> dict[str, Any]:
+    """The `LinearModel.figures` of classes with these shares, and of any trial on some rows."""
+    figures: dict[str, Any] = {"largestClassShare": float(shares.max())}
+    figures["smallestClassShare"] = float(shares.min())
+    if hits:
+        figures.update(accuracy=hits.accuracy, accuracyRows=hits.rows)
+        figures.update(auc=hits.auc, balancedAccuracy=hits.balanced_accuracy)
+    return figures

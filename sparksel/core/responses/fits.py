@@ -26,6 +26,11 @@ class Fit(ABC):
         self.coordinates = coordinates
         self.trace = float((coordinates**2).sum())
 
+    @property
+    def explained(self) -> float:
+        """R^2 or, for classes and several targets, 1 - Wilks' lambda."""
+        return -float(np.expm1(-self.log_ratio))
+
     @abstractmethod
     def adding_columns(self, cross: Floats, inverse: Floats) -> Change:
         """Add each of some columns, given its residual cross-products and inverse scatter."""
@@ -73,6 +78,39 @@ class SquaresFit(Fit):
         trace = np.bincount(owners, squared_lengths(coordinates), count)
         trace = np.maximum(trace - below_floor, 0)
         return trace, np.log1p(trace / self.rss)
+
+
+class DevianceFit(Fit):
+    """A fit to a family's working response, in which the deviance falls as the trace grows.
+
+    Its log ratio is the deviance that it saves, over the dispersion and the number of rows.
+    """
+
+    def __init__(self, coordinates: Floats, unit: float, shift: float, most: float) -> None:
+        """The log ratio is trace / `unit` + `shift`, and `most` is that of no deviance at all."""
+        super().__init__(coordinates)
+        self._unit, self._most = unit, most
+        self.log_ratio = self.trace / unit + shift
+        self.whitener = np.array([[unit**-0.5]])
+
+    @property
+    def explained(self) -> float:
+        """The share of the deviance that is explained."""
+        return float(np.clip(self.log_ratio / (self._most or np.inf), 0, 1))
+
+    def adding_columns(self, cross: Floats, inverse: Floats) -> Change:
+        return self._change(squared_lengths(cross) * inverse)
+
+    def adding_blocks(self, coordinates: Floats) -> Change:
+        return self._change((coordinates**2).sum(axis=(1, 2)))
+
+    def removing(
+        self, coordinates: Floats, owners: Ints, count: int, without: Callable[[int], Fit]
+    ) -> Change:
+        return self._change(np.bincount(owners, squared_lengths(coordinates), count) * 1.0)
+
+    def _change(self, trace: Floats) -> Change:
+        return trace, trace / self._unit
 
 
 class _WilksFit(Fit):

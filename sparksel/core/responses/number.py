@@ -16,7 +16,7 @@ from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
 from sparksel.core.moments.guard_sums import GuardSums
 from sparksel.core.responses.effects import Effect, LinearModel, Solution
-from sparksel.core.responses.fits import SquaresFit
+from sparksel.core.responses.fits import Fit, SquaresFit
 from sparksel.core.responses.response import Response
 
 
@@ -49,7 +49,7 @@ class Number(Response):
         between = np.einsum("cj,cj->j", self._pooling[:, left], self._pooling[:, right])
         return self.weight_scale * (self.gram.entries(left, right) + between)
 
-    def fit(self, coordinates: Floats) -> SquaresFit:
+    def fit(self, coordinates: Floats) -> Fit:
         return SquaresFit(coordinates, self.label_squares)
 
     @property

@@ -19,7 +19,7 @@ from sparksel.core.errors import SparkselError
 from sparksel.core.gram.sources import GramSource
 from sparksel.core.limits import EXACT_FIT
 from sparksel.core.models.held_out import ByFold
-from sparksel.core.models.linear_fit import Predicted
+from sparksel.core.models.linear_fit import Predicted, View
 from sparksel.core.models.serial import are_sorted
 from sparksel.core.moments.by_class import Moments
 from sparksel.core.moments.by_fold import FoldMoments
@@ -37,7 +37,8 @@ class Response(ABC):
     here are those of a response that is fitted by least squares.
     """
 
-    label_type: ClassVar[str] = "continuous"
+    label_type = "continuous"
+    has_known_noise: ClassVar[bool] = False  # so that its tests are chi-squared, and not F
     metric: ClassVar[str]  # the name of its held-out error
     subject: ClassVar[str] = "the label"  # what a leak gives away, in a warning
 
@@ -47,12 +48,13 @@ class Response(ABC):
     trace_unit = 1.0  # the trace of one direction that is fitted exactly
     null_deviance = 0.0  # the information criteria's share for the model of no feature
     null_parameters = 0
+    dispersion = 1.0  # by which a family's deviances are divided
 
     def __init__(self, source: GramSource, held_out: range | None = None) -> None:
         self.source, self.held_out = source, held_out
         gathered = source.moments.total(held_out)
         self.moments = moments = self._read(gathered)
-        check_label(moments)
+        self._check()
         self.gram = source.columns_of(gathered, held_out)
         self.rows = moments.rows
         self.weight_scale = self.rows / moments.weights.sum()
@@ -68,6 +70,9 @@ class Response(ABC):
         """The moments as this response reads them."""
         return gathered
 
+    def _check(self) -> None:
+        check_label(self.moments)
+
     @abstractmethod
     def _set_up(self) -> None:
         """Set `between`, `loadings` and `rank`, and any default that does not hold."""
@@ -75,6 +80,11 @@ class Response(ABC):
     @property
     def key(self) -> SearchKey:
         return SearchKey(self.label_type, self.held_out)
+
+    @property
+    def plain(self) -> Response:
+        """The label as it is, with the user's weights alone. That differs only under a family."""
+        return self
 
     @cached_property
     def of_sample(self) -> Response | None:
@@ -107,6 +117,10 @@ class Response(ABC):
     @abstractmethod
     def fit(self, coordinates: Floats) -> Fit:
         """The fit of a model on whose orthonormal axes B has these coordinates."""
+
+    def test_score(self, log_ratio: Any) -> Any:
+        """The score of a set under a criterion that only tests steps: Wilks' lambda."""
+        return np.exp(-log_ratio)
 
     def trace_of(self, left: Floats) -> Floats:
         """The trace along a direction of which a fit leaves this share."""
@@ -169,6 +183,11 @@ class Response(ABC):
     def names(self, label: Label) -> Sequence[str]:
         """The names of the columns of `values`, if there may be several."""
         return ()
+
+    @property
+    def view(self) -> View:
+        """How a second look must read the rows, to see them as this response does."""
+        return View(self.held_out, self.weight_scale)
 
     @property
     @abstractmethod

@@ -160,7 +160,7 @@ def _marks_events(layout: Layout, feature: int, own: Floats, codes: Ints, kinds:
 
 def _positions(rows: LocalRows, result: SearchResult) -> Ints:
     """A sample's positions. A rare class gets all its rows, and a common one only some."""
-    if (classes := result.response.moments.classes) is None:
+    if (classes := result.response.classes) is None:
         return rows.random_positions(_ROWS)
     codes = np.concatenate([batch.codes(classes) for batch in rows.batches])
     shares = max(_ROWS / len(classes), _LEAST_OF_A_CLASS) / np.bincount(codes).clip(1)

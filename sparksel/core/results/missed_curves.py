@@ -44,6 +44,7 @@ def curve_hints(result: SearchResult, settings: Settings, rows: LocalRows | None
     """The warning, if one is due. `rows` are the sample, which takes no pass to read."""
     if (
         settings.curves
+        or settings.family
         or result.problem.criterion.needs_rows
         or result.fit.explained >= _WELL_EXPLAINED
     ):

@@ -55,6 +55,9 @@ def _overlooked(result: SearchResult, settings: Settings) -> list[str]:
     has_tried_all = settings.search.starts_full or settings.search.is_exhaustive
     if not problem.criterion.is_consistent or is_cut or has_tried_all or settings.curves:
         return []
+    # The full model would break the limits, and under a family its score is only an estimate.
+    if settings.family or settings.maxVif or settings.keepSigns:
+        return []
     is_cheap = design.has_full_model(min(_MOST_TRIED, response.rows // 4))
     if not is_cheap or result.fit.perfect_terms is not None:
         return []
@@ -81,6 +84,11 @@ def _why_no_candidate(result: SearchResult) -> str:
         return (
             f"the guard vetoed {listing(map(terms.name, vetoed))}, whose gain rests on a few rows "
             "or on unequal weights. Look for outliers or, to select anyway, set robust=False."
+        )
+    if against := np.flatnonzero(status == Status.REVERSED).tolist():
+        return (
+            f"keepSigns left out {listing(map(terms.name, against))}, whose coefficient goes "
+            "against the sign of its correlation with the label."
         )
     if groups := [group for group in terms.groups if status[group] == Status.WRONG_SIGN]:
         return (

@@ -95,6 +95,7 @@ class Outcome:
             score=path.scores[-1],
             warnings=warnings,
             fit=fit,
+            glm=None,
         )
         return replace(self, path=path, summary=summary, is_final=False)
 

@@ -15,6 +15,7 @@ from sparksel.core.search.path import Path
 from sparksel.core.search.vetoes.veto import Status
 
 _CUTS = ("validation", "retain")  # the stages that remove what the search selected
+_WITH_A_GAIN = Status.CANDIDATE, Status.UNSTABLE, Status.INFLATING, Status.REVERSED
 _AT_ANY_SIZE = {
     Status.TOO_MANY_SUMS: "left out; it has too many levels for so many classes, targets or folds",
     Status.CONSTANT: "constant, so never a candidate",
@@ -26,6 +27,10 @@ _BESIDE_THE_SELECTION = {
     Status.NO_ROOM: "left out; there are too few rows for a model with it",
     Status.WRONG_SIGN: "left out; the mean of a level's other rows counts against the label, by "
     "chance or because the level's total is known, and could give it away",
+    Status.INFLATING: "left out by maxVif; with it, a feature's variance inflation factor was too "
+    "high",
+    Status.REVERSED: "left out by keepSigns; with it, a number's coefficient went against the sign "
+    "of its correlation with the label",
 }
 
 
@@ -64,7 +69,7 @@ class Reasons:
             return owner if status[owner] == Status.INCLUDED else moved[0]
         own = self.terms.owned_by(owner, [owner, *range(self.terms.layout.size, len(self.terms))])
         own = [term for term in own if term not in self.terms.pairs]
-        scored = [term for term in own if status[term] in (Status.CANDIDATE, Status.UNSTABLE)]
+        scored = [term for term in own if status[term] in _WITH_A_GAIN]
         return max(scored, key=self.explanations.gains.__getitem__, default=owner)
 
     def _why_selected(self, term: int, status: Status) -> str:

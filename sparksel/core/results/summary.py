@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from sparksel.core.data.terms import Terms
+from sparksel.core.results.glm_summary import Glm
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.search.cross_validation import CrossValidation
 from sparksel.core.search.path import Path
@@ -77,17 +78,21 @@ class SelectionSummary:
     engine: str
     jobs: int = 0
     fit: ModelFit | None = None  # unknown in saves before format 3
+    family: str | None = None
+    glm: Glm | None = None  # under a family, at the fitted size
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> SelectionSummary:
         folds = state["crossValidation"] and CrossValidation(**state["crossValidation"])
         steps = Steps(Step(**step) for step in state["steps"])
         fit = state["fit"] and ModelFit.from_state(state["fit"])
-        return cls(**{**state, "steps": steps, "crossValidation": folds, "fit": fit})
+        glm = state["glm"] and Glm(**state["glm"])
+        return cls(**{**state, "steps": steps, "crossValidation": folds, "fit": fit, "glm": glm})
 
 
 def summary_state(summary: SelectionSummary) -> dict[str, Any]:
     """A summary in JSON's types, for saves and for the command's output."""
     folds = summary.crossValidation and asdict(summary.crossValidation)
     steps, fit = list(map(vars, summary.steps)), summary.fit and asdict(summary.fit)
-    return {**vars(summary), "steps": steps, "crossValidation": folds, "fit": fit}
+    glm = summary.glm and asdict(summary.glm)
+    return {**vars(summary), "steps": steps, "crossValidation": folds, "fit": fit, "glm": glm}

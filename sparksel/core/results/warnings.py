@@ -14,6 +14,7 @@ from sparksel.core.encoding.quantities import CODES
 from sparksel.core.errors import listing, skip_warnings
 from sparksel.core.results.dependence import dependence_warnings
 from sparksel.core.results.feature_warnings import level_warnings, row_number_warnings
+from sparksel.core.results.glm_summary import glm_warnings
 from sparksel.core.results.leaks import leak_warnings, same_column_warnings
 from sparksel.core.results.repeated_slots import repeated_slot_warnings
 from sparksel.core.search.path import Path
@@ -69,7 +70,7 @@ class Caveats:
             lasting = code_warnings(terms.layout, ignored, labels, rows, context.code_remedy)
         lasting += [*dependence_warnings(result, rows), *context.warnings]
         lasting += [*_lasting(result, settings, label), *_unproven(result)]
-        of_features = _row_numbers(result, rows)
+        of_features = [*glm_warnings(result), *_row_numbers(result, rows)]
         of_features += [*leak_warnings(result, rows), *same_column_warnings(result)]
         if context.outputs_vector:
             of_features += repeated_slot_warnings(result)
@@ -135,7 +136,7 @@ class Caveats:
 
 def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str]:
     """The warnings about the data and the Params, which hold whatever is selected."""
-    moments, terms = result.response.moments, result.terms
+    moments, terms = result.response.plain.moments, result.terms
     warnings = []
     if idle := result.idle:
         warnings.append(
@@ -147,7 +148,7 @@ def _lasting(result: SearchResult, settings: Settings, label: Label) -> list[str
             "Selected without the guard, since statistics saved in format 1 lack its sums. "
             "Summarize those rows again to have it, or set robust=False."
         )
-    warnings += result.response.warnings(label)
+    warnings += result.response.plain.warnings(label)
     for veto, offenders in result.offenders.items():
         if names := listing(map(terms.name, sorted(offenders))):
             warnings.append(f"{names} is selected because include names it, but {veto.offence}")

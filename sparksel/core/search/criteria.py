@@ -256,7 +256,7 @@ class PValue(Criterion):
     default_alpha, default_beta = 0.05, 0.10
 
     def _score(self, fit: FitStats) -> Any:
-        return np.exp(-fit.log_ratio)
+        return self.response.test_score(fit.log_ratio)
 
     def _gain(self, smaller: FitStats, change: FitStats) -> Any:
         return np.nan_to_num(-partial_f(self.response, smaller, change)[1])

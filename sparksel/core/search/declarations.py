@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from sparksel.core.data.families import FAMILIES
 from sparksel.core.params import (
     FEATURES,
     GROUPS,
@@ -142,6 +143,32 @@ class Declarations(ParamSet):
         "Use it before a tree model. It takes up to three more passes, and as many again if the "
         "pairs explain much.",
         reads=True,
+    )
+    family: str | None = param(
+        None,
+        one_of(*FAMILIES),
+        "select for a logistic, Poisson, gamma or Tweedie regression",
+        "Use it for counts and amounts, or to show a logistic model. It takes a few more passes.",
+        reads=True,
+    )
+    variancePower: float = param(
+        1.5,
+        real("a number between 1 and 2", lambda x: 1 < x < 2),
+        "the power of the mean with which a tweedie label's variance grows",
+        "Near 1 it is like a count, and near 2 like an amount that is seldom zero.",
+        reads=True,
+    )
+    maxVif: float | None = param(
+        None,
+        real("a number >= 1", lambda x: x >= 1),
+        "the highest variance inflation factor that a selected feature may have",
+        "Reviewers often ask for 5 or 10; it may cost some fit.",
+    )
+    keepSigns: bool = param(
+        False,
+        SWITCH,
+        "give no number a coefficient against the sign of its correlation with the label",
+        "For a model that must make sense feature by feature; it may cost some fit.",
     )
     robust: bool = param(
         True,

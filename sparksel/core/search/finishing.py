@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,16 +13,24 @@ from sparksel.core.algebra.ties import TIE
 from sparksel.core.encoding.encoders import SearchKey
 from sparksel.core.search.path import BestSets, Path, SizeFit
 from sparksel.core.search.result import SearchResult
+from sparksel.core.search.reweighting import Reweighting
 from sparksel.core.search.searches import backward_steps, exchange, reach_minimum
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
+from sparksel.core.search.vetoes.veto import Limit
 
 
 class FinishedSearch:
     """A search's own answer, which `retain`, the folds, minFeatures and `swap` may yet change."""
 
-    def __init__(self, state: SearchState, settings: Settings, best_sets: BestSets | None) -> None:
-        self.state = state
+    def __init__(
+        self,
+        state: SearchState,
+        settings: Settings,
+        best_sets: BestSets | None,
+        rounds: Reweighting | None = None,
+    ) -> None:
+        self.state, self._rounds = state, rounds
         self._settings, self._best_sets = settings, best_sets
         self._uncut: SearchState | None = None  # a branch from where the first cut began
         self._descent: SearchState | None = None  # that, stepped back to the included features
@@ -48,14 +57,25 @@ class FinishedSearch:
                 if other.measure(other.active.stats) >= least and other.fit[1] == state.fit[1]:
                     return self._cut_to(self.set_of_size(other.size), "retain")
             return None
+        self._make(partial(self._remove_down_to, least * state.response.dispersion))
+        return None
+
+    def _remove_down_to(self, least: float) -> None:
+        state = self.state
         while weakest := state.weakest_feature():
             terms, without, loss = weakest
-            if loss == np.inf or state.measure(without) < least:
+            if loss == np.inf or state.measure(without) * state.response.dispersion < least:
                 break
             if not self._settings.search.starts_full:  # for which this is more of its own path
                 self._begin_cut()
             state.remove(terms, "retain")
-        return None
+
+    def _make(self, moves: Callable[[], None]) -> None:
+        """Make some moves; under a family, in rounds that end at an exact fit."""
+        if self._rounds:
+            self._rounds.repeat(moves)
+        else:
+            moves()
 
     def cut_to_size(self, size: int, spared: Collection[int]) -> None:
         """Cut back to the size that the folds chose, but keep the features of `spared` owners."""
@@ -81,9 +101,9 @@ class FinishedSearch:
         state, least = self.state, self._settings.minFeatures
         if self._best_sets and least > state.size < max(self._best_sets.sets):
             state.go_to(self.set_of_size(least), "minimum")
-        reach_minimum(state, least)
+        self._make(partial(reach_minimum, state, least))
         if self._settings.swap:
-            exchange(state)
+            self._make(partial(exchange, state))
         if not self._uncut:
             self._descent = None  # since those moves have made the search's own path longer
         return SearchResult.of(state, *self._path_with_sizes(), self._best_sets)
@@ -94,6 +114,7 @@ class FinishedSearch:
     def _cut_to(self, terms: Sequence[int], stage: str) -> None:
         self._begin_cut()
         self.state.go_to(terms, stage)
+        self.state.evict(Limit)
 
     def _path(self) -> Path:
         fork = len(self._uncut.moves) if self._uncut else None
@@ -130,6 +151,8 @@ class FinishedSearch:
             path = replace(path, by_size={size: own.moves for size, own in best.items()})
             return path, fits | {size: own.fit for size, own in best.items()}
         if not search.starts_full and not search.drops:  # it passed those sizes on its way up
+            return path, fits
+        if self._rounds and search.drops:  # its scores would be estimates, against exact ones
             return path, fits
         if not self._descent:
             self._descent = self._step_back(uncut.branch(), len(uncut.terms.included), "backward")

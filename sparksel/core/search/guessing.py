@@ -88,7 +88,7 @@ def _runs(source: GramSource, settings: Settings, label: Label) -> list[tuple[st
 def _for_sample(settings: Settings, terms: Terms) -> Settings:
     """Settings for searching a sample: a lower bar, since it has few rows, and a cap on steps."""
     most = int(min(settings.rules.max_features, len(terms.included) + _MOST_STEPS))
-    uncut: dict[str, Any] = {"retain": None, "minFeatures": 0}
+    uncut: dict[str, Any] = {"retain": None, "minFeatures": 0, "family": None}
     if settings.search.drops:  # which this cap must not prevent
         uncut["gamma"] = settings.thresholds[2]
     return replace(settings, ebicWeight=settings.ebicWeight / 2, maxFeatures=most, **uncut)

@@ -48,7 +48,9 @@ def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
         return [kind]
     if (values := possible_classes(source.moments)) is None:
         return ["continuous"]
-    return ["categorical"] if len(values) <= 2 else ["categorical", "continuous"]
+    if len(values) <= 2:
+        return ["categorical"]
+    return ["continuous"] if settings.keepSigns else ["categorical", "continuous"]
 
 
 def read_label(source: GramSource, terms: Terms, settings: Settings, label: Label) -> LabelReading:
@@ -58,13 +60,16 @@ def read_label(source: GramSource, terms: Terms, settings: Settings, label: Labe
         return _by_evidence(source, terms, settings)
     if label.targets and settings.robust:
         add_guard_sums(source)
-    return LabelReading(response_of(source, label_type), _reason(label_type, settings, label))
+    reason = _reason(source, label_type, settings, label)
+    return LabelReading(response_of(source, label_type), reason)
 
 
-def _reason(label_type: str, settings: Settings, label: Label) -> str:
+def _reason(source: GramSource, label_type: str, settings: Settings, label: Label) -> str:
     """Why the label is read so, where no trial was needed."""
     if label.targets:
         return "there are several"
+    if settings.family:
+        return f"the family is {settings.family}"
     if settings.labelType != "auto":
         return "labelType says so"
     if settings.criterion_class.label_type:
@@ -74,6 +79,8 @@ def _reason(label_type: str, settings: Settings, label: Label) -> str:
         return kinds.get(label.kind, "it is marked as a category")
     if label_type == "categorical":
         return "it has two values"
+    if possible_classes(source.moments) is not None:
+        return "keepSigns needs that"
     return f"it has fractions or more than {AUTO_CLASSES} values"
 
 

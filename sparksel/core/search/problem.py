@@ -24,6 +24,7 @@ class Rules:
     max_features: float
     num_blocks: int
     max_reforward: int | None
+    has_two_tests: bool = False  # one to enter and one to leave, which may disagree on a term
 
 
 @dataclass(frozen=True)

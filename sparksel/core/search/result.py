@@ -35,6 +35,7 @@ class SearchResult:
     best_sets: BestSets | None  # after an exhaustive search
     candidates_scored: int
     peak: tuple[int, int]  # the highest rank that the search held, and the size that had it
+    is_unsettled: bool  # whether a family's search ran out of rounds
 
     selected: Sequence[int]  # in order of entry
     fit: SizeFit
@@ -64,6 +65,7 @@ class SearchResult:
             best_sets=best,
             candidates_scored=state.candidates_scored,
             peak=state.peak,
+            is_unsettled=state.is_unsettled,
             selected=state.selected,
             fit=state.fit,
             stats=active.stats,

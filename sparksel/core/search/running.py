@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from sparksel.core.algebra.active_set import ActiveSet
@@ -16,9 +18,12 @@ from sparksel.core.responses.response import Response
 from sparksel.core.search.criteria import Criterion, Ebic, EvenEbic, Noise
 from sparksel.core.search.finishing import FinishedSearch
 from sparksel.core.search.problem import Problem
+from sparksel.core.search.reweighting import Reweighting
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import OnMove, SearchState
 from sparksel.core.search.vetoes.guard import Guard
+from sparksel.core.search.vetoes.inflation import MaxVif
+from sparksel.core.search.vetoes.signs import KeepSigns
 from sparksel.core.search.vetoes.veto import Veto
 from sparksel.core.search.vetoes.wrong_sign import WrongSign
 
@@ -27,8 +32,16 @@ def run_search(
     response: Response, terms: Terms, settings: Settings, on_move: OnMove | None = None
 ) -> FinishedSearch:
     """Run the search that the Params name, and apply any `retain`."""
-    state = SearchState(problem_of(response, terms, settings), on_move)
-    search = FinishedSearch(state, settings, settings.search.run(state, settings.rules))
+    if family := settings.distribution:
+        set_up = partial(problem_of, terms=terms, settings=settings)
+        rounds = Reweighting(response, family, settings.criterion_class, set_up, on_move)
+        if settings.search.starts_full:
+            rounds.start_full()
+        rounds.repeat(partial(settings.search.run, rounds.state, settings.rules))
+        search = FinishedSearch(rounds.state, settings, None, rounds)
+    else:
+        state = SearchState(problem_of(response, terms, settings), on_move)
+        search = FinishedSearch(state, settings, settings.search.run(state, settings.rules))
     if settings.retain is not None:
         search.cut_to_share(settings.retain)
     return search
@@ -47,6 +60,10 @@ def problem_of(response: Response, terms: Terms, settings: Settings) -> Problem:
             design = Design(response, terms, usable)
     if len(design.target_encoded):
         vetoes.append(WrongSign(design))
+    if settings.maxVif is not None:
+        vetoes.append(MaxVif(design, settings.maxVif))
+    if settings.keepSigns:
+        vetoes.append(KeepSigns(design))
 
     max_rank = min(response.max_rank, memory_rank(response))
     if settings.search.starts_full:
@@ -63,7 +80,7 @@ def problem_of(response: Response, terms: Terms, settings: Settings) -> Problem:
 
 def _ebic(design: Design, settings: Settings) -> Ebic:
     """The extended BIC of a search. The guard needs it under any criterion."""
-    if not settings.curves:
+    if not settings.curves and not settings.family:
         return Ebic(design.response, design.num_owners, settings.ebicWeight, None)
     scorer = TermScorer(ActiveSet(design, settings.tolerance, design.terms.penalties))
     ranks = np.zeros(len(design.sizes), dtype=np.intp)

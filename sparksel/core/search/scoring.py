@@ -13,12 +13,13 @@ from sparksel.core.algebra.fit_stats import Comparison, FitStats
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.search.problem import Problem
-from sparksel.core.search.vetoes.veto import Objection, Veto
+from sparksel.core.search.vetoes.veto import Objection, Status, Veto
 
 # Stands in for a score of zero under relative thresholds: any gain over it passes any threshold,
 # as infinity would, and yet such gains can still be ranked.
 _NO_SCORE = 1e-200
-_MOST_EVICTIONS = 3  # after which a term stays out, so that no search cycles
+
+Evictions = Counter[tuple[Status, int]]  # how often the veto of a status has made a term leave
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,16 @@ class Scoring:
     """Scores moves from the active set, and makes none. Arrays of terms are in ascending order."""
 
     def __init__(self, problem: Problem) -> None:
+        self.evictions = Evictions()
+        self._start_on(problem)
+
+    def _start_on(self, problem: Problem) -> None:
         self.problem, self.criterion, self.design = problem, problem.criterion, problem.design
         self.terms, self.response = self.design.terms, self.design.response
         self.active, self.ties = problem.empty_set(), problem.ties
         self.scorer = TermScorer(self.active, self.criterion.needs_rows)
-        self.evictions = Counter[tuple[Veto, int]]()  # how often a veto has made a term leave
+        # By term, the log ratio of two exact fits, where a family's tests are known to be wrong.
+        self.measured: dict[int, float] = {}
         self.empty_score = float(self.criterion.score(self.scorer.current()))
 
     def additions(self, terms: Ints, without: Sequence[int] = (), must_add: bool = False) -> Scored:
@@ -73,7 +79,7 @@ class Scoring:
 
         If the search `must_add` one, as it must with no alpha, a veto may only rank a term lower.
         """
-        comparison = self.scorer.adding(terms, without)
+        comparison = self._as_measured(self.scorer.adding(terms, without))
         smaller, change = comparison.smaller, comparison.change
         objections = {
             veto: self._objection(veto, comparison, without) for veto in self.problem.vetoes
@@ -95,8 +101,27 @@ class Scoring:
 
     def banned(self, vetoes: Sequence[Veto]) -> list[int]:
         """The terms that one of some vetoes has made to leave so often that they stay out."""
-        often = (key for key, count in self.evictions.items() if count >= _MOST_EVICTIONS)
-        return [term for veto, term in often if veto in vetoes]
+        most = {veto.status: veto.most_evictions for veto in vetoes}
+        counts = self.evictions.items()
+        return [term for (status, term), count in counts if count >= most.get(status, np.inf)]
+
+    def _as_measured(
+        self, comparison: Comparison, sets: Sequence[Sequence[int]] | None = None
+    ) -> Comparison:
+        """Raise a selected term's part to what was measured, and lower that of any other."""
+        if not self.measured:
+            return comparison
+        known = np.full(len(self.terms), np.nan)
+        known[list(self.measured)] = list(self.measured.values())
+        exact = (
+            [np.fmax.reduce(known[list(own)]) for own in sets] if sets else known[comparison.terms]
+        )
+        tested, is_held = (
+            comparison.change.log_ratio,
+            np.isin(comparison.terms, self.active.selected),
+        )
+        found = np.where(is_held, np.fmax(tested, exact), np.fmin(tested, exact))
+        return replace(comparison, change=replace(comparison.change, log_ratio=found))
 
     def _objection(self, veto: Veto, comparison: Comparison, without: Sequence[int]) -> Objection:
         found = veto.on_adding(self.scorer, comparison, without)
@@ -106,7 +131,11 @@ class Scoring:
 
     def removals(self, terms: Ints, sets: Sequence[Sequence[int]] | None = None) -> Scored:
         """Score the removal of each of some selected terms, or of the set that it stands for."""
-        comparison = self.scorer.removing(terms, sets)
+        tested = self.scorer.removing(terms, sets)
+        if (comparison := self._as_measured(tested, sets)) is not tested:
+            comparison = replace(
+                comparison, smaller=tested.smaller + tested.change - comparison.change
+            )
         losses = self.gain(comparison.smaller, comparison.change)
         allowed = losses = np.where(comparison.change.rank > 0, losses, -np.inf)
         losses[comparison.separating] = np.inf

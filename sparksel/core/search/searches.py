@@ -34,8 +34,10 @@ def forward(state: SearchState, rules: Rules) -> None:
 
 
 def backward(state: SearchState, rules: Rules) -> None:
-    state.add_all("start")
+    if not state.is_resumed:
+        state.add_all("start")
     start = state.size
+    state.evict()
     backward_steps(state, rules)
     if state.terms.has_joint_terms and start > rules.max_features <= state.size + 1:
         _refill(state, rules)
@@ -43,8 +45,8 @@ def backward(state: SearchState, rules: Rules) -> None:
 
 def stepwise(state: SearchState, rules: Rules) -> None:
     while _forward_step(state, rules, state.outside(), "forward") is not None:
-        backward_steps(state, rules)
-        if state.is_repeating():
+        entrant = state.moves[-1].term if rules.has_two_tests else None
+        if not backward_steps(state, rules, entrant=entrant) or state.is_repeating():
             break
 
 
@@ -65,7 +67,9 @@ def dfb(state: SearchState, rules: Rules) -> None:
 
 def pfst(state: SearchState, rules: Rules) -> None:
     """Parallel selection: in each round every block of features names its best, and all enter."""
-    pool = _round(state, rules, state.outside(), "seeding", alpha=-np.inf)
+    pool = state.outside()
+    if not state.is_resumed:
+        pool = _round(state, rules, pool, "seeding", alpha=-np.inf)
     while len(pool):
         pool = _round(state, rules, pool, "dropping", rules.alpha, rules.gamma)
     pool = state.outside()
@@ -202,16 +206,22 @@ def _forward_steps(state: SearchState, rules: Rules, stage: str) -> None:
         pass
 
 
-def backward_steps(state: SearchState, rules: Rules, stage: str = "backward") -> None:
+def backward_steps(
+    state: SearchState, rules: Rules, stage: str = "backward", entrant: int | None = None
+) -> bool:
+    """Remove terms while one qualifies. False if the first would be the `entrant`, which stays."""
     while len(terms := state.removable()):
         losses = state.losses(terms)
         worst, excess = state.ties.worst(losses), state.size - rules.max_features
         if losses[worst] < rules.beta:
+            if terms[worst] == entrant == state.moves[-1].term:
+                return False
             state.remove([terms[worst]], stage)
         elif excess > 0 and (weakest := state.weakest_feature(excess)):
             state.remove(weakest[0], stage)
         else:
             break
+    return True
 
 
 def _round(

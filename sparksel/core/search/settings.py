@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from sparksel.core.data.columns import Label
+from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.families import Family
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.terms import Terms
 from sparksel.core.encoding.layout import Layout
@@ -39,6 +40,10 @@ class Settings(Declarations):
         return CRITERIA[self.criterion]
 
     @property
+    def distribution(self) -> Family | None:
+        return Family.of(self.family, self.variancePower) if self.family else None
+
+    @property
     def folds(self) -> Folds:
         return Folds(self.numFolds or 1, self.seed)
 
@@ -57,7 +62,9 @@ class Settings(Declarations):
 
     @property
     def label_type(self) -> str:
-        """labelType, or what the criterion implies; `auto` if only the data can tell."""
+        """labelType, or what the family or criterion implies; `auto` if only the data can tell."""
+        if self.family:
+            return "categorical" if self.family == "binomial" else "continuous"
         implied = self.criterion_class.label_type
         return implied if implied and self.labelType == "auto" else self.labelType
 
@@ -79,9 +86,18 @@ class Settings(Declarations):
     def rules(self) -> Rules:
         alpha, beta, gamma = map(self.criterion_class.as_gain, self.thresholds)
         most = math.inf if self.maxFeatures is None else self.maxFeatures
-        return Rules(
-            alpha, beta, gamma, self.relativeThresholds, most, self.numBlocks, self.maxReforward
-        )
+        blocks = self.numBlocks, self.maxReforward
+        has_two_tests = bool(self.family) and not self.criterion_class.direction
+        return Rules(alpha, beta, gamma, self.relativeThresholds, most, *blocks, has_two_tests)
+
+    def check_suits(self, names: ColumnNames) -> None:
+        """Refuse columns that these Params have no use for."""
+        self.folds.check_usable_with(names.foldCol, names.timeCol)
+        if names.offsetCol and not self.family:
+            raise SparkselError(
+                "offsetCol is added to the linear predictor of a family. Set family too or, for "
+                "least squares, subtract the column from the label."
+            )
 
     def terms(self, layout: Layout) -> Terms:
         terms = Terms.of(layout, self.include or [], self.exclude or [], self.groups or [])
@@ -111,6 +127,13 @@ class Settings(Declarations):
         if label.targets:
             self._check_suits_targets()
             return "continuous"
+        if self.family:
+            if label.is_text and self.label_type == "continuous":
+                raise SparkselError(
+                    f"family={self.family!r} needs a numeric label, but {label.name!r} holds text. "
+                    "Convert it to numbers or, for two classes, use family='binomial'."
+                )
+            return self.label_type
         criterion = self.criterion_class
         if criterion.label_type not in (None, self.label_type):
             raise SparkselError(
@@ -128,6 +151,12 @@ class Settings(Declarations):
         return "categorical" if self.label_type == "auto" and label.is_class else self.label_type
 
     def _check_suits_targets(self) -> None:
+        if self.family or self.keepSigns:
+            option = f"family={self.family!r}" if self.family else "keepSigns"
+            raise SparkselError(
+                f"{option} does not work with several targets. Select for each by itself, or leave "
+                "it unset."
+            )
         if self.criterion_class.label_type == "continuous":
             allowed = (
                 name for name, criterion in CRITERIA.items() if criterion.label_type != "continuous"
@@ -153,6 +182,11 @@ class Settings(Declarations):
                 f"{refused} {self.curves_param}, under which a feature is several terms. Use "
                 "method='dfb' with swap=True."
             )
+        if self.maxVif is not None or self.keepSigns:
+            raise SparkselError(
+                f"{refused} {'keepSigns' if self.keepSigns else 'maxVif'}, which judges steps. Use "
+                "method='dfb' with swap=True."
+            )
         for name in ("alpha", "beta", "gamma", "relativeThresholds", "swap"):
             if (value := getattr(self, name)) is not False and value not in (None, -math.inf):
                 raise SparkselError(
@@ -160,8 +194,45 @@ class Settings(Declarations):
                     "it unset; minFeatures and maxFeatures limit the size."
                 )
 
+    def _check_suits_family(self) -> None:
+        allowed = ", ".join(name for name, own in CRITERIA.items() if not own.label_type)
+        refusals = [
+            (
+                self.criterion_class.label_type,
+                f"criterion={self.criterion!r}",
+                f"Use one of {allowed}",
+            ),
+            (self.search.is_exhaustive, "method='exhaustive'", "Use method='dfb' with swap=True"),
+            (
+                self.numFolds,
+                "numFolds",
+                "Let the criterion choose the size, or tune maxFeatures with a cross-validator",
+            ),
+            (
+                self.interactions,
+                "interactions=True",
+                "Find the pairs without a family, and add their products as columns",
+            ),
+            (
+                self.labelType not in ("auto", self.label_type),
+                f"labelType={self.labelType!r}",
+                "Leave labelType unset",
+            ),
+        ]
+        for is_set, option, remedy in refusals:
+            if is_set:
+                raise SparkselError(
+                    f"family={self.family!r} does not work with {option}. {remedy}."
+                )
+
     def _check_together(self) -> None:
         criterion = self.criterion_class
+        if self.family:
+            self._check_suits_family()
+        if self.family != "tweedie" and self.variancePower != Settings.variancePower:
+            raise SparkselError(
+                "variancePower is for family='tweedie'. Set that, or leave it unset."
+            )
         if self.search.is_exhaustive:
             self._check_suits_exhaustive()
         if self.relativeThresholds and not criterion.allows_relative:

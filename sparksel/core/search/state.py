@@ -14,8 +14,8 @@ from sparksel.core.arrays import Floats, Ints
 from sparksel.core.search.path import Move, SizeFit
 from sparksel.core.search.prefetching import prefetch
 from sparksel.core.search.problem import Problem
-from sparksel.core.search.scoring import Scored, Scoring
-from sparksel.core.search.vetoes.veto import Veto
+from sparksel.core.search.scoring import Evictions, Scored, Scoring
+from sparksel.core.search.vetoes.veto import Limit, Veto
 
 OnMove = Callable[[Move], None]
 
@@ -24,25 +24,51 @@ class SearchState(Scoring):
     """The selected terms and the moves so far. It starts with the included terms."""
 
     def __init__(
-        self, problem: Problem, on_move: OnMove | None = None, barred: Sequence[int] = ()
+        self,
+        problem: Problem,
+        on_move: OnMove | None = None,
+        barred: Sequence[int] = (),
+        after_moves: Callable[[SearchState, Sequence[Move]], None] | None = None,
     ) -> None:
+        """`after_moves` is called once some moves that count as one are made, and may refit."""
         super().__init__(problem)
-        self.on_move = on_move
-        self.selected = self.active.selected  # in order of entry
+        self.on_move, self._after_moves = on_move, after_moves
+        self.is_resumed = False  # whether a family's search is past its first round
+        self.is_unsettled = False  # whether it ran out of rounds
         self.moves: list[Move] = []
         self.fits = {0: SizeFit(0.0, None)}  # of the set that was last held at each size
         self.candidates_scored = 0
         self.peak = (0, 0)  # the highest rank so far, and the size that first had it
         self.doubted: set[int] = set()  # those that a veto only warned of when they last moved
-        self._is_outside = self.design.sizes > 0
         self._is_outside[list(barred)] = False
         self._visited: set[frozenset[int]] = set()
-        self._additions: Scored | None = None  # both valid until the next move
-        self._removals: Scored | None = None
-        self._promising: Scored | None = None  # the latest pool, to guess the next winners
         self.prepare(np.array(sorted(self.terms.included), dtype=np.intp))
         for term in self.terms.included:
             self.add(term, "include")
+
+    def _start_on(self, problem: Problem) -> None:
+        super()._start_on(problem)
+        self.selected = self.active.selected  # in order of entry
+        self._is_outside = self.design.sizes > 0
+        self._additions: Scored | None = None  # both valid until the next move
+        self._removals: Scored | None = None
+        self._promising: Scored | None = None  # the latest pool, to guess the next winners
+
+    def take_up(
+        self, problem: Problem, terms: Sequence[int], evictions: Evictions, forgets: bool
+    ) -> None:
+        """Hold some terms, with no move, in a problem that has other weights.
+
+        If it `forgets` the sets that it has held, a new search may pass them again.
+        """
+        self._start_on(problem)
+        self.evictions = evictions
+        self.prepare(np.array(sorted(terms), dtype=np.intp))
+        for term in terms:
+            self.active.add(term)
+        self._is_outside[list(terms)] = False
+        if forgets:
+            self._visited.clear()
 
     def afresh(self, barred: Sequence[int] = ()) -> SearchState:
         """A new search of the same terms, with no vetoes, that never adds those `barred`."""
@@ -52,7 +78,7 @@ class SearchState(Scoring):
         """A copy that can move on its own, and tells no one of its moves."""
         shared = [self.problem, self.terms, self.response, *vars(self.problem).values()]
         copies = {id(part): part for part in [*shared, *self.problem.vetoes, *self.moves]}
-        return deepcopy(self, {**copies, id(self.on_move): None})
+        return deepcopy(self, {**copies, id(self.on_move): None, id(self._after_moves): None})
 
     def report_to(self, on_move: OnMove) -> None:
         """Call `on_move` for each move so far, and for each later one."""
@@ -192,13 +218,18 @@ class SearchState(Scoring):
             self.add(pool[self.ties.best(self._additions.values)], stage)
 
     def add_all(self, stage: str) -> None:
-        """Add every term in index order, skipping the aliased ones."""
+        """Add every term in index order, skipping the aliased ones. Limits wait until the end."""
         pool = self.outside()
         for position, term in enumerate(pool):
             if self.response.gram.missing(self.design.columns([term])):
                 self.prepare(pool[position:])
             if self.can_add(term, despite_veto=True):
-                self.add(term, stage)
+                self._finish([self._enter(int(term), stage)], heeds_limits=False)
+
+    def evict(self, kind: type[Veto] = Veto) -> None:
+        """Remove whatever a veto of this kind wants out, each in a move of its own."""
+        while move := self._evict_next(lambda veto: isinstance(veto, kind)):
+            self._record([move])
 
     def remove(self, terms: Sequence[int], stage: str) -> None:
         """Remove some terms in one move, the last first."""
@@ -251,26 +282,36 @@ class SearchState(Scoring):
         name = self.terms.name(term)
         return Move(stage, action, term, name, float(self.reported(gain)), score, self.size, *test)
 
-    def _finish(self, moves: list[Move]) -> None:
+    def _finish(self, moves: list[Move], heeds_limits: bool = True) -> None:
         """End a move. Any term that it has made a veto object to leaves with it."""
-        while eviction := self._next_eviction():
-            veto, term = eviction
-            self.evictions[veto, term] += 1
-            moves.append(self._leave(term, veto.stage))
+        while move := self._evict_next(lambda veto: heeds_limits or not isinstance(veto, Limit)):
+            moves.append(move)
         self._record(moves)
 
-    def _next_eviction(self) -> tuple[Veto, int] | None:
-        found = ((veto, term) for veto, terms in self.offenders().items() for term in terms)
-        return next(((veto, term) for veto, term in found if term not in self.terms.included), None)
+    def _evict_next(self, is_heeded: Callable[[Veto], bool]) -> Move | None:
+        for veto in filter(is_heeded, self.problem.vetoes):
+            if terms := self._offenders(veto):
+                term = terms[0]
+                if isinstance(veto, Limit):
+                    term = terms[self.ties.worst(self.removals(np.array(terms)).values)]
+                self.evictions[veto.status, term] += 1
+                return self._leave(term, veto.stage)
+        return None
+
+    def _offenders(self, veto: Veto) -> list[int]:
+        return [term for term in veto.offenders(self.scorer) if term not in self.terms.included]
 
     def _record(self, moves: Sequence[Move]) -> None:
         """Record moves that count as one. All get the last size, so `atSize` stops at none."""
         size = moves[-1].size
         self.fits[size] = self.fit
-        for move in moves:
-            self.moves.append(move if move.size == size else replace(move, size=size))
-            if self.on_move:
-                self.on_move(self.moves[-1])
+        moves = [move if move.size == size else replace(move, size=size) for move in moves]
+        self.moves += moves
+        if self.on_move:
+            for move in moves:
+                self.on_move(move)
+        if self._after_moves:
+            self._after_moves(self, moves)
 
 
 def _shared(gains: Floats, features: Ints) -> Floats:

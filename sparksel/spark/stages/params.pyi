@@ -71,6 +71,7 @@ class SelectorParams(DataParams):
     labelCols: Param[list[str]]
     foldCol: Param[str]
     timeCol: Param[str]
+    offsetCol: Param[str]
     outputCol: Param[str]
     crossFit: Param[bool]
     method: Param[str]
@@ -92,6 +93,10 @@ class SelectorParams(DataParams):
     groups: Param[dict[str, list[str | int]] | list[list[str | int]]]
     curves: Param[bool]
     interactions: Param[bool]
+    family: Param[str]
+    variancePower: Param[float]
+    maxVif: Param[float]
+    keepSigns: Param[bool]
     robust: Param[bool]
     retain: Param[float]
     swap: Param[bool]
@@ -109,6 +114,7 @@ class SelectorParams(DataParams):
         labelCols: Collection[str] | None = None,
         foldCol: str | None = None,
         timeCol: str | None = None,
+        offsetCol: str | None = None,
         outputCol: str | None = "selectedFeatures",
         crossFit: bool | None = True,
         method: Literal[
@@ -138,6 +144,10 @@ class SelectorParams(DataParams):
         | None = None,
         curves: bool | None = False,
         interactions: bool | None = False,
+        family: Literal["binomial", "poisson", "gamma", "tweedie"] | str | None = None,
+        variancePower: float | None = 1.5,
+        maxVif: float | None = None,
+        keepSigns: bool | None = False,
         robust: bool | None = True,
         retain: float | None = None,
         swap: bool | None = False,
@@ -167,6 +177,9 @@ class SelectorParams(DataParams):
         timeCol : a column name
             A number or date; folds are spans of it, each predicted from earlier ones. For a model
             of the future, with numFolds. Its quantiles take a pass.
+        offsetCol : a column name
+            A column that a family adds to the linear predictor. For the logarithm of an exposure,
+            such as the years that a policy ran.
         outputCol : a column name; default 'selectedFeatures'
             The vector of selected features. Name it for the next stage's featuresCol.
         crossFit : True or False; default True
@@ -229,6 +242,18 @@ class SelectorParams(DataParams):
             Also find pairs of features that matter together; it turns on curves. Use it before a
             tree model. It takes up to three more passes, and as many again if the pairs explain
             much.
+        family : one of binomial, poisson, gamma, tweedie
+            Select for a logistic, Poisson, gamma or Tweedie regression. Use it for counts and
+            amounts, or to show a logistic model. It takes a few more passes.
+        variancePower : a number between 1 and 2; default 1.5
+            The power of the mean with which a tweedie label's variance grows. Near 1 it is like a
+            count, and near 2 like an amount that is seldom zero.
+        maxVif : a number >= 1
+            The highest variance inflation factor that a selected feature may have. Reviewers often
+            ask for 5 or 10; it may cost some fit.
+        keepSigns : True or False; default False
+            Give no number a coefficient against the sign of its correlation with the label. For a
+            model that must make sense feature by feature; it may cost some fit.
         robust : True or False; default True
             Veto noise features that a few rows make look good. Turn it off for textbook results; it
             costs a pass only for several targets on Spark.
@@ -258,6 +283,7 @@ class SelectorParams(DataParams):
         labelCols: Collection[str] | None = ...,
         foldCol: str | None = ...,
         timeCol: str | None = ...,
+        offsetCol: str | None = ...,
         outputCol: str | None = ...,
         crossFit: bool | None = ...,
         method: Literal[
@@ -287,6 +313,10 @@ class SelectorParams(DataParams):
         | None = ...,
         curves: bool | None = ...,
         interactions: bool | None = ...,
+        family: Literal["binomial", "poisson", "gamma", "tweedie"] | str | None = ...,
+        variancePower: float | None = ...,
+        maxVif: float | None = ...,
+        keepSigns: bool | None = ...,
         robust: bool | None = ...,
         retain: float | None = ...,
         swap: bool | None = ...,
@@ -307,6 +337,10 @@ class SelectorParams(DataParams):
         """Get timeCol: a number or date; folds are spans of it, each predicted from earlier ones."""
     def setTimeCol(self, value: str | None) -> Self:
         """Set timeCol: a number or date; folds are spans of it, each predicted from earlier ones."""
+    def getOffsetCol(self) -> str | None:
+        """Get offsetCol: a column that a family adds to the linear predictor."""
+    def setOffsetCol(self, value: str | None) -> Self:
+        """Set offsetCol: a column that a family adds to the linear predictor."""
     def getOutputCol(self) -> str:
         """Get outputCol: the vector of selected features."""
     def setOutputCol(self, value: str | None) -> Self:
@@ -407,6 +441,24 @@ class SelectorParams(DataParams):
         """Get interactions: also find pairs of features that matter together; it turns on curves."""
     def setInteractions(self, value: bool | None) -> Self:
         """Set interactions: also find pairs of features that matter together; it turns on curves."""
+    def getFamily(self) -> str | None:
+        """Get family: select for a logistic, Poisson, gamma or Tweedie regression."""
+    def setFamily(
+        self, value: Literal["binomial", "poisson", "gamma", "tweedie"] | str | None
+    ) -> Self:
+        """Set family: select for a logistic, Poisson, gamma or Tweedie regression."""
+    def getVariancePower(self) -> float:
+        """Get variancePower: the power of the mean with which a tweedie label's variance grows."""
+    def setVariancePower(self, value: float | None) -> Self:
+        """Set variancePower: the power of the mean with which a tweedie label's variance grows."""
+    def getMaxVif(self) -> float | None:
+        """Get maxVif: the highest variance inflation factor that a selected feature may have."""
+    def setMaxVif(self, value: float | None) -> Self:
+        """Set maxVif: the highest variance inflation factor that a selected feature may have."""
+    def getKeepSigns(self) -> bool:
+        """Get keepSigns: give no number a coefficient against the sign of its correlation with the label."""
+    def setKeepSigns(self, value: bool | None) -> Self:
+        """Set keepSigns: give no number a coefficient against the sign of its correlation with the label."""
     def getRobust(self) -> bool:
         """Get robust: veto noise features that a few rows make look good."""
     def setRobust(self, value: bool | None) -> Self:

@@ -71,7 +71,8 @@ class GreedySelector(SelectorParams, Estimator["GreedySelectorModel"], Persisten
         if "labelCols" in given:
             inherited.pop("labelCol", None)
         statistics._check_columns(self._names(), given)
-        outcome = statistics._fit(self._settings())
+        (settings := self._settings()).check_suits(self._names())
+        outcome = statistics._fit(settings)
         if "featuresCol" in given or "inputCols" in given:
             return self._model(outcome)
         return self.copy()._assign({**inherited, **given})._model(outcome)

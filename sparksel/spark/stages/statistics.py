@@ -161,6 +161,11 @@ class Statistics:
                 f"{settings.curves_param} needs the rows, which statistics do not keep. Use fit, "
                 "or leave it unset."
             )
+        if settings.family:
+            raise SparkselError(
+                f"family={settings.family!r} needs the rows, which statistics do not keep. Use "
+                "fit, or leave it unset."
+            )
         # What was said of the label when it was summarised still holds.
         is_implied = label.is_class and moments.label_type == "categorical"
         if settings.label_type in ("auto", moments.label_type) and not is_implied:

@@ -67,7 +67,7 @@ class FeaturePacker:
 
 
 def pack_others(columns: Arrays, names: ColumnNames) -> dict[str, pa.Array]:
-    """Pack the label, and the weight, fold, time, targets and group if there are any."""
+    """Pack the label, and the weight, fold, time, offset, targets and group if there are any."""
     label = columns[names.labelCol]
     is_whole = pa.types.is_integer(label.type) or getattr(label.type, "scale", None) == 0
     is_exact = label.type == pa.string() or (is_whole and not names.labelCols)
@@ -78,6 +78,8 @@ def pack_others(columns: Arrays, names: ColumnNames) -> dict[str, pa.Array]:
         packed["fold"] = spelled_fold(columns[names.foldCol])
     if names.timeCol:
         packed["time"] = pa.array(numbers_of([columns[names.timeCol]], len(label))[0])
+    if names.offsetCol:
+        packed["offset"] = columns[names.offsetCol]
     if names.labelCols:
         targets = [columns[name] for name in names.labelCols]
         packed["targets"] = as_lists(numbers_of(targets, len(label)).T)

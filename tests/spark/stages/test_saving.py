@@ -26,6 +26,7 @@ from tests.samples import (
     coded_rows,
     curved_model,
     curved_rows,
+    family_model,
     later_stages,
     load_all,
     observed,
@@ -92,6 +93,15 @@ def test_a_saved_exhaustive_search_has_every_size(spark, version):
         for model in (saved, best_sets(spark))
     )
     assert ours == theirs and len(ours[3]) == 3
+
+
+@pytest.mark.parametrize("version", range(11, FORMAT_VERSION + 1))
+def test_a_saved_family_keeps_its_final_model(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/family"))
+    assert (saved.summary.family, saved.getOffsetCol()) == ("poisson", "offset")
+    assert saved.summary.glm.names == ["(Intercept)", "a", "kind=y", "kind=z"]
+    for name, value in vars(family_model(spark).summary.glm).items():
+        assert getattr(saved.summary.glm, name) == pytest.approx(value, rel=1e-5), name
 
 
 @pytest.mark.parametrize("version", range(8, FORMAT_VERSION + 1))

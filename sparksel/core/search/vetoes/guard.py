@@ -47,7 +47,9 @@ class Guard(Veto):
         # Those, and even penalties, leave no margin: a deflated gain must earn the whole penalty.
         self._is_strict = (self._least > 1) | (isinstance(ebic, EvenEbic) and self.is_binding)
         self._allowance = min(alpha, 0.0) if alpha is not None and np.isfinite(alpha) else 0.0
-        is_unequal = response.weight_scale**2 * sums.squared_weight > response.rows * _NEARLY_EQUAL
+        plain = response.plain  # since a family's working weights are not the user's
+        squares = plain.weight_scale**2 * (plain.moments.guard or sums).squared_weight
+        is_unequal = squares > response.rows * _NEARLY_EQUAL
         self._limit, self._share = _UNEQUAL_WEIGHTS if is_unequal else _EQUAL_WEIGHTS
 
         # A category's reference level counts here too: it may be the rare one.

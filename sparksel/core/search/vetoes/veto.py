@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar
 
+import numpy as np
+
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Ints, Mask
@@ -27,6 +29,8 @@ class Status(IntEnum):
     FLUKE = 8  # it separates a class, by too few rows to show anything
     WRONG_SIGN = 9  # its target encoding would give the label away
     TOO_MANY_SUMS = 10  # it is a large category, and there was no room for its sums by level
+    INFLATING = 11  # with it, maxVif would be exceeded
+    REVERSED = 12  # with it, a sign would be one that keepSigns forbids
 
 
 WITH_EVIDENCE = [Status.UNSTABLE]  # those for which a veto gives a figure, and a model saves it
@@ -49,6 +53,7 @@ class Veto(ABC):
     stage: ClassVar[str] = ""  # of a step that removes one of its `offenders`
     offence: ClassVar[str] = ""  # what is wrong with an offender that stays, as `include` names it
     is_binding = True  # if not, the search ignores it, and a warning names what it objects to
+    most_evictions: ClassVar[int] = 3  # after which a term stays out, so that no search cycles
 
     @abstractmethod
     def on_adding(
@@ -70,3 +75,23 @@ class Veto(ABC):
     def offenders(self, scorer: TermScorer) -> list[int]:
         """The selected terms that must leave at once, after any move; the first goes first."""
         return []
+
+
+class Limit(Veto):
+    """A limit that users set on the whole selection.
+
+    While it is broken, the offender with the least loss leaves, and stays out.
+    """
+
+    most_evictions = 1
+
+    @abstractmethod
+    def breaks(self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]) -> Mask:
+        """Whether the limit would be broken with each candidate."""
+
+    def on_adding(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Objection:
+        # With a gain of its own, a term is put down to the limit only if it would have entered.
+        never = np.full(len(comparison.terms), -np.inf)
+        return Objection(self.breaks(scorer, comparison, without), never)

@@ -1,0 +1,169 @@
+"""The final model of a fit under a family, and what users should know of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sparksel.core.arrays import Floats, Ints, squared_lengths, whitening
+from sparksel.core.data.columns import Label
+from sparksel.core.data.rows import LocalRows
+from sparksel.core.errors import listing
+from sparksel.core.models.newton import MOST_PASSES, SINGULAR
+from sparksel.core.moments.labels import possible_classes
+from sparksel.core.responses.working import Working
+from sparksel.core.search.result import SearchResult
+from sparksel.core.search.reweighting import MOST_ROUNDS
+from sparksel.core.search.settings import Settings
+
+INTERCEPT = "(Intercept)"
+_OVERDISPERSED, _CHANCE = 1.25, 5  # a dispersion; and standard errors by which it must exceed one
+_MOSTLY, _LEAST_ROWS = 0.5, 50
+
+
+@dataclass(frozen=True)
+class Glm:
+    """A generalised linear model, as R's glm gives it. docs/families.md lists the fields."""
+
+    link: str
+    variancePower: float | None
+    names: list[str]
+    coefficients: list[float]
+    standardErrors: list[float | None]
+    pValues: list[float | None]
+    deviance: float
+    nullDeviance: float
+    dispersion: float
+    degreesOfFreedom: int
+    converged: bool
+    unbounded: list[str]
+
+    @classmethod
+    def of(cls, result: SearchResult) -> Glm | None:
+        if not isinstance(response := result.response, Working):
+            return None
+        model, family = response.model, response.family
+        columns = np.sort(result.design.columns(result.selected))
+        freedom = response.rows - len(model.columns) - 1
+        dispersion = response.pearson / max(freedom, 1) if family.has_dispersion else 1.0
+        slopes, errors = model.coefficients[1:], np.sqrt(dispersion * _variances(response))
+        estimates = np.append(model.coefficients[0] - model.centres @ slopes, slopes)
+        ratios = -np.abs(estimates) / errors.clip(np.finfo(np.float64).tiny ** 0.5)
+        tails = (
+            special.stdtr(max(freedom, 1), ratios)
+            if family.has_dispersion
+            else special.ndtr(ratios)
+        )
+
+        def by_column(figures: Floats) -> list[float | None]:
+            """The intercept's figure, and then each column's; None for one that is aliased."""
+            known = dict(zip([-1, *model.columns.tolist()], figures.tolist(), strict=True))
+            return list(map(known.get, [-1, *columns.tolist()]))
+
+        scale = response.plain.weight_scale
+        return cls(
+            link="logit" if family.is_binomial else "log",
+            variancePower=family.power,
+            names=[INTERCEPT, *_names(result, columns)],
+            coefficients=[estimate or 0.0 for estimate in by_column(estimates)],
+            standardErrors=by_column(errors),
+            pValues=by_column(2 * tails),
+            deviance=float(model.deviance / scale),
+            nullDeviance=float(response.deviance_at(0.0) / scale),
+            dispersion=float(dispersion),
+            degreesOfFreedom=freedom,
+            converged=model.has_converged and not len(model.unbounded),
+            unbounded=_names(result, model.unbounded),
+        )
+
+
+def _variances(response: Working) -> Floats:
+    """The variances of the intercept and the slopes, at a dispersion of one."""
+    information = response.information
+    root = whitening(information, np.diag(information) > 0, SINGULAR)
+    at_zero = response.moments.means[0, response.model.columns] @ root
+    return np.append(1 / response.total_weight + at_zero @ at_zero, squared_lengths(root.T))
+
+
+def _names(result: SearchResult, columns: Ints) -> list[str]:
+    layout, owners = result.terms.layout, result.terms.column_features
+    features = owners[columns].tolist()
+    names = {feature: layout.column_names(feature) for feature in set(features)}
+    places = columns - np.searchsorted(owners, features)
+    return [names[feature][place] for feature, place in zip(features, places, strict=True)]
+
+
+def glm_warnings(result: SearchResult) -> Iterator[tuple[list[int], str]]:
+    """Warnings about the final model, each with the owners that it needs to be true."""
+    if not isinstance(response := result.response, Working):
+        return
+    model, terms, family = response.model, result.terms, response.family
+    everything = terms.owners_of(result.selected)
+    if len(model.unbounded):
+        rows = "all of one class" if family.is_binomial else "all zero"
+        yield (
+            terms.owners_of(terms.column_terms[model.unbounded]),
+            f"Separation: {listing(_names(result, model.unbounded))} can set apart rows whose "
+            f"labels are {rows}. No coefficient is then large enough, so those given, with their "
+            "errors and p-values, mean nothing. If it is a leak, name it in exclude; if it is a "
+            "rare level or flag, merge it with another.",
+        )
+    if not model.has_converged:
+        yield (
+            everything,
+            f"The {family.name} model did not converge in {MOST_PASSES} steps, so its coefficients "
+            "and errors are not to be trusted. Look for wild values in the label, the offset and "
+            "the selected features.",
+        )
+    if result.is_unsettled:
+        yield (
+            everything,
+            f"The search was stopped after {MOST_ROUNDS} rounds, since exact fits kept differing "
+            "from what its tests promised. The model is right for these features, but others may "
+            "be missing. Look for wild values and rare flags, or use criterion='ebic'.",
+        )
+    # Pearson's estimate swings with a few rows of little exposure, which this one does not.
+    dispersion = model.score_variance / response.plain.weight_scale
+    least = max(_OVERDISPERSED, 1 + _CHANCE * np.sqrt(2 / response.rows))
+    if family.name == "poisson" and dispersion > least:
+        search = (
+            "The search allowed for that"
+            if response.dispersion > 1
+            else "The search may have let noise in, which criterion='ebic' would prevent"
+        )
+        yield (
+            everything,
+            f"Overdispersion: the label varies {dispersion:,.1f} times as much as Poisson counts "
+            f"would, so the standard errors are {np.sqrt(dispersion):,.1f} times too small. "
+            f"{search}. For amounts use family='tweedie'.",
+        )
+
+
+def family_hints(
+    result: SearchResult, settings: Settings, label: Label, rows: LocalRows | None
+) -> list[str]:
+    """Name a family, if none is set and the label is a count or an amount that is mostly zero."""
+    if settings.family or label.targets or settings.label_type_for(label) == "categorical":
+        return []
+    moments = result.response.source.moments
+    if (values := possible_classes(moments)) is not None:
+        counts = moments.narrow(np.empty(0, np.intp)).total().counts
+    elif rows:
+        labels = np.concatenate([batch.labels for batch in rows.batches])
+        values, counts = np.unique(labels, return_counts=True)
+    else:
+        return []
+    if len(values) <= 2 or values[0] != 0 or counts[0] <= max(_MOSTLY * counts.sum(), _LEAST_ROWS):
+        return []
+    # Classes are numbered from zero too, but a count grows rarer as it grows.
+    if result.response.classes is not None and counts[2] >= counts[1]:
+        return []
+    is_count = (values % 1 == 0).all() and values[1] == 1
+    kind, family = ("a count", "poisson") if is_count else ("an amount", "tweedie")
+    return [
+        f"The label {label.name!r} looks like {kind}, and is mostly zero, so a linear fit may miss "
+        f"what matters. Try family={family!r}, with the logarithm of any exposure as offsetCol."
+    ]

@@ -1,0 +1,251 @@
+"""The rounds of a search under a family: search, refit exactly, read the rows with that fit.
+
+They keep the state of the search, since under `pvalue` a round is a single move within it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.algebra.factor import Span
+from sparksel.core.algebra.fit_stats import FitStats
+from sparksel.core.arrays import Ints
+from sparksel.core.data.families import Family
+from sparksel.core.models.glm import GlmFit, Guess
+from sparksel.core.responses.response import Response
+from sparksel.core.responses.working import Working, fitter_for
+from sparksel.core.search.criteria import Criterion
+from sparksel.core.search.path import Move, SizeFit
+from sparksel.core.search.problem import Problem
+from sparksel.core.search.scoring import Evictions
+from sparksel.core.search.state import OnMove, SearchState
+
+MOST_ROUNDS = 30
+_CHEAP_PRODUCTS = 2**17  # a row, up to which every set on the way is refitted in the same passes
+_LIKELY_TERMS = 16  # whose columns of W come with each pass
+_MOST_MEASURED = 16  # separating terms
+
+
+@dataclass(frozen=True)
+class _Stop:
+    """A set on the way, after some moves that count as one."""
+
+    moves: Sequence[Move]
+    terms: Sequence[int]
+    stats: FitStats
+    deviance: float  # as the working response estimates it, until the set is kept
+    evictions: Evictions
+    guess: Guess
+    bar: float | None  # the gain that the moves needed; None if they were made whatever that
+
+
+class Reweighting:
+    """Runs searches on its `state`, and after each gives that the exact fit of its set."""
+
+    def __init__(
+        self,
+        plain: Response,
+        family: Family,
+        criterion: type[Criterion],
+        problem_of: Callable[[Response], Problem],
+        on_move: OnMove | None,
+    ) -> None:
+        self._fitter, self._problem_of, self._on_move = (
+            fitter_for(plain, family),
+            problem_of,
+            on_move,
+        )
+        self._working = partial(Working, plain, self._fitter, floors_poisson=criterion.is_guarded)
+        self._response = self._working(self._fitter.null, np.empty(0, np.intp))
+        self._tests_steps, self._is_stepping = not criterion.direction, False
+        self._kept, self._pending = list[_Stop](), list[_Stop]()
+        self.state = SearchState(problem_of(self._response), after_moves=self._note)
+        self._empty = self._stop(self.state, [], Span(self.state.problem.empty_set().factor))
+        self._keep_all()
+
+    def start_full(self) -> None:
+        self.state.add_all("start")
+        self._keep_all()
+        self.state.is_resumed = True
+
+    def repeat(self, search: Callable[[], Any]) -> None:
+        """Run a search, and again from each set that is kept, until it leaves that as it is."""
+        state = self.state
+        if self._tests_steps:  # the search then sees an exact fit after every move
+            self._is_stepping = True
+            search()
+            self._is_stepping = False
+            return
+        held = {frozenset(state.selected)}
+        for _ in range(MOST_ROUNDS):
+            search()
+            state.is_resumed = True
+            if not self._end_round():
+                return
+            if (now := frozenset(state.selected)) in held and self._has_just_shrunk:
+                return  # a cycle, which is better ended at its smaller set
+            held.add(now)
+        state.is_unsettled = True
+
+    # Noting the moves
+
+    def _note(self, state: SearchState, moves: Sequence[Move]) -> None:
+        self._pending.append(self._stop(state, moves, state.active.span))
+        if self._is_stepping:
+            self._keep_all()
+
+    def _stop(self, state: SearchState, moves: Sequence[Move], span: Span) -> _Stop:
+        rules, terms = state.problem.rules, list(state.selected) if moves else []
+        bars = [{"add": rules.alpha, "remove": -rules.beta}.get(m.action, 0.0) for m in moves]
+        is_earned = all(-np.inf < bar < move.gain for bar, move in zip(bars, moves, strict=True))
+        stats = state.active.stats if moves else span.stats
+        return _Stop(
+            moves,
+            terms,
+            stats,
+            self._response.deviance_at(stats.log_ratio),
+            state.evictions.copy(),
+            self._guess(state, terms, span),
+            sum(bars) if is_earned else None,
+        )
+
+    def _guess(self, state: SearchState, terms: Sequence[int], span: Span) -> Guess:
+        """The columns of some terms, and their least-squares coefficients on the working response.
+
+        Those of the last fit stay, since separation can make one look aliased.
+        """
+        members, column_terms = np.array(span.factor.members, np.intp), state.terms.column_terms
+        columns = np.union1d(members, self._response.model.columns)
+        is_held = np.isin(column_terms[members], terms)
+        slopes = (span.basis.T @ span.coordinates)[is_held, 0]
+        columns = columns[np.isin(column_terms[columns], terms)]
+        return self._response.guess(columns, members[is_held], slopes)
+
+    @property
+    def _last(self) -> _Stop:
+        return self._kept[-1] if self._kept else self._empty
+
+    # Judging a round
+
+    def _end_round(self) -> bool:
+        """Keep the moves that the exact fits bear out. Says whether to search again."""
+        stops, self._has_just_shrunk = self._pending, False
+        if not stops or set(stops[-1].terms) == set(self._last.terms):
+            self._undo()
+            return False
+        forced = max((at for at, stop in enumerate(stops, 1) if stop.bar is None), default=0)
+        fits = {0: self._response.model, **self._refit([forced, len(stops)])}
+        tried = len(stops)
+        while (count := self._best_count(fits, forced)) == forced and tried > forced + 1:
+            if (tried := (forced + tried) // 2) not in fits:
+                fits |= self._refit([tried])
+        # The next move did less than its test promised, and must not be tried again as it was.
+        refuted = stops[count].moves if count + 1 in fits else ()
+        is_news = bool(refuted) and (count > 0 or refuted[0].term not in self.state.measured)
+        if count:
+            self._keep(count, fits)
+            self._has_just_shrunk = stops[count - 1].moves[-1].action != "add"
+        else:
+            self._undo()
+        if len(refuted) == 1 and refuted[0].action != "swap" and is_news:
+            self._measure(refuted[0].term, fits[count], fits[count + 1])
+            return True
+        return count > 0
+
+    def _refit(self, counts: Sequence[int]) -> dict[int, GlmFit]:
+        """The exact fits after so many of the pending stops; after each, if that is cheap."""
+        stops, response = self._pending, self._response
+        if sum((len(stop.guess.columns) + 16) ** 2 for stop in stops) <= _CHEAP_PRODUCTS:
+            counts = range(len(stops) + 1)
+        counts = sorted(set(counts) - {0})
+        guesses = [stops[count - 1].guess for count in counts]
+        fits = self._fitter.fit(guesses, response.model, response.dispersion)
+        return dict(zip(counts, fits, strict=True))
+
+    def _best_count(self, fits: dict[int, GlmFit], least: int) -> int:
+        """After how many stops the exact score is best, with each move's bar taken off."""
+        stops, counts = [self._last, *self._pending], sorted(at for at in fits if at >= least)
+        bars = list(accumulate((stop.bar or 0.0 for stop in self._pending), initial=0.0))
+        scores = [self._score(stops[at], fits[at].deviance) + bars[at] for at in counts]
+        return counts[self.state.ties.best(scores[0] - np.array(scores))]
+
+    def _score(self, stop: _Stop, deviance: float) -> float:
+        stats = replace(stop.stats, log_ratio=self._response.log_ratio_at(deviance))
+        return float(self.state.criterion.score(stats))
+
+    def _measure(self, term: int, one: GlmFit, other: GlmFit) -> None:
+        """Have the search judge a term by the likelihood ratio of two fits, with it and without."""
+        change = abs(one.deviance - other.deviance)
+        self.state.measured[term] = change / (self._response.dispersion * self._response.rows)
+
+    # Keeping and undoing
+
+    def _undo(self) -> None:
+        if self._pending:
+            measured = self.state.measured
+            self._take_up(self.state.problem)
+            self.state.measured.update(measured)
+
+    def _keep_all(self) -> None:
+        if count := len(self._pending):
+            self._keep(count, {0: self._response.model, **self._refit([count])})
+
+    def _keep(self, count: int, fits: dict[int, GlmFit]) -> None:
+        """Keep so many of the pending stops, and read the rows with the fit of the last."""
+        stops, known = self._pending[:count], sorted(at for at in fits if 0 < at <= count)
+        # Between exact fits, the error of the estimates is taken to change evenly.
+        errors = [0.0, *(fits[at].deviance - stops[at - 1].deviance for at in known)]
+        for at, stop in enumerate(stops, 1):
+            estimate = stop.deviance + np.interp(at, [0, *known], errors)
+            deviance = fits[at].deviance if at in fits else max(float(estimate), 0.0)
+            self._kept.append(replace(stop, deviance=deviance))
+
+        state, reported = self.state, len(self.state.moves) - _count_moves(self._pending)
+        self._response = self._working(fits[count], self._likely_columns())
+        self._take_up(self._problem_of(self._response))
+        if self._on_move:
+            for move in state.moves[reported:]:
+                self._on_move(move)
+        self._measure_separating()
+        state.evict()
+        self._keep_all()
+
+    def _likely_columns(self) -> Ints:
+        state, design = self.state, self.state.design
+        likely = state.likely_entrants()[0][:_LIKELY_TERMS]
+        return design.columns([*state.selected, *design.terms_that_read_gram(), *likely])
+
+    def _take_up(self, problem: Problem) -> None:
+        """Put the search at the last kept stop, with all scores at the latest dispersion."""
+        state, last, null = self.state, self._last, self._fitter.null.deviance
+        self._pending = []
+        state.take_up(problem, last.terms, last.evictions.copy(), forgets=not self._is_stepping)
+        state.empty_score = self._score(self._empty, null)
+        state.moves, state.fits = [], {0: SizeFit(0.0, None)}
+        for stop in self._kept:
+            score = self._score(stop, stop.deviance)
+            state.moves += [replace(move, score=score) for move in stop.moves]
+            state.fits[stop.moves[-1].size] = SizeFit(max(1 - stop.deviance / null, 0.0), None)
+
+    def _measure_separating(self) -> None:
+        """Wald's test fails for an unbounded slope, so such terms get a likelihood ratio."""
+        state, model = self.state, self._response.model
+        terms = np.intersect1d(state.terms.column_terms[model.unbounded], state.removable())
+        terms = terms[:_MOST_MEASURED].tolist()
+        guesses = [
+            self._guess(state, sorted(set(state.selected) - {term}), state.active.without([term]))
+            for term in terms
+        ]
+        fits = self._fitter.fit(guesses, model, self._response.dispersion)
+        for term, without in zip(terms, fits, strict=True):
+            self._measure(term, model, without)
+
+
+def _count_moves(stops: Sequence[_Stop]) -> int:
+    return sum(len(stop.moves) for stop in stops)

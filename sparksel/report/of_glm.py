@@ -1,0 +1,71 @@
+"""What a report says of a family and its final model."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from sparksel.core.results.summary import SelectionSummary
+from sparksel.report.content import Grid, Ratio, Significance, cell, percentage
+
+_MOST_ROWS = 200
+_LARGEST_LOG = 700  # whose exponential a float still holds
+
+
+def ratio_name(summary: SelectionSummary) -> str:
+    return "odds ratio" if summary.family == "binomial" else "rate ratio"
+
+
+def ratio(coefficient: float | None) -> Ratio | None:
+    is_known = coefficient is not None and abs(coefficient) < _LARGEST_LOG
+    return Ratio(math.exp(coefficient or 0.0)) if is_known else None
+
+
+def ratio_legend(summary: SelectionSummary) -> str:
+    what = f"odds of {summary.classes[-1]!r}" if summary.classes else "label's mean"
+    return f" With the others held still, one more unit multiplies the {what} by the ratio."
+
+
+def family_words(summary: SelectionSummary) -> str:
+    if summary.classes:
+        return f"binomial with a logit link; the event is {summary.classes[-1]!r}"
+    power = summary.glm and summary.family == "tweedie" and summary.glm.variancePower
+    return f"{summary.family} with a log link" + (
+        f" and a variance power of {power:g}" if power else ""
+    )
+
+
+def deviance_words(summary: SelectionSummary, explained: float) -> str:
+    text = f"{percentage(explained)} of the deviance explained"
+    if glm := summary.glm:
+        text += f" ({cell(glm.deviance)} left of {cell(glm.nullDeviance)})"
+    return text
+
+
+def final_model(summary: SelectionSummary) -> list[Grid]:
+    if not (glm := summary.glm):
+        return []
+    rows: list[list[Any]] = []
+    for name, slope, error, p_value in zip(
+        glm.names, glm.coefficients, glm.standardErrors, glm.pValues, strict=True
+    ):
+        if p_value is None or name in glm.unbounded:
+            rows.append(
+                [
+                    f"{name} ({'aliased' if p_value is None else 'unbounded'})",
+                    slope,
+                    None,
+                    None,
+                    None,
+                ]
+            )
+        else:
+            rows.append([name, slope, error, Significance(p_value), ratio(slope)])
+    if (more := len(rows) - _MOST_ROWS) > 0:
+        rows[_MOST_ROWS:] = [[f"and {more:,} more", "", "", "", ""]]
+    note = (
+        "The p-values are optimistic and the errors too small, since the search picked the "
+        f"features that look best on these rows. The dispersion is {cell(glm.dispersion)}."
+    )
+    header = "column", "coefficient", "standard error", "p", ratio_name(summary)
+    return [Grid("The final model", header, rows, note)]

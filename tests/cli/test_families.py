@@ -1,0 +1,54 @@
+"""A family through the command."""
+
+import pandas as pd
+import pytest
+
+from sparksel import select
+from sparksel.tables.stream import dataset, rows
+from tests.data import near_twins, policies
+
+FLAGS = "--family", "tweedie", "--variance-power", 1.4, "--offset-col", "o", "--weight-col", "w"
+
+
+@pytest.fixture
+def claims(tmp_path):
+    X, y = policies("tweedie", rows=800)
+    X.assign(label=y).to_csv(path := tmp_path / "claims.csv", index=False)
+    return path, select(X, y, family="tweedie", variancePower=1.4, offsetCol="o", weightCol="w")
+
+
+def test_the_json_has_the_final_model(local, command, claims):
+    path, wanted = claims
+    found = command.json("select", path, *FLAGS, "--explain", "o")
+    assert found["selectedFeatureNames"] == wanted.selectedFeatureNames
+    assert found["glm"]["coefficients"] == pytest.approx(wanted.summary.glm.coefficients)
+    assert "it holds the offset" in found["explanations"]["o"]
+
+
+def test_a_file_too_large_to_hold_gives_the_same(local, claims, monkeypatch):
+    path, wanted = claims
+    monkeypatch.setattr(rows, "MAX_DRIVER_BYTES", 1000)
+    monkeypatch.setattr(dataset, "MAX_DRIVER_BYTES", 1000)
+    found = local.json("select", path, *FLAGS)
+    assert found["glm"]["standardErrors"] == pytest.approx(wanted.summary.glm.standardErrors)
+
+
+def test_the_report_the_page_and_apply(local, claims, tmp_path):
+    (path, wanted), model, page = claims, tmp_path / "model", tmp_path / "page.html"
+    report = local("select", path, *FLAGS, "--model", model, "--report", page)
+    assert "tweedie with a log link and a variance power of 1.4" in report
+    assert "rate ratio" in page.read_text()
+    local("apply", model, path, "--output", tmp_path / "out.csv")
+    assert list(pd.read_csv(tmp_path / "out.csv")) == wanted.selectedFeatureNames
+
+
+def test_messages_speak_of_flags(local, claims):
+    assert "Try --family" in local("select", claims[0], "--input-cols", "x0", "x1")
+    assert "--family" in local.refusal("select", claims[0], "--family", "gamma")
+
+
+@pytest.mark.parametrize("flags", [("--max-vif", 5), ("--keep-signs",)])
+def test_limits(local, tmp_path, flags):
+    X, y = near_twins()
+    X.assign(label=y).to_csv(path := tmp_path / "twins.csv", index=False)
+    assert local.json("select", path, *flags)["selectedFeatureNames"] == ["x0", "x2"]
