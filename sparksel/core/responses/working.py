@@ -66,7 +66,8 @@ class Working(Number):
         self._plain, self._fitter, self.model = plain, fitter, model
         self.label_type, self.family = plain.label_type, model.likelihood.family
         self.dispersion = self._dispersion(floors_poisson)
-        if len(model.columns) or fitter.has_offsets:
+        self._is_reweighted = len(model.columns) > 0 or fitter.has_offsets
+        if self._is_reweighted:
             source, self._label_scale = _reweighted(plain, model, wanted), 1.0
         else:  # all rows have one mean, so the label's own moments serve
             source, self._label_scale = plain.source, self.family.link_slope(fitter.label_mean)
@@ -92,7 +93,11 @@ class Working(Number):
         scores = self._label_scale * self.weight_scale * self.moments.cross[:-1]
         self.between = (scores + slopes @ self.columns(columns))[None]
         self.loadings = np.ones((1, 1))
-        self._noise = self.dispersion / self.model.mean_weight  # the variance of a scaled row
+        # The model's own mean weight is from before its last small step. The pass corrects it.
+        self._mean_weight = self.model.mean_weight / (
+            self.weight_scale if self._is_reweighted else 1
+        )
+        self._noise = self.dispersion / self._mean_weight  # the variance of a scaled row
         self._residual_squares = self._label_scale**2 * self.label_squares
         self._fitted_trace = float(slopes @ (self.between[0] + scores)[columns])
         self.trace_unit = self.label_squares = self._residual_squares + self._fitted_trace
@@ -151,7 +156,7 @@ class Working(Number):
     @property
     def total_weight(self) -> float:
         """The sum of the working weights, with the user's weights as they are given."""
-        return self.rows * self.model.mean_weight / self._plain.weight_scale
+        return self.rows * self._mean_weight / self._plain.weight_scale
 
     @property
     def pearson(self) -> float:
