@@ -150,7 +150,8 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
             )
         params = {name: getattr(self, own) for name, own in _SNAKE_CASE.items()}
         try:
-            roles = None, None, *map(params.pop, _COLUMNS)
+            fold, time, offset = map(params.pop, _COLUMNS)
+            roles = None, None, fold, time, offset
             arguments = Arguments.of(rows, y, sample_weight, *roles, keeps_positions=True)
             self.selection_ = select_from(arguments, params)
         except SparkselError as error:

@@ -28,7 +28,7 @@ def feature_list(outcome: Outcome) -> Grid:
     rows = []
     for number, own in enumerate(contributions, 1):
         effect, share = _own_effect(own), None if own.share is None else Bar(own.share)
-        figures = _figures(effect, measures) if effect else [""] * len(measures)
+        figures = _figures(effect, summary) if effect else [""] * len(measures)
         rows.append([number, own.name, share, *figures])
     note = "A share is the part of the fit that a feature adds to those above it."
     return Grid(
@@ -87,11 +87,13 @@ def _measures(summary: SelectionSummary) -> list[str]:
     return ["coefficient", "favours"] if len(summary.classes) == 2 else ["favours"]
 
 
-def _figures(effect: Effect, measures: list[str]) -> list[Any]:
+def _figures(effect: Effect, summary: SelectionSummary) -> list[Any]:
+    if summary.family:
+        return [ratio(summary, effect.name, effect.coefficient)]
     if effect.coefficients:
         return effect.coefficients[:MOST_TARGETS]
     by_name = {"coefficient": effect.coefficient, "favours": cell(effect.favours)}
-    return [by_name[name] if name in by_name else ratio(effect.coefficient) for name in measures]
+    return [by_name[name] for name in _measures(summary)]
 
 
 def _legend(summary: SelectionSummary, measures: list[str]) -> str:
@@ -119,7 +121,7 @@ def _levels(outcome: Outcome) -> list[Grid]:
         if _is_category(outcome, term) and own.effects:
             effects = sorted(own.effects, key=_size, reverse=True)
             title = f"Levels of {own.name}, each against {_baseline(outcome, term, effects)!r}"
-            grids.append(Grid(title, ("level", *measures), _effect_rows(effects, measures)))
+            grids.append(Grid(title, ("level", *measures), _effect_rows(effects, outcome.summary)))
     return grids
 
 
@@ -136,10 +138,10 @@ def _size(effect: Effect) -> float:
     return effect.magnitude or max(map(abs, effect.coefficients or [effect.coefficient or 0.0]))
 
 
-def _effect_rows(effects: list[Effect], measures: list[str]) -> list[list[Any]]:
-    rows = [[effect.name, *_figures(effect, measures)] for effect in effects[:_MOST_EFFECTS]]
+def _effect_rows(effects: list[Effect], summary: SelectionSummary) -> list[list[Any]]:
+    rows = [[effect.name, *_figures(effect, summary)] for effect in effects[:_MOST_EFFECTS]]
     if (more := len(effects) - _MOST_EFFECTS) > 0:
-        rows.append([f"and {more:,} more", *[""] * len(measures)])
+        rows.append([f"and {more:,} more", *[""] * len(_measures(summary))])
     return rows
 
 
@@ -148,7 +150,7 @@ def _other_columns(outcome: Outcome) -> Grid:
     measures, rows, baselines = _measures(outcome.summary), [], dict[str, None]()
     for term, own in zip(outcome.owners, _contributions(outcome.summary), strict=False):
         if not _is_category(outcome, term):
-            rows += _effect_rows(own.effects[bool(_own_effect(own)) :], measures)
+            rows += _effect_rows(own.effects[bool(_own_effect(own)) :], outcome.summary)
             baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
     note = f"Levels are compared with {', '.join(baselines)}." if baselines else ""
     return Grid("Missing values, and the columns within groups", ("column", *measures), rows, note)

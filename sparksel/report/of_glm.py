@@ -16,7 +16,10 @@ def ratio_name(summary: SelectionSummary) -> str:
     return "odds ratio" if summary.family == "binomial" else "rate ratio"
 
 
-def ratio(coefficient: float | None) -> Ratio | None:
+def ratio(summary: SelectionSummary, name: str, coefficient: float | None) -> Ratio | None:
+    """The ratio of a column, unless that would mean nothing."""
+    if ".curve=" in name or (summary.glm and name in summary.glm.unbounded):
+        return None
     is_known = coefficient is not None and abs(coefficient) < _LARGEST_LOG
     return Ratio(math.exp(coefficient or 0.0)) if is_known else None
 
@@ -60,12 +63,16 @@ def final_model(summary: SelectionSummary) -> list[Grid]:
                 ]
             )
         else:
-            rows.append([name, slope, error, Significance(p_value), ratio(slope)])
+            rows.append([name, slope, error, Significance(p_value), ratio(summary, name, slope)])
     if (more := len(rows) - _MOST_ROWS) > 0:
         rows[_MOST_ROWS:] = [[f"and {more:,} more", "", "", "", ""]]
     note = (
         "The p-values are optimistic and the errors too small, since the search picked the "
         f"features that look best on these rows. The dispersion is {cell(glm.dispersion)}."
     )
+    if any(".curve=" in name for name in glm.names):
+        note += (
+            " A piece of a curve adds its slope to that of the feature's own line, if it has one."
+        )
     header = "column", "coefficient", "standard error", "p", ratio_name(summary)
     return [Grid("The final model", header, rows, note)]

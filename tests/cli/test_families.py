@@ -45,7 +45,7 @@ def test_the_report_the_page_and_apply(local, claims, tmp_path):
 def test_messages_speak_of_flags(local, claims, tmp_path):
     table = pd.read_csv(claims[0])
     table.assign(label=(table.label - 1).clip(0)).to_csv(tmp_path / "few.csv", index=False)
-    assert "--family tweedie" in " ".join(local.json("select", tmp_path / "few.csv")["warnings"])
+    assert "--family tweedie" in " ".join(local("select", tmp_path / "few.csv").split())
     assert "--family" in local.refusal("select", claims[0], "--family", "gamma")
 
 

@@ -224,6 +224,36 @@ def test_a_large_category_is_selected_for_its_effects_and_not_for_noise(family):
     assert glm.coefficients[1:] == pytest.approx([0.5, 1], rel=0.15)
 
 
+@pytest.mark.parametrize("levels", [257, 1000])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_large_category_with_great_effects_keeps_their_scale(family, levels):
+    rng, X = noise(6000, 3)
+    shop = rng.integers(levels, size=len(X))
+    y = drawn(rng, family, 0.5 * X.x0 + 0.3 * X.x1 + rng.normal(0, 1.5, levels)[shop] - 1)
+    glm = select(X.assign(shop=[f"s{at}" for at in shop]), y, family=family).summary.glm
+    assert glm.names[1:] == ["x0", "x1", "shop"]
+    assert glm.coefficients[1:3] == pytest.approx([0.5, 0.3], rel=0.3)
+    assert 0.85 < glm.coefficients[3] < (1.4 if family == "binomial" else 1.2)
+
+
+@pytest.mark.parametrize("criterion", ["ebic", "bic"])
+@pytest.mark.parametrize("unit", [1 / 12, 365])
+def test_a_rate_that_is_weighted_by_its_exposure_may_have_any_unit(unit, criterion):
+    X, y = policies("poisson")
+    exposure, features = unit * np.exp(X.o), X.drop(columns=["o", "w"])
+    result = select(features, y / exposure, weights=exposure, family="poisson", criterion=criterion)
+    wanted = Refits(X.drop(columns="w"), y, "poisson").fit(REAL)
+    assert result.selectedFeatureNames == REAL and not result.summary.warnings
+    assert result.summary.glm.standardErrors == pytest.approx(wanted.bse, rel=1e-6)
+
+
+def test_large_counts_and_separation_raise_no_false_alarm():
+    rng, X = noise(3000, 3)
+    y = drawn(rng, "poisson", 6 + 0.5 * X.x0 + 0.3 * X.x1)
+    assert not select(X, y, family="poisson").summary.warnings
+    assert not warned(select(X, X.x0 + X.x1 > 0, family="binomial"), "nearly the same column")
+
+
 def test_overdispersed_counts_let_in_no_noise_and_are_named():
     rng, X = noise(4000, 100)
     y = rng.poisson(np.exp(2 + 0.5 * X.x0) * rng.gamma(0.5, 2, len(X)))
@@ -258,9 +288,11 @@ def test_complete_separation_ends_with_the_feature_that_does_it():
 def test_a_first_level_with_no_events_leaves_the_others_right():
     X, y = policies("poisson")
     X.loc[np.flatnonzero(y == 0)[:20], "zone"] = "A"
-    glm = select(X, y, family="poisson", **ROLES).summary.glm
+    glm = (result := select(X, y, family="poisson", **ROLES)).summary.glm
     rest = Refits(X[X.zone != "A"], y[X.zone != "A"], "poisson").fit(REAL)
-    assert glm.unbounded == ["zone=a", "zone=b", "zone=c"]
+    assert glm.unbounded == ["(Intercept)", "zone=a", "zone=b", "zone=c"]
+    assert warned(result, "Separation: 'zone=A' can")
+    assert next(own.share for own in result.summary.fit.contributions if own.name == "zone") is None
     assert glm.coefficients[1:4] == pytest.approx(rest.params[1:4], abs=1e-4)
 
 

@@ -28,7 +28,8 @@ class Correlations:
             response.gram.prefetch(new, ahead, len(ahead), wide=True)
         scatter = response.columns(new) + between[:, new].T @ between
         rows = dict(zip(new.tolist(), self._scale[new, None] * scatter * self._scale, strict=True))
-        self._rows = {at: rows.get(at, self._rows.get(at)) for at in columns.tolist()}
+        rows |= self._rows
+        self._rows = {at: rows[at] for at in columns.tolist()}
         return np.reshape([*self._rows.values()], (len(columns), len(self._scale)))
 
     def blocks(self, terms: Ints, columns: Ints) -> Floats:

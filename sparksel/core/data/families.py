@@ -13,6 +13,7 @@ from sparksel.core.data.batch import Batch
 from sparksel.core.errors import SparkselError
 
 FAMILIES = ("binomial", "poisson", "gamma", "tweedie")
+_LEAST_STEP = -0.98  # of a mean
 _LARGEST_PREDICTOR = 300.0  # whose exponential can still be squared
 
 
@@ -50,6 +51,16 @@ class Family:
 
     def link_slope(self, mean: float) -> float:
         return 1 / (mean * (1 - mean) if self.is_binomial else mean)
+
+    def step(self, linear: Floats, mean: float) -> Floats:
+        """The step on the scale of the link that moves the mean as a `linear` one is meant to.
+
+        For the binomial this only damps a step towards the rarer class, which would overshoot.
+        """
+        if not self.is_binomial:
+            return np.minimum(np.log1p(linear.clip(_LEAST_STEP)), linear)
+        bend = np.maximum((1 - 2 * mean) * linear, np.finfo(np.float64).eps)
+        return linear * np.log1p(bend) / bend
 
     def fit(self, labels: Floats, predictors: Floats) -> RowFit:
         if self.power is None:

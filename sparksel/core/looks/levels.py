@@ -38,7 +38,7 @@ from sparksel.core.search.state import SearchState
 
 _MOST_DIRECTIONS = 8
 _MUCH = 0.02  # of the variance that is left, or of the label's
-_FAR = 0.5  # on the scale of a family's link
+_STRETCH = 0.2
 
 
 @dataclass(frozen=True)
@@ -107,13 +107,22 @@ def _terms_beside(state: SearchState, feature: int, earlier: Encoded | None) -> 
     if not is_selected and state.size >= state.problem.rules.max_features:
         # Under a cap, it may do better in place of its stand-ins than beside them.
         return [] if earlier.encoding.stand_ins else None
-    # A family's residuals are linear only near its fit, which lacked these effects.
-    is_linearised = isinstance(state.response, Working)
-    if is_selected and is_linearised and np.abs(earlier.encoding.effects).max() > _FAR:
+    if is_selected and _is_off_scale(state, feature):
         return others
     new = sorted(set(others) - earlier.offered - {state.terms.find(feature)})
     gained = TermScorer(state.active).removing(np.array(new, np.intp)).change.log_ratio.sum()
     return others if gained > _MUCH or not earlier.subtracted.issubset(others) else None
+
+
+def _is_off_scale(state: SearchState, feature: int) -> bool:
+    """Whether a family's fit had to stretch a category's effects, which one step only nears.
+
+    The binomial's are no better for a second step.
+    """
+    if not isinstance(response := state.response, Working) or response.family.is_binomial:
+        return False
+    is_own = state.terms.column_features[response.model.columns] == feature
+    return bool((np.abs(response.model.coefficients[1:][is_own] - 1) > _STRETCH).any())
 
 
 @dataclass(frozen=True)
@@ -164,6 +173,15 @@ class _Task:
         plain = fit.of_columns(~terms.uses_label[fit.columns])
         return ResidualReader(plain, first.level_column, first.levels, others)
 
+    def _on_the_link(self, effects: Floats) -> Floats:
+        if not isinstance(response := self.design.response, Working):
+            return effects
+        category = self.design.terms.layout.large_categories[self.feature]
+        if not (earlier := category.encodings.get(response.key)):
+            return response.stepped(effects, 0.0, -1)
+        column = self._level_column(self.feature) + category.places_of(response.key)[0]
+        return response.stepped(effects, earlier.effects, column)
+
     def encoded(self, fit: LinearFit, by_level: LevelSums, sums: ResidualSums) -> Encoded:
         terms = self.design.terms
         present = int(np.count_nonzero(sums.weights[:, -1]))
@@ -179,7 +197,8 @@ class _Task:
             return bool((by_level.variances_between(part) > _MUCH * fit.variances).any())
 
         stand_ins = list(filter(stands_in, subtracted))
-        encoding = TargetEncoding(sums.effects(fit.variances), fit.directions, stand_ins)
+        effects = self._on_the_link(sums.effects(fit.variances))
+        encoding = TargetEncoding(effects, fit.directions, stand_ins)
         return Encoded(encoding, frozenset(self.beside), frozenset(subtracted))
 
 

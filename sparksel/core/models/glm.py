@@ -103,9 +103,10 @@ class Fitter:
     def _fit_null(self) -> GlmFit:
         none, family = np.empty(0, np.intp), self._likelihood.family
         intercept = np.array([family.link(self.label_mean)])
-        summarise = partial(_Offsets.of, self._likelihood, intercept[0])
+        summarise = partial(_Survey.of, self._likelihood, intercept[0])
         offsets = reduce_narrow(self._source, none, summarise, "the model of no features")
         self.has_offsets = bool(offsets.least or offsets.most)
+        self.has_fractions = offsets.has_fractions
         if offsets.most - offsets.least > _WIDEST_OFFSETS and not family.is_binomial:
             raise SparkselError(
                 f"offsetCol runs from {offsets.least:g} to {offsets.most:g}, and is added to the "
@@ -166,24 +167,27 @@ class Fitter:
 
 
 @dataclass(frozen=True)
-class _Offsets:
-    """The offsets' range and weighted sum; and the sums at an intercept, for if all are zero."""
+class _Survey:
+    """What the first narrow pass finds of the offsets and the label."""
 
-    least: float
+    least: float  # offset
     most: float
-    total: float
-    point: Point
+    total: float  # weighted
+    has_fractions: bool  # in the label
+    point: Point  # at an intercept that is right if all the offsets are zero
 
     @classmethod
-    def of(cls, likelihood: Likelihood, intercept: float, rows: Batch, _: Ints | None) -> _Offsets:
+    def of(cls, likelihood: Likelihood, intercept: float, rows: Batch, _: Ints | None) -> _Survey:
         offsets, weights = rows.row_offsets, likelihood.weight_scale * rows.row_weights
         point = _point(likelihood, rows, np.ones((1, len(rows))), np.array([intercept]))
         least, most = offsets.min(initial=np.inf), offsets.max(initial=-np.inf)
-        return cls(float(least), float(most), float(weights @ offsets), point)
+        has_fractions = bool((likelihood.labels(rows) % 1).any())
+        return cls(float(least), float(most), float(weights @ offsets), has_fractions, point)
 
-    def __add__(self, other: _Offsets) -> _Offsets:
+    def __add__(self, other: _Survey) -> _Survey:
         extremes = min(self.least, other.least), max(self.most, other.most)
-        return _Offsets(*extremes, self.total + other.total, self.point + other.point)
+        has_fractions = self.has_fractions or other.has_fractions
+        return _Survey(*extremes, self.total + other.total, has_fractions, self.point + other.point)
 
 
 def _rows_at_a_time(columns: int) -> int:
@@ -220,5 +224,5 @@ def _point(likelihood: Likelihood, rows: Batch, values: Floats, coefficients: Fl
             likelihood.labels(rows), coefficients @ values + rows.row_offsets
         )
         scores, scaled = weights * own.scores, values * np.sqrt(weights * own.curvatures)
-        sums = weights @ own.deviances, weights @ own.weights, scores @ scores
-        return Point(*map(float, sums), values @ scores, scaled @ scaled.T)
+        sums = float(weights @ own.deviances), float(weights @ own.weights), float(scores @ scores)
+        return Point(*sums, values @ scores, scaled @ scaled.T)

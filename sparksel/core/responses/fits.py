@@ -107,7 +107,9 @@ class DevianceFit(Fit):
     def removing(
         self, coordinates: Floats, owners: Ints, count: int, without: Callable[[int], Fit]
     ) -> Change:
-        return self._change(np.bincount(owners, squared_lengths(coordinates), count) * 1.0)
+        return self._change(
+            np.bincount(owners, squared_lengths(coordinates), count).astype(np.float64)
+        )
 
     def _change(self, trace: Floats) -> Change:
         return trace, trace / self._unit

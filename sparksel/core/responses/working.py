@@ -76,7 +76,8 @@ class Working(Number):
 
     def _dispersion(self, floors_poisson: bool) -> float:
         estimate = max(self.model.score_variance, EXACT_FIT * self._fitter.null.score_variance)
-        if self.family.has_dispersion:
+        # A rate is no count, and its dispersion depends on the unit of its exposure.
+        if self.family.has_dispersion or self._fitter.has_fractions:
             return estimate
         return max(estimate, 1.0) if floors_poisson and not self.family.is_binomial else 1.0
 
@@ -144,6 +145,14 @@ class Working(Number):
         found = np.zeros(len(columns))
         found[np.searchsorted(columns, members)] = slopes
         return Guess(columns, np.append(self._mean - self._shifts[columns] @ found, found))
+
+    def stepped(self, effects: Floats, earlier: Floats | float, column: int) -> Floats:
+        """Effects on the scale of the link, from those on this response, which are only linear.
+
+        The fit had the `earlier` effects in some `column`, if that is among its own.
+        """
+        held = earlier * self.model.coefficients[1:][self.model.columns == column].sum()
+        return held + self.family.step(effects - held, self._fitter.label_mean)
 
     # The selected model
 

@@ -12,6 +12,7 @@ from sparksel.core.arrays import Floats, Ints, squared_lengths, whitening
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.errors import listing
+from sparksel.core.models.glm import GlmFit
 from sparksel.core.models.newton import MOST_PASSES, SINGULAR
 from sparksel.core.moments.labels import possible_classes
 from sparksel.core.responses.working import Working
@@ -76,7 +77,7 @@ class Glm:
             dispersion=float(dispersion),
             degreesOfFreedom=freedom,
             converged=model.has_converged and not len(model.unbounded),
-            unbounded=_names(result, model.unbounded),
+            unbounded=_unbounded_names(result, model),
         )
 
 
@@ -96,6 +97,27 @@ def _names(result: SearchResult, columns: Ints) -> list[str]:
     return [names[feature][place] for feature, place in zip(features, places, strict=True)]
 
 
+def _unbounded_names(result: SearchResult, model: GlmFit) -> list[str]:
+    moves_intercept = abs(model.overrun[0] - model.centres @ model.overrun[1:]) > 1
+    return [*([INTERCEPT] if moves_intercept else []), *_names(result, model.unbounded)]
+
+
+def _separating_names(result: SearchResult, model: GlmFit) -> list[str]:
+    """The unbounded columns; but where all of a category's run the same way, its first level."""
+    features, slopes = result.terms.column_features, model.coefficients[1:]
+    found = model.unbounded
+    for feature in set(result.terms.layout.small_categories).intersection(features[found].tolist()):
+        is_own = features[model.columns] == feature
+        is_rising = slopes[is_own] > 0
+        is_first = (
+            INTERCEPT in _unbounded_names(result, model) and is_rising.all() == is_rising.any()
+        )
+        if is_first and np.isin(model.columns[is_own], found).all():
+            first = np.flatnonzero((features == feature) & result.response.varies)[0]
+            found = np.append(found[features[found] != feature], first)
+    return _names(result, np.sort(found))
+
+
 def glm_warnings(result: SearchResult) -> Iterator[tuple[list[int], str]]:
     """Warnings about the final model, each with the owners that it needs to be true."""
     if not isinstance(response := result.response, Working):
@@ -105,8 +127,8 @@ def glm_warnings(result: SearchResult) -> Iterator[tuple[list[int], str]]:
     if len(model.unbounded):
         rows = "all of one class" if family.is_binomial else "all zero"
         yield (
-            terms.owners_of(terms.column_terms[model.unbounded]),
-            f"Separation: {listing(_names(result, model.unbounded))} can set apart rows whose "
+            terms.owners_of(result.unbounded),
+            f"Separation: {listing(_separating_names(result, model))} can set apart rows whose "
             f"labels are {rows}. No coefficient is then large enough, so those given, with their "
             "errors and p-values, mean nothing. If it is a leak, name it in exclude; if it is a "
             "rare level or flag, merge it with another.",
@@ -129,16 +151,18 @@ def glm_warnings(result: SearchResult) -> Iterator[tuple[list[int], str]]:
     dispersion = model.score_variance / response.plain.weight_scale
     least = max(_OVERDISPERSED, 1 + _CHANCE * np.sqrt(2 / response.rows))
     if family.name == "poisson" and dispersion > least:
+        allows = result.problem.criterion.is_guarded or response.dispersion != 1
         search = (
-            "The search allowed for that"
-            if response.dispersion > 1
+            "The search allowed for that, which costs it some power if the cause is a feature "
+            "that the model lacks"
+            if allows
             else "The search may have let noise in, which criterion='ebic' would prevent"
         )
         yield (
             everything,
-            f"Overdispersion: the label varies {dispersion:,.1f} times as much as Poisson counts "
-            f"would, so the standard errors are {np.sqrt(dispersion):,.1f} times too small. "
-            f"{search}. For amounts use family='tweedie'.",
+            f"Overdispersion: about this model the label varies {dispersion:,.1f} times as much as "
+            f"Poisson counts would, so the standard errors are {np.sqrt(dispersion):,.1f} times "
+            f"too small. {search}. For amounts use family='tweedie'.",
         )
 
 

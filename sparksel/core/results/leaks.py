@@ -45,7 +45,8 @@ def _nearly_exact(result: SearchResult, rows: LocalRows | None) -> Warnings:
     if (freedom := response.rows - rank - 1) < max(_LEAST_ROWS, response.rows / 2):
         return
     left = 1 - np.linalg.norm(result.factor.coordinates, 2) ** 2 / response.trace_unit
-    step = _label_step(rows) if rows and left <= 1 - _NEARLY_ALL else 0.0
+    is_in_units = response is response.plain  # a family's fit is on the scale of its link
+    step = _label_step(rows) if rows and is_in_units and left <= 1 - _NEARLY_ALL else 0.0
     rounding = freedom * _ROUNDING * step**2 / response.label_squares if step else 0.0
     if left <= max(_NEXT_TO_NOTHING, rounding):
         chosen = [term for term in result.selected if term not in result.path.forced]

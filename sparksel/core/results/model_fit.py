@@ -146,7 +146,8 @@ def _contributions(
         if feature < terms.layout.size:  # and so is no pair
             name, baseline = names(feature)[place], baselines.get(feature)
             named[owner].append(replace(effect, name=name, baseline=baseline))
-    separating, contributions = set(terms.column_terms[list(result.separators)].tolist()), []
+    separating = {*terms.column_terms[list(result.separators)].tolist(), *result.unbounded}
+    contributions = []
     for owner in by_owner:
         own = terms.owned_by(owner, result.selected)
         share = sum(shares.get(term, 0.0) / len(terms.owners_of([term])) for term in own)

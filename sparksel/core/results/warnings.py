@@ -71,9 +71,10 @@ class Caveats:
         lasting += [*dependence_warnings(result, rows), *context.warnings]
         lasting += [*_lasting(result, settings, label), *_unproven(result)]
         of_features = [*glm_warnings(result), *_row_numbers(result, rows)]
-        of_features += [*leak_warnings(result, rows), *same_column_warnings(result)]
-        if context.outputs_vector:
-            of_features += repeated_slot_warnings(result)
+        of_features += leak_warnings(result, rows)
+        if not result.unbounded:  # or the working weights are on too few rows to compare columns
+            of_features += same_column_warnings(result)
+            of_features += repeated_slot_warnings(result) if context.outputs_vector else ()
         fits = result.fits.items()
         perfect = {size: own for size, (_, own) in fits if own is not None}
         stand_ins = {

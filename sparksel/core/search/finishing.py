@@ -17,7 +17,6 @@ from sparksel.core.search.reweighting import Reweighting
 from sparksel.core.search.searches import backward_steps, exchange, reach_minimum
 from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import SearchState
-from sparksel.core.search.vetoes.veto import Limit
 
 
 class FinishedSearch:
@@ -114,7 +113,7 @@ class FinishedSearch:
     def _cut_to(self, terms: Sequence[int], stage: str) -> None:
         self._begin_cut()
         self.state.go_to(terms, stage)
-        self.state.evict(Limit)
+        self.state.evict(only_limits=True)
 
     def _path(self) -> Path:
         fork = len(self._uncut.moves) if self._uncut else None

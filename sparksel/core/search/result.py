@@ -13,6 +13,7 @@ from sparksel.core.algebra.fit_stats import Comparison, FitStats
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.data.terms import Terms
 from sparksel.core.responses.response import Response
+from sparksel.core.responses.working import Working
 from sparksel.core.search.explanations import Explanations
 from sparksel.core.search.path import BestSets, Path, SizeFit
 from sparksel.core.search.problem import Problem
@@ -50,6 +51,13 @@ class SearchResult:
     losses: Comparison  # of the selected terms
     others: Scored  # the gains of all the rest
     explanations: Explanations
+
+    @property
+    def unbounded(self) -> list[int]:
+        """The terms that separate under a family, so that their coefficients mean nothing."""
+        if not isinstance(self.response, Working):
+            return []
+        return np.unique(self.terms.column_terms[self.response.model.unbounded]).tolist()
 
     @classmethod
     def of(

@@ -84,11 +84,13 @@ class Reweighting:
             return
         held = {frozenset(state.selected)}
         for _ in range(MOST_ROUNDS):
+            kept = len(self._kept)
             search()
             state.is_resumed = True
             if not self._end_round():
                 return
-            if (now := frozenset(state.selected)) in held and self._has_just_shrunk:
+            has_shrunk = len(self._kept) > kept and self._last.moves[-1].action != "add"
+            if (now := frozenset(state.selected)) in held and has_shrunk:
                 return  # a cycle, which is better ended at its smaller set
             held.add(now)
         state.is_unsettled = True
@@ -135,28 +137,32 @@ class Reweighting:
 
     def _end_round(self) -> bool:
         """Keep the moves that the exact fits bear out. Says whether to search again."""
-        stops, self._has_just_shrunk = self._pending, False
+        stops = self._pending
         if not stops or set(stops[-1].terms) == set(self._last.terms):
             self._undo()
             return False
-        forced = max((at for at, stop in enumerate(stops, 1) if stop.bar is None), default=0)
-        fits = {0: self._response.model, **self._refit([forced, len(stops)])}
-        tried = len(stops)
-        while (count := self._best_count(fits, forced)) == forced and tried > forced + 1:
-            if (tried := (forced + tried) // 2) not in fits:
-                fits |= self._refit([tried])
-        # The next move did less than its test promised, and must not be tried again as it was.
-        refuted = stops[count].moves if count + 1 in fits else ()
-        is_news = bool(refuted) and (count > 0 or refuted[0].term not in self.state.measured)
+        count, fits = self._borne_out()
         if count:
             self._keep(count, fits)
-            self._has_just_shrunk = stops[count - 1].moves[-1].action != "add"
         else:
             self._undo()
-        if len(refuted) == 1 and refuted[0].action != "swap" and is_news:
+        # The next move did less than its test promised, and must not be tried again as it was.
+        refuted = stops[count].moves if count + 1 in fits else ()
+        is_simple = len(refuted) == 1 and refuted[0].action != "swap"
+        if is_simple and refuted[0].term not in self.state.measured:
             self._measure(refuted[0].term, fits[count], fits[count + 1])
             return True
         return count > 0
+
+    def _borne_out(self) -> tuple[int, dict[int, GlmFit]]:
+        """How many of the pending stops to keep, and the exact fits that show it, by number."""
+        stops = self._pending
+        forced = max((at for at, stop in enumerate(stops, 1) if stop.bar is None), default=0)
+        fits, tried = {0: self._response.model, **self._refit([forced, len(stops)])}, len(stops)
+        while (count := self._best_count(fits, forced)) == forced and tried > forced + 1:
+            if (tried := (forced + tried) // 2) not in fits:
+                fits |= self._refit([tried])
+        return count, fits
 
     def _refit(self, counts: Sequence[int]) -> dict[int, GlmFit]:
         """The exact fits after so many of the pending stops; after each, if that is cheap."""
@@ -213,7 +219,7 @@ class Reweighting:
             for move in state.moves[reported:]:
                 self._on_move(move)
         self._measure_separating()
-        state.evict()
+        state.evict()  # which only ever removes terms, so that this comes to an end
         self._keep_all()
 
     def _likely_columns(self) -> Ints:

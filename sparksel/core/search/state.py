@@ -226,9 +226,9 @@ class SearchState(Scoring):
             if self.can_add(term, despite_veto=True):
                 self._finish([self._enter(int(term), stage)], heeds_limits=False)
 
-    def evict(self, kind: type[Veto] = Veto) -> None:
-        """Remove whatever a veto of this kind wants out, each in a move of its own."""
-        while move := self._evict_next(lambda veto: isinstance(veto, kind)):
+    def evict(self, only_limits: bool = False) -> None:
+        """Remove whatever a veto wants out, each in a move of its own."""
+        while move := self._evict_next(lambda veto: isinstance(veto, Limit) or not only_limits):
             self._record([move])
 
     def remove(self, terms: Sequence[int], stage: str) -> None:

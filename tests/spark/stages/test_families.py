@@ -6,9 +6,11 @@ from pyspark.ml.regression import GeneralizedLinearRegression
 from pyspark.sql import functions as F
 
 from sparksel import GreedySelector, GreedySelectorModel, SparkselError, select, summarize
+from sparksel.core import fitting
 from sparksel.core.gram import costs
+from sparksel.core.search.guessing import Guess
 from sparksel.spark import jobs
-from tests.data import FAMILIES, drawn, near_twins, policies
+from tests.data import FAMILIES, assert_alike, drawn, near_twins, policies
 from tests.frames import column_of, frame_of, table_of
 
 ROLES = {"offsetCol": "o", "weightCol": "w"}
@@ -21,8 +23,7 @@ def features_of(X):
 def assert_same_model(model, wanted):
     assert model.selectedFeatureNames == wanted.selectedFeatureNames
     assert model.summary.score == pytest.approx(wanted.summary.score)
-    for name, value in vars(wanted.summary.glm).items():
-        assert getattr(model.summary.glm, name) == pytest.approx(value, rel=1e-5), name
+    assert_alike(vars(model.summary.glm), vars(wanted.summary.glm))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -52,9 +53,10 @@ def test_a_saved_model_is_that_of_select(spark, tmp_path, engine):
     assert "odds ratio" in str(model)
 
 
-def test_vectors_on_a_guess_and_a_grid(spark, monkeypatch):
+def test_vectors_on_a_wrong_guess_and_a_grid(spark, monkeypatch):
     monkeypatch.setattr(costs, "_GUESS", 0)
     monkeypatch.setattr(jobs, "MAX_DRIVER_BYTES", 2**19)
+    monkeypatch.setattr(fitting, "guess_columns", lambda *_, **__: Guess(np.arange(1, 4), 1))
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 900))
     y = drawn(rng, "poisson", 0.6 * X[:, 5] - 0.4 * X[:, 700])
@@ -72,14 +74,17 @@ def test_a_large_category_s_slot_is_its_effect_on_the_scale_of_the_link(spark):
     rng, (X, _) = np.random.default_rng(0), policies("poisson", rows=6000)
     shop, effects = rng.integers(300, size=len(X)), rng.normal(0, 0.25, 300)
     X = X[["x0", "o"]].assign(shop=[f"s{at}" for at in shop])
-    frame = table_of(spark, X, drawn(rng, "poisson", 1 + 0.5 * X.x0 + effects[shop] + X.o))
+    y = drawn(rng, "poisson", (others := 1 + 0.5 * X.x0 + X.o) + effects[shop])
+    frame = table_of(spark, X, y)
     model = GreedySelector(inputCols=["x0", "shop"], family="poisson", offsetCol="o").fit(frame)
     peer = GeneralizedLinearRegression(family="poisson", featuresCol="selectedFeatures")
     wanted = peer.setOffsetCol("o").fit(model.transform(frame))
     coefficients = [wanted.intercept, *wanted.coefficients]
     assert model.summary.glm.coefficients == pytest.approx(coefficients, abs=1e-5)
     slots = column_of(model.transform(frame.drop("o", "label")), "selectedFeatures")[:, 1]
-    assert np.sqrt(np.mean((slots - effects[shop]) ** 2)) < 0.13
+    # Bayes' estimate for a gamma prior, by one who knows the other effects and the spread.
+    ideal = np.log((np.bincount(shop, y) + 16) / (np.bincount(shop, np.exp(others)) + 16))
+    assert np.std(slots - effects[shop]) < 1.1 * np.std((ideal - effects)[shop])
     unseen = model.transform(frame.withColumn("shop", F.lit("new")))
     assert unseen.first().selectedFeatures[1] == 0
 

@@ -16,7 +16,7 @@ from sparksel import GreedySelector, GreedySelectorModel, SparkselError
 from sparksel.saving.document import FORMAT_VERSION
 from sparksel.spark import saves
 from tests.conftest import platform_setting, python_without_sparksel
-from tests.data import ROOT, level_means
+from tests.data import ROOT, assert_alike, level_means
 from tests.frames import column_of, frame_of
 from tests.samples import (
     INPUTS,
@@ -100,8 +100,7 @@ def test_a_saved_family_keeps_its_final_model(spark, version):
     saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/family"))
     assert (saved.summary.family, saved.getOffsetCol()) == ("poisson", "offset")
     assert saved.summary.glm.names == ["(Intercept)", "a", "kind=y", "kind=z"]
-    for name, value in vars(family_model(spark).summary.glm).items():
-        assert getattr(saved.summary.glm, name) == pytest.approx(value, rel=1e-5), name
+    assert_alike(vars(saved.summary.glm), vars(family_model(spark).summary.glm))
 
 
 @pytest.mark.parametrize("version", range(8, FORMAT_VERSION + 1))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -51,8 +52,8 @@ class MaxVif(Limit):
 
     def offenders(self, scorer: TermScorer) -> list[int]:
         members, units = self._members(scorer)
-        over = self._correlations.log_inflation(members, units)
-        over = over[0][self._is_over(*over)]
+        units, log_factors, sizes = self._correlations.log_inflation(members, units)
+        over = units[self._is_over(units, log_factors, sizes)]
         return sorted(term for term in scorer.active.selected if self._terms.units[term] in over)
 
 
@@ -91,7 +92,7 @@ class _Entrants:
             yield np.full(len(own), unit), log_factors, len(places) + self._sizes * joins
 
 
-def _log_det(matrices: Floats) -> Floats:
+def _log_det(matrices: Any) -> Any:
     if matrices.shape[-1] > 1:
         return np.linalg.slogdet(matrices)[1].clip(np.log(np.finfo(np.float64).tiny))
     return np.log(matrices[..., 0, 0].clip(np.finfo(np.float64).tiny))
