@@ -11,12 +11,14 @@ from pyspark.ml.functions import array_to_vector
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks.harness import row, session, table
+from benchmarks.no_label import TABLES, columns_kept
 from benchmarks.public_data import REGRESSIONS, available, folds, held_out_error, load
 from sparksel import select
 
+WIDE = "parkinson_subject_means", "micromass_pure", "khan_train", "allaml", "tox171", "singh"
 NAMES = (
     *("biodeg", "ionosphere", "optdigits_train", "satellite_train", "breast_cancer"),
-    *("parkinson_subject_means", "micromass_pure", "khan_train", "allaml", "tox171"),
+    *WIDE,
     *REGRESSIONS,
 )
 SETTINGS = {
@@ -28,6 +30,7 @@ SETTINGS = {
     "bic, numFolds=5": {"criterion": "bic", "numFolds": 5},
     "stepwise": {"method": "stepwise"},
     "pfst": {"method": "pfst"},
+    "shrinkage": {"shrinkage": "auto"},
 }
 
 
@@ -44,9 +47,12 @@ def univariate(spark, X, y, is_regression, size):
     return selector.fit(rows.withColumn("features", array_to_vector("values"))).selectedFeatures
 
 
-def mrmr(X, y, is_regression, size):
+def mrmr(rankings, X, y, is_regression, size):
+    """Its sets nest, so the ranking for the largest size, which comes first, serves the rest."""
     choose = mrmr_regression if is_regression else mrmr_classif
-    return choose(pd.DataFrame(X), pd.Series(y), K=size, n_jobs=1, show_progress=False)
+    if (key := hash(X.tobytes())) not in rankings:
+        rankings[key] = choose(pd.DataFrame(X), pd.Series(y), K=size, n_jobs=1, show_progress=False)
+    return rankings[key][:size]
 
 
 def abess(X, y, is_regression, size):
@@ -71,7 +77,9 @@ def settings(names):
     for name in names:
         (X, y), cells = load(name), []
         for params in SETTINGS.values():
-            if name in REGRESSIONS and params.get("criterion") == "trace":
+            if name in REGRESSIONS and (
+                params.get("criterion") == "trace" or "shrinkage" in params
+            ):
                 cells.append("")
                 continue
             error, size = mean_error(
@@ -85,22 +93,41 @@ def peers(names):
     selectors = {
         "dfb": ours,
         "dfb, swap": partial(ours, swap=True),
+        "dfb, shrinkage": partial(ours, shrinkage="auto"),
         "Univariate": partial(univariate, session()),
-        "mRMR": mrmr,
+        "mRMR": partial(mrmr, {}),
         "abess": abess,
     }
     table("Held-out error at equal size; the best is bold", "data", "size", *selectors)
+    on_wide = []
     for name in names:
-        X, y = load(name)
-        for size in (3, 6) if name in REGRESSIONS else (5, 10):
-            task = {"is_regression": name in REGRESSIONS, "size": size}
-            errors = [
-                round(mean_error(name, X, y, partial(s, **task))[0], 3) for s in selectors.values()
-            ]
-            row(name, size, *(f"**{e:.3f}**" if e == min(errors) else f"{e:.3f}" for e in errors))
+        (X, y), is_regression = load(name), name in REGRESSIONS
+        sizes = (3, 6) if is_regression else (5, 10, 20) if name in WIDE else (5, 10)
+        usable = {n: s for n, s in selectors.items() if not (is_regression and "shrinkage" in n)}
+        found = {}
+        for size in reversed(sizes):
+            task = {"is_regression": is_regression, "size": size}
+            errors = {n: mean_error(name, X, y, partial(s, **task))[0] for n, s in usable.items()}
+            found[size] = {own: round(error, 3) for own, error in errors.items()}
+        for size in sizes:
+            row(name, size, *(_cell(found[size], own) for own in selectors))
+        on_wide += [found[10], found[20]] if name in WIDE else []
+    for peer in ("Univariate", "mRMR", "abess"):
+        signs = [np.sign(errors[peer] - errors["dfb, shrinkage"]) for errors in on_wide]
+        tally = " / ".join(str(signs.count(sign)) for sign in (1, 0, -1))
+        print(f"Shrinkage against {peer}, at 10 and 20 on the wide sets: {tally}")
+
+
+def _cell(errors, name):
+    if name not in errors:
+        return ""
+    return (
+        f"**{errors[name]:.3f}**" if errors[name] == min(errors.values()) else f"{errors[name]:.3f}"
+    )
 
 
 if __name__ == "__main__":
     present = available(NAMES)
+    columns_kept({name: load(name)[0] for name in TABLES if name in present})
     settings(present)
     peers(present)

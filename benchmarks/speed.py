@@ -24,6 +24,7 @@ from benchmarks.families import families, families_growth
 from benchmarks.guesses import blocks, guesses
 from benchmarks.harness import against, peak_memory, race, row, session, table
 from benchmarks.mixed import mixed
+from benchmarks.no_label import no_label
 from benchmarks.scale import scale
 from benchmarks.stored import stored, stored_growth
 from benchmarks.synthetic import cached, dense_frame, sparse_frame
@@ -237,6 +238,7 @@ SECTIONS = {
         combinations_connect,
         families,
         families_growth,
+        no_label,
         tall,
         real,
         forms,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from typing import TYPE_CHECKING, TypeVar
 
+from sparksel.core.results.candidates import Candidates
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.explanations import Substitute
@@ -57,6 +58,11 @@ class Selection:
     def summary(self) -> SelectionSummary:
         """The score, the steps, the rows used and any warnings."""
         return self._outcome.summary
+
+    @property
+    def candidates(self) -> Candidates:
+        """A row for every feature, which says why it is in or out. `toPandas()` gives a table."""
+        return self._outcome.candidates
 
     def explain(self, feature: str | int) -> str:
         """Why a feature or group is in or out."""

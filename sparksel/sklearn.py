@@ -101,6 +101,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         offset_col: Hashable = None,
         max_vif: float | None = None,
         keep_signs: bool = False,
+        shrinkage: float | str = 0.0,
     ) -> None:
         self.method = method
         self.criterion = criterion
@@ -135,12 +136,14 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
         self.offset_col = offset_col
         self.max_vif = max_vif
         self.keep_signs = keep_signs
+        self.shrinkage = shrinkage
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> GreedyFeatureSelector:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> GreedyFeatureSelector:
         """Select features. A pandas, polars or Arrow table may hold categories and dates."""
-        if y is None:
+        if y is None and self.label_type != "none":
             raise SparkselError(
-                f"{type(self).__name__} requires y to be passed, but the target y is None."
+                f"{type(self).__name__} requires y to be passed, but the target y is None. To "
+                "select with no label, set label_type='none'."
             )
         check_sparse_indices(X)
         rows, frame = X, Frame.of(X)
@@ -194,7 +197,7 @@ class GreedyFeatureSelector(SelectorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
+        tags.target_tags.required = self.label_type != "none"
         tags.input_tags.sparse = True
         # Under 'error' too, an excluded column may have missing values.
         tags.input_tags.allow_nan = self.handle_invalid != "error" or self.exclude is not None

@@ -115,6 +115,11 @@ def family_model(spark):
     return sparksel.GreedySelector(family="poisson", maxVif=5, **roles).fit(rows)
 
 
+def unlabelled_model(spark):
+    selector = sparksel.GreedySelector(inputCols=INPUTS, labelType="none", handleInvalid="keep")
+    return selector.fit(sample_rows(spark, missing=True))
+
+
 def best_sets(spark):
     return sparksel.GreedySelector(inputCols=INPUTS, method="exhaustive").fit(sample_rows(spark))
 
@@ -176,6 +181,7 @@ if __name__ == "__main__":
     coded_model(session).save(str(folder / "codes"))
     paired_model(session).save(str(folder / "pairs"))
     family_model(session).save(str(folder / "family"))
+    unlabelled_model(session).save(str(folder / "unlabelled"))
     best_sets(session).save(str(folder / "exhaustive"))
     with_descent(session).save(str(folder / "descent"))
     for stray in [*folder.rglob(".*"), *folder.rglob("_SUCCESS")]:

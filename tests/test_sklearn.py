@@ -156,3 +156,11 @@ def test_integers_of_128_bits_are_passed_on(output):
     selector = GreedyFeatureSelector().set_output(transform=output)
     kept = selector.fit_transform(X, np.arange(50) + np.sin(range(50)))
     assert np.asarray(kept).ravel().tolist() == list(range(50))
+
+
+def test_with_no_label_it_needs_no_y():
+    X = problem(0)[0]
+    kept = GreedyFeatureSelector(label_type="none", retain=0.6).fit_transform(X)
+    assert (kept == X[:, select(X, retain=0.6).selectedFeatures]).all() and kept.shape[1] < 9
+    with pytest.raises(SparkselError, match="label_type='none'"):
+        GreedyFeatureSelector().fit(X)

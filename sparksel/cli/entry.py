@@ -10,6 +10,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
+from sparksel.cli.candidate_files import check_candidates_name
 from sparksel.cli.commands.apply import apply
 from sparksel.cli.commands.diagnose import diagnose
 from sparksel.cli.commands.select import select
@@ -51,6 +52,10 @@ def run(argv: Sequence[str] | None) -> int:
     return 0
 
 
+def _are_same(path: str, other: str) -> bool:
+    return local_path(path).resolve() == local_path(other).resolve()
+
+
 def _check_flags(options: Namespace) -> None:
     """Refuse the bad flags that can be noticed before Spark starts or a file is opened."""
     if options.command == "apply":
@@ -58,13 +63,20 @@ def _check_flags(options: Namespace) -> None:
         return
     if options.report:
         check_report_name(options.report)
-        if (
-            options.model
-            and local_path(options.model).resolve() == local_path(options.report).resolve()
-        ):
+        if options.model and _are_same(options.model, options.report):
             raise SparkselError("--model and --report name the same path. Give each its own.")
     if options.command == "select":
-        Settings.of({**vars(options), "groups": None})
+        if not Settings.of({**vars(options), "groups": None}).has_label and options.labels:
+            raise SparkselError(
+                "--label-type none selects with no label. Leave out --label, and name that column "
+                "in --exclude."
+            )
+        if options.candidates:
+            check_candidates_name(options.candidates)
+            if options.model and _are_same(options.model, options.candidates):
+                raise SparkselError(
+                    "--model and --candidates name the same path. Give each its own."
+                )
     elif (options.top or 0) < 0:
         raise SparkselError(f"--top takes a number of rows, not {options.top}.")
     elif options.features_from and (options.inputCols or options.featuresCol):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from sparksel.core.params import number_or_word
 from sparksel.core.search.settings import Settings
 from sparksel.judging.dates import ORDERS
 from sparksel.tables.formats import CATALOG_TABLE, FORMATS
@@ -48,18 +49,24 @@ class _Groups:
 def _select(groups: _Groups) -> None:
     _fitting(groups, "; several share one set of features")
     groups["results"]("--explain", help="say why a column is in or out", **_LIST)
+    groups["results"](
+        "--candidates",
+        metavar="FILE",
+        help="write why each column is in or out: CSV, Parquet or xlsx",
+    )
     groups["results"]("--output-col", dest="outputCol", metavar="COL", help="of the saved model")
     groups["results"]("--cross-fit", dest="crossFit", help="a Param of the saved model", **_SWITCH)
     for field in Settings.declared().values():
         domain, how = field.metadata["domain"], dict[str, Any]()
         default = "keep" if field.name == "handleInvalid" else field.default
-        text = field.metadata["doc"] + (f": {domain.description}" if domain.kind is str else "")
+        is_worded = domain.kind in (str, number_or_word)
+        text = field.metadata["doc"] + (f": {domain.description}" if is_worded else "")
         if domain.kind is bool:
             how = _SWITCH
         elif domain.kind in (list, dict):
             how = {**_LIST, "metavar": "COL" if domain.kind is list else "[NAME=]COL,COL"}
         else:
-            how = {"type": domain.kind, "metavar": {int: "N", float: "X", str: "NAME"}[domain.kind]}
+            how = {"type": domain.kind, "metavar": {int: "N", str: "NAME"}.get(domain.kind, "X")}
         title = next(
             (title for title, names in _SETTINGS_GROUPS.items() if field.name in names),
             "the search",

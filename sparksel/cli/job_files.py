@@ -9,6 +9,7 @@ from typing import Any
 
 from sparksel.cli.flags import flag
 from sparksel.core.errors import SparkselError, suggestion
+from sparksel.core.params import number_or_word
 from sparksel.tables.text.encoding import Encoding
 
 if sys.version_info >= (3, 11):
@@ -17,6 +18,11 @@ else:
     import tomli as tomllib
 
 _PATHS = ("DATA", "MODEL", "DIR", "FILE", "PATH")
+_KINDS: dict[Any, tuple[type, ...]] = {
+    int: (int,),
+    float: (int, float),
+    number_or_word: (int, float, str),
+}
 
 
 def fill_from_file(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
@@ -83,7 +89,7 @@ def _suits(action: argparse.Action, value: Any) -> bool:
         return isinstance(value, list | dict)
     if action.nargs == "+":
         return isinstance(value, list) and not any(isinstance(item, list | dict) for item in value)
-    kinds = {int: (int,), float: (int, float), None: (str,), str: (str,)}[action.type]  # type: ignore[index]
+    kinds = _KINDS.get(action.type, (str,))
     return type(value) in kinds and (not action.choices or value in action.choices)
 
 

@@ -23,6 +23,7 @@ class Result:
     draw: Callable[[], Any]
     fields: Mapping[str, Any]  # of the JSON
     saved_lines: Callable[[str | None], list[str]]  # given Spark's version
+    write_more: Callable[[], None] = lambda: None  # any further file
 
 
 def deliver(
@@ -31,6 +32,7 @@ def deliver(
     """Save the model, and only then show it, so that a page that fails loses nothing else."""
     if options.model:
         storage.save(options.model, result.saved_lines(storage.spark_version), options.overwrite)
+    result.write_more()
     report, notes = result.report(), [*data.notes, *chosen.notes]
     warnings = [*data.warnings, *chosen.warnings, *report.warnings]
     report = replace(

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 from sparksel.core.data.columns import (
+    NO_LABEL,
     ColumnNames,
     Label,
     check_one_factor,
@@ -82,13 +83,11 @@ class Columns(ABC, Generic[_Field]):
 
     def label(self, names: ColumnNames) -> Label:
         """Describe the label by its type, and check those of the columns that go with it."""
-        field = self.typed(
-            names.labelCol,
+        param, kinds = (
             "labelCols" if names.labelCols else "labelCol",
-            "number",
-            "boolean",
-            "string",
+            ("number", "boolean", "string"),
         )
+        field = self.typed(names.labelCol, param, *kinds) if names.has_label else None
         if names.weightCol:
             self.typed(names.weightCol, "weightCol", "number", "boolean")
         if names.foldCol:
@@ -97,6 +96,8 @@ class Columns(ABC, Generic[_Field]):
             self.typed(names.timeCol, "timeCol", "number", "time")
         if names.offsetCol:
             self.typed(names.offsetCol, "offsetCol", "number")
+        if field is None:
+            return NO_LABEL
         is_nominal = field.metadata.get("ml_attr", {}).get("type") in ("nominal", "binary")
         if not names.labelCols:
             return Label(field.name, self.kind(field), is_nominal)

@@ -118,6 +118,10 @@ def large_category_refused(name: str, by: str) -> SparkselError:
     )
 
 
+def needs_label(option: str) -> SparkselError:
+    return SparkselError(f"{option} needs a label, and there is none. Leave it unset, or give one.")
+
+
 def check_finite(squares: Floats) -> None:
     if not np.isfinite(squares).all():
         raise SparkselError("Some values are too large to square (above 1e150). Rescale them.")

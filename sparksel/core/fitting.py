@@ -29,14 +29,18 @@ from sparksel.core.gram.sources import GramSource, check_gram_fits
 from sparksel.core.looks.levels import level_means
 from sparksel.core.looks.look import Searches
 from sparksel.core.moments.by_fold import MomentPlan
+from sparksel.core.responses.unlabelled import Unlabelled
+from sparksel.core.results.figures import Figures
 from sparksel.core.results.glm_summary import Glm, family_hints
 from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
-from sparksel.core.results.omissions import omission_warnings
+from sparksel.core.results.omissions import few_rows_hints, omission_warnings
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary, Steps
+from sparksel.core.results.unlabelled import unlabelled_outcome
 from sparksel.core.results.warnings import Caveats, WarningContext
 from sparksel.core.rounds import Rounds, first_pass, needs_second_look, with_fold_index
+from sparksel.core.search.covering import Covering
 from sparksel.core.search.cross_validation import CrossValidation, cut_by_folds
 from sparksel.core.search.finishing import Finished
 from sparksel.core.search.guessing import guess_columns
@@ -64,7 +68,7 @@ def fit_grid(dataset: Dataset, grid: Sequence[Settings], on_move: OnMove) -> lis
     terms = _checked_terms(layout, grid)  # so that wrong Params cost no pass
     validator = Validator.of(layout, names, first.handleInvalid, terms[0].excluded)
     validator = replace(validator, family=first.distribution)
-    guarded = any(settings.robust for settings in grid)
+    guarded = any(settings.robust and settings.has_label for settings in grid)
     plan = MomentPlan(_shared_label_type(label_types), guarded=guarded, sampled=True)
     request, source = _census(dataset, FirstPass(validator, plan, grid, None))
     validator, folds = request.validator, request.plan.folds
@@ -124,7 +128,10 @@ def _shared_label_type(wanted: Collection[str]) -> str:
 def _checked_terms(layout: Layout, grid: Sequence[Settings]) -> list[Terms]:
     """Find the features that the Params name, and refuse a table too wide for what they ask."""
     terms = [settings.terms(layout) for settings in grid]
-    if grid[0].engine == "gram":
+    if not grid[0].has_label:
+        remedy = "With no label all of it is needed: select among fewer columns at a time."
+        check_gram_fits(layout.num_columns, Folds(), remedy)
+    elif grid[0].engine == "gram":
         check_gram_fits(layout.num_columns, grid[0].folds)
     elif needing_all := [settings.method for settings in grid if settings.search.starts_full]:
         remedy = f"method={needing_all[0]!r} needs all of it: use method='dfb'."
@@ -173,6 +180,9 @@ def fit_source(
     finished: Finished | None = None,
 ) -> Outcome:
     """The part of a fit that follows the first pass. Saved `Statistics` start here."""
+    if not settings.has_label:
+        (covering := Covering(Unlabelled(source), terms, settings, on_move)).run()
+        return unlabelled_outcome(covering, settings, context)
     reading, finished = read_label(source, terms, settings, label), finished or {}
     response = reading.response
     if search := reading.finished_search or finished.get(response.key):
@@ -187,13 +197,15 @@ def fit_source(
     warnings = caveats.warnings(result.path, result.fit.perfect_terms, terms, response.label_type)
     warnings += omission_warnings(result, settings, reading.hint)
     warnings += curve_hints(result, settings, sample)
-    warnings += family_hints(result, settings, label, sample)
+    warnings += [*family_hints(result, settings, label, sample), *few_rows_hints(result, settings)]
     trial_rows = source.rows if rereads_for_accuracy and not is_whole else sample
     model = ModelFit.of(result, label, trial_rows, settings.curves)
     summary = _summary(result, settings, label, reading.reason, folds, model, warnings)
     explained = {size: fit.explained for size, fit in result.fits.items()}
     kept = _for_model(result, label)
-    return Outcome(kept, result.path, summary, result.explanations, caveats, explained)
+    return Outcome(
+        kept, result.path, summary, result.explanations, caveats, explained, Figures.of(result)
+    )
 
 
 def _for_model(result: SearchResult, label: Label) -> Terms:
@@ -258,4 +270,5 @@ def _summary(
         fit=model.validated(folds, path.size),
         family=settings.family,
         glm=Glm.of(result),
+        shrinkage=result.problem.shrinkage,
     )

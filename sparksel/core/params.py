@@ -19,7 +19,7 @@ _Self = TypeVar("_Self", bound="ParamSet")
 class Domain:
     """The values that a Param accepts."""
 
-    kind: type
+    kind: Callable[[str], Any]  # its type, or what reads it from a flag's text
     description: str
     accepts: Callable[[Any], bool]
     choices: Sequence[str] = ()
@@ -35,6 +35,13 @@ def whole(least: int) -> Domain:
 
 def real(description: str, accepts: Callable[[float], bool]) -> Domain:
     return Domain(float, description, lambda x: type(x) in (int, float) and accepts(x))
+
+
+def number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _is_list(value: Any, *kinds: type) -> bool:

@@ -50,7 +50,7 @@ class Arguments:
 
         With `keeps_positions`, all columns stay among the features, to be excluded later.
         """
-        if y is None or isinstance(y, str):
+        if isinstance(y, str):
             raise SparkselError(
                 f"y must hold a label for each row, such as table[name], not {y!r}."
             )

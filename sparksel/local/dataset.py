@@ -5,12 +5,14 @@ from __future__ import annotations
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.census import Census, CensusPlan, FoldValues
-from sparksel.core.data.columns import ColumnNames, Label
+from sparksel.core.data.columns import NO_LABEL, ColumnNames, Label
 from sparksel.core.data.rows import LocalRows, Rows, batch_rows
 from sparksel.core.data.terms import Features
 from sparksel.core.data.validation import Validator
@@ -32,7 +34,10 @@ class LocalDataset(Dataset):
     def __init__(self, arguments: Arguments, settings: Settings) -> None:
         self._features = read_features(arguments.X, settings, not arguments.names_inputs)
         self.left_out, warnings = list(self._features.left_out), self._features.warnings
-        labels, self._label = read_labels(arguments.y)
+        labels: dict[str, Any] = {"labels": np.zeros(self._features.values.shape[0])}
+        self._label = NO_LABEL
+        if settings.has_label:
+            labels, self._label = read_labels(arguments.y)
         weights = None if arguments.weights is None else read_numbers(arguments.weights, "weights")
         self._raw = _checked(Batch(self._features.values, weights=weights, **labels))
         self._fold_values: FoldValues = {}

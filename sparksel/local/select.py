@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sparksel.core.errors import warn_of
+from sparksel.core.errors import needs_label, warn_of
 from sparksel.core.fitting import fit
 from sparksel.core.params import check_known
 from sparksel.core.search.settings import Settings
@@ -20,7 +20,7 @@ from sparksel.signatures import takes
 @takes(Settings.declared())
 def select(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     weights: Any = None,
     inputCols: Collection[Hashable] | None = None,
@@ -38,7 +38,8 @@ def select(
         the candidates; a table's text and categories become groups, and its dates seconds.
         Free text is left out with a warning, unless inputCols names it
     y : numbers, booleans or strings
-        the label of each row; or, for several targets, a table or a 2-D array of numbers
+        the label of each row; or, for several targets, a table or a 2-D array of numbers.
+        With none, the selection explains every column of X
     weights : numbers
         the weight of each row, as in R's lm
     inputCols : a list of column names
@@ -69,6 +70,10 @@ def select(
 def select_from(arguments: Arguments, params: Mapping[str, Any]) -> Selection:
     """The body of `select`, which the scikit-learn selector shares."""
     check_known([name for name in params if params[name] is not None], Settings.declared())
+    if arguments.y is None:
+        if params.get("labelType") not in (None, "auto", "none"):
+            raise needs_label(f"labelType={params['labelType']!r}")
+        params = {**params, "labelType": "none"}
     settings = Settings.of(arguments.with_names_as_text(params))
     warnings = [*arguments.warnings, *arguments.number_warnings(settings)]
     if arguments.reserved:

@@ -62,6 +62,8 @@ def _pairs(summary: SelectionSummary) -> Grid:
 
 def explained_name(summary: SelectionSummary) -> str:
     """The name of `ModelFit.explained`. With two classes it is the R² of their indicator."""
+    if summary.labelType == "none":
+        return "mean R² of the features"
     if summary.family:
         return "deviance explained"
     has_several = len(summary.classes or ()) > 2 or (summary.fit and summary.fit.targets)

@@ -26,6 +26,7 @@ from sparksel.report.content import (
     percentage,
     rows_used,
 )
+from sparksel.report.of_coverage import coverage_words, kept_features
 from sparksel.report.of_features import (
     MOST_TARGETS,
     TRUE_SUBSTITUTE,
@@ -52,20 +53,44 @@ _REASONS = {
 
 
 def selection_report(outcome: Outcome) -> Content:
-    summary = outcome.summary
+    summary, notes = outcome.summary, _notes(outcome)
     jobs = f", {counted(summary.jobs, 'Spark job')}" if summary.jobs else ""
+    rows, engine = rows_used(summary.rows, summary.skippedRows), summary.engine + jobs
+    headline = (
+        f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
+    )
+    if summary.labelType == "none":
+        facts = [
+            ("Fit", coverage_words(outcome)),
+            ("Label", "none"),
+            ("Rows", rows),
+            ("Engine", engine),
+        ]
+        return Content(
+            headline, facts, [], summary.warnings, notes, leading=[kept_features(outcome)]
+        )
+
+    search = f"{summary.method} {SEARCHES[summary.method].description}"
+    if summary.shrinkage:
+        search += f"; correlations within classes were shrunk by {percentage(summary.shrinkage)}"
     facts = [
         ("Label", _label(summary)),
-        ("Rows", rows_used(summary.rows, summary.skippedRows)),
-        ("Search", f"{summary.method} {SEARCHES[summary.method].description}"),
+        ("Rows", rows),
+        ("Search", search),
         ("Criterion", _criterion(summary)),
-        ("Engine", summary.engine + jobs),
+        ("Engine", engine),
     ]
     if summary.fit:
         fit = _fit(summary, summary.fit)
         if summary.crossValidation and summary.fit.crossValidated is None:
             fit += "; the folds did not reach this size"
         facts.insert(0, ("Fit", fit))
+    grids = [*final_model(summary), *feature_details(outcome), _steps(outcome)]
+    grids += _folds(summary.crossValidation)
+    return Content(headline, facts, grids, summary.warnings, notes, leading=[feature_list(outcome)])
+
+
+def _notes(outcome: Outcome) -> list[str]:
     notes = []
     if missing := np.unique(outcome.layout.indicator_features).tolist():
         names = listing(map(outcome.layout.name, missing))
@@ -74,12 +99,7 @@ def selection_report(outcome: Outcome) -> Content:
         )
     if vetoed := outcome.vetoed_names:
         notes.append(f"The guard vetoed {listing(vetoed)}. Use explain for the reason.")
-    grids = [*final_model(summary), *feature_details(outcome), _steps(outcome)]
-    grids += _folds(summary.crossValidation)
-    headline = (
-        f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
-    )
-    return Content(headline, facts, grids, summary.warnings, notes, leading=[feature_list(outcome)])
+    return notes
 
 
 def why(outcome: Outcome, reference: str | int) -> str:

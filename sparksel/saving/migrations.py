@@ -149,6 +149,12 @@ def _to_format_11(document: dict[str, Any]) -> None:
         document["state"]["summary"].update(family=None, glm=None)
 
 
+def _to_format_12(document: dict[str, Any]) -> None:
+    """Format 11 had no shrinkage, and no figures for the table of candidates."""
+    if "verdicts" in (state := document["state"]):
+        state["figures"], state["summary"]["shrinkage"] = None, 0.0
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -160,5 +166,6 @@ _STEPS = {
     9: _to_format_9,
     10: _to_format_10,
     11: _to_format_11,
+    12: _to_format_12,
 }
 FORMAT_VERSION = max(_STEPS)

@@ -216,7 +216,7 @@ def test_include_exclude_and_groups_speak_of_features():
     assert {"u", "u.curve", "line+amount"} <= set(held(found))
     assert not {"far", "far.curve", "amount.curve"} & set(held(found))
     assert found.explain("u").startswith("u: selected, because include")
-    assert found.explain("noise").startswith("noise: left out; its gain")
+    assert found.explain("noise").startswith("noise: left out as too weak; alone it explains")
     assert select(X, y, curves=True, include=["u"], maxFeatures=1).selectedFeatureNames == ["u"]
 
 

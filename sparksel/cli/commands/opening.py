@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sparksel.cli.candidate_files import check_candidates
 from sparksel.cli.models import SavedSelection
 from sparksel.cli.options import read_options
 from sparksel.cli.report_files import check_report
@@ -18,7 +19,9 @@ from sparksel.tables.table import Input, Storage
 
 def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | None = None) -> Input:
     """Check that the results can be written, and then open the input."""
-    inputs = dict(files_read(storage, options)) if options.model or options.report else {}
+    candidates = getattr(options, "candidates", None)
+    writes = options.model or options.report or candidates
+    inputs = dict(files_read(storage, options)) if writes else {}
     if saved:
         inputs[options.features_from] = storage.files_of(options.features_from)
     if options.model:
@@ -26,6 +29,8 @@ def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | No
     if options.report:
         check_spares(options.report, Place.of_local(options.report), inputs)
         check_report(options.report, options.overwrite)
+    if candidates:
+        check_candidates(candidates, inputs, options.overwrite)
     size = saved.outcome.layout.size if saved else None
     label = str((options.labels or _usual_names(saved).labels)[0])
     return storage.open(options.data, replace(read_options(options), labelCol=label), size)
@@ -33,6 +38,8 @@ def open_to_fit(storage: Storage, options: Namespace, saved: SavedSelection | No
 
 def _usual_names(saved: SavedSelection | None) -> ColumnNames:
     """The label and weight to use where no flag names them."""
+    if saved and not saved.names.has_label:
+        return ColumnNames(weightCol=saved.names.weightCol)
     return saved.names if saved else ColumnNames()
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from sparksel.cli import candidates
+from sparksel.cli.candidate_files import write_candidates
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.commands.opening import open_to_fit, params_of
 from sparksel.cli.models import SELECTOR_PARAMS, selector_lines, with_clocks
@@ -35,7 +36,7 @@ def select(storage: Storage, options: Namespace) -> None:
         for flag in (options.explain, options.include, options.exclude)
     )
     groups = groups_of(options.groups, data.columns)
-    search = Settings.of({"method": options.method, "criterion": options.criterion})
+    search = Settings.of({name: params[name] for name in ("method", "criterion", "labelType")})
     without_large = search.refuser_of_large_categories
     chosen = candidates.choose(data, ColumnNames.of(params), options, without_large)
     if not chosen.vector:
@@ -54,8 +55,19 @@ def select(storage: Storage, options: Namespace) -> None:
     with progress_bar(settings.maxFeatures) as progress:
         outcome = fit(data.dataset(names, settings, progress), settings, progress.step)
     outcome = with_clocks(outcome, data.dates)
-    answers = {str(name): _explained(outcome, chosen, names, data.columns, name) for name in asked}
-    deliver(_result(outcome, answers, params), storage, options, data, chosen)
+    unused = _unused(chosen, names, data.columns)
+    answers = {
+        str(name): f"{name}: {unused[name]}" if name in unused else why(outcome, name)
+        for name in asked
+    }
+    result = _result(outcome, answers, params)
+    if options.candidates:
+        left_out = {str(name): why for name, why in unused.items() if name not in names.others}
+        write = partial(
+            write_candidates, options.candidates, outcome.candidates, left_out, data.columns
+        )
+        result = replace(result, write_more=write)
+    deliver(result, storage, options, data, chosen)
 
 
 def _columns_among(asked: Sequence[str | int], groups: Any) -> list[str]:
@@ -82,24 +94,21 @@ def _result(outcome: Outcome, answers: dict[str, str], params: dict[str, Any]) -
     )
 
 
-def _explained(
-    outcome: Outcome,
-    chosen: Candidates,
-    names: ColumnNames,
-    columns: Sequence[str],
-    name: str | int,
-) -> str:
+def _unused(chosen: Candidates, names: ColumnNames, columns: Sequence[str]) -> dict[str | int, str]:
+    """Why each of some columns of the input was never a candidate."""
+    used, found = set(chosen.names), dict[str | int, str]()
+    if used:
+        unlisted = "not among --input-cols, so never a candidate"
+        found |= {name: unlisted for name in columns if name not in used}
+    found |= {name: f"left out before the search ({why})" for name, why in chosen.left_out.items()}
     purposes = {
         names.foldCol: "the folds",
         names.timeCol: "the time",
         names.weightCol: "the weights",
         names.offsetCol: "the offset",
+        **dict.fromkeys(names.labels, "the label"),
     }
-    purposes |= dict.fromkeys(names.labels, "the label")
-    if isinstance(name, str) and name in purposes and name not in chosen.names:
-        return f"{name}: it holds {purposes[name]}, so never a candidate"
-    if isinstance(name, str) and name in chosen.left_out:
-        return f"{name}: left out before the search ({chosen.left_out[name]})"
-    if chosen.names and name in columns and name not in chosen.names:
-        return f"{name}: not among --input-cols, so never a candidate"
-    return why(outcome, name)
+    for name, purpose in purposes.items():
+        if name is not None and name not in used:
+            found[name] = f"it holds {purpose}, so never a candidate"
+    return found

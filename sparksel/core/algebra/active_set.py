@@ -38,6 +38,15 @@ class ActiveSet:
         self._column_terms = design.terms.column_terms
 
     @property
+    def exact(self) -> ActiveSet:
+        """The same set on W as it is, which differs only under shrinkage."""
+        return self
+
+    def blocks(self, terms: Ints, size: int) -> Floats:
+        """The diagonal block of W for each of some terms that have `size` columns."""
+        return self.design.blocks(terms, size)
+
+    @property
     def penalty(self) -> float:
         return float(self.penalties[list(self.scattered_terms)].sum())
 

@@ -16,7 +16,7 @@ class Correlations:
     def __init__(self, design: Design) -> None:
         self._response = response = design.response.plain
         self._design = design.on(response)
-        self._scale = np.where(response.varies, response.total_diagonal, np.inf) ** -0.5
+        self.scale = np.where(response.varies, response.total_diagonal, np.inf) ** -0.5
         self._rows: dict[int, Floats] = {}
 
     def rows(self, columns: Ints, likely: Ints | None = None) -> Floats:
@@ -27,26 +27,28 @@ class Correlations:
             ahead = self._design.columns(likely[:_LIKELY_TERMS])
             response.gram.prefetch(new, ahead, len(ahead), wide=True)
         scatter = response.columns(new) + between[:, new].T @ between
-        rows = dict(zip(new.tolist(), self._scale[new, None] * scatter * self._scale, strict=True))
+        rows = dict(zip(new.tolist(), self.scale[new, None] * scatter * self.scale, strict=True))
         rows |= self._rows
         self._rows = {at: rows[at] for at in columns.tolist()}
-        return np.reshape([*self._rows.values()], (len(columns), len(self._scale)))
+        return np.reshape([*self._rows.values()], (len(columns), len(self.scale)))
 
     def blocks(self, terms: Ints, columns: Ints) -> Floats:
         """The correlations within each of some terms of one width, given a row of its columns."""
-        between, scale = self._response.between_classes[:, columns], self._scale[columns]
+        between, scale = self._response.between_classes[:, columns], self.scale[columns]
         scatter = self._design.blocks(terms, columns.shape[1])
         scatter = scatter + np.einsum("bti,btj->tij", between, between)
         return scatter * scale[:, :, None] * scale[:, None]
 
-    def log_inflation(self, columns: Ints, units: Ints) -> tuple[Ints, Floats, Ints]:
-        """The distinct `units` of some independent columns, with each one's ln GVIF and width."""
-        among = self.rows(columns)[:, columns]
-        inverse, (distinct, sizes) = np.linalg.inv(among), np.unique(units, return_counts=True)
-        found = np.zeros(len(distinct))
-        for size in np.unique(sizes).tolist():
-            order = np.flatnonzero(np.isin(units, distinct[sizes == size]))
-            places = order[np.argsort(units[order], kind="stable")].reshape(-1, size)
-            own = places[:, :, None], places[:, None]
-            found[sizes == size] = sum(np.linalg.slogdet(of[own])[1] for of in (among, inverse))
-        return distinct, found, sizes
+
+def log_inflation(correlations: Floats, units: Ints) -> tuple[Ints, Floats, Ints]:
+    """The distinct `units` of some independent columns, with each one's ln GVIF and width."""
+    distinct, sizes = np.unique(units, return_counts=True)
+    # Rounding must not make it singular, where a column is all but aliased.
+    ridged = correlations + np.finfo(np.float64).eps * len(units) * np.eye(len(units))
+    both, found = (correlations, np.linalg.inv(ridged)), np.zeros(len(distinct))
+    for size in np.unique(sizes).tolist():
+        order = np.flatnonzero(np.isin(units, distinct[sizes == size]))
+        places = order[np.argsort(units[order], kind="stable")].reshape(-1, size)
+        own = places[:, :, None], places[:, None]
+        found[sizes == size] = sum(np.linalg.slogdet(of[own])[1] for of in both)
+    return distinct, found.clip(0), sizes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -24,12 +25,21 @@ class Design:
     def __init__(self, response: Response, terms: Terms, usable: Mask) -> None:
         columns = terms.layout.without_references(np.flatnonzero(usable))
         column_terms = terms.column_terms[columns]
-        self.response, self.terms = response, terms
+        self.response, self.terms, self._usable = response, terms, usable
         self.sizes = np.bincount(column_terms, minlength=len(terms))
         self.candidates = np.flatnonzero(self.sizes)
         self.target_encoded = np.unique(column_terms[terms.uses_label[columns]])
         self._columns = columns[np.argsort(column_terms, kind="stable")]
         self._starts = np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def ungrouped(self) -> Design:
+        """The same columns, with each member of a group as a term of its own."""
+        return self._without_groups if self.terms.groups else self
+
+    @cached_property
+    def _without_groups(self) -> Design:
+        return Design(self.response, replace(self.terms, groups={}, included=()), self._usable)
 
     def on(self, response: Response) -> Design:
         """The same columns for another response."""
@@ -37,7 +47,8 @@ class Design:
             return self
         other = copy(self)
         other.response = response
-        vars(other).pop("_blocks", None)
+        for name in ("_blocks", "_without_groups"):
+            vars(other).pop(name, None)
         return other
 
     @cached_property

@@ -8,6 +8,7 @@ that column contributed, and drops it. Both cost O(kp).
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,8 +28,9 @@ _DRIFT = 1e-11  # a correlation with a dropped axis above this calls for a fresh
 class Factor:
     """An orthonormal basis of the selected columns, with every column's residual outside it."""
 
-    def __init__(self, response: Response) -> None:
-        self.response = response
+    def __init__(self, response: Response, columns: Callable[[Ints], Floats] | None = None) -> None:
+        """`columns` gives those of another matrix with the same diagonal, to stand for W."""
+        self.response, self._columns = response, columns
         self.members: list[int] = []
         self.residual = response.diagonal.copy()  # d
         self.cross = response.between.copy()  # e, a column for each column of W
@@ -83,7 +85,7 @@ class Factor:
 
     def refactor(self) -> None:
         """Start again from W, discarding what the updates have accumulated."""
-        columns = self.response.columns(np.array(self.members))
+        columns = (self._columns or self.response.columns)(np.array(self.members))
         try:
             lower = np.linalg.cholesky(columns[:, self.members])
         except np.linalg.LinAlgError:

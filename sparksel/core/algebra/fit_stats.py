@@ -30,7 +30,7 @@ class FitStats:
     def __sub__(self, other: FitStats) -> FitStats:
         return FitStats(*map(operator.sub, vars(self).values(), vars(other).values()))
 
-    def __getitem__(self, candidate: int | Mask) -> FitStats:
+    def __getitem__(self, candidate: int | Ints | Mask | slice) -> FitStats:
         values = vars(self).values()
         return FitStats(
             *(value[candidate] if getattr(value, "ndim", 0) else value for value in values)

@@ -1,17 +1,31 @@
 """The partial F test of a term, from Wilks' lambda."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy import special
 
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Floats
-from sparksel.core.responses.response import Response
 
 _SMALLEST_DIRECT_TAIL = 1e-280
 _FRACTION_DEPTH = 16
 
 
-def partial_f(response: Response, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
+class Tested(Protocol):
+    """What a test needs to know of a response."""
+
+    @property
+    def rows(self) -> int: ...
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def has_known_noise(self) -> bool: ...
+
+
+def partial_f(response: Tested, smaller: FitStats, change: FitStats) -> tuple[Floats, Floats]:
     """The partial F statistic and the logarithm of its p-value; NaN if there is no test.
 
     This is Rao's F. It is exact in regression, for up to three classes and for terms of rank one or

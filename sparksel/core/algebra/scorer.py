@@ -22,6 +22,11 @@ class TermScorer:
         self.active, self.design, self.response = active, active.design, active.response
         self._with_press = with_press
 
+    @property
+    def exact(self) -> TermScorer:
+        """The scorer of W as it is, which differs only under shrinkage."""
+        return self if self.active.exact is self.active else TermScorer(self.active.exact)
+
     def current(self) -> FitStats:
         stats = self.active.stats
         return replace(stats, press=press.press_of(self.active.span)) if self._with_press else stats
@@ -41,6 +46,10 @@ class TermScorer:
             mixing = fill_in(comparison, span, positions, columns)
             new_axes.append(NewAxes(positions, columns, mixing))
         comparison = replace(comparison, axes=new_axes)
+        if (exact := self.exact) is not self:  # which says what is aliased, and what separates
+            unshrunken = exact.adding(terms, without)
+            change.rank[:], comparison.separating[:] = unshrunken.change.rank, unshrunken.separating
+            change.trace[change.rank == 0] = change.log_ratio[change.rank == 0] = 0
         if not self._with_press:
             return comparison
         now, after = press.press_after_adding(span, len(terms), new_axes)
@@ -59,7 +68,7 @@ class TermScorer:
             return Span(span.factor, axes[:, owners == position]).fit
 
         lost = span.fit.removing(span.coordinates.T @ axes, owners, len(terms), without)
-        separating = active.separating_terms()
+        separating = active.exact.separating_terms()
         penalties, separates = active.penalties[terms], np.isin(terms, list(separating))
         if sets:
             penalties = np.array([active.penalties[list(own)].sum() for own in sets])
@@ -105,7 +114,7 @@ class TermScorer:
         """Score terms of several columns all at once, by Cholesky steps that skip aliased ones."""
         (count, size), change = block.shape, into.change
         own = span.loadings(block.ravel()).T.reshape(count, size, span.factor.rank)
-        scatter = self.design.blocks(into.terms[positions], size)
+        scatter = self.active.blocks(into.terms[positions], size)
         cross = span.residuals[1].T[block]
         identity = np.broadcast_to(np.eye(size), scatter.shape)
         rows = np.concatenate([scatter - own @ own.swapaxes(1, 2), identity, cross], axis=2)

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import SparkselError
+from sparksel.core.errors import SparkselError, needs_label
 from sparksel.core.limits import MAX_TARGETS
 from sparksel.core.params import COLUMN, COLUMNS, SWITCH, Domain, ParamSet, param
 
+UNLABELLED = "\0"  # in place of a label's name, which may be empty
 _ONE_FACTOR = Domain(
     str,
     "one column's name, as crossed and nested factors are not fitted",
@@ -24,7 +25,7 @@ class ColumnNames(ParamSet):
     """The Params that name input columns.
 
     Once they are checked, `labelCols` is set only for several targets, and `labelCol` is then the
-    first of those.
+    first of those. With no label it is `UNLABELLED`.
     """
 
     featuresCol: str = param(
@@ -85,6 +86,10 @@ class ColumnNames(ParamSet):
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> ColumnNames:
         names = super().of(params)
+        if params.get("labelType") == "none":
+            if names.labelCols:
+                raise needs_label("labelCols")
+            return replace(names, labelCol=UNLABELLED)
         if not names.labelCols:
             return names
         return replace(
@@ -94,8 +99,12 @@ class ColumnNames(ParamSet):
         )
 
     @property
+    def has_label(self) -> bool:
+        return self.labelCol != UNLABELLED
+
+    @property
     def labels(self) -> list[str]:
-        return self.labelCols or [self.labelCol]
+        return self.labelCols or ([self.labelCol] if self.has_label else [])
 
     @property
     def others(self) -> list[str]:
@@ -209,6 +218,9 @@ class Label:
     @property
     def is_class(self) -> bool:
         return self.kind != "number" or self.is_nominal
+
+
+NO_LABEL = Label(UNLABELLED, "number", False)  # its rows all have the label zero
 
 
 def several_targets(names: Sequence[str]) -> Label:

@@ -47,7 +47,7 @@ class Validator:
     ) -> Validator:
         return cls(
             layout,
-            label_names=names.labels,
+            label_names=names.labels or [names.labelCol],
             weight_name=names.weightCol or "",
             handle_invalid=handle_invalid,
             excluded=excluded,

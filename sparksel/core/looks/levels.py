@@ -72,7 +72,7 @@ class LevelLook(Look[Encodings]):
                 beside = _terms_beside(state, feature, kept.get(key, {}).get(feature))
                 if width and beside is not None and feature not in terms.excluded:
                     tasks[key, feature] = _Task(
-                        state.design, state.active.factor, feature, beside, width
+                        state.design, state.active.exact.factor, feature, beside, width
                     )
         found: dict[SearchKey, Encodings] = {}
         for (key, feature), encoded in zip(tasks, _encode([*tasks.values()]), strict=True):

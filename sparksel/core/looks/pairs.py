@@ -123,7 +123,9 @@ class _Screening:
         leading = list(factors) if self.is_complete else selected[:_MOST_LEADING]
         self.features, self._leading = list(dict.fromkeys([*leading, *factors])), len(leading)
         self.num_pairs = self._leading * (2 * len(factors) - self._leading - 1) // 2
-        self._plain_fit = linear_fit(state.active.factor, state.design.columns(state.selected))
+        self._plain_fit = linear_fit(
+            state.active.exact.factor, state.design.columns(state.selected)
+        )
         self.fit = _whitened(self._plain_fit)
 
     @cached_property

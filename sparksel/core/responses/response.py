@@ -38,7 +38,7 @@ class Response(ABC):
     """
 
     label_type = "continuous"
-    has_known_noise: ClassVar[bool] = False  # so that its tests are chi-squared, and not F
+    has_known_noise = False  # so that its tests are chi-squared, and not F
     metric: ClassVar[str]  # the name of its held-out error
     subject: ClassVar[str] = "the label"  # what a leak gives away, in a warning
 
@@ -152,6 +152,10 @@ class Response(ABC):
     def measure(self, trace: Any, log_ratio: Any) -> Any:
         """The measure of fit that `retain` and the features' shares divide up."""
         return trace
+
+    def share_of(self, trace: Floats, log_ratio: Floats) -> Floats:
+        """The share of the label that each of some terms explains, given its change alone."""
+        return -np.expm1(-log_ratio)
 
     def parts(self, coordinates: Floats) -> Floats:
         """What each axis adds to that measure, after those before it."""

@@ -137,6 +137,9 @@ class Working(Number):
     def measure(self, trace: Any, log_ratio: Any) -> Any:
         return log_ratio
 
+    def share_of(self, trace: Floats, log_ratio: Floats) -> Floats:
+        return trace / (self.label_squares or np.inf)
+
     def sandwich_scale(self, sums: GuardSums) -> tuple[float, float]:
         return super().sandwich_scale(sums)[0], self._noise / self._label_scale**2
 

@@ -15,6 +15,7 @@ from sparksel.core.search.settings import Settings
 from sparksel.core.search.vetoes.veto import Status
 
 _MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
+_WIDE, _LEAST_WIDE = 10, 500  # features for each row, and in all
 _DECISIVE = 10  # a difference in BIC
 
 
@@ -45,6 +46,19 @@ def omission_warnings(result: SearchResult, settings: Settings, hint: str) -> li
     ]
 
 
+def few_rows_hints(result: SearchResult, settings: Settings) -> list[str]:
+    """Point to shrinkage, if it is not set and could serve a table that is this wide."""
+    response, count = result.response, result.design.num_owners
+    could_serve = response.classes is not None and not (settings.family or settings.shrinkage)
+    if not could_serve or count < max(_WIDE * response.rows, _LEAST_WIDE):
+        return []
+    return [
+        f"There are {count:,} features and only {response.rows:,} rows, so most correlations "
+        "within the classes are chance. For more than a handful of features, shrinkage='auto' "
+        "usually chooses better."
+    ]
+
+
 def _overlooked(result: SearchResult, settings: Settings) -> list[str]:
     """Warn if all the features together beat the selection, where that is cheap to try."""
     response = result.response
@@ -56,7 +70,7 @@ def _overlooked(result: SearchResult, settings: Settings) -> list[str]:
     if not problem.criterion.is_consistent or is_cut or has_tried_all or settings.curves:
         return []
     # The full model would break the limits, and under a family its score is only an estimate.
-    if settings.family or settings.maxVif or settings.keepSigns:
+    if settings.family or settings.maxVif or settings.keepSigns or settings.shrinkage:
         return []
     is_cheap = design.has_full_model(min(_MOST_TRIED, response.rows // 4))
     if not is_cheap or result.fit.perfect_terms is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from sparksel.core.data.validation import Validator
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
+from sparksel.core.results.candidates import Candidates
+from sparksel.core.results.figures import Figures
 from sparksel.core.results.reasons import Reasons
 from sparksel.core.results.summary import SelectionSummary, Step, Steps, summary_state
 from sparksel.core.results.warnings import Caveats
@@ -30,6 +33,7 @@ class Outcome:
     explanations: Explanations
     caveats: Caveats
     explained: Mapping[int, float]  # by size; see `SizeFit`
+    figures: Figures | None  # which saves before format 12 lack
     is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
     validator: Validator | None = None  # of the fit's rows, to cross-fit them by; it is not saved
 
@@ -99,12 +103,22 @@ class Outcome:
         )
         return replace(self, path=path, summary=summary, is_final=False)
 
+    @cached_property
+    def _reasons(self) -> Reasons:
+        known = self.terms, self.path, self.summary, self.explanations, self.figures, self.is_final
+        return Reasons(*known, self.caveats.perfect_fits.get(self.path.size) or [])
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self._reasons)
+
     def explain(self, reference: str | int) -> str:
-        owner, perfect = self.terms.find(reference), self.caveats.perfect_fits.get(self.path.size)
-        known = self.terms, self.path, self.summary, self.explanations, self.is_final
-        name, reason = self.terms.name(owner), Reasons(*known, perfect or []).of(owner)
+        owner = feature = self.terms.find(reference)
+        name = self.terms.name(owner)
         if owner in self.terms.groups and reference != name:
-            name = f"{self.layout.name(self.layout.find(reference))} (in the group {name})"
+            feature = self.layout.find(reference)
+            name = f"{self.layout.name(feature)} (in the group {name})"
+        reason = self._reasons.of(feature)
         contributions = self.summary.fit.contributions if self.summary.fit else []
         if own := dict(zip(self.owners, contributions, strict=False)).get(owner):
             reason += f"; its effect: {own.shape}" if own.shape else ""
@@ -143,6 +157,7 @@ class Outcome:
             "caveats": self.caveats.to_state(),
             "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
+            "figures": self.figures and self.figures.to_state(),
             "isFinal": self.is_final,
         }
 
@@ -164,6 +179,7 @@ class Outcome:
             Explanations.from_state(state["verdicts"]),
             Caveats.from_state(state["caveats"]),
             dict(state["explained"]),
+            state["figures"] and Figures.from_state(state["figures"]),
             state["isFinal"],
         )
 

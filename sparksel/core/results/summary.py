@@ -80,6 +80,7 @@ class SelectionSummary:
     fit: ModelFit | None = None  # unknown in saves before format 3
     family: str | None = None
     glm: Glm | None = None  # under a family, at the fitted size
+    shrinkage: float = 0.0
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> SelectionSummary:

@@ -11,7 +11,9 @@ from sparksel.core.params import (
     GROUPS,
     NUMBER,
     SWITCH,
+    Domain,
     ParamSet,
+    number_or_word,
     one_of,
     param,
     real,
@@ -19,6 +21,11 @@ from sparksel.core.params import (
 )
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.searches import SEARCHES
+
+
+def _is_shrinkage(value: object) -> bool:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return value == "auto" or (is_number and 0 <= value <= 1)  # type: ignore[operator]
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,10 @@ class Declarations(ParamSet):
     )
     labelType: str = param(
         "auto",
-        one_of("auto", "categorical", "continuous"),
-        "whether the label is classes or a number",
-        "Set it for ratings and counts, to spare auto's two trial searches.",
+        one_of("auto", "categorical", "continuous", "none"),
+        "whether the label is classes or a number, or there is none",
+        "Set it for ratings and counts, to spare auto's two trial searches. With none, the "
+        "selection explains every feature.",
     )
     alpha: float | None = param(
         None,
@@ -170,6 +178,12 @@ class Declarations(ParamSet):
         "give no number a coefficient against the sign of its correlation with the label",
         "For a model that must make sense feature by feature; it may cost some fit.",
     )
+    shrinkage: float | str = param(
+        0.0,
+        Domain(number_or_word, "a number from 0 to 1, or auto", _is_shrinkage),
+        "how far correlations within classes are shrunk towards zero",
+        "Try auto for classes with far more features than rows, as in gene tables.",
+    )
     robust: bool = param(
         True,
         SWITCH,
@@ -180,7 +194,8 @@ class Declarations(ParamSet):
         None,
         real("a number above 0 and at most 1", lambda x: 0 < x <= 1),
         "remove features after the search, while this share of its fit remains",
-        "Try 0.99 where so many rows make nearly all count. Only under press does it cost passes.",
+        "Try 0.99 where so many rows make nearly all count. With no label it is the share of each "
+        "feature to explain, 0.9 by default.",
     )
     swap: bool = param(
         False,

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,23 +58,34 @@ class Explanations:
             own = state.terms.owned_by(owner, state.selected)
             separates = (status[own] == Status.SEPARATING).any()
             substitutes[owner] = [] if separates else _substitutes(state, own, *rivals)
-        return cls(status, gains, state.active.partners(aliased, _PARTNERS), substitutes, evidence)
+        return cls(
+            status, gains, state.active.exact.partners(aliased, _PARTNERS), substitutes, evidence
+        )
 
     @property
     def vetoed(self) -> list[int]:
         """The terms that the guard keeps out of the selection."""
         return np.flatnonzero(np.isin(self.status, [Status.UNSTABLE, Status.FLUKE])).tolist()
 
+    @cached_property
+    def _aliased(self) -> Ints:
+        return np.flatnonzero(self.status == Status.ALIASED)
+
+    @cached_property
+    def _with_evidence(self) -> Ints:
+        return np.flatnonzero(np.isin(self.status, WITH_EVIDENCE))
+
     def partners_of(self, term: int) -> list[int]:
-        row = self.partners[np.count_nonzero(self.status[:term] == Status.ALIASED)]
+        row = self.partners[np.searchsorted(self._aliased, term)]
         return sorted(set(row[row >= 0].tolist()))
 
     def evidence_of(self, term: int) -> float:
-        return float(self.evidence[np.isin(self.status[:term], WITH_EVIDENCE).sum()])
+        return float(self.evidence[np.searchsorted(self._with_evidence, term)])
 
     def to_state(self) -> dict[str, Any]:
         substitutes = [[term, list(map(vars, found))] for term, found in self.substitutes.items()]
-        state = {**vars(self), "substitutes": substitutes}
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        state["substitutes"] = substitutes
         state["inflation"] = state.pop("evidence")  # its name in the saved format
         return state
 
@@ -82,8 +94,8 @@ class Explanations:
         substitutes = {
             term: [Substitute(**s) for s in saved] for term, saved in state["substitutes"]
         }
-        fields = {**state, "substitutes": substitutes}
-        return cls(evidence=fields.pop("inflation"), **fields)
+        given = {**state, "substitutes": substitutes}
+        return cls(evidence=given.pop("inflation"), **given)
 
 
 def _statuses(state: SearchState, others: Scored) -> NDArray[np.int8]:

@@ -48,7 +48,7 @@ def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
         return [kind]
     if (values := possible_classes(source.moments)) is None:
         return ["continuous"]
-    if len(values) <= 2:
+    if len(values) <= 2 or settings.shrinkage:
         return ["categorical"]
     return ["continuous"] if settings.keepSigns else ["categorical", "continuous"]
 
@@ -78,7 +78,7 @@ def _reason(source: GramSource, label_type: str, settings: Settings, label: Labe
         kinds = {"string": "it holds text", "boolean": "it holds booleans"}
         return kinds.get(label.kind, "it is marked as a category")
     if label_type == "categorical":
-        return "it has two values"
+        return "shrinkage needs that" if settings.shrinkage else "it has two values"
     if possible_classes(source.moments) is not None:
         return "keepSigns needs that"
     return f"it has fractions or more than {AUTO_CLASSES} values"

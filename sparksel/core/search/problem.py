@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.design import Design
+from sparksel.core.algebra.shrinkage import ShrunkenSet
 from sparksel.core.algebra.ties import Ties
 from sparksel.core.arrays import Floats
 from sparksel.core.search.criteria import Criterion
@@ -38,10 +39,13 @@ class Problem:
     rules: Rules
     max_rank: int
     tolerance: float
+    shrinkage: float = 0.0
 
     @property
     def ties(self) -> Ties:
         return Ties(0.0 if self.rules.are_relative else self.criterion.unit)
 
     def empty_set(self) -> ActiveSet:
+        if self.shrinkage:
+            return ShrunkenSet(self.design, self.tolerance, self.penalties, self.shrinkage)
         return ActiveSet(self.design, self.tolerance, self.penalties)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.factor import Factor
 from sparksel.core.algebra.fit_stats import Comparison, FitStats
@@ -27,6 +28,7 @@ class SearchResult:
     """All that the summary, the model's fit and the warnings need to know of a search."""
 
     problem: Problem
+    first_problem: Problem  # before any move
     response: Response
     terms: Terms
     design: Design
@@ -41,7 +43,8 @@ class SearchResult:
     selected: Sequence[int]  # in order of entry
     fit: SizeFit
     stats: FitStats
-    factor: Factor  # of the selected columns
+    active: ActiveSet  # on W as it is
+    factor: Factor  # of that
     separators: Sequence[int]  # selected columns that split classes perfectly
     has_aliased_columns: bool
     idle: Sequence[int]  # included terms that are constant or aliased
@@ -68,6 +71,7 @@ class SearchResult:
         working = active.working_terms()
         return cls(
             problem=state.problem,
+            first_problem=state.first_problem,
             path=path,
             fits=fits,
             best_sets=best,
@@ -77,7 +81,8 @@ class SearchResult:
             selected=state.selected,
             fit=state.fit,
             stats=active.stats,
-            factor=active.factor,
+            active=active.exact,
+            factor=active.exact.factor,
             separators=active.separators,
             response=state.response,
             terms=state.terms,

@@ -11,6 +11,7 @@ from sparksel.core.algebra.design import Design, usable_columns
 from sparksel.core.algebra.factor import full_model
 from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.algebra.scorer import TermScorer
+from sparksel.core.algebra.shrinkage import automatic_shrinkage
 from sparksel.core.data.terms import Terms
 from sparksel.core.errors import SparkselError
 from sparksel.core.limits import MAX_FACTOR_VALUES, MAX_FULL_MODEL_COLUMNS, MAX_GRAM_COLUMNS
@@ -73,8 +74,18 @@ def problem_of(response: Response, terms: Terms, settings: Settings) -> Problem:
         noise = _noise(design, settings) if kind.needs_noise else None
         criterion = kind(response, ebic.candidates, settings.ebicWeight, noise)
     penalties = terms.penalties + criterion.term_penalties
-    return Problem(
-        design, criterion, penalties, vetoes, settings.rules, max_rank, settings.tolerance
+    limits = settings.rules, max_rank, settings.tolerance
+    return Problem(design, criterion, penalties, vetoes, *limits, _shrinkage(design, settings))
+
+
+def _shrinkage(design: Design, settings: Settings) -> float:
+    if settings.shrinkage and design.response.classes is None:
+        raise SparkselError(
+            "shrinkage is for a label of classes, and this one is read as a number. Leave it "
+            "unset, or set labelType='categorical' if the numbers are classes."
+        )
+    return (
+        automatic_shrinkage(design) if settings.shrinkage == "auto" else float(settings.shrinkage)
     )
 
 

@@ -10,12 +10,18 @@ from sparksel.core.data.families import Family
 from sparksel.core.data.folds import Folds
 from sparksel.core.data.terms import Terms
 from sparksel.core.encoding.layout import Layout
-from sparksel.core.errors import SparkselError
-from sparksel.core.limits import MAX_CURVE_FEATURES, MAX_EXHAUSTIVE_TERMS
+from sparksel.core.errors import SparkselError, needs_label
+from sparksel.core.limits import MAX_CURVE_FEATURES, MAX_EXHAUSTIVE_TERMS, MAX_LEVELS
 from sparksel.core.search.criteria import CRITERIA, Criterion
 from sparksel.core.search.declarations import Declarations
 from sparksel.core.search.problem import Rules
 from sparksel.core.search.searches import SEARCHES, Search
+
+# The Params that a selection with no label may set. It has no use for the last two.
+_WITHOUT_LABEL = (
+    *("labelType", "retain", "maxFeatures", "minFeatures", "include", "exclude", "groups"),
+    *("tolerance", "handleInvalid", "engine", "robust", "seed"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,12 @@ class Settings(Declarations):
     def __post_init__(self) -> None:
         if self.interactions:
             object.__setattr__(self, "curves", True)
+        if not self.has_label and self.engine == "auto":  # since it needs all of W
+            object.__setattr__(self, "engine", "gram")
+
+    @property
+    def has_label(self) -> bool:
+        return self.labelType != "none"
 
     @property
     def curves_param(self) -> str:
@@ -56,6 +68,8 @@ class Settings(Declarations):
     @property
     def refuser_of_large_categories(self) -> str:
         """The name of the criterion or method that cannot take a large category, if any."""
+        if not self.has_label:
+            return "a selection with no label"
         if self.criterion_class.needs_rows:
             return self.criterion
         return self.method if self.search.is_exhaustive else ""
@@ -92,6 +106,9 @@ class Settings(Declarations):
 
     def check_suits(self, names: ColumnNames) -> None:
         """Refuse columns that these Params have no use for."""
+        for name in () if self.has_label else ("foldCol", "timeCol", "offsetCol"):
+            if getattr(names, name):
+                raise needs_label(name)
         self.folds.check_usable_with(names.foldCol, names.timeCol)
         if names.offsetCol and not self.family:
             raise SparkselError(
@@ -113,6 +130,11 @@ class Settings(Declarations):
                 f"{layout.name(feature)!r}, whose target encoding has seen the row that is left "
                 "out. Name it in exclude, or use numFolds with another criterion."
             )
+        if not self.has_label and (large := set(layout.large_categories) - set(terms.excluded)):
+            raise SparkselError(
+                f"With no label, {layout.name(min(large))!r} has too many levels: the limit is "
+                f"{MAX_LEVELS}. Name it in exclude, or merge its rare levels."
+            )
         if self.search.is_exhaustive:
             _check_exhaustible(terms)
         if len(terms.included) > self.rules.max_features:
@@ -124,6 +146,8 @@ class Settings(Declarations):
 
     def label_type_for(self, label: Label) -> str:
         """Settle labelType as far as the label's data type can."""
+        if not self.has_label:
+            return "continuous"  # which is how its moments are gathered
         if label.targets:
             self._check_suits_targets()
             return "continuous"
@@ -182,6 +206,8 @@ class Settings(Declarations):
                 f"{refused} {self.curves_param}, under which a feature is several terms. Use "
                 "method='dfb' with swap=True."
             )
+        if self.shrinkage:
+            raise SparkselError(f"{refused} shrinkage. Use method='dfb' with swap=True.")
         if self.maxVif is not None or self.keepSigns:
             raise SparkselError(
                 f"{refused} {'keepSigns' if self.keepSigns else 'maxVif'}, which judges steps. Use "
@@ -194,6 +220,17 @@ class Settings(Declarations):
                     "it unset; minFeatures and maxFeatures limit the size."
                 )
 
+    def _check_needs_no_label(self) -> None:
+        for name, declared in self.declared().items():
+            if name not in _WITHOUT_LABEL and getattr(self, name) != declared.default:
+                name = "interactions" if self.interactions and name == "curves" else name
+                raise needs_label(f"{name}={getattr(self, name)!r}")
+        if self.engine == "blocks":
+            raise SparkselError(
+                "With no label all of the Gram matrix is needed, which engine='blocks' does not "
+                "give. Leave engine unset."
+            )
+
     def _check_suits_family(self) -> None:
         allowed = ", ".join(name for name, own in CRITERIA.items() if not own.label_type)
         refusals = [
@@ -202,6 +239,7 @@ class Settings(Declarations):
                 f"criterion={self.criterion!r}",
                 f"Use one of {allowed}",
             ),
+            (self.shrinkage, "shrinkage", "Leave one of them unset"),
             (self.search.is_exhaustive, "method='exhaustive'", "Use method='dfb' with swap=True"),
             (
                 self.numFolds,
@@ -227,6 +265,8 @@ class Settings(Declarations):
 
     def _check_together(self) -> None:
         criterion = self.criterion_class
+        if not self.has_label:
+            self._check_needs_no_label()
         if self.family:
             self._check_suits_family()
         if self.family != "tweedie" and self.variancePower != Settings.variancePower:

@@ -33,6 +33,7 @@ class SearchState(Scoring):
         """`after_moves` is called once some moves that count as one are made, and may refit."""
         super().__init__(problem)
         self.on_move, self._after_moves = on_move, after_moves
+        self.first_problem = problem  # which under a family is that of the model of no features
         self.is_resumed = False  # whether a family's search is past its first round
         self.is_unsettled = False  # whether it ran out of rounds
         self.moves: list[Move] = []
@@ -76,7 +77,8 @@ class SearchState(Scoring):
 
     def branch(self) -> SearchState:
         """A copy that can move on its own, and tells no one of its moves."""
-        shared = [self.problem, self.terms, self.response, *vars(self.problem).values()]
+        problems = self.problem, self.first_problem
+        shared = [*problems, self.terms, self.response, *vars(self.problem).values()]
         copies = {id(part): part for part in [*shared, *self.problem.vetoes, *self.moves]}
         return deepcopy(self, {**copies, id(self.on_move): None, id(self._after_moves): None})
 
@@ -95,7 +97,7 @@ class SearchState(Scoring):
 
     @property
     def fit(self) -> SizeFit:
-        return SizeFit(self.active.explained, self.active.perfect_terms())
+        return SizeFit(self.active.exact.explained, self.active.exact.perfect_terms())
 
     def added_sizes(self, terms: Ints) -> Ints:
         """How much each of some terms would add to the size."""
@@ -128,7 +130,7 @@ class SearchState(Scoring):
         return np.array(sorted(set(self.selected) - set(self.terms.included)), dtype=np.intp)
 
     def exchangeable(self) -> Ints:
-        return np.setdiff1d(self.removable(), list(self.active.separating_terms()))
+        return np.setdiff1d(self.removable(), list(self.active.exact.separating_terms()))
 
     def is_saturated(self) -> bool:
         """Whether no term can be added: the rows or memory allow no more, or the fit is exact."""

@@ -34,10 +34,13 @@ def label_columns(frame: DataFrame, names: ColumnNames, is_exact: bool) -> dict[
     def doubles(name: str) -> Column:
         return column(schema.field(name, "labelCol")).cast("double")
 
-    label = schema.field(names.labelCol, "labelCol")
-    kind = exact_type(label) if is_exact and not names.labelCols else T.DoubleType()
-    value = spelled_alike(frame, label) if is_collated(label) else column(label).cast(kind)
-    columns = {"label": value}
+    columns = {"label": F.lit(0.0)}
+    if names.has_label:
+        label = schema.field(names.labelCol, "labelCol")
+        kind = exact_type(label) if is_exact and not names.labelCols else T.DoubleType()
+        columns["label"] = (
+            spelled_alike(frame, label) if is_collated(label) else column(label).cast(kind)
+        )
     if names.weightCol:
         columns["weight"] = doubles(names.weightCol)
     if names.labelCols:

@@ -10,7 +10,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from sparksel.columnar.matching import check_inputs
-from sparksel.core.data.columns import DATA_COLUMNS, ColumnNames, Label
+from sparksel.core.data.columns import DATA_COLUMNS, UNLABELLED, ColumnNames, Label
 from sparksel.core.data.folds import Folds
 from sparksel.core.dataset import FullFit
 from sparksel.core.encoding.layout import Layout
@@ -61,6 +61,8 @@ def summarize(df: DataFrame, **params: Any) -> Statistics:
     )
     warn_of(skip_warnings(moments.rows, moments.skipped, moments.missing_counts), stacklevel=2)
     given = {name: value for name, value in vars(names).items() if params.get(name) is not None}
+    if not names.has_label:
+        given.pop("labelCol", None)
     return Statistics(UpdatableMoments.of(layout, moments), label, given)
 
 
@@ -135,7 +137,7 @@ class Statistics:
             raise SparkselError("Statistics hold one label. For labelCols, fit on the rows.")
         if names.inputCols is not None:
             check_inputs(names.inputCols, self._sums.layout)
-        if "labelCol" in given or "labelCols" in given:
+        if names.has_label and ("labelCol" in given or "labelCols" in given):
             self._warn_if_not("label", names.labelCol, self._label.name)
         if names.weightCol:
             self._warn_if_not("weight", names.weightCol, self._columns.get("weightCol"))
@@ -146,7 +148,7 @@ class Statistics:
             message = (
                 f"These statistics were summarised with the {role} {own!r}, not {name!r}. Unless "
                 "the column was renamed, summarize the rows again."
-            )
+            ).replace(repr(UNLABELLED), "None")
             warn_of([message], stacklevel=4)
 
     def _fit(self, settings: Settings) -> Outcome:
@@ -165,6 +167,11 @@ class Statistics:
             raise SparkselError(
                 f"family={settings.family!r} needs the rows, which statistics do not keep. Use "
                 "fit, or leave it unset."
+            )
+        if label.name == UNLABELLED and settings.has_label:
+            raise SparkselError(
+                "These statistics were summarised with no label. Set labelType='none', or "
+                "summarize the rows again with one."
             )
         # What was said of the label when it was summarised still holds.
         is_implied = label.is_class and moments.label_type == "categorical"

@@ -40,14 +40,23 @@ _SPARK_TYPES = (
 
 def write_local(table: Table, staged: Path, name: str, kind: str, sheet: str | None) -> None:
     """Write a table to `staged`. The suffixes of its final `name` say how to pack and split it."""
-    packing = next((suffix for suffix in OPENERS if name.lower().endswith(suffix)), "")
-    if kind in ("csv", "xlsx"):
-        check_flat(table.schema, kind)
     if not is_one_file(name, kind):
         staged.mkdir()
         (staged / "_SUCCESS").touch()
-        suffix = FORMATS[kind].suffixes[0] + (packing if FORMATS[kind].is_text else "")
+        suffix = FORMATS[kind].suffixes[0] + (_packing(name) if FORMATS[kind].is_text else "")
         staged /= f"part-00000.{suffix}"
+    write_file(table, staged, name, kind, sheet)
+
+
+def _packing(name: str) -> str:
+    return next((suffix for suffix in OPENERS if name.lower().endswith(suffix)), "")
+
+
+def write_file(table: Table, staged: Path, name: str, kind: str, sheet: str | None) -> None:
+    """The same as one file, whatever the format."""
+    packing = _packing(name)
+    if kind in ("csv", "xlsx"):
+        check_flat(table.schema, kind)
     if kind == "xlsx":
         write_workbook(table, staged, sheet)
     elif not FORMATS[kind].is_text:

@@ -108,7 +108,7 @@ class StreamDataset(Dataset):
             if plan.reads_features:
                 packed |= packer.pack(columns, len(record))
             if plan.reads_label:
-                packed |= pack_others(columns, names)
+                packed |= pack_others(columns, names, len(record))
             if plan.finds_folds:
                 packed[FOLD_VALUE] = without_nan(columns[str(names.foldCol)])
             return pa.RecordBatch.from_pydict(packed)
@@ -196,5 +196,5 @@ class StreamDataset(Dataset):
         self, packer: FeaturePacker, record: pa.RecordBatch, **extra: pa.Array
     ) -> pa.RecordBatch:
         columns = by_name(record)
-        packed = {**packer.pack(columns, len(record)), **pack_others(columns, self.names), **extra}
-        return pa.RecordBatch.from_pydict(packed)
+        others = pack_others(columns, self.names, len(record))
+        return pa.RecordBatch.from_pydict({**packer.pack(columns, len(record)), **others, **extra})

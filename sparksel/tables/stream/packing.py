@@ -66,9 +66,9 @@ class FeaturePacker:
         return list(slots.values())
 
 
-def pack_others(columns: Arrays, names: ColumnNames) -> dict[str, pa.Array]:
+def pack_others(columns: Arrays, names: ColumnNames, rows: int) -> dict[str, pa.Array]:
     """Pack the label, and the weight, fold, time, offset, targets and group if there are any."""
-    label = columns[names.labelCol]
+    label = columns[names.labelCol] if names.has_label else pa.array(np.zeros(rows))
     is_whole = pa.types.is_integer(label.type) or getattr(label.type, "scale", None) == 0
     is_exact = label.type == pa.string() or (is_whole and not names.labelCols)
     packed = {"label": label if is_exact else pa.array(floats(label))}

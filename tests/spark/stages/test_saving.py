@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pyspark.ml import Pipeline
 from scipy import stats
@@ -33,6 +34,7 @@ from tests.samples import (
     paired_model,
     sample_rows,
     sample_stages,
+    unlabelled_model,
     with_array,
 )
 
@@ -93,6 +95,26 @@ def test_a_saved_exhaustive_search_has_every_size(spark, version):
         for model in (saved, best_sets(spark))
     )
     assert ours == theirs and len(ours[3]) == 3
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_saved_model_gives_what_it_knows_of_its_candidates(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/GreedySelectorModel"))
+    table = saved.candidates.toPandas().set_index("name")
+    is_known = version >= 12
+    assert list(table.index[table.selected]) == ["a", "b", "kind"]
+    assert list(table.status[["a", "flat"]]) == ["selected", "constant"]
+    assert table.status["twice a"] == ("redundant" if is_known else None)
+    assert table.coveredBy["twice a"] == ("a" if is_known else None)
+    assert table.alone.notna().any() == is_known and "aliased" in table.reason["twice a"]
+
+
+@pytest.mark.parametrize("version", range(12, FORMAT_VERSION + 1))
+def test_a_saved_selection_with_no_label_keeps_its_table(spark, version):
+    saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/unlabelled"))
+    assert saved.selectedFeatureNames == ["a", "b", "kind"]
+    tables = (model.candidates.toPandas() for model in (saved, unlabelled_model(spark)))
+    pd.testing.assert_frame_equal(*tables)
 
 
 @pytest.mark.parametrize("version", range(11, FORMAT_VERSION + 1))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sparksel.core.algebra.correlations import Correlations
+from sparksel.core.algebra.correlations import Correlations, log_inflation
 from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
@@ -52,7 +52,8 @@ class MaxVif(Limit):
 
     def offenders(self, scorer: TermScorer) -> list[int]:
         members, units = self._members(scorer)
-        units, log_factors, sizes = self._correlations.log_inflation(members, units)
+        among = self._correlations.rows(members)[:, members]
+        units, log_factors, sizes = log_inflation(among, units)
         over = units[self._is_over(units, log_factors, sizes)]
         return sorted(term for term in scorer.active.selected if self._terms.units[term] in over)
 

@@ -63,7 +63,7 @@ class KeepSigns(Limit):
         return found
 
     def offenders(self, scorer: TermScorer) -> list[int]:
-        factor = scorer.active.factor
+        factor = scorer.active.exact.factor
         members, slopes = (
             np.array(factor.members, np.intp),
             factor.coordinates[:, -1] @ factor.basis,

@@ -93,5 +93,7 @@ class Limit(Veto):
         self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
     ) -> Objection:
         # With a gain of its own, a term is put down to the limit only if it would have entered.
+        if (exact := scorer.exact) is not scorer:
+            scorer, comparison = exact, exact.adding(comparison.terms, without)
         never = np.full(len(comparison.terms), -np.inf)
         return Objection(self.breaks(scorer, comparison, without), never)
