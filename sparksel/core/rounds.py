@@ -115,7 +115,10 @@ def _guess_from(earlier: Searches, terms: Terms) -> Guess:
         for own in (*used, state.likely_entrants()[0][:_LIKELY_TERMS]):
             features.update(state.terms.features_of(n for n in own if n not in state.terms.pairs))
     is_pair = terms.column_features >= terms.layout.size
-    columns = np.flatnonzero(is_pair | np.isin(terms.column_features, list(features)))
+    is_wanted = is_pair | np.isin(terms.column_features, list(features))
+    # The table of candidates needs the own columns of a feature that only a pair selects.
+    members = terms.features_of(terms.pairs)
+    columns = np.flatnonzero(is_wanted | np.isin(terms.column_terms, members))
     return Guess(columns[-fetch_limit(len(is_pair), earlier.source.folds) :], passes=1)
 
 

@@ -136,7 +136,7 @@ def test_skipped_rows_count_as_missing():
 
 def test_a_curve_or_a_pair_speaks_for_its_feature():
     X, y = near_twins()
-    table = table_of(select(X.assign(size=X.x3 + X.x4), y + X.x3**2, curves=True))
+    table = table_of(select(X.assign(size=X.x3 + X.x4), y + 2.5 * X.x3.abs(), curves=True))
     assert table.alone.x3 > 0.25 and table.status["size"] == "redundant"
     table = table_of(select(*products(), interactions=True))
     assert table.selected.x2 and table.alone.x2 < 0.01 < table.gain.x2
@@ -144,9 +144,46 @@ def test_a_curve_or_a_pair_speaks_for_its_feature():
 
 def test_a_large_category_and_a_separating_feature():
     X, y = stores()
-    assert table_of(select(X, y)).alone.store > 0.1
+    anova = sm.OLS(y, sm.add_constant(columns_of(X, ["store"]))).fit()
+    row = table_of(select(X, y)).loc["store"]
+    assert (row.alone, row.pValue) == pytest.approx((anova.rsquared, anova.f_pvalue), rel=1e-6)
     row = table_of(select(X.assign(leak=y > 0), y > 0)).loc["leak"]
     assert (row.alone, row.pValue, row.gain) == (1, 0, math.inf)
+
+
+@pytest.mark.parametrize("family", [None, "binomial"])
+def test_a_large_category_that_a_number_stands_for_is_redundant(family):
+    rng = np.random.default_rng(0)
+    shop, other = rng.integers(300, size=(2, 3000))
+    X = pd.DataFrame({"area": rng.normal(size=300)[shop], "shop": shop.astype(str)})
+    X = X.assign(shop="s" + X.shop, other=[f"o{at}" for at in other])
+    y = X.area + rng.normal(size=3000)
+    table = table_of(select(X, y > 0 if family else y, family=family))
+    assert list(table.status) == ["selected", "redundant", "weak"]
+    assert table.coveredBy.shop == "area"
+
+
+def test_a_feature_that_only_a_pair_selects_covers_its_twin():
+    X, y = products()
+    X["twin"] = X.x2 + 0.5 * X.x7
+    result = select(X, y, interactions=True)
+    row = table_of(result).loc["twin"]
+    assert row.covered == pytest.approx(explained(X, "twin", result.selectedFeatureNames))
+    assert row.coveredBy == "x2"
+
+
+def test_under_curves_noise_has_honest_p_values():
+    values = np.random.default_rng(0).normal(size=(500, 601))
+    p_values = table_of(select(values[:, 1:], values[:, 0], curves=True)).pValue
+    assert 0.02 < (p_values < 0.05).mean() < 0.07
+
+
+def test_a_member_s_reason_names_its_group():
+    X, y = near_twins()
+    result = select(X.assign(twin=X.x2 + X.x3), y, groups={"both": ["twin", "x4"]})
+    assert result.candidates[4].reason.startswith(
+        "left out with the rest of 'both', which is redundant"
+    )
 
 
 def test_under_a_family_the_test_is_rao_s_and_the_correlations_are_plain():

@@ -64,6 +64,14 @@ def test_a_share_of_one_drops_only_exact_combinations():
     assert result.candidates[5].coveredBy == "c" and result.candidates[6].status == "constant"
 
 
+def test_a_coarse_tolerance_does_not_break_the_guarantee():
+    X = load_breast_cancer().data
+    assert (
+        select(X, retain=0.99, tolerance=0.1).rankedFeatures
+        == select(X, retain=0.99).rankedFeatures
+    )
+
+
 def test_units_order_and_sparsity_change_nothing():
     X = load_breast_cancer().data
     wanted = select(X).rankedFeatures
@@ -79,6 +87,7 @@ def test_include_exclude_groups_and_a_least_size():
     assert {"x3", "x1", "finer"} <= set(kept) and result.candidates[0].status == "excluded"
     assert min(explained(X, name, kept) for name in X.columns[1:]) >= 0.9
     assert len(select(X, retain=0.3, minFeatures=6).selectedFeatures) == 6
+    assert "Only 1 could" in select(X[["x0"]].assign(copy=X.x0), minFeatures=2).summary.warnings[0]
 
 
 def test_a_cap_says_what_it_leaves_uncovered():

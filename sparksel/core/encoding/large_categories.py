@@ -32,6 +32,7 @@ class TargetEncoding:
     effects: Floats
     directions: Floats  # each a column, with a row for each response
     stand_ins: Sequence[int]  # the subtracted terms that explain much of how the levels differ
+    alone: tuple[float, int]  # the log ratio of the responses on the levels alone, and its rank
 
     @property
     def width(self) -> int:

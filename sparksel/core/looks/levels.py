@@ -198,7 +198,8 @@ class _Task:
 
         stand_ins = list(filter(stands_in, subtracted))
         effects = self._on_the_link(sums.effects(fit.variances))
-        encoding = TargetEncoding(effects, fit.directions, stand_ins)
+        alone = by_level.log_ratio(len(fit.directions)), present - 1
+        encoding = TargetEncoding(effects, fit.directions, stand_ins, alone)
         return Encoded(encoding, frozenset(self.beside), frozenset(subtracted))
 
 

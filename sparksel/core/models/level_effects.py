@@ -66,6 +66,16 @@ class LevelSums:
         weights, sums, squares = self._centred(mixing)
         return squares / max(self.rows, 1) / (1 + shrinkage_of(weights, sums, squares, self.rows))
 
+    def log_ratio(self, responses: int) -> float:
+        """-ln of Wilks' lambda for the last so many variables, on the levels alone."""
+        weights, sums, _ = self._centred(np.eye(len(self.products) - 1)[:, -responses:])
+        means = self.sums[:, -responses:].sum(axis=0) / max(weights.sum(), 1e-300)
+        total = self.products[-responses:, -responses:] - weights.sum() * np.outer(means, means)
+        scaled = sums[weights > 0] / np.sqrt(weights[weights > 0, None])
+        between = scaled @ whitening(total, np.diag(total) > 0)
+        shares = np.linalg.eigvalsh(between.T @ between)
+        return float(-np.log((1 - shares).clip(EXACT_FIT)).sum())
+
     def clear_directions(self, residuals: Floats, most: int) -> Floats:
         """The combinations of some whitened residuals in which levels differ far beyond the rest.
 

@@ -13,7 +13,7 @@ from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.feature_axes import feature_axes
 from sparksel.core.arrays import Floats, Ints, whitening
 
-_DIGITS = 1e-9  # to which two features explain a third equally, and the first is named
+_TIE = 1e-9  # to which two features explain a third equally, and the first is named
 
 
 @dataclass(frozen=True)
@@ -27,61 +27,61 @@ class Coverage:
 
     @classmethod
     def of(cls, active: ActiveSet) -> Coverage:
-        terms, size = active.design.terms, active.design.terms.layout.size
-        selected = np.array(sorted(terms.features_of(active.selected)), dtype=np.intp)
-        columns = np.sort(active.design.columns(active.selected))
-        outer, products = _total_products(active, columns)
-        scatter, owners = outer @ products[:, columns], terms.column_features[columns]
-        # Rows that give the loadings on all the selected axes, and then on each feature's own.
-        together = whitening(scatter, np.diag(scatter) > 0).T @ outer
-        named, apart, starts = _apart(scatter, np.where(owners < size, owners, -1))
-        mixing = np.vstack([together, apart @ outer]).T
+        design, layout = active.design.ungrouped, active.design.terms.layout
+        selected = np.array(sorted(active.design.terms.features_of(active.selected)), np.intp)
+        # The features as they stand, whatever curve or pair they were selected for.
+        columns = design.columns(selected)
+        left, right = _total_scatter(active, columns)
+        scatter = left @ right[:, columns]
+        jointly = whitening(scatter, np.diag(scatter) > 0).T
+        named, singly, starts = _apart(scatter, design.terms.column_features[columns])
+        # `right` times this gives a column's loadings on the axes of all those, and then of each.
+        to_loadings = (np.vstack([jointly, singly]) @ left).T
 
-        covered, covered_by = np.full(size, np.nan), np.full(size, -1, dtype=np.int32)
-        for part in feature_axes(active.design.ungrouped):
-            squares = part.by_feature(np.square(part.on_axes(products) @ mixing))
-            covered[part.features] = np.einsum("fa->f", squares[:, : len(together)]).clip(max=1)
+        covered, covered_by = np.full(layout.size, np.nan), np.full(layout.size, -1, np.int32)
+        for part in feature_axes(design):
+            squares = part.by_feature(np.square(part.on_axes(right) @ to_loadings))
+            covered[part.features] = np.einsum("fa->f", squares[:, : len(jointly)]).clip(max=1)
             if len(named):
-                each = squares[:, len(together) :]
+                each = squares[:, len(jointly) :]
                 each = each if len(starts) == each.shape[1] else np.add.reduceat(each, starts, 1)
-                covered_by[part.features] = named[
-                    (each - _DIGITS * np.arange(len(named))).argmax(1)
-                ]
+                covered_by[part.features] = named[(each - _TIE * np.arange(len(named))).argmax(1)]
+        for at, category in layout.large_categories.items():  # whose column is only a remainder
+            encoding = category.encodings.get(active.response.key)
+            stand_ins = active.design.terms.features_of(encoding.stand_ins if encoding else ())
+            covered[at], covered_by[at] = np.nan, next((f for f in stand_ins if f in selected), -1)
         covered[selected], covered_by[selected] = 1.0, -1
-        return cls(covered, covered_by, selected, _inflation(active, columns, scatter, selected))
+        return cls(covered, covered_by, selected, _inflation(active, selected))
 
 
-def _total_products(active: ActiveSet, columns: Ints) -> tuple[Floats, Floats]:
-    """Two factors of some selected columns' total scatter with every column."""
+def _total_scatter(active: ActiveSet, columns: Ints) -> tuple[Floats, Floats]:
+    """Two matrices whose product is the total scatter of some columns with every column."""
     response = active.response
-    if response is not response.plain:  # the factorisation is of the working weights
-        correlations = Correlations(active.design)
-        spreads = np.sqrt(response.plain.total_diagonal)
-        return np.diag(spreads[columns]), correlations.rows(columns) * spreads
-    products, between = active.factor.loadings, response.between_classes
-    products = np.vstack([products, between]) if len(between) else products
-    return products[:, columns].T, products
+    if (
+        response is response.plain
+        and np.isin(columns, active.design.columns(active.selected)).all()
+    ):
+        right, between = active.factor.loadings, response.between_classes
+        right = np.vstack([right, between]) if len(between) else right
+        return right[:, columns].T, right
+    spreads = np.sqrt(response.plain.total_diagonal)  # the factorisation does not have them
+    return np.diag(spreads[columns]), Correlations(active.design).rows(columns) * spreads
 
 
 def _apart(scatter: Floats, owners: Ints) -> tuple[Ints, Floats, Ints]:
     """The features that own some columns, rows that whiten each one's, and where those start."""
-    blocks, features = [], np.unique(owners[owners >= 0])
+    features, blocks = np.unique(owners), []
     for feature in features:
         own = scatter[np.ix_(owners == feature, owners == feature)]
         blocks.append(whitening(own, np.diag(own) > 0).T)
-    rows = np.zeros((sum(map(len, blocks)), len(owners)))
-    if blocks:
-        rows[:, owners >= 0] = block_diag(*blocks)
-    return features, rows, np.cumsum([0, *map(len, blocks)])[:-1]
+    return features, block_diag(np.empty((0, 0)), *blocks), np.cumsum([0, *map(len, blocks)])[:-1]
 
 
-def _inflation(active: ActiveSet, columns: Ints, scatter: Floats, selected: Ints) -> Floats:
-    """GVIF^(1/columns) of each selected feature, over the columns that are not aliased."""
-    is_free = ~np.isin(columns, active.dormant)
-    owners, among = (
-        active.design.terms.column_features[columns[is_free]],
-        scatter[is_free][:, is_free],
-    )
+def _inflation(active: ActiveSet, selected: Ints) -> Floats:
+    """GVIF^(1/columns) of each selected feature, over the model's columns that are not aliased."""
+    columns = np.setdiff1d(active.design.columns(active.selected), active.dormant).astype(np.intp)
+    left, right = _total_scatter(active, columns)
+    owners, among = active.design.terms.column_features[columns], left @ right[:, columns]
     spreads = np.sqrt(np.diag(among))
     features, logs, sizes = log_inflation(among / np.outer(spreads, spreads), owners)
     found = np.full(len(selected), np.nan)

@@ -26,9 +26,10 @@ class Figures:
         criterion, losses = result.problem.criterion, None
         if not criterion.needs_rows and not result.problem.rules.are_relative:
             losses = criterion.gain(result.losses.smaller, result.losses.change)
-            losses = np.where(result.losses.separating, np.inf, losses)
+            separates = result.losses.separating | np.isin(result.losses.terms, result.unbounded)
+            losses = np.where(separates, np.inf, losses)
         missing = missing_shares(result.design)
-        return cls(Coverage.of(result.active), missing, Strengths.of(result.first_problem), losses)
+        return cls(Coverage.of(result.active), missing, Strengths.of(result), losses)
 
     def to_state(self) -> dict[str, Any]:
         parts = {name: _fields(getattr(self, name)) for name in ("coverage", "strengths")}

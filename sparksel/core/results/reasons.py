@@ -107,18 +107,20 @@ class Reasons:
             strengths = self.figures.strengths
             is_strong = strengths.would_enter if strengths else np.ones(layout.size, dtype=bool)
             found[:] = "weak"
-            found[is_strong] = "redundant" if self.is_final else "cut"
+            found[is_strong] = "redundant" if self.is_final else None
         if self.is_final and self.has_label:
             bar = 0 if self.path.by_size else self._bar
             found[self.has_gain[telling] & (self.explanations.gains[telling] > bar)] = "capped"
             if self._bar == -np.inf and self.figures:  # then all would enter, however weak
                 found[~is_strong] = "weak"
+        is_large = np.isin(np.arange(layout.size), list(layout.large_categories))
         for cause, word in _WORDS.items():
             if self.is_final or cause in _AT_ANY_SIZE:
-                found[status == cause] = word
-        found[[at for at in layout.large_categories if status[at] == Status.CONSTANT]] = "weak"
+                # A large category is constant where the other features leave it nothing.
+                found[(status == cause) & ~(is_large & (cause == Status.CONSTANT))] = word
         cut = [term for term, (_, move) in self._last_moves.items() if move.stage in _CUTS]
         found[np.isin(telling, cut)] = "cut"
+        found[self.terms.features_of(self.explanations.substitutes)] = "cut"  # if not selected
         found[np.isin(telling, self.path.terms)] = "selected"
         return found
 
@@ -145,8 +147,8 @@ class Reasons:
         if last and last[1].action == "remove" and last[1].stage in _CUTS:
             return f"left out; the search selected it, but {self._why_cut(feature, last[1].stage)}"
         if not self.has_label:
-            lack = "left out for lack of room" if status == Status.NO_ROOM else "left out"
-            return f"{lack}; {self._cover(feature)}"
+            lack = " for lack of room" if status == Status.NO_ROOM else ""
+            return f"left out{self._with_group(term)}{lack}; {self._cover(feature)}"
         return _BESIDE_THE_SELECTION.get(status) or self._by_its_gain(feature, term, status)
 
     def _why_selected(self, term: int, status: Status) -> str:
@@ -186,8 +188,12 @@ class Reasons:
         test = self._against_best_set(gain) if self.path.by_size else self._against_alpha(gain)
         if not self.figures or (word := self.statuses[feature]) == "capped":
             return f"left out; {test}"
+        if group := self._with_group(term):
+            return f"left out{group}, which is {'too weak' if word == 'weak' else word}; {test}"
         assert self.figures.strengths
         share = _percentage(self.figures.strengths.shares.item(feature))
+        if not share:
+            return f"left out as {'too weak' if word == 'weak' else word}; {test}"
         alone = f"alone it explains {share} of the label"
         if word == "weak":
             return f"left out as too weak; {alone}, and {test}"
@@ -195,11 +201,14 @@ class Reasons:
             return f"left out as redundant; {alone}, but beside the selected features {test}"
         return f"left out as redundant; {alone}, but {self._cover(feature)}, and beside them {test}"
 
+    def _with_group(self, term: int) -> str:
+        return f" with the rest of {self.terms.name(term)!r}" if term in self.terms.groups else ""
+
     def _cover(self, feature: int) -> str:
         assert self.figures
         coverage = self.figures.coverage
-        if (chief := coverage.covered_by.item(feature)) < 0:
-            return "no selected feature explains it"
+        if (chief := coverage.covered_by.item(feature)) < 0 or coverage.covered[feature] < 0.01:
+            return "the selected features explain next to nothing of it"
         share, name = _percentage(coverage.covered.item(feature)), self.terms.layout.name(chief)
         return f"the selected features, chiefly {name!r}, explain {share} of it"
 
@@ -215,6 +224,11 @@ class Reasons:
             measure, side = f"p-value of {p_value_text(p_value, 6)}", "below"
         else:
             measure, side = f"gain of {gain:.6g}", "above"
+        if gain > self._bar and self.figures and self.path.fork is not None:
+            return (
+                f"its {measure} is {side} alpha = {summary.alpha:g}, but retain or the folds had "
+                "made the model smaller"
+            )
         if gain > self._bar:
             return (
                 f"its {measure} is {side} alpha = {summary.alpha:g}, but the search had reached "
@@ -225,7 +239,7 @@ class Reasons:
 
 def _percentage(share: float) -> str:
     if share != share:
-        return "none"
+        return ""
     if share < 0.001:
         return "under 0.1%"
     return f"{share:.1%}" if share < 0.1 or share > 0.99 else f"{share:.0%}"

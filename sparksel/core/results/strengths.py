@@ -15,7 +15,10 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.arrays import Floats, Mask
 from sparksel.core.search.criteria import Ebic
 from sparksel.core.search.problem import Problem
+from sparksel.core.search.result import SearchResult
 from sparksel.core.search.scoring import Scoring
+
+_BEYOND_DOUBT = 1e-6  # a p-value, about that at which ebic lets a term in
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Strengths:
 
     shares: Floats  # of the label
     log_ratios: Floats
-    ranks: NDArray[np.int16]
+    ranks: NDArray[np.int32]
+    tries: NDArray[np.int8]  # the number of terms that the best was chosen from
     would_enter: Mask  # an empty model; a member of a group goes by the group
     # What the test needs to know of the response:
     rows: int
@@ -32,39 +36,53 @@ class Strengths:
     has_known_noise: bool
 
     @classmethod
-    def of(cls, problem: Problem) -> Strengths:
-        """`problem` is that of the search before its first move."""
-        design, response = problem.design, problem.design.response
-        size, scoring = design.terms.layout.size, Scoring(_of_one_step(problem))
-        scored = scoring.additions(_single_terms(design))
-        would_enter = np.zeros(size, dtype=bool)
-        owners = design.terms.owners[:, 0]
-        would_enter[
-            owners[scored.comparison.terms[scored.allowed > scoring.problem.rules.alpha]]
-        ] = True
-
-        alone = scored.comparison
-        if design.terms.groups:
-            apart = replace(scoring.problem, design=design.ungrouped)
-            alone = TermScorer(apart.empty_set()).adding(_single_terms(design.ungrouped))
-        best = _best_of_each(alone, design.ungrouped)
-        change, features = alone.change[best], design.ungrouped.terms.owners[alone.terms[best], 0]
-        shares, log_ratios = np.full((2, size), np.nan)
-        shares[features] = np.where(
-            alone.separating[best], 1, response.share_of(change.trace, change.log_ratio)
+    def of(cls, result: SearchResult) -> Strengths:
+        problem = _of_one_step(result.first_problem)
+        design, response, size = problem.design, problem.design.response, result.terms.layout.size
+        scored, owners = (
+            Scoring(problem).additions(_single_terms(design)),
+            design.terms.owners[:, 0],
         )
-        ranks = np.zeros(size, np.int16)
-        log_ratios[features], ranks[features] = change.log_ratio, change.rank
+        would_enter = np.zeros(size, dtype=bool)
+        would_enter[owners[scored.comparison.terms[scored.allowed > problem.rules.alpha]]] = True
+
+        alone, apart = scored.comparison, design.ungrouped
+        if apart is not design:
+            scorer = TermScorer(replace(problem, design=apart).empty_set())
+            alone = scorer.adding(_single_terms(apart))
+        best, features = _best_of_each(alone, apart), apart.terms.owners[alone.terms, 0]
+        change, tries = alone.change[best], np.bincount(features, minlength=size).astype(np.int8)
         test = response.rows, response.rank, response.has_known_noise
-        return cls(shares, log_ratios, ranks, would_enter[owners[:size]], *test)
+        unknown, ranks = np.full((2, size), np.nan), np.zeros(size, np.int32)
+        found = cls(unknown[0], unknown[1], ranks, tries, would_enter[owners[:size]], *test)
+        features, shares = features[best], response.share_of(change.trace, change.log_ratio)
+        found.shares[features] = np.where(alone.separating[best], 1, shares)
+        found.log_ratios[features], found.ranks[features] = change.log_ratio, change.rank
+        found._add_large_categories(result)
+        return found
+
+    def _add_large_categories(self, result: SearchResult) -> None:
+        """Their columns hold what the other features leave, so their own figures are by level."""
+        for at, category in result.terms.layout.large_categories.items():
+            self.shares[at] = self.log_ratios[at] = np.nan
+            if not (encoding := category.encodings.get(result.response.key)):
+                continue
+            self.would_enter[at] |= bool(encoding.stand_ins)
+            if not self.has_known_noise:  # a family's sums by level are not those of the label
+                (self.log_ratios[at], self.ranks[at]), self.tries[at] = encoding.alone, 1
+                self.shares[at] = -np.expm1(-self.log_ratios[at])
+                self.would_enter[at] |= self._test([at])[0] < _BEYOND_DOUBT
+
+    def _test(self, features: list[int] | slice) -> Floats:
+        change = FitStats(self.ranks[features], 0.0, self.log_ratios[features])
+        _, log_p = partial_f(self, FitStats(0, 0.0, 0.0), change)
+        adjusted = (np.exp(log_p) * self.tries[features]).clip(max=1)
+        return np.where(self.shares[features] == 1, 0.0, adjusted)
 
     @cached_property
     def p_values(self) -> Floats:
         """They are worked out on request, since for millions of features that takes a moment."""
-        _, log_p = partial_f(
-            self, FitStats(0, 0.0, 0.0), FitStats(self.ranks, 0.0, self.log_ratios)
-        )
-        return np.where(self.shares == 1, 0.0, np.exp(log_p))
+        return self._test(slice(None))
 
     @cached_property
     def q_values(self) -> Floats:

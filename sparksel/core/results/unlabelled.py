@@ -70,6 +70,11 @@ def _warnings(search: Covering, settings: Settings) -> list[str]:
     layout, rows, found = search.design.terms.layout, search.design.response.rows, []
     if not len(search.features):
         found.append("No feature was selected: every feature is constant or excluded.")
+    elif search.size < settings.minFeatures:
+        found.append(
+            f"Only {search.size} could be selected, where minFeatures={settings.minFeatures}: the "
+            "rest are constant, excluded or aliased."
+        )
     if short := sorted(search.features[search.is_short].tolist()):
         found.append(
             f"With maxFeatures={settings.maxFeatures}, the selection explains less than "

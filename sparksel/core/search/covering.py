@@ -18,6 +18,7 @@ from sparksel.core.search.settings import Settings
 from sparksel.core.search.state import OnMove
 
 DEFAULT_SHARE = 0.9
+_ROUNDING = 1e-7  # of a feature, which even a share of one may leave
 _WASTED = 0.2  # the share of idle rows from which the matrix of what is left is made smaller
 _TIES = Ties(1.0)
 
@@ -32,13 +33,14 @@ class Covering:
         self, response: Unlabelled, terms: Terms, settings: Settings, on_move: OnMove
     ) -> None:
         self.design = Design(response, terms, usable_columns(response, terms))
-        self.active = ActiveSet(self.design, settings.tolerance, terms.penalties)
         self.share = DEFAULT_SHARE if settings.retain is None else settings.retain
+        # Whatever is aliased must be covered, since it cannot enter.
+        self._least = min(self.share - TIE, 1 - _ROUNDING)
+        tolerance = min(settings.tolerance, (1 - self._least) / 10)
+        self.active = ActiveSet(self.design, tolerance, terms.penalties)
         self.moves: list[Move] = []
         self.candidates_scored = 0
         self._settings, self._terms, self._on_move = settings, terms, on_move
-        # A column that is aliased keeps `tolerance` of its scatter.
-        self._least = min(self.share - TIE, 1 - 10 * settings.tolerance)
         self._parts = list(feature_axes(self.design.ungrouped))
         none = np.empty(0, np.intp)
         self.features = np.concatenate([none, *(part.features for part in self._parts)])
@@ -64,7 +66,7 @@ class Covering:
             )
         while self.size < self._settings.minFeatures and len(pool := self._outside()):
             left = np.bincount(self._terms.owners[self.features, 0], 1 - self.covered)[pool]
-            if left.max() <= 10 * self._settings.tolerance:
+            if left.max() <= 10 * self.active.tolerance:
                 break
             self._add(int(pool[_TIES.best(left)]), "forward")
 

@@ -60,11 +60,11 @@ def read_label(source: GramSource, terms: Terms, settings: Settings, label: Labe
         return _by_evidence(source, terms, settings)
     if label.targets and settings.robust:
         add_guard_sums(source)
-    reason = _reason(source, label_type, settings, label)
+    reason = _reason(source, settings, label)
     return LabelReading(response_of(source, label_type), reason)
 
 
-def _reason(source: GramSource, label_type: str, settings: Settings, label: Label) -> str:
+def _reason(source: GramSource, settings: Settings, label: Label) -> str:
     """Why the label is read so, where no trial was needed."""
     if label.targets:
         return "there are several"
@@ -77,11 +77,11 @@ def _reason(source: GramSource, label_type: str, settings: Settings, label: Labe
     if label.is_class:
         kinds = {"string": "it holds text", "boolean": "it holds booleans"}
         return kinds.get(label.kind, "it is marked as a category")
-    if label_type == "categorical":
-        return "shrinkage needs that" if settings.shrinkage else "it has two values"
-    if possible_classes(source.moments) is not None:
-        return "keepSigns needs that"
-    return f"it has fractions or more than {AUTO_CLASSES} values"
+    if (values := possible_classes(source.moments)) is None:
+        return f"it has fractions or more than {AUTO_CLASSES} values"
+    if len(values) <= 2:
+        return "it has two values"
+    return f"{'shrinkage' if settings.shrinkage else 'keepSigns'} needs that"
 
 
 def trial_settings(settings: Settings) -> Settings:
