@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,9 +13,10 @@ from scipy.linalg import block_diag
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.correlations import Correlations, log_inflation
 from sparksel.core.algebra.design import Design
-from sparksel.core.algebra.feature_axes import feature_axes
+from sparksel.core.algebra.feature_axes import Part, feature_axes
 from sparksel.core.arrays import Floats, Ints, whitening
 
+_MOST_HELD = 2**22  # values that a result keeps, to put off the regressions
 _TIE = 1e-9  # to which two features explain a third equally, and the first is named
 
 
@@ -20,38 +24,84 @@ _TIE = 1e-9  # to which two features explain a third equally, and the first is n
 class Coverage:
     """Figures by feature, with NaN or -1 where there is none."""
 
-    covered: Floats  # its R^2 on the selected features
-    covered_by: Ints  # the one of those that explains most of it
     selected: Ints  # features, in ascending order
     inflation: Floats  # of each of those
+    # `covered` and `covered_by`; or what gives them on request, so that a fit need not wait.
+    source: tuple[Floats, Ints] | _Regressions
 
     @classmethod
     def of(cls, active: ActiveSet) -> Coverage:
-        design, layout = active.design.ungrouped, active.design.terms.layout
         selected = np.array(sorted(active.design.terms.features_of(active.selected)), np.intp)
-        # The features as they stand, whatever curve or pair they were selected for.
-        columns = design.columns(selected)
-        left, right = _total_scatter(active, columns)
-        scatter = left @ right[:, columns]
-        jointly = whitening(scatter, np.diag(scatter) > 0).T
-        named, singly, starts = _apart(scatter, design.terms.column_features[columns])
-        # `right` times this gives a column's loadings on the axes of all those, and then of each.
-        to_loadings = (np.vstack([jointly, singly]) @ left).T
+        regressions = _Regressions.of(active, selected)
+        if regressions.right.size > _MOST_HELD:
+            return cls(selected, _inflation(active, selected), regressions.measured())
+        held = replace(regressions, right=regressions.right.copy())  # and not all of its base
+        return cls(selected, _inflation(active, selected), held)
 
-        covered, covered_by = np.full(layout.size, np.nan), np.full(layout.size, -1, np.int32)
-        for part in feature_axes(design):
-            squares = part.by_feature(np.square(part.on_axes(right) @ to_loadings))
-            covered[part.features] = np.einsum("fa->f", squares[:, : len(jointly)]).clip(max=1)
-            if len(named):
-                each = squares[:, len(jointly) :]
-                each = each if len(starts) == each.shape[1] else np.add.reduceat(each, starts, 1)
-                covered_by[part.features] = named[(each - _TIE * np.arange(len(named))).argmax(1)]
-        for at, category in layout.large_categories.items():  # whose column is only a remainder
+    @cached_property
+    def _measured(self) -> tuple[Floats, Ints]:
+        return self.source if isinstance(self.source, tuple) else self.source.measured()
+
+    @property
+    def covered(self) -> Floats:
+        """Each feature's R^2 on the selected ones."""
+        return self._measured[0]
+
+    @property
+    def covered_by(self) -> Ints:
+        """The one of those that explains most of it."""
+        return self._measured[1]
+
+    def to_state(self) -> dict[str, Any]:
+        names = "selected", "inflation", "covered", "covered_by"
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Coverage:
+        return cls(state["selected"], state["inflation"], (state["covered"], state["covered_by"]))
+
+
+@dataclass(frozen=True)
+class _Regressions:
+    """All that it takes to regress each feature on the selected ones. It holds no rows."""
+
+    size: int
+    parts: Sequence[Part]
+    selected: Ints
+    columns: Ints  # of the selected features as they stand, whatever curve or pair brought them
+    owners: Ints  # of those
+    left: Floats  # times `right`, the total scatter of those columns with every column
+    right: Floats
+    stand_ins: Mapping[int, int]  # for each large category, whose own column is only a remainder
+
+    @classmethod
+    def of(cls, active: ActiveSet, selected: Ints) -> _Regressions:
+        design, terms, stand_ins = active.design.ungrouped, active.design.terms, {}
+        for at, category in terms.layout.large_categories.items():
             encoding = category.encodings.get(active.response.key)
-            stand_ins = active.design.terms.features_of(encoding.stand_ins if encoding else ())
-            covered[at], covered_by[at] = np.nan, next((f for f in stand_ins if f in selected), -1)
-        covered[selected], covered_by[selected] = 1.0, -1
-        return cls(covered, covered_by, selected, _inflation(active, selected))
+            features = terms.features_of(encoding.stand_ins if encoding else ())
+            stand_ins[at] = next((feature for feature in features if feature in selected), -1)
+        columns, parts = design.columns(selected), list(feature_axes(design))
+        owners, (left, right) = terms.column_features[columns], _total_scatter(active, columns)
+        return cls(terms.layout.size, parts, selected, columns, owners, left, right, stand_ins)
+
+    def measured(self) -> tuple[Floats, Ints]:
+        scatter = self.left @ self.right[:, self.columns]
+        jointly = whitening(scatter, np.diag(scatter) > 0).T
+        named, singly, starts = _apart(scatter, self.owners)
+        # These give loadings on the axes of all the selected features, and then on each one's own.
+        to_loadings = (np.vstack([jointly, singly]) @ self.left).T
+        covered, covered_by = np.full(self.size, np.nan), np.full(self.size, -1, np.int32)
+        for part in self.parts:
+            squares = part.by_feature(np.square(part.on_axes(self.right) @ to_loadings))
+            covered[part.features] = squares[:, : len(jointly)].sum(axis=1).clip(max=1)
+            if len(named):
+                each = np.add.reduceat(squares[:, len(jointly) :], starts, axis=1)
+                covered_by[part.features] = named[(each - _TIE * np.arange(len(named))).argmax(1)]
+        covered[list(self.stand_ins)] = np.nan
+        covered_by[list(self.stand_ins)] = list(self.stand_ins.values())
+        covered[self.selected], covered_by[self.selected] = 1.0, -1
+        return covered, covered_by
 
 
 def _total_scatter(active: ActiveSet, columns: Ints) -> tuple[Floats, Floats]:

@@ -32,15 +32,12 @@ class Figures:
         return cls(Coverage.of(result.active), missing, Strengths.of(result), losses)
 
     def to_state(self) -> dict[str, Any]:
-        parts = {name: _fields(getattr(self, name)) for name in ("coverage", "strengths")}
-        return {**vars(self), **parts}
+        own = self.strengths  # without what it has cached, and with no copy of its arrays
+        strengths = own and {field.name: getattr(own, field.name) for field in fields(own)}
+        return {**vars(self), "coverage": self.coverage.to_state(), "strengths": strengths}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Figures:
         strengths = state["strengths"] and Strengths(**state["strengths"])
-        return cls(Coverage(**state["coverage"]), state["missing"], strengths, state["losses"])
-
-
-def _fields(part: Any) -> dict[str, Any] | None:
-    """A dataclass's fields, without what it has cached and with no copy of its arrays."""
-    return part and {field.name: getattr(part, field.name) for field in fields(part)}
+        coverage = Coverage.from_state(state["coverage"])
+        return cls(coverage, state["missing"], strengths, state["losses"])
