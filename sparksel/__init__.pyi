@@ -33,7 +33,7 @@ __all__ = [
 
 def select(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     weights: Any = None,
     inputCols: Collection[Hashable] | None = None,
@@ -49,7 +49,7 @@ def select(
     criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
     | str
     | None = "ebic",
-    labelType: Literal["auto", "categorical", "continuous"] | str | None = "auto",
+    labelType: Literal["auto", "categorical", "continuous", "none"] | str | None = "auto",
     alpha: float | None = None,
     beta: float | None = None,
     gamma: float | None = None,
@@ -70,6 +70,7 @@ def select(
     variancePower: float | None = 1.5,
     maxVif: float | None = None,
     keepSigns: bool | None = False,
+    shrinkage: float | str | None = 0.0,
     robust: bool | None = True,
     retain: float | None = None,
     swap: bool | None = False,
@@ -86,7 +87,8 @@ def select(
         the candidates; a table's text and categories become groups, and its dates seconds.
         Free text is left out with a warning, unless inputCols names it
     y : numbers, booleans or strings
-        the label of each row; or, for several targets, a table or a 2-D array of numbers
+        the label of each row; or, for several targets, a table or a 2-D array of numbers.
+        With none, the selection explains every column of X
     weights : numbers
         the weight of each row, as in R's lm
     inputCols : a list of column names
@@ -105,9 +107,10 @@ def select(
     criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
         The score that the search improves. ebic keeps noise out and aic admits more. Only press
         costs a pass for each step.
-    labelType : one of auto, categorical, continuous; default 'auto'
-        Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
-        two trial searches.
+    labelType : one of auto, categorical, continuous, none; default 'auto'
+        Whether the label is classes or a number, or there is none. Set it for ratings and
+        counts, to spare auto's two trial searches. With none, the selection explains every
+        feature.
     alpha : a number
         The gain that a feature needs to enter. Raise it for fewer features and a shorter
         search; under pvalue, lower it.
@@ -167,12 +170,16 @@ def select(
     keepSigns : True or False; default False
         Give no number a coefficient against the sign of its correlation with the label. For a
         model that must make sense feature by feature; it may cost some fit.
+    shrinkage : a number from 0 to 1, or auto; default 0.0
+        How far correlations within classes are shrunk towards zero. Try auto for classes with
+        far more features than rows, as in gene tables.
     robust : True or False; default True
         Veto noise features that a few rows make look good. Turn it off for textbook results; it
         costs a pass only for several targets on Spark.
     retain : a number above 0 and at most 1
         Remove features after the search, while this share of its fit remains. Try 0.99 where so
-        many rows make nearly all count. Only under press does it cost passes.
+        many rows make nearly all count. With no label it is the share of each feature to
+        explain, 0.9 by default.
     swap : True or False; default False
         End with exchanges of one feature for another, while they improve the score. It helps
         under a tight cap, and scores every candidate against each selected feature.
@@ -204,7 +211,7 @@ def summarize(
     inputCols: Collection[str] | None = None,
     labelCol: str | None = "label",
     weightCol: str | None = None,
-    labelType: Literal["auto", "categorical", "continuous"] | str | None = "auto",
+    labelType: Literal["auto", "categorical", "continuous", "none"] | str | None = "auto",
     handleInvalid: Literal["error", "skip", "keep"] | str | None = "error",
 ) -> Statistics:
     """Take the moments of some rows in one pass, to select from later.
@@ -221,9 +228,10 @@ def summarize(
         The column to predict. Classes may also be booleans or text.
     weightCol : a column name
         A column of row weights. For rows of unequal precision; only their ratios count.
-    labelType : one of auto, categorical, continuous; default 'auto'
-        Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
-        two trial searches.
+    labelType : one of auto, categorical, continuous, none; default 'auto'
+        Whether the label is classes or a number, or there is none. Set it for ratings and
+        counts, to spare auto's two trial searches. With none, the selection explains every
+        feature.
     handleInvalid : one of error, skip, keep; default 'error'
         What to do with missing values, which are null, NaN and infinity. keep is usually right:
         it fills in the features, at the cost of an indicator for each.

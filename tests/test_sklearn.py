@@ -33,7 +33,9 @@ def test_scikit_learns_own_checks(params):
 def test_every_param_is_there_with_its_default_and_the_example_runs():
     declared = Settings.declared().values()
     wanted = {re.sub("([A-Z])", r"_\1", param.name).lower(): param.default for param in declared}
-    assert GreedyFeatureSelector().get_params() == wanted | {"fold_col": None, "time_col": None}
+    assert GreedyFeatureSelector().get_params() == wanted | dict.fromkeys(
+        ["fold_col", "time_col", "offset_col"]
+    )
     example = doctest.DocTestParser().get_doctest(GreedyFeatureSelector.__doc__, {}, "", None, 0)
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 4)
 

@@ -19,7 +19,7 @@ _Self = TypeVar("_Self", bound="ParamSet")
 class Domain:
     """The values that a Param accepts."""
 
-    kind: Callable[[str], Any]  # its type, or what reads it from a flag's text
+    kind: Callable[..., Any]  # its type, or what reads it from a flag's text
     description: str
     accepts: Callable[[Any], bool]
     choices: Sequence[str] = ()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
+from benchmarks import noisy_tables
 from sparksel import SparkselError, select
 from sparksel.core.algebra import ftest
 from sparksel.core.data.rows import ChangedRows
@@ -252,6 +253,27 @@ def test_large_counts_and_separation_raise_no_false_alarm():
     y = drawn(rng, "poisson", 6 + 0.5 * X.x0 + 0.3 * X.x1)
     assert not select(X, y, family="poisson").summary.warnings
     assert not warned(select(X, X.x0 + X.x1 > 0, family="binomial"), "nearly the same column")
+
+
+@pytest.mark.parametrize("seed", [1, 17])
+def test_a_flag_on_one_huge_label_is_vetoed(seed):
+    X, y, _ = noisy_tables.flags_and_a_skewed_label(np.random.default_rng(seed))
+    assert select(X, y, family="poisson").selectedFeatures == [0, 1, 2, 3, 4]
+
+
+def test_balancing_weights_let_in_no_curve_of_noise():
+    for seed in range(4):
+        X, y, params = noisy_tables.balanced_classes(np.random.default_rng(seed))
+        assert select(X, y, family="binomial", curves=True, **params).selectedFeatures == [
+            *range(5)
+        ]
+
+
+def test_a_rare_flag_with_a_real_effect_is_spared():
+    rng, X = noise(5000, 20)
+    X["flag"] = np.arange(5000) < 12
+    y = drawn(rng, "poisson", 0.5 * X.x0 + 3 * X.flag - 1)
+    assert select(X, y, family="poisson").selectedFeatureNames == ["x0", "flag"]
 
 
 def test_overdispersed_counts_let_in_no_noise_and_are_named():

@@ -67,7 +67,9 @@ def test_a_smaller_size_is_the_better_of_the_held_set_and_backward_steps(
 
 def test_every_size_leads_to_every_other_also_after_saving():
     whole = select(*with_suppressor(), retain=0.9, minFeatures=4)._outcome
-    state = json.loads(json.dumps({**whole.to_state(), "verdicts": 0, "layout": 0}))
+    state = json.loads(
+        json.dumps({**whole.to_state(), "verdicts": 0, "layout": 0, "figures": None})
+    )
     saved = Outcome.from_state({**whole.to_state(), "descent": state["descent"]})
     assert whole.at_size(2).selected_features == [0, 1]
     for first in saved.path.sizes:

@@ -106,8 +106,8 @@ def _unused(chosen: Candidates, names: ColumnNames, columns: Sequence[str]) -> d
         names.timeCol: "the time",
         names.weightCol: "the weights",
         names.offsetCol: "the offset",
-        **dict.fromkeys(names.labels, "the label"),
     }
+    purposes |= dict.fromkeys(names.labels, "the label")
     for name, purpose in purposes.items():
         if name is not None and name not in used:
             found[name] = f"it holds {purpose}, so never a candidate"

@@ -48,6 +48,7 @@ class Response(ABC):
     trace_unit = 1.0  # the trace of one direction that is fitted exactly
     null_deviance = 0.0  # the information criteria's share for the model of no feature
     null_parameters = 0
+    least_inflation = 1.0  # that the guard takes any column to have
     dispersion = 1.0  # by which a family's deviances are divided
 
     def __init__(self, source: GramSource, held_out: range | None = None) -> None:

@@ -66,6 +66,7 @@ class Working(Number):
         self._plain, self._fitter, self.model = plain, fitter, model
         self.label_type, self.family = plain.label_type, model.likelihood.family
         self.dispersion = self._dispersion(floors_poisson)
+        self.least_inflation = max(model.score_variance / self.dispersion, 1.0)
         self._is_reweighted = len(model.columns) > 0 or fitter.has_offsets
         if self._is_reweighted:
             source, self._label_scale = _reweighted(plain, model, wanted), 1.0

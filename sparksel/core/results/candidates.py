@@ -53,8 +53,9 @@ class Candidates(Sequence[Candidate]):
     def __getitem__(self, at: int | slice) -> Candidate | list[Candidate]:
         if isinstance(at, slice):
             return [self[feature] for feature in range(len(self))[at]]
-        cells = (column[[at]].tolist()[0] for column in self._columns.values())
-        return Candidate(*(None if cell != cell else cell for cell in cells))
+        cells = (column.item(at) for column in self._columns.values())
+        known: list[Any] = [None if cell != cell else cell for cell in cells]  # for NaN
+        return Candidate(*known)
 
     def __repr__(self) -> str:
         return f"Candidates({len(self):,} features; use toPandas() for the table)"

@@ -91,7 +91,7 @@ class _Regressions:
         named, singly, starts = _apart(scatter, self.owners)
         # These give loadings on the axes of all the selected features, and then on each one's own.
         to_loadings = (np.vstack([jointly, singly]) @ self.left).T
-        covered, covered_by = np.full(self.size, np.nan), np.full(self.size, -1, np.int32)
+        covered, covered_by = np.full(self.size, np.nan), np.full(self.size, -1, np.intp)
         for part in self.parts:
             squares = part.by_feature(np.square(part.on_axes(self.right) @ to_loadings))
             covered[part.features] = squares[:, : len(jointly)].sum(axis=1).clip(max=1)

@@ -21,14 +21,14 @@ from sparksel.core.search.vetoes.veto import Status
 
 _CUTS = ("validation", "retain")  # the stages that remove what the search selected
 _WITH_A_GAIN = Status.CANDIDATE, Status.UNSTABLE, Status.INFLATING, Status.REVERSED
-_AT_ANY_SIZE = {
+_AT_ANY_SIZE: dict[int, str] = {
     Status.TOO_MANY_SUMS: "left out; it has too many levels for so many classes, targets or folds",
     Status.CONSTANT: "constant, so never a candidate",
     Status.EXCLUDED: "excluded, so never a candidate",
     Status.FLUKE: "vetoed by the guard; it marks a class of too few rows to show anything",
 }
 _NO_EFFECT = "left out; beside the other features, its levels differ no more than by chance"
-_BESIDE_THE_SELECTION = {
+_BESIDE_THE_SELECTION: dict[int, str] = {
     Status.NO_ROOM: "left out; there are too few rows for a model with it",
     Status.WRONG_SIGN: "left out; the mean of a level's other rows counts against the label, by "
     "chance or because the level's total is known, and could give it away",

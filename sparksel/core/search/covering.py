@@ -65,7 +65,8 @@ class Covering:
                 "backward", "remove", spare, self._explained_by(self.active.factor.loadings)
             )
         while self.size < self._settings.minFeatures and len(pool := self._outside()):
-            left = np.bincount(self._terms.owners[self.features, 0], 1 - self.covered)[pool]
+            owners = self._terms.owners[self.features, 0]
+            left = np.bincount(owners, 1 - self.covered)[pool].astype(np.float64)
             if left.max() <= 10 * self.active.tolerance:
                 break
             self._add(int(pool[_TIES.best(left)]), "forward")

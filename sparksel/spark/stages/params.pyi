@@ -97,6 +97,7 @@ class SelectorParams(DataParams):
     variancePower: Param[float]
     maxVif: Param[float]
     keepSigns: Param[bool]
+    shrinkage: Param[float | str]
     robust: Param[bool]
     retain: Param[float]
     swap: Param[bool]
@@ -125,7 +126,7 @@ class SelectorParams(DataParams):
         criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
         | str
         | None = "ebic",
-        labelType: Literal["auto", "categorical", "continuous"] | str | None = "auto",
+        labelType: Literal["auto", "categorical", "continuous", "none"] | str | None = "auto",
         alpha: float | None = None,
         beta: float | None = None,
         gamma: float | None = None,
@@ -148,6 +149,7 @@ class SelectorParams(DataParams):
         variancePower: float | None = 1.5,
         maxVif: float | None = None,
         keepSigns: bool | None = False,
+        shrinkage: float | str | None = 0.0,
         robust: bool | None = True,
         retain: float | None = None,
         swap: bool | None = False,
@@ -192,9 +194,10 @@ class SelectorParams(DataParams):
         criterion : one of trace, aic, bic, ebic, cp, scaled_cp, press, pvalue; default 'ebic'
             The score that the search improves. ebic keeps noise out and aic admits more. Only press
             costs a pass for each step.
-        labelType : one of auto, categorical, continuous; default 'auto'
-            Whether the label is classes or a number. Set it for ratings and counts, to spare auto's
-            two trial searches.
+        labelType : one of auto, categorical, continuous, none; default 'auto'
+            Whether the label is classes or a number, or there is none. Set it for ratings and
+            counts, to spare auto's two trial searches. With none, the selection explains every
+            feature.
         alpha : a number
             The gain that a feature needs to enter. Raise it for fewer features and a shorter
             search; under pvalue, lower it.
@@ -254,12 +257,16 @@ class SelectorParams(DataParams):
         keepSigns : True or False; default False
             Give no number a coefficient against the sign of its correlation with the label. For a
             model that must make sense feature by feature; it may cost some fit.
+        shrinkage : a number from 0 to 1, or auto; default 0.0
+            How far correlations within classes are shrunk towards zero. Try auto for classes with
+            far more features than rows, as in gene tables.
         robust : True or False; default True
             Veto noise features that a few rows make look good. Turn it off for textbook results; it
             costs a pass only for several targets on Spark.
         retain : a number above 0 and at most 1
             Remove features after the search, while this share of its fit remains. Try 0.99 where so
-            many rows make nearly all count. Only under press does it cost passes.
+            many rows make nearly all count. With no label it is the share of each feature to
+            explain, 0.9 by default.
         swap : True or False; default False
             End with exchanges of one feature for another, while they improve the score. It helps
             under a tight cap, and scores every candidate against each selected feature.
@@ -294,7 +301,7 @@ class SelectorParams(DataParams):
         criterion: Literal["trace", "aic", "bic", "ebic", "cp", "scaled_cp", "press", "pvalue"]
         | str
         | None = ...,
-        labelType: Literal["auto", "categorical", "continuous"] | str | None = ...,
+        labelType: Literal["auto", "categorical", "continuous", "none"] | str | None = ...,
         alpha: float | None = ...,
         beta: float | None = ...,
         gamma: float | None = ...,
@@ -317,6 +324,7 @@ class SelectorParams(DataParams):
         variancePower: float | None = ...,
         maxVif: float | None = ...,
         keepSigns: bool | None = ...,
+        shrinkage: float | str | None = ...,
         robust: bool | None = ...,
         retain: float | None = ...,
         swap: bool | None = ...,
@@ -370,11 +378,11 @@ class SelectorParams(DataParams):
     ) -> Self:
         """Set criterion: the score that the search improves."""
     def getLabelType(self) -> str:
-        """Get labelType: whether the label is classes or a number."""
+        """Get labelType: whether the label is classes or a number, or there is none."""
     def setLabelType(
-        self, value: Literal["auto", "categorical", "continuous"] | str | None
+        self, value: Literal["auto", "categorical", "continuous", "none"] | str | None
     ) -> Self:
-        """Set labelType: whether the label is classes or a number."""
+        """Set labelType: whether the label is classes or a number, or there is none."""
     def getAlpha(self) -> float | None:
         """Get alpha: the gain that a feature needs to enter."""
     def setAlpha(self, value: float | None) -> Self:
@@ -459,6 +467,10 @@ class SelectorParams(DataParams):
         """Get keepSigns: give no number a coefficient against the sign of its correlation with the label."""
     def setKeepSigns(self, value: bool | None) -> Self:
         """Set keepSigns: give no number a coefficient against the sign of its correlation with the label."""
+    def getShrinkage(self) -> float | str:
+        """Get shrinkage: how far correlations within classes are shrunk towards zero."""
+    def setShrinkage(self, value: float | str | None) -> Self:
+        """Set shrinkage: how far correlations within classes are shrunk towards zero."""
     def getRobust(self) -> bool:
         """Get robust: veto noise features that a few rows make look good."""
     def setRobust(self, value: bool | None) -> Self:

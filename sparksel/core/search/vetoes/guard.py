@@ -66,8 +66,10 @@ class Guard(Veto):
         by_column = by_table = np.zeros(len(self._columns))
         if sums.patterns:
             by_column, by_table = _g_tests(response, terms.layout, sums.patterns, self._columns)
-        elif not is_unequal:
-            by_column = _coincidence(response, self._columns, self._inflation)
+        elif not is_unequal and response is plain:
+            by_column = _coincidence(_statistics_alone(response, self._columns), self._inflation)
+        # Under working weights, a column alone would get the credit for what the fit explains.
+        self._spares_by_gain = not is_unequal and response is not plain
         self._evidence = np.zeros(len(terms))
         np.maximum.at(self._evidence, self._owners, np.maximum(by_column, by_table))
         self._evidence[self._least > 1] = 0  # their pattern follows the row's own label
@@ -118,7 +120,7 @@ class Guard(Veto):
         owners = np.searchsorted(groups, self._owners[own])
         plain = np.bincount(owners, shares, len(groups))
         is_proven = self._rows * shares > self._ebic.entry_penalty(1) * self._inflation[own]
-        inflation = np.where(is_proven, 1.0, self._inflation[own])
+        inflation = np.where(is_proven, scorer.response.least_inflation, self._inflation[own])
         deflated = np.bincount(owners, shares / inflation, len(groups))
         return np.divide(plain, deflated, out=np.ones(len(groups)), where=deflated > 0)
 
@@ -134,6 +136,8 @@ class Guard(Veto):
         gains = statistic / inflation - penalty
         fails = self._is_weak(statistic, inflation, penalty)
         fails |= is_strict & (inflation > _NOT_INFLATED) & (gains < self._allowance)
+        if self._spares_by_gain:
+            fails &= (_coincidence(statistic, inflation) <= penalty) | (self._least[terms] > 1)
         vetoed = fails & ~self._is_spared(terms, rank) & (separating | (change.rank > 0))
         return Objection(vetoed, gains, inflation)
 
@@ -159,7 +163,7 @@ def _inflation(response: Response, sums: GuardSums) -> Floats:
             (moments.origin[0] + centre)[:-1], label_shift, (1 - shares) / shares
         )
         inflation = response.weight_scale**2 * sandwich / (response.total_diagonal * mean_u)
-    return np.where(np.isfinite(inflation), inflation, 1.0).clip(1)
+    return np.where(np.isfinite(inflation), inflation, 1.0).clip(response.least_inflation)
 
 
 def _g_tests(
@@ -174,13 +178,17 @@ def _g_tests(
     return by_column, by_table[features]
 
 
-def _coincidence(response: Response, columns: Ints, inflation: Floats) -> Floats:
+def _statistics_alone(response: Response, columns: Ints) -> Floats:
+    explained = squared_lengths(response.between[:, columns]) / response.diagonal[columns]
+    explained /= response.rank * response.trace_unit
+    return response.rows * explained
+
+
+def _coincidence(statistics: Floats, inflation: Floats) -> Floats:
     """A G-test for a numeric label: do a column's large values meet large labels by chance?
 
     If m rows are large in both, where chance would give m / v, then the score statistic is mv and
     the inflation v. So those two give a Poisson likelihood ratio.
     """
-    explained = squared_lengths(response.between[:, columns]) / response.diagonal[columns]
-    explained /= response.rank * response.trace_unit
-    coincident_rows = response.rows * explained / inflation
+    coincident_rows = statistics / inflation
     return 2 * coincident_rows * (np.log(inflation) - 1 + 1 / inflation)
