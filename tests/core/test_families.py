@@ -1,6 +1,7 @@
 """Selection under a family, against statsmodels' refits."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sparksel.core.algebra import ftest
 from sparksel.core.data.rows import ChangedRows
 from sparksel.core.models import newton
 from sparksel.core.search import reweighting
+from sparksel.core.search.vetoes.guard import Guard
 from tests.data import FAMILIES, GREEDY, dataset, drawn, needs_shared, policies
 from tests.glm_refits import Refits
 
@@ -269,6 +271,19 @@ def test_balancing_weights_let_in_no_curve_of_noise():
         ]
 
 
+def test_a_term_that_the_guard_vetoes_only_once_it_is_fitted_is_said_to_be_vetoed(monkeypatch):
+    judge = Guard.on_removing
+
+    def against_x2(guard, scorer, comparison):
+        found, is_x2 = judge(guard, scorer, comparison), comparison.terms == 2
+        is_fitted = 2 in scorer.response.model.columns
+        return replace(found, vetoed=is_x2 & is_fitted, gains=np.where(is_x2, -1.0, found.gains))
+
+    monkeypatch.setattr(Guard, "on_removing", against_x2)
+    result = select(*policies("poisson"), family="poisson", **ROLES)
+    assert "vetoed by the guard" in result.explain("x2") and not warned(result, "was stopped")
+
+
 def test_a_rare_flag_with_a_real_effect_is_spared():
     rng, X = noise(5000, 20)
     X["flag"] = np.arange(5000) < 12
@@ -298,6 +313,8 @@ def test_a_separating_flag_stays_with_a_warning(family, method, criterion):
     assert glm.coefficients[:2] == pytest.approx(rest.params, abs=1e-4)
     assert np.isfinite([*glm.coefficients, *glm.standardErrors, *glm.pValues]).all()
     assert warned(result, "Separation: 'flag'") and not glm.converged
+    assert {own.name: own.share for own in result.summary.fit.contributions}["flag"] is None
+    assert result.candidates[3].gain > 20
 
 
 def test_complete_separation_ends_with_the_feature_that_does_it():
@@ -314,7 +331,7 @@ def test_a_first_level_with_no_events_leaves_the_others_right():
     rest = Refits(X[X.zone != "A"], y[X.zone != "A"], "poisson").fit(REAL)
     assert glm.unbounded == ["(Intercept)", "zone=a", "zone=b", "zone=c"]
     assert warned(result, "Separation: 'zone=A' can")
-    assert next(own.share for own in result.summary.fit.contributions if own.name == "zone") is None
+    assert all(own.share for own in result.summary.fit.contributions)
     assert glm.coefficients[1:4] == pytest.approx(rest.params[1:4], abs=1e-4)
 
 

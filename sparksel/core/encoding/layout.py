@@ -332,7 +332,7 @@ class Layout:
         for feature in self.slot_features[own_slots[is_unknown.any(axis=0)]].tolist():
             raise SparkselError(
                 f"{self.name(feature)!r} holds a value that is not among its levels. Correct its "
-                "nominal metadata or, if the input changes between passes, save it first."
+                "nominal metadata or, if the input changed between passes, save it first."
             )
 
     # Saving

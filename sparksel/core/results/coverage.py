@@ -68,7 +68,7 @@ class _Regressions:
     size: int
     parts: Sequence[Part]
     selected: Ints
-    columns: Ints  # of the selected features as they stand, whatever curve or pair brought them
+    columns: Ints  # of the selected features as they stand, and of their selected terms
     owners: Ints  # of those
     left: Floats  # times `right`, the total scatter of those columns with every column
     right: Floats
@@ -81,7 +81,9 @@ class _Regressions:
             encoding = category.encodings.get(active.response.key)
             features = terms.features_of(encoding.stand_ins if encoding else ())
             stand_ins[at] = next((feature for feature in features if feature in selected), -1)
-        columns, parts = design.columns(selected), list(feature_axes(design))
+        single = [term for term in active.selected if term not in terms.pairs]
+        columns = np.union1d(design.columns(selected), active.design.columns(single))
+        parts = list(feature_axes(design))
         owners, (left, right) = terms.column_features[columns], _total_scatter(active, columns)
         return cls(terms.layout.size, parts, selected, columns, owners, left, right, stand_ins)
 

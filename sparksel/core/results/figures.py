@@ -26,8 +26,7 @@ class Figures:
         criterion, losses = result.problem.criterion, None
         if not criterion.needs_rows and not result.problem.rules.are_relative:
             losses = criterion.gain(result.losses.smaller, result.losses.change)
-            separates = result.losses.separating | np.isin(result.losses.terms, result.unbounded)
-            losses = np.where(separates, np.inf, losses)
+            losses = np.where(result.losses.separating, np.inf, losses)
         missing = missing_shares(result.design)
         return cls(Coverage.of(result.active), missing, Strengths.of(result), losses)
 

@@ -188,6 +188,6 @@ def family_hints(
     is_count = (values % 1 == 0).all() and values[1] == 1
     kind, family = ("a count", "poisson") if is_count else ("an amount", "tweedie")
     return [
-        f"The label {label.name!r} looks like {kind}, and is mostly zero, so a linear fit may miss "
-        f"what matters. Try family={family!r}, with the logarithm of any exposure as offsetCol."
+        f"The label looks like {kind}, and is mostly zero, so a linear fit may miss what "
+        f"matters. Try family={family!r}, with the logarithm of any exposure as offsetCol."
     ]

@@ -146,7 +146,7 @@ def _contributions(
         if feature < terms.layout.size:  # and so is no pair
             name, baseline = names(feature)[place], baselines.get(feature)
             named[owner].append(replace(effect, name=name, baseline=baseline))
-    separating = {*terms.column_terms[list(result.separators)].tolist(), *result.unbounded}
+    separating = {*terms.column_terms[list(result.separators)].tolist(), *result.understated}
     contributions = []
     for owner in by_owner:
         own = terms.owned_by(owner, result.selected)

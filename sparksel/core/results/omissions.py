@@ -54,8 +54,8 @@ def few_rows_hints(result: SearchResult, settings: Settings) -> list[str]:
         return []
     return [
         f"There are {count:,} features and only {response.rows:,} rows, so most correlations "
-        "within the classes are chance. For more than a handful of features, shrinkage='auto' "
-        "usually chooses better."
+        "within the classes are chance. If you ask for ten features or more, shrinkage='auto' "
+        "often chooses better ones."
     ]
 
 

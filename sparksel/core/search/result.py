@@ -52,6 +52,7 @@ class SearchResult:
     doubted: Sequence[int]  # terms on the path that a veto objects to, where it is not binding
 
     losses: Comparison  # of the selected terms
+    understated: Sequence[int]  # those of them whose part the factorisation mostly misses
     others: Scored  # the gains of all the rest
     explanations: Explanations
 
@@ -67,7 +68,9 @@ class SearchResult:
         cls, state: SearchState, path: Path, fits: Mapping[int, SizeFit], best: BestSets | None
     ) -> SearchResult:
         active, others = state.active, state.additions(state.outside())
-        losses = TermScorer(active).removing(np.array(sorted(state.selected), dtype=np.intp))
+        tested = TermScorer(active).removing(np.array(sorted(state.selected), dtype=np.intp))
+        losses = state.as_measured(tested)
+        is_understated = losses.change.log_ratio > 2 * tested.change.log_ratio
         working = active.working_terms()
         return cls(
             problem=state.problem,
@@ -92,6 +95,7 @@ class SearchResult:
             offenders=state.offenders(),
             doubted=_doubted(state, losses),
             losses=losses,
+            understated=tested.terms[is_understated].tolist() if state.measured else [],
             others=others,
             explanations=Explanations.of(state, others),
         )

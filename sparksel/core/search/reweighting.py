@@ -25,6 +25,7 @@ from sparksel.core.search.path import Move, SizeFit
 from sparksel.core.search.problem import Problem
 from sparksel.core.search.scoring import Evictions
 from sparksel.core.search.state import OnMove, SearchState
+from sparksel.core.search.vetoes.guard import Guard
 
 MOST_ROUNDS = 30
 _CHEAP_PRODUCTS = 2**17  # a row, up to which every set on the way is refitted in the same passes
@@ -91,9 +92,16 @@ class Reweighting:
                 return
             has_shrunk = len(self._kept) > kept and self._last.moves[-1].action != "add"
             if (now := frozenset(state.selected)) in held and has_shrunk:
-                return  # a cycle, which is better ended at its smaller set
+                if self._last.bar is not None:
+                    return  # a cycle, which is better ended at its smaller set
+                self._ban(self._last.moves[-1].term)
             held.add(now)
         state.is_unsettled = True
+
+    def _ban(self, term: int) -> None:
+        """Keep out a term that the guard lets in, and vetoes each time that it has been fitted."""
+        for evictions in (self.state.evictions, self._last.evictions):
+            evictions[Guard.status, term] = Guard.most_evictions
 
     # Noting the moves
 

@@ -79,7 +79,7 @@ class Scoring:
 
         If the search `must_add` one, as it must with no alpha, a veto may only rank a term lower.
         """
-        comparison = self._as_measured(self.scorer.adding(terms, without))
+        comparison = self.as_measured(self.scorer.adding(terms, without))
         smaller, change = comparison.smaller, comparison.change
         objections = {
             veto: self._objection(veto, comparison, without) for veto in self.problem.vetoes
@@ -105,7 +105,7 @@ class Scoring:
         counts = self.evictions.items()
         return [term for (status, term), count in counts if count >= most.get(status, np.inf)]
 
-    def _as_measured(
+    def as_measured(
         self, comparison: Comparison, sets: Sequence[Sequence[int]] | None = None
     ) -> Comparison:
         """Raise a selected term's part to what was measured, and lower that of any other."""
@@ -132,7 +132,7 @@ class Scoring:
     def removals(self, terms: Ints, sets: Sequence[Sequence[int]] | None = None) -> Scored:
         """Score the removal of each of some selected terms, or of the set that it stands for."""
         tested = self.scorer.removing(terms, sets)
-        if (comparison := self._as_measured(tested, sets)) is not tested:
+        if (comparison := self.as_measured(tested, sets)) is not tested:
             comparison = replace(
                 comparison, smaller=tested.smaller + tested.change - comparison.change
             )

@@ -121,7 +121,7 @@ def test_a_saved_selection_with_no_label_keeps_its_table(spark, version):
 def test_a_saved_family_keeps_its_final_model(spark, version):
     saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/family"))
     assert (saved.summary.family, saved.getOffsetCol()) == ("poisson", "offset")
-    assert saved.summary.glm.names == ["(Intercept)", "a", "kind=y", "kind=z"]
+    assert saved.summary.glm.names == ["(Intercept)", "a", "b", "kind=y", "kind=z"]
     assert_alike(vars(saved.summary.glm), vars(family_model(spark).summary.glm))
 
 
