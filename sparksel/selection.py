@@ -33,7 +33,7 @@ class Selection:
     >>> selection.atSize(1).selectedFeatureNames
     ['bmi']
     >>> selection.explain("bp")
-    'bp: selected at step 3 (dropping) with a gain of 6.47592'
+    'bp: selected at step 3 with a gain of 6.47592'
     """
 
     def __init__(self, outcome: Outcome) -> None:
@@ -89,7 +89,7 @@ class Selection:
         return f"{type(self).__name__}(selectedFeatureNames={self.selectedFeatureNames})"
 
     def _repr_html_(self) -> str:
-        return html.fragment(selection_report(self._outcome), self.plot)
+        return html.fragment(selection_report(self._outcome, is_page=True), self.plot)
 
     def _clone(self: _Self) -> _Self:
         return copy.copy(self)

@@ -19,7 +19,7 @@ from sparksel.tables.table import Input, Storage
 
 @dataclass(frozen=True)
 class Result:
-    report: Callable[[], Content]
+    report: Callable[[bool], Content]  # given whether it is for a page
     draw: Callable[[], Any]
     fields: Mapping[str, Any]  # of the JSON
     saved_lines: Callable[[str | None], list[str]]  # given Spark's version
@@ -33,19 +33,18 @@ def deliver(
     if options.model:
         storage.save(options.model, result.saved_lines(storage.spark_version), options.overwrite)
     result.write_more()
-    report, notes = result.report(), [*data.notes, *chosen.notes]
+    report, notes = result.report(False), [*data.notes, *chosen.notes]
     warnings = [*data.warnings, *chosen.warnings, *report.warnings]
-    report = replace(
-        report,
-        facts=[("Data", options.data), *report.facts],
-        notes=[*notes, *report.notes],
-        warnings=list(map(in_flags, warnings)),
-    )
+
+    def with_input(own: Content) -> Content:
+        facts, said = [("Data", options.data), *own.facts], list(map(in_flags, warnings))
+        return replace(own, facts=facts, notes=[*notes, *own.notes], warnings=said)
+
     if options.report:
-        page = html.page(f"{options.data}: {report.headline}", html.fragment(report, result.draw))
-        write_report(options.report, page)
+        body = html.fragment(with_input(result.report(True)), result.draw)
+        write_report(options.report, html.page(f"{options.data}: {report.headline}", body))
     if not options.json:
-        print(text.render(report))
+        print(text.render(with_input(report)))
         return
     columns = {"categories": chosen.categories, "dates": chosen.dates, "leftOut": chosen.left_out}
     print(

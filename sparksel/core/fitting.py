@@ -36,6 +36,7 @@ from sparksel.core.results.missed_curves import curve_hints
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.omissions import few_rows_hints, omission_warnings
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.provenance import Provenance
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.unlabelled import unlabelled_outcome
 from sparksel.core.results.warnings import Caveats, WarningContext
@@ -165,7 +166,8 @@ def _outcomes(
         summary = replace(outcome.summary, jobs=shared_jobs + dataset.num_jobs - before)
         has_means = any(own.means for own in outcome.layout.large_categories.values())
         validator = request.validator if has_means else None
-        outcomes.append(replace(outcome, summary=summary, validator=validator))
+        made = outcome.provenance and outcome.provenance.with_columns(dataset.names)
+        outcomes.append(replace(outcome, summary=summary, provenance=made, validator=validator))
     return outcomes
 
 
@@ -204,7 +206,14 @@ def fit_source(
     explained = {size: fit.explained for size, fit in result.fits.items()}
     kept = _for_model(result, label)
     return Outcome(
-        kept, result.path, summary, result.explanations, caveats, explained, Figures.of(result)
+        kept,
+        result.path,
+        summary,
+        result.explanations,
+        caveats,
+        explained,
+        Figures.of(result),
+        Provenance.of(settings),
     )
 
 

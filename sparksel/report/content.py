@@ -38,6 +38,7 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     note: str = ""
+    key: int = 0  # the column that names a row, which each part of a split table repeats
 
     def is_numeric(self, column: int) -> bool:
         return not any(isinstance(row[column], str) and row[column] for row in self.rows)
@@ -45,7 +46,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Content:
-    """One report: its headline, warnings and `leading` grids, then the facts and the rest."""
+    """One report: its headline, warnings and `leading` grids, the facts, the rest, the closing."""
 
     headline: str
     facts: Sequence[tuple[str, str]]  # each under a word that says what it is about
@@ -54,6 +55,8 @@ class Content:
     notes: Sequence[str] = ()  # how the input was read
     answers: Sequence[str] = ()  # to what the user asked
     leading: Sequence[Grid] = ()
+    closing_facts: Sequence[tuple[str, str]] = ()  # which few readers need
+    closing: Sequence[Grid] = ()
 
 
 def cell(value: Any) -> str:

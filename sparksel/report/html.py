@@ -23,7 +23,7 @@ _STYLE = """<style>
 .sparksel dd { margin: 0; float: none; width: auto; }
 .sparksel p { margin: .3em 0; max-width: 60em; }
 .sparksel img { max-width: 100%; margin-top: 1em; }
-.sparksel .scroll { overflow-x: auto; }
+.sparksel .scroll { overflow: auto; max-height: 60em; }
 .sparksel table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .sparksel th, .sparksel td { padding: .2em .8em; border-bottom: 1px solid #8884; text-align: left; }
 .sparksel td { white-space: pre-wrap; }
@@ -39,7 +39,6 @@ _STYLE = """<style>
 
 def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
     """A report as HTML, for a notebook cell or the body of a `page`."""
-    facts = (f"<dt>{escape(topic)}</dt><dd>{escape(fact)}</dd>" for topic, fact in content.facts)
     picture = ""
     if draw and find_spec("matplotlib"):
         picture = _image(draw())
@@ -49,13 +48,20 @@ def fragment(content: Content, draw: Callable[[], Figure] | None = None) -> str:
         f"<h3>{escape(content.headline)}</h3>",
         _paragraphs("warning", content.warnings),
         *map(_table, content.leading),
-        f"<dl>{''.join(facts)}</dl>",
+        _facts(content.facts),
         _paragraphs("note", content.notes),
         _paragraphs("answer", content.answers),
         picture,
         *map(_table, content.grids),
+        _facts(content.closing_facts),
+        *map(_table, content.closing),
     ]
     return f'{_STYLE}<div class="sparksel">{"".join(parts)}</div>'
+
+
+def _facts(facts: Sequence[tuple[str, str]]) -> str:
+    items = "".join(f"<dt>{escape(topic)}</dt><dd>{escape(fact)}</dd>" for topic, fact in facts)
+    return f"<dl>{items}</dl>" if items else ""
 
 
 def _paragraphs(style: str, texts: Sequence[str]) -> str:

@@ -17,7 +17,10 @@ def kept_features(outcome: Outcome) -> Grid:
     title, layout = "Kept features, in order of entry", outcome.layout
     if not outcome.is_final or not outcome.figures:
         return Grid(
-            title, ("#", "feature"), list(enumerate(map(layout.name, outcome.ranked_features), 1))
+            title,
+            ("#", "feature"),
+            list(enumerate(map(layout.name, outcome.ranked_features), 1)),
+            key=1,
         )
     coverage, covers = outcome.figures.coverage, defaultdict(list)
     dropped = np.flatnonzero(coverage.covered_by >= 0)
@@ -32,7 +35,7 @@ def kept_features(outcome: Outcome) -> Grid:
         "A dropped feature stands beside the kept one that explains most of it, with the share "
         "of it that all the kept features explain together."
     )
-    return Grid(title, ("#", "feature", "covers"), rows, note)
+    return Grid(title, ("#", "feature", "covers"), rows, note, key=1)
 
 
 def _listed(names: list[str]) -> str:

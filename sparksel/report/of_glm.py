@@ -24,11 +24,6 @@ def ratio(summary: SelectionSummary, name: str, coefficient: float | None) -> Ra
     return Ratio(math.exp(coefficient or 0.0)) if is_known else None
 
 
-def ratio_legend(summary: SelectionSummary) -> str:
-    what = f"odds of {summary.classes[-1]!r}" if summary.classes else "label's mean"
-    return f" With the others held still, one more unit multiplies the {what} by the ratio."
-
-
 def family_words(summary: SelectionSummary) -> str:
     if summary.classes:
         return f"binomial with a logit link; the event is {summary.classes[-1]!r}"
@@ -53,15 +48,8 @@ def final_model(summary: SelectionSummary) -> list[Grid]:
         glm.names, glm.coefficients, glm.standardErrors, glm.pValues, strict=True
     ):
         if p_value is None or name in glm.unbounded:
-            rows.append(
-                [
-                    f"{name} ({'aliased' if p_value is None else 'unbounded'})",
-                    slope,
-                    None,
-                    None,
-                    None,
-                ]
-            )
+            fault = "aliased" if p_value is None else "unbounded"
+            rows.append([f"{name} ({fault})", slope, None, None, None])
         else:
             rows.append([name, slope, error, Significance(p_value), ratio(summary, name, slope)])
     if (more := len(rows) - _MOST_ROWS) > 0:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sparksel.core.errors import listing
-from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.criteria import CRITERIA
@@ -26,17 +24,12 @@ from sparksel.report.content import (
     percentage,
     rows_used,
 )
+from sparksel.report.of_candidates import all_candidates, left_out
 from sparksel.report.of_coverage import coverage_words, kept_features
-from sparksel.report.of_features import (
-    MOST_TARGETS,
-    TRUE_SUBSTITUTE,
-    explained_name,
-    feature_details,
-    feature_list,
-)
-from sparksel.report.of_glm import deviance_words, family_words, final_model
+from sparksel.report.of_features import TRUE_SUBSTITUTE, feature_details, feature_list
+from sparksel.report.of_fit import fit_words
+from sparksel.report.of_glm import family_words, final_model
 
-_RARE = 0.4  # of an even share, below which a class moves the accuracy too little
 _MOVES = {"add": "added", "remove": "removed", "swap": "swapped in"}
 _REASONS = {
     "include": " as asked",
@@ -52,42 +45,71 @@ _REASONS = {
 }
 
 
-def selection_report(outcome: Outcome) -> Content:
-    summary, notes = outcome.summary, _notes(outcome)
-    jobs = f", {counted(summary.jobs, 'Spark job')}" if summary.jobs else ""
-    rows, engine = rows_used(summary.rows, summary.skippedRows), summary.engine + jobs
-    headline = (
-        f"Selected {len(outcome.selected_features):,} of {counted(outcome.layout.size, 'feature')}"
-    )
-    if summary.labelType == "none":
-        facts = [
-            ("Fit", coverage_words(outcome)),
-            ("Label", "none"),
-            ("Rows", rows),
-            ("Engine", engine),
-        ]
-        return Content(
-            headline, facts, [], summary.warnings, notes, leading=[kept_features(outcome)]
-        )
-
-    search = f"{summary.method} {SEARCHES[summary.method].description}"
-    if summary.shrinkage:
-        search += f"; correlations within classes were shrunk by {percentage(summary.shrinkage)}"
-    facts = [
-        ("Label", _label(summary)),
-        ("Rows", rows),
-        ("Search", search),
-        ("Criterion", _criterion(summary)),
-        ("Engine", engine),
-    ]
-    if summary.fit:
-        fit = _fit(summary, summary.fit)
-        if summary.crossValidation and summary.fit.crossValidated is None:
-            fit += "; the folds did not reach this size"
+def selection_report(outcome: Outcome, is_page: bool = False) -> Content:
+    """What to act on comes first, and how it was found last. A page also has every feature."""
+    summary, has_label = outcome.summary, outcome.summary.labelType != "none"
+    selected, size = len(outcome.selected_features), outcome.layout.size
+    facts = [("Label", _label(summary)), ("Rows", rows_used(summary.rows, summary.skippedRows))]
+    if fit := _fit(outcome):
         facts.insert(0, ("Fit", fit))
-    grids = [*final_model(summary), *feature_details(outcome), _steps(outcome)]
-    grids += _folds(summary.crossValidation)
-    return Content(headline, facts, grids, summary.warnings, notes, leading=[feature_list(outcome)])
+    grids = [*final_model(summary), *feature_details(outcome), *_folds(summary.crossValidation)]
+    return Content(
+        f"Selected {selected:,} of {counted(size, 'feature')}",
+        facts,
+        [
+            *([left_out(outcome), *grids] if has_label else []),
+            *([all_candidates(outcome)] if is_page else []),
+        ],
+        summary.warnings,
+        _notes(outcome),
+        leading=[feature_list(outcome) if has_label else kept_features(outcome)],
+        closing_facts=_in_full(outcome) if is_page else [("Search", _in_brief(summary))],
+        closing=[_steps(outcome)] if has_label else [],
+    )
+
+
+def _fit(outcome: Outcome) -> str:
+    summary = outcome.summary
+    if summary.labelType == "none":
+        return coverage_words(outcome)
+    if not summary.fit:
+        return ""
+    is_beyond = summary.crossValidation and summary.fit.crossValidated is None
+    return fit_words(summary, summary.fit) + (
+        "; the folds did not reach this size" if is_beyond else ""
+    )
+
+
+def _engine(summary: SelectionSummary) -> str:
+    return summary.engine + (f", {counted(summary.jobs, 'Spark job')}" if summary.jobs else "")
+
+
+def _shrinkage(summary: SelectionSummary) -> str:
+    shrunk = f"; correlations within classes were shrunk by {percentage(summary.shrinkage)}"
+    return shrunk if summary.shrinkage else ""
+
+
+def _in_brief(summary: SelectionSummary) -> str:
+    if summary.labelType == "none":
+        return f"by coverage; engine {_engine(summary)}"
+    search = f"{summary.method} under {summary.criterion}{_shrinkage(summary)}"
+    return f"{search}; {_scores(summary)}; engine {_engine(summary)}"
+
+
+def _in_full(outcome: Outcome) -> list[tuple[str, str]]:
+    summary, facts = outcome.summary, []
+    if summary.labelType != "none":
+        search = f"{summary.method} {SEARCHES[summary.method].description}{_shrinkage(summary)}"
+        facts += [("Search", search), ("Criterion", _criterion(summary))]
+    facts.append(("Engine", _engine(summary)))
+    if made := outcome.provenance:
+        params = ", ".join(f"{name}={value!r}" for name, value in made.params.items())
+        when = made.fitted_at.replace("T", " at ").replace("+00:00", " UTC")
+        facts.append(
+            ("Params", f"{params}, and otherwise the defaults" if params else "the defaults")
+        )
+        facts.append(("Fitted", f"{when}, by sparksel {made.version}"))
+    return facts
 
 
 def _notes(outcome: Outcome) -> list[str]:
@@ -121,6 +143,8 @@ def why(outcome: Outcome, reference: str | int) -> str:
 
 
 def _label(summary: SelectionSummary) -> str:
+    if summary.labelType == "none":
+        return "none"
     if summary.fit and summary.fit.targets:
         return f"{listing(summary.fit.targets)}, read as numbers"
     reading = "a number" if summary.classes is None else f"{len(summary.classes):,} classes"
@@ -131,79 +155,16 @@ def _label(summary: SelectionSummary) -> str:
     return f"{name}read as {reading}{reason}"
 
 
-def _fit(summary: SelectionSummary, fit: ModelFit) -> str:
-    folds = summary.crossValidation
-    held_out = "forward in time" if folds and folds.inTime else "cross-validated"
-    if summary.family:
-        return _fit_of_family(summary, fit)
-    if fit.largestClassShare is not None:
-        return _fit_to_classes(summary, fit, held_out)
-    if fit.targets:
-        return _fit_to_targets(fit, held_out)
-    text = f"R² {fit.explained:.3f} in-sample"
-    if fit.crossValidated is not None:
-        text += f", {fit.crossValidated:.3f} {held_out}"
-    return text
-
-
-def _fit_of_family(summary: SelectionSummary, fit: ModelFit) -> str:
-    text = f"{deviance_words(summary, fit.explained)}, in-sample"
-    if fit.auc is not None:
-        text += f"; AUC {fit.auc:.3f}"
-    if fit.accuracyRows and fit.accuracyRows < summary.rows:
-        text += f" (on {fit.accuracyRows:,} random rows)"
-    return text
-
-
-def _fit_to_targets(fit: ModelFit, held_out: str) -> str:
-    each = [f"{r2:.3f} for {name!r}" for name, r2 in (fit.targets or {}).items() if r2 is not None]
-    shown = ", ".join(each[:MOST_TARGETS]) + (" and so on" if len(each) > MOST_TARGETS else "")
-    text = f"R² {shown}" if each else f"1 - Wilks' lambda is {fit.explained:.3f}"
-    if fit.crossValidated is None:
-        return f"{text}, in-sample"
-    return f"{text}, in-sample; R² {fit.crossValidated:.3f} {held_out}, on average"
-
-
-def _fit_to_classes(summary: SelectionSummary, fit: ModelFit, held_out: str) -> str:
-    folds = summary.crossValidation
-    has_rare = (fit.smallestClassShare or 1) * len(summary.classes or ()) < _RARE
-    largest = f"the largest class is {percentage(fit.largestClassShare or 0)}"
-    text = f"{', '.join(_in_sample(summary, fit, has_rare))} in-sample"
-    if fit.accuracyRows and fit.accuracyRows < summary.rows:
-        text += f" (on {fit.accuracyRows:,} random rows)"
-    if folds and fit.crossValidated is not None:
-        text += ", accuracy" if fit.accuracy is None else ","
-        text += f" {percentage(fit.crossValidated)} {held_out}"
-        if has_rare and (brier := folds.brierScores) and brier[0] and not folds.sizes[0]:
-            size = summary.steps[-1].size if summary.steps else 0
-            text += f" (R² {1 - brier[size] / brier[0]:.3f} for the probabilities)"
-    elif fit.accuracy is None:
-        return f"{text}; {largest}. For the accuracy, fit LinearDiscriminant or set numFolds"
-    return f"{text}; {largest}"
-
-
-def _in_sample(summary: SelectionSummary, fit: ModelFit, has_rare: bool) -> Iterator[str]:
-    """The accuracy and, with two classes, the AUC; or with rare ones, measures that they move."""
-    if fit.auc is not None:
-        yield f"AUC {fit.auc:.3f}"
-    if has_rare and fit.balancedAccuracy is not None:
-        yield f"balanced accuracy {percentage(fit.balancedAccuracy)}"
-    elif has_rare or fit.accuracy is None:
-        verb = " is" if len(summary.classes or ()) > 2 else ""
-        yield f"{explained_name(summary)}{verb} {fit.explained:.3f}"
-    if fit.accuracy is not None:
-        yield f"accuracy {percentage(fit.accuracy)}"
-
-
 def _criterion(summary: SelectionSummary) -> str:
-    measure = "It" if summary.criterion != "pvalue" else score_name(summary)
     demand = CRITERIA[summary.criterion].description
     if summary.family and summary.criterion == "pvalue":
         demand = "pass the score test to enter, and Wald's test to stay"
-    text = (
-        f"{summary.criterion} asks a feature to {demand}. "
-        f"{measure} went from {cell(summary.emptyScore)} to {cell(summary.score)}"
-    )
+    return f"{summary.criterion} asks a feature to {demand}; {_scores(summary)}"
+
+
+def _scores(summary: SelectionSummary) -> str:
+    measure = "the score" if summary.criterion != "pvalue" else score_name(summary)
+    text = f"{measure} went from {cell(summary.emptyScore)} to {cell(summary.score)}"
     if summary.noiseVariance is not None:
         text += f"; noise variance {cell(summary.noiseVariance)} ({summary.noiseVarianceSource})"
     return text
@@ -212,7 +173,7 @@ def _criterion(summary: SelectionSummary) -> str:
 def score_name(summary: SelectionSummary) -> str:
     if summary.criterion != "pvalue":
         return summary.criterion
-    return "Scaled deviance" if summary.family else "Wilks' lambda"
+    return "scaled deviance" if summary.family else "Wilks' lambda"
 
 
 def _steps(outcome: Outcome) -> Grid:
@@ -225,12 +186,10 @@ def _steps(outcome: Outcome) -> Grid:
 
     header = ("step", "move", "feature", "gain", score_name(outcome.summary), "F", "p")
     rows = [row(*numbered) for numbered in enumerate(outcome.path.moves, start=1)]
-    note = (
-        "The p-values are optimistic: the search picked the features that look best on these rows."
-    )
+    note = "The p-values are optimistic, as the search picked what looks best on these rows."
     if outcome.summary.family:
         note += " F is Rao's chi-squared, or on leaving Wald's, over its degrees of freedom."
-    return Grid("Steps", header, rows, note)
+    return Grid("Steps", header, rows, note, key=2)
 
 
 def _folds(folds: CrossValidation | None) -> list[Grid]:

@@ -13,6 +13,7 @@ from sparksel.core.models.highlights import Highlights
 from sparksel.core.models.regression import RegressionSummary
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.shapes import Curve
+from sparksel.report.content import cell
 from sparksel.report.of_features import explained_name
 from sparksel.report.of_selection import score_name
 
@@ -23,6 +24,7 @@ _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#999999"
 _YEAR_SECONDS = 365.2425 * 86_400
 _MOST_NAMED_SIZES, _LONGEST_NAME = 26, 36
 _LABELLED_ROWS = 4
+_CROWDED, _POINT_AREA = 0.5, 60  # of a curve's range in one piece; and of an average point
 _DIGIT_WIDTH, _LINE_HEIGHT = 0.024, 0.065  # of a label, as shares of its panel
 _CURVES_ACROSS, _MOST_CURVES = 3, 12
 _GUIDE: dict[str, Any] = {"color": _GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
@@ -56,6 +58,10 @@ def path(outcome: Outcome) -> Figure:
     figure = _figure(panels := 2 if folds else 1, len(curves))
     for panel, curve in zip(figure.axes[panels:], curves, strict=True):
         _curve(panel, curve)
+    if any(curve.shares for curve in curves):
+        figure.supxlabel(
+            "The larger a point on a curve, the more rows lie near it.", fontsize="small"
+        )
     _fit_by_size(figure.axes[0], outcome)
     if folds:
         axes = figure.axes[1]
@@ -93,32 +99,45 @@ def _fit_by_size(axes: Any, outcome: Outcome) -> None:
 
 
 def _entrants(outcome: Outcome, sizes: list[int]) -> list[str]:
-    """Each size, with the name of the feature that it adds to the one before if that is all."""
-    names, before = [], set[int]()
+    """Each size, with the selected features that are in its model and in every larger one."""
+    first, staying = {}, set(outcome.owners)
+    for size in (size for size in reversed(sizes) if size <= outcome.path.size):
+        staying &= set(outcome.terms.owners_of(outcome.path.at_size(size).terms))
+        first.update(dict.fromkeys(staying, size))
+    labels = []
     for size in sizes:
-        held = set(outcome.terms.owners_of(outcome.path.at_size(size).terms))
-        name = outcome.terms.name(min(held - before)) if len(held ^ before) == 1 else ""
-        short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-        names.append(f"{short} ({size})" if name else str(size))
-        before = held
-    return names
+        names = [outcome.terms.name(owner) for owner in outcome.owners if first[owner] == size]
+        short = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in names]
+        labels.append(f"{', '.join(short)} ({size})" if names else str(size))
+    return labels
 
 
 def _curve(axes: Any, curve: Curve) -> None:
     axes.axhline(0, color=_GREY, linewidth=0.8, zorder=1)
+    places: Any = np.arange(len(curve.x))
     if curve.isCalendar:
-        axes.bar(places := range(len(curve.x)), curve.y, color=_BLUE)
+        axes.bar(places, curve.y, color=_BLUE)
         names, step = [name[:3].rstrip(":") for name in curve.x], 1 + len(curve.x) // 9
         axes.set_xticks(places[::step], names[::step])
+    elif isinstance(curve.x[0], str):
+        places = _on_time_axis(curve.x)
+        axes.tick_params("x", labelrotation=30)
+    elif np.diff(curve.x).max() > _CROWDED * np.ptp(curve.x):  # so the knots are spaced evenly
+        axes.set_xticks(places, [cell(float(knot)) for knot in curve.x], rotation=30)
+        axes.set_xlabel("not to scale", fontsize="small")
     else:
-        is_time = isinstance(curve.x[0], str)
-        axes.plot(_on_time_axis(curve.x) if is_time else curve.x, curve.y, "o-", color=_BLUE)
-        axes.tick_params("x", labelrotation=30 if is_time else 0)
+        places = curve.x
+    if not curve.isCalendar:
+        axes.plot(places, curve.y, "-", color=_BLUE)
+        # Each point's area shows how many rows lie near it.
+        areas = _POINT_AREA * len(curve.x) * np.array(curve.shares) if curve.shares else None
+        axes.scatter(places, curve.y, areas, color=_BLUE, zorder=3)
     texts = curve.name[:36], f"effect on {curve.response[:20] or 'the label'}"
     title, label = texts if _can_draw("".join(texts)) else ("a selected feature", "effect")
     axes.set_title(title, parse_math=False, fontsize="medium")
     axes.set_ylabel(label, parse_math=False, fontsize="small")
     axes.tick_params(labelsize="small")
+    axes.margins(0.08)
 
 
 def _on_time_axis(texts: Sequence[str]) -> Any:

@@ -16,21 +16,27 @@ _WIDEST = 64  # only a word that is longer still is broken
 
 
 def render(content: Content) -> str:
-    facts, margin = [], max(len(topic) for topic, _ in content.facts) + 2
-    for topic, fact in content.facts:
-        # A path stays whole, so that it can be copied.
-        lines = [_printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
-        facts += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
     blocks = [
         _wrapped(content.headline, _WIDTH),
         *(_wrapped(f"Warning: {warning}", _WIDTH) for warning in content.warnings),
         *(_grid(grid) for grid in content.leading if grid.rows),
-        facts,
+        _facts(content.facts),
         _paragraphs(content.notes),
         *(_grid(grid) for grid in content.grids if grid.rows),
+        _facts(content.closing_facts),
+        *(_grid(grid) for grid in content.closing if grid.rows),
         _paragraphs(content.answers),
     ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
+
+
+def _facts(facts: Sequence[tuple[str, str]]) -> list[str]:
+    found, margin = [], max((len(topic) for topic, _ in facts), default=0) + 2
+    for topic, fact in facts:
+        # A path stays whole, so that it can be copied.
+        lines = [_printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
+        found += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
+    return found
 
 
 def _paragraphs(texts: Sequence[str]) -> list[str]:
@@ -43,7 +49,7 @@ def _grid(grid: Grid) -> list[str]:
     is_numeric = list(map(grid.is_numeric, range(len(columns))))
     full, least = zip(*map(_widths, columns, is_numeric), strict=True)
     lines = _wrapped(grid.title, _WIDTH)
-    for number, widths in enumerate(_fitted(full, least)):
+    for number, widths in enumerate(_fitted(full, least, grid.key)):
         part = list(widths)
         lines += [""] if number else []
         for row in zip(*(columns[at] for at in part), strict=True):
@@ -60,16 +66,16 @@ def _widths(texts: list[str], is_numeric: bool) -> tuple[int, int]:
     return full, full if is_numeric else min(full, max(_NARROWEST, word), _WIDEST)
 
 
-def _fitted(full: Sequence[int], least: Sequence[int]) -> Iterator[dict[int, int]]:
-    """Deal the columns into tables that fit, each with the first column, and give their widths."""
+def _fitted(full: Sequence[int], least: Sequence[int], key: int) -> Iterator[dict[int, int]]:
+    """Deal the columns into tables that fit, each with the `key` column, and give their widths."""
 
     def spare(widths: Iterable[int]) -> int:
         return _WIDTH + len(_GAP) - sum(width + len(_GAP) for width in widths)
 
-    parts = [[0]]
-    for at in range(1, len(full)):
+    parts = [list(range(key + 1))]
+    for at in range(key + 1, len(full)):
         if spare(least[other] for other in [*parts[-1], at]) < 0:
-            parts.append([0])
+            parts.append([key])
         parts[-1].append(at)
     for widths in ({at: full[at] for at in part} for part in parts):
         while spare(widths.values()) < 0 and (roomy := [n for n in widths if widths[n] > least[n]]):

@@ -150,9 +150,10 @@ def _to_format_11(document: dict[str, Any]) -> None:
 
 
 def _to_format_12(document: dict[str, Any]) -> None:
-    """Format 11 had no shrinkage, and no figures for the table of candidates."""
+    """Format 11 had no shrinkage, no figures for the table of candidates, and no date."""
     if "verdicts" in (state := document["state"]):
-        state["figures"], state["summary"]["shrinkage"] = None, 0.0
+        state.update(figures=None, provenance=None)
+        state["summary"]["shrinkage"] = 0.0
 
 
 _STEPS = {

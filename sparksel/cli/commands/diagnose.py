@@ -63,7 +63,7 @@ def diagnose(storage: Storage, options: Namespace) -> None:
         "leverageOneRows": alone,
     }
     result = Result(
-        lambda: regression_report(
+        lambda _: regression_report(
             fit.summary, names.labelCol, influential, alone, values, bool(options.full)
         ),
         partial(plots.influence, fit.highlights, fit.summary),

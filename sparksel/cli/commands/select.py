@@ -87,7 +87,7 @@ def _result(outcome: Outcome, answers: dict[str, str], params: dict[str, Any]) -
         **({"explanations": answers} if answers else {}),
     }
     return Result(
-        lambda: replace(selection_report(outcome), answers=list(answers.values())),
+        lambda is_page: replace(selection_report(outcome, is_page), answers=list(answers.values())),
         partial(plots.path, outcome),
         fields,
         partial(selector_lines, outcome, params),

@@ -51,11 +51,17 @@ class Candidates(Sequence[Candidate]):
     def __getitem__(self, at: slice) -> list[Candidate]: ...
 
     def __getitem__(self, at: int | slice) -> Candidate | list[Candidate]:
-        if isinstance(at, slice):
-            return [self[feature] for feature in range(len(self))[at]]
-        cells = (column.item(at) for column in self._columns.values())
-        known: list[Any] = [None if cell != cell else cell for cell in cells]  # for NaN
-        return Candidate(*known)
+        features = range(len(self))[at]
+        return (
+            list(map(self._row, features)) if isinstance(features, range) else self._row(features)
+        )
+
+    def _row(self, feature: int) -> Candidate:
+        cells = {name: column.item(feature) for name, column in self._figures.items()}
+        known: dict[str, Any] = {
+            name: None if cell != cell else cell for name, cell in cells.items()
+        }
+        return Candidate(**known | {"reason": self._reasons.of(feature)})
 
     def __repr__(self) -> str:
         return f"Candidates({len(self):,} features; use toPandas() for the table)"
@@ -66,9 +72,14 @@ class Candidates(Sequence[Candidate]):
 
         return pd.DataFrame(self._columns)
 
-    @cached_property
+    @property
     def _columns(self) -> dict[str, NDArray[Any]]:
         """Each field as an array, with NaN or None for what is not known."""
+        return self._figures | {"reason": np.array(self._reasons.of_all(), dtype=object)}
+
+    @cached_property
+    def _figures(self) -> dict[str, NDArray[Any]]:
+        """The same without the reasons, which take time to write."""
         reasons, size = self._reasons, len(self)
         names = np.array([*map(self._layout.name, range(size)), None], dtype=object)
         found: dict[str, NDArray[Any]] = {
@@ -78,7 +89,6 @@ class Candidates(Sequence[Candidate]):
             name=names[:-1],
             selected=np.isin(np.arange(size), reasons.terms.features_of(reasons.path.terms)),
             status=reasons.statuses,
-            reason=np.array(reasons.of_all(), dtype=object),
             gain=self._gains(),
             coveredBy=np.full(size, None),
         )

@@ -15,6 +15,7 @@ from sparksel.core.data.rows import Rows
 from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.quantities import Quantity
 from sparksel.core.responses.effects import Effect, Solution
+from sparksel.core.results.levels import Level, levels_of
 from sparksel.core.results.pair_effects import Interaction, describe_pair
 from sparksel.core.results.shapes import Curve, FittedColumns, describe
 from sparksel.core.search.cross_validation import CrossValidation
@@ -32,6 +33,7 @@ class Contribution:
     effects: list[Effect]  # none if it acts through a curve, a calendar or target encodings
     shape: str | None = None  # how it acts, in words; under `curves` and for a large category
     curves: list[Curve] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)  # of a category, the commonest first
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,7 @@ class ModelFit:
                     **saved,
                     "effects": [Effect(**effect) for effect in saved["effects"]],
                     "curves": [Curve(**curve) for curve in saved.get("curves", ())],
+                    "levels": [Level(**level) for level in saved.get("levels", ())],
                 }
             )
             for saved in state["contributions"]
@@ -192,6 +195,7 @@ def _with_shape(
         return plain
     if set(terms.owned_by(owner, result.selected)).issubset(terms.pairs):
         return plain
+    plain = replace(plain, levels=levels_of(result, owner, slopes))
     if isinstance(encoder, LargeCategory) and (curves or len(result.design.target_encoded)):
         return replace(
             plain, effects=[], shape=f"by the mean in each of {len(encoder.levels):,} levels"
@@ -208,7 +212,7 @@ def _with_curves(
     plain: Contribution,
     owner: int,
 ) -> Contribution:
-    terms, layout, response = result.terms, result.terms.layout, result.response
+    terms, layout, response = result.terms, result.terms.layout, result.response.plain
     columns, encoder = np.flatnonzero(terms.column_features == owner), layout.encoder(owner)
     alone = (term for term in terms.owned_by(owner, result.selected) if term not in terms.pairs)
     parts = (terms[term].part for term in alone if term != owner)

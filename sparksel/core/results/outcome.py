@@ -16,6 +16,7 @@ from sparksel.core.encoding.quantities import Time
 from sparksel.core.errors import SparkselError, listing
 from sparksel.core.results.candidates import Candidates
 from sparksel.core.results.figures import Figures
+from sparksel.core.results.provenance import Provenance
 from sparksel.core.results.reasons import Reasons
 from sparksel.core.results.summary import SelectionSummary, Step, Steps, summary_state
 from sparksel.core.results.warnings import Caveats
@@ -34,6 +35,7 @@ class Outcome:
     caveats: Caveats
     explained: Mapping[int, float]  # by size; see `SizeFit`
     figures: Figures | None  # which saves before format 12 lack
+    provenance: Provenance | None  # likewise
     is_final: bool = True  # the explanations' gains and substitutes hold for the final set only
     validator: Validator | None = None  # of the fit's rows, to cross-fit them by; it is not saved
 
@@ -104,13 +106,14 @@ class Outcome:
         return replace(self, path=path, summary=summary, is_final=False)
 
     @cached_property
-    def _reasons(self) -> Reasons:
+    def reasons(self) -> Reasons:
         known = self.terms, self.path, self.summary, self.explanations, self.figures, self.is_final
-        return Reasons(*known, self.caveats.perfect_fits.get(self.path.size) or [])
+        cap = self.provenance.params.get("maxFeatures") if self.provenance else None
+        return Reasons(*known, self.caveats.perfect_fits.get(self.path.size) or [], cap)
 
     @cached_property
     def candidates(self) -> Candidates:
-        return Candidates(self._reasons)
+        return Candidates(self.reasons)
 
     def explain(self, reference: str | int) -> str:
         owner = feature = self.terms.find(reference)
@@ -118,7 +121,7 @@ class Outcome:
         if owner in self.terms.groups and reference != name:
             feature = self.layout.find(reference)
             name = f"{self.layout.name(feature)} (in the group {name})"
-        reason = self._reasons.of(feature)
+        reason = self.reasons.of(feature)
         contributions = self.summary.fit.contributions if self.summary.fit else []
         if own := dict(zip(self.owners, contributions, strict=False)).get(owner):
             reason += f"; its effect: {own.shape}" if own.shape else ""
@@ -158,6 +161,7 @@ class Outcome:
             "explained": list(self.explained.items()),
             "verdicts": self.explanations.to_state(),
             "figures": self.figures and self.figures.to_state(),
+            "provenance": self.provenance and vars(self.provenance),
             "isFinal": self.is_final,
         }
 
@@ -180,6 +184,7 @@ class Outcome:
             Caveats.from_state(state["caveats"]),
             dict(state["explained"]),
             state["figures"] and Figures.from_state(state["figures"]),
+            state["provenance"] and Provenance(**state["provenance"]),
             state["isFinal"],
         )
 

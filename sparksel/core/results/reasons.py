@@ -62,6 +62,7 @@ class Reasons:
     figures: Figures | None  # which saves before format 12 lack
     is_final: bool  # whether this is the fitted size, the only one for which gains are known
     perfect_terms: list[int]  # at this size
+    max_features: int | None
 
     @property
     def has_label(self) -> bool:
@@ -162,7 +163,8 @@ class Reasons:
         if move.stage == "minimum":
             return f"selected to reach minFeatures, with a gain of {move.gain:.6g}"
         through = f" through {move.name}" if len(self.terms.owners_of([term])) > 1 else ""
-        return f"selected{through} at step {number} ({move.stage}) with a gain of {move.gain:.6g}"
+        stage = "" if self.figures else f" ({move.stage})"  # older saves keep their words
+        return f"selected{through} at step {number}{stage} with a gain of {move.gain:.6g}"
 
     def _why_cut(self, feature: int, stage: str) -> str:
         if stage == "retain" or not (folds := self.summary.crossValidation):
@@ -224,17 +226,19 @@ class Reasons:
             measure, side = f"p-value of {p_value_text(p_value, 6)}", "below"
         else:
             measure, side = f"gain of {gain:.6g}", "above"
-        if gain > self._bar and self.figures and self.path.fork is not None:
-            return (
-                f"its {measure} is {side} alpha = {summary.alpha:g}, but retain or the folds had "
-                "made the model smaller"
-            )
         if gain > self._bar:
-            return (
-                f"its {measure} is {side} alpha = {summary.alpha:g}, but the search had reached "
-                "its size limit or finished adding"
-            )
+            return f"its {measure} is {side} alpha = {summary.alpha:g}, but {self._why_no_more}"
         return f"its {measure} is not {side} alpha = {summary.alpha:g}"
+
+    @cached_property
+    def _why_no_more(self) -> str:
+        if not self.figures:
+            return "the search had reached its size limit or finished adding"
+        if any(move.stage in _CUTS for move in self.path.moves):
+            return "retain or the folds had made the model smaller"
+        if self.max_features is not None and self.path.size >= self.max_features:
+            return f"the search had reached its size limit, maxFeatures={self.max_features}"
+        return "the search had finished adding before other moves made it useful"
 
 
 def _percentage(share: float) -> str:

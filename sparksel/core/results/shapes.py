@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -30,6 +30,7 @@ class Curve:
     y: list[float]
     isCalendar: bool = False
     response: str = ""  # the class or target that it is for, if there are several
+    shares: list[float] = field(default_factory=list)  # of the rows, near each knot
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,21 @@ def describe(
         if effect.term in own.extra_terms and effect.term != CODES:
             title = f"{name}.{effect.term}".removesuffix(f".{CURVE}")
             is_calendar = effect.term in CALENDAR
-            curves.append(Curve(title, list(x), (y - y.mean()).tolist(), is_calendar, response))
+            shares = [] if is_calendar else _shares_by_knot(own)
+            curves.append(
+                Curve(title, list(x), (y - y.mean()).tolist(), is_calendar, response, shares)
+            )
     return "; ".join(phrases), curves
+
+
+def _shares_by_knot(own: FittedColumns) -> list[float]:
+    """The rows that have a value, each shared between the two knots around it."""
+    encoder, count = own.encoder, len(own.encoder.knots) - 1
+    bounds = encoder.basis(CURVE).bounds
+    assert bounds is not None
+    (low, high), present = bounds[:, :count], 1 - own.means[-1] if encoder.has_missing else 1
+    filled = (own.means[encoder.extra_terms[CURVE]][:count] / present - low) / (high - low)
+    return (-np.diff([1, *filled, 0])).clip(0).round(6).tolist()
 
 
 class _Effect(NamedTuple):

@@ -11,6 +11,7 @@ from sparksel.core.results.feature_warnings import level_warnings
 from sparksel.core.results.figures import Figures
 from sparksel.core.results.model_fit import ModelFit
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.provenance import Provenance
 from sparksel.core.results.summary import SelectionSummary, Steps
 from sparksel.core.results.warnings import Caveats, WarningContext
 from sparksel.core.search.covering import Covering
@@ -54,7 +55,8 @@ def unlabelled_outcome(search: Covering, settings: Settings, context: WarningCon
     )
     explained = {0: 0.0, **{move.size: move.score for move in path.moves}}
     figures = Figures(Coverage.of(search.active), missing_shares(design))
-    return Outcome(terms, path, summary, _explanations(search, terms), caveats, explained, figures)
+    explanations, made = _explanations(search, terms), Provenance.of(settings)
+    return Outcome(terms, path, summary, explanations, caveats, explained, figures, made)
 
 
 def _explanations(search: Covering, terms: Terms) -> Explanations:

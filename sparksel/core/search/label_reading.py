@@ -112,7 +112,7 @@ def _by_evidence(source: GramSource, terms: Terms, settings: Settings) -> LabelR
         f"{as_number:,.0f} as a number"
     )
     if classes.active.separators and classes.response.rows > 2 * values:
-        reason = f"features separate its {values} whole values perfectly"
+        reason = f"features set at least one of its {values} whole values perfectly apart"
     elif as_number < as_classes + _MARGIN:
         if as_number > as_classes:
             reason += f", not the {_MARGIN} more that it would take"

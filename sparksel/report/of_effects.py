@@ -1,0 +1,216 @@
+"""How a selected feature acts, in words; and the tables of its levels and further columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparksel.core.responses.effects import Effect
+from sparksel.core.results.levels import Level
+from sparksel.core.results.model_fit import Contribution
+from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.summary import SelectionSummary
+from sparksel.report.content import Grid, cell
+from sparksel.report.of_glm import ratio, ratio_name
+
+MOST_TARGETS = 8  # whose figures are shown
+_MOST_EFFECTS = 20  # of one feature's columns
+_COMMON = 0.01  # of the rows, which a level needs to be named as the highest or the lowest
+
+
+def contributions(outcome: Outcome) -> Iterator[tuple[int, Contribution]]:
+    """Each selected owner with its contribution, if the model has those."""
+    fit = outcome.summary.fit
+    return zip(outcome.owners, fit.contributions if fit else [], strict=False)
+
+
+def _targets(summary: SelectionSummary) -> list[str]:
+    return list(summary.fit.targets or ()) if summary.fit else []
+
+
+def _has_one_direction(summary: SelectionSummary) -> bool:
+    return len(summary.classes or ()) <= 2 and not _targets(summary)
+
+
+# Words
+
+
+def subject(summary: SelectionSummary) -> str:
+    """What the words of `how_it_acts` speak of."""
+    if _targets(summary):
+        return "the targets"
+    if len(summary.classes or ()) == 2 and summary.classes:
+        return f"the odds of {summary.classes[-1]!r}"
+    return "the classes" if summary.classes else "the label"
+
+
+def how_it_acts(outcome: Outcome, owner: int, own: Contribution) -> str:
+    summary, phrases = outcome.summary, list[str]()
+    line = _own_effect(own)
+    if own.levels:
+        phrases.append(_by_level(summary, own))
+    elif line:
+        phrases.append(_along_a_line(summary, line))
+        if len(own.effects) > 1 and own.effects[-1].name == f"{own.name}=missing":
+            phrases.append(_where_missing(summary, own.effects[-1]))
+    elif own.shape:
+        # With two classes, the heading says which one.
+        said = (
+            f" (for class {summary.classes[-1]!r})"
+            if len(summary.classes or ()) == 2 and summary.classes
+            else ""
+        )
+        phrases.append(own.shape.replace(said, "") if said else own.shape)
+    elif own.effects:
+        phrases.append("by level" if _is_category(outcome, owner) else "through several columns")
+    names = set(map(outcome.layout.name, outcome.terms[owner].features))
+    pairs = (
+        [pair for pair in summary.fit.interactions if names & set(pair.features)]
+        if summary.fit
+        else []
+    )
+    if partners := [name for pair in pairs for name in pair.features if name not in names]:
+        phrases.append(f"together with {', '.join(dict.fromkeys(partners))}")
+    return "; ".join(filter(None, phrases))
+
+
+def _along_a_line(summary: SelectionSummary, effect: Effect) -> str:
+    if effect.coefficients:
+        by_target = list(zip(_targets(summary), effect.coefficients, strict=True))
+        shown = ", ".join(f"{name} {_signed(slope)}" for name, slope in by_target[:MOST_TARGETS])
+        return f"for each unit: {shown}"
+    if effect.coefficient is None:
+        return f"a higher value favours {effect.favours!r}"
+    if not effect.coefficient:
+        return "adds nothing"
+    verb = "rises" if effect.coefficient > 0 else "falls"
+    if summary.family:
+        factor = ratio(summary, effect.name, effect.coefficient)
+        return f"{verb}; {ratio_name(summary)} {cell(factor)} a unit" if factor else verb
+    scale = " in log odds" if summary.classes else ""
+    return f"{verb} by {cell(abs(effect.coefficient))}{scale} a unit"
+
+
+def _signed(value: float) -> str:
+    return f"{'+' if value > 0 else ''}{cell(value)}"
+
+
+def _where_missing(summary: SelectionSummary, effect: Effect) -> str:
+    if not _has_one_direction(summary) or not effect.coefficient:
+        return ""
+    return f"{'higher' if effect.coefficient > 0 else 'lower'} where missing"
+
+
+def _by_level(summary: SelectionSummary, own: Contribution) -> str:
+    common = [level for level in own.levels if level.rows >= _COMMON * summary.rows]
+    if not _has_one_direction(summary) or len(common) < 2:
+        return f"differs among {len(own.levels):,} levels"
+    lowest, *_, highest = (
+        _level_name(own, level) for level in sorted(common, key=lambda level: level.effects[0])
+    )
+    if len(own.levels) == 2:
+        return f"higher for {highest} than for {lowest}"
+    return f"highest for {highest}, lowest for {lowest}"
+
+
+def _level_name(own: Contribution, level: Level) -> str:
+    return repr(level.name.removeprefix(f"{own.name}="))
+
+
+def _own_effect(feature: Contribution) -> Effect | None:
+    """The effect of a feature that is itself a column."""
+    return next((effect for effect in feature.effects[:1] if effect.name == feature.name), None)
+
+
+# Tables
+
+
+def _measures(summary: SelectionSummary) -> list[str]:
+    if targets := _targets(summary):
+        return targets[:MOST_TARGETS]
+    if summary.family:
+        return [ratio_name(summary)]
+    if not summary.classes:
+        return ["difference"]
+    return ["log odds"] if len(summary.classes) == 2 else ["favours"]
+
+
+def _figures(effect: Effect, summary: SelectionSummary) -> list[Any]:
+    if summary.family:
+        return [ratio(summary, effect.name, effect.coefficient)]
+    if effect.coefficients:
+        return effect.coefficients[:MOST_TARGETS]
+    return [effect.coefficient if _has_one_direction(summary) else cell(effect.favours)]
+
+
+def _is_category(outcome: Outcome, term: int) -> bool:
+    return term in outcome.layout.categories and term not in outcome.terms.groups
+
+
+def level_tables(outcome: Outcome) -> Iterator[Grid]:
+    """A table for each category, in which a level comes first if it moves many rows far."""
+    summary = outcome.summary
+    for owner, own in contributions(outcome):
+        if own.levels:
+            base, *others = own.levels
+            others.sort(key=lambda level: -round(level.rows**0.5 * np.ptp([0, *level.effects]), 9))
+            rows = [[level.name, level.rows, *_against(summary, level, base)] for level in others]
+            title = (
+                f"Levels of {own.name}, each against {_level_name(own, base)} ({base.rows:,} rows)"
+            )
+            yield Grid(title, ("level", "rows", *_measures(summary)), _shortened(rows))
+        elif _is_category(outcome, owner) and own.effects:  # as in a save before format 12
+            effects = sorted(own.effects, key=_size, reverse=True)
+            title = f"Levels of {own.name}, each against {_baseline(outcome, owner, effects)!r}"
+            yield Grid(title, ("level", *_measures(summary)), _effect_rows(effects, summary))
+
+
+def _against(summary: SelectionSummary, level: Level, base: Level) -> list[Any]:
+    unbounded = summary.glm.unbounded if summary.glm else ()
+    if (level.name in unbounded) != (base.name in unbounded):
+        return [None]
+    effect = Effect("", level.effects[0], None, level.effects if _targets(summary) else None)
+    if summary.classes and not _has_one_direction(summary):
+        effect = replace(effect, favours=summary.classes[int(np.argmax(level.effects))])
+    return _figures(effect, summary)
+
+
+def _baseline(outcome: Outcome, feature: int, effects: list[Effect]) -> str:
+    """The level that the others are compared with. The oldest saves show it only by its absence."""
+    if effects[0].baseline is not None:
+        return effects[0].baseline
+    layout, listed = outcome.layout, {effect.name for effect in effects}
+    levels = zip(layout.categories[feature].levels, layout.column_names(feature), strict=False)
+    return next(level for level, name in levels if name not in listed)
+
+
+def _size(effect: Effect) -> float:
+    return effect.magnitude or max(map(abs, effect.coefficients or [effect.coefficient or 0.0]))
+
+
+def _effect_rows(effects: list[Effect], summary: SelectionSummary) -> list[list[Any]]:
+    return _shortened([[effect.name, *_figures(effect, summary)] for effect in effects])
+
+
+def _shortened(rows: Sequence[list[Any]]) -> list[list[Any]]:
+    if (more := len(rows) - _MOST_EFFECTS) <= 0:
+        return list(rows)
+    return [*rows[:_MOST_EFFECTS], [f"and {more:,} more", *[""] * (len(rows[0]) - 1)]]
+
+
+def other_columns(outcome: Outcome) -> Grid:
+    """The indicators of missing values, and the members of vectors and groups."""
+    rows, baselines = [], dict[str, None]()
+    for owner, own in contributions(outcome):
+        if not _is_category(outcome, owner):
+            rows += _effect_rows(own.effects[bool(_own_effect(own)) :], outcome.summary)
+            baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
+    note = f"Levels are compared with {', '.join(baselines)}." if baselines else ""
+    header = (
+        "column",
+        *(name.replace("difference", "coefficient") for name in _measures(outcome.summary)),
+    )
+    return Grid("Missing values, and the columns within groups", header, rows, note)
