@@ -11,7 +11,8 @@ import pytest
 from sparksel import GreedySelector
 from tests.data import ROOT
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+JOBS = [name for name, page in PAGES.items() if page.parent.name == "jobs"]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 EXAMPLES = {
     name: found for name, page in PAGES.items() if (found := EXAMPLE.findall(page.read_text()))
@@ -34,7 +35,13 @@ def run_examples(name, spark, folder, capsys):
         assert not shown or printed.split() == shown.split()
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "tutorial.md"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(name for name in EXAMPLES if name not in {"tutorial.md", *JOBS}),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in JOBS),
+    ],
+)
 def test_examples_run_and_print_what_is_shown(spark, tmp_path, capsys, name):
     run_examples(name, spark, tmp_path, capsys)
 
@@ -61,6 +68,19 @@ def test_links_lead_somewhere():
         for to in re.findall(r"\]\(([^)#]+)", page.read_text())
     ]
     assert [to for page, to in links if not (page.parent / to).exists()] == []
+
+
+def test_links_to_sections_lead_to_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+    links = [
+        (page.parent / to if to else page, anchor)
+        for page in PAGES.values()
+        for to, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text())
+    ]
+    assert links and [(page.name, to) for page, to in links if to not in anchors(page)] == []
 
 
 def test_every_param_is_documented():
