@@ -44,6 +44,9 @@ def run_examples(name, spark, folder, capsys):
 )
 def test_examples_run_and_print_what_is_shown(spark, tmp_path, capsys, name):
     run_examples(name, spark, tmp_path, capsys)
+    if name in JOBS:
+        for script in re.findall(r"```sh\n(.*?)```", PAGES[name].read_text(), re.DOTALL):
+            assert in_a_shell(script, tmp_path).startswith("Selected")
 
 
 @pytest.mark.slow

@@ -42,8 +42,10 @@ def in_flags(message: str) -> str:
         name, value = found["name"], found["value"]
         if name is None or not (value or name != name.lower() or name in ("include", "exclude")):
             return found[0]
+        if value == "False":
+            return flag(name).replace("--", "--no-", 1)
         return flag(name) + (" " + value.strip("'") if value and value != "True" else "")
 
-    values = r"'\w+'|True|-?[\d.]*\d"
+    values = r"'\w+'|True|False|-?[\d.]*\d"
     param = rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-]|\.\w)(=(?P<value>{values}))?"
     return re.sub(rf"(?<!\w)'[^']*'|{param}", reword, message)

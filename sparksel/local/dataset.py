@@ -54,7 +54,7 @@ class LocalDataset(Dataset):
         self.names = ColumnNames(
             labelCol=self._label.name,
             labelCols=list(names) if len(names := self._label.names) > 1 else None,
-            weightCol=arguments.weight_name,
+            weightCol=None if arguments.weights is None else arguments.weight_name,
             foldCol=arguments.fold_name,
             timeCol=arguments.time_name,
             offsetCol=arguments.offset_name,

@@ -8,13 +8,13 @@ import numpy as np
 
 from sparksel.core.arrays import Ints
 from sparksel.core.results.outcome import Outcome
+from sparksel.core.results.reasons import WORTH_NAMING
 from sparksel.report.content import Grid, Share, Significance
 
 _MOST_NAMED, _MOST_LISTED = 6, 5000  # for each cause; and in the whole table
-_WORTH_NAMING = 0.25  # of a feature, that the selection explains
 _CAUSES = {
     "redundant": "useful alone, but redundant",
-    "capped": "there was no room",
+    "capped": "useful, but the search had stopped",
     "cut": "cut to a smaller size",
     "vetoed": "vetoed",
     "weak": "too weak even alone",
@@ -47,7 +47,7 @@ def _named(outcome: Outcome, feature: int, with_cover: bool) -> str:
     if not with_cover or not outcome.figures:
         return name
     coverage = outcome.figures.coverage
-    if (chief := coverage.covered_by[feature]) < 0 or coverage.covered[feature] < _WORTH_NAMING:
+    if (chief := coverage.covered_by[feature]) < 0 or coverage.covered[feature] < WORTH_NAMING:
         return name
     return f"{name} (by {outcome.layout.name(chief)})"
 
@@ -66,7 +66,7 @@ def all_candidates(outcome: Outcome) -> Grid:
             for share in (row.alone, None if row.selected else row.covered, row.missing)
         )
         q_value = None if row.qValue is None else Significance(row.qValue)
-        by = row.coveredBy if (row.covered or 1) >= _WORTH_NAMING else ""
+        by = row.coveredBy if row.covered is None or row.covered >= WORTH_NAMING else ""
         rows.append(
             [row.name, row.status, alone, q_value, covered, by or "", row.vif, missing, row.reason]
         )

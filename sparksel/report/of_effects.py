@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from sparksel.core.encoding.quantities import DAY, Time
 from sparksel.core.responses.effects import Effect
 from sparksel.core.results.levels import Level
 from sparksel.core.results.model_fit import Contribution
@@ -18,7 +20,8 @@ from sparksel.report.of_glm import ratio, ratio_name
 
 MOST_TARGETS = 8  # whose figures are shown
 _MOST_EFFECTS = 20  # of one feature's columns
-_COMMON = 0.01  # of the rows, which a level needs to be named as the highest or the lowest
+# To be named as the highest or the lowest, a level needs this share of the rows, or of the effect.
+_COMMON, _MUCH = 0.01, 0.25
 
 
 def contributions(outcome: Outcome) -> Iterator[tuple[int, Contribution]]:
@@ -48,50 +51,63 @@ def subject(summary: SelectionSummary) -> str:
 
 
 def how_it_acts(outcome: Outcome, owner: int, own: Contribution) -> str:
-    summary, phrases = outcome.summary, list[str]()
-    line = _own_effect(own)
-    if own.levels:
-        phrases.append(_by_level(summary, own))
-    elif line:
-        phrases.append(_along_a_line(summary, line))
-        if len(own.effects) > 1 and own.effects[-1].name == f"{own.name}=missing":
-            phrases.append(_where_missing(summary, own.effects[-1]))
-    elif own.shape:
-        # With two classes, the heading says which one.
-        said = (
-            f" (for class {summary.classes[-1]!r})"
-            if len(summary.classes or ()) == 2 and summary.classes
-            else ""
-        )
-        phrases.append(own.shape.replace(said, "") if said else own.shape)
-    elif own.effects:
-        phrases.append("by level" if _is_category(outcome, owner) else "through several columns")
+    if _is_separated(outcome):
+        return "separates the classes" if own.share is None else ""
     names = set(map(outcome.layout.name, outcome.terms[owner].features))
-    pairs = (
-        [pair for pair in summary.fit.interactions if names & set(pair.features)]
-        if summary.fit
-        else []
+    pairs = outcome.summary.fit.interactions if outcome.summary.fit else []
+    partners = dict.fromkeys(
+        name
+        for pair in pairs
+        if names.intersection(pair.features)
+        for name in pair.features
+        if name not in names
     )
-    if partners := [name for pair in pairs for name in pair.features if name not in names]:
-        phrases.append(f"together with {', '.join(dict.fromkeys(partners))}")
-    return "; ".join(filter(None, phrases))
+    together = f"together with {', '.join(partners)}" if partners else ""
+    return "; ".join(filter(None, [*_by_itself(outcome, owner, own), together]))
 
 
-def _along_a_line(summary: SelectionSummary, effect: Effect) -> str:
+def _is_separated(outcome: Outcome) -> bool:
+    """Whether two classes are split perfectly, so that a discriminant's figures mean nothing."""
+    summary = outcome.summary
+    has_two = len(summary.classes or ()) == 2
+    return has_two and not summary.family and bool(outcome.reasons.perfect_terms)
+
+
+def _by_itself(outcome: Outcome, owner: int, own: Contribution) -> list[str]:
+    summary, line = outcome.summary, _own_effect(own)
+    if own.levels:
+        return [_by_level(summary, own)]
+    # A shape leaves out a line that hardly matters.
+    if own.shape and not (line and own.shape.startswith(("rises", "falls"))):
+        if summary.classes and _has_one_direction(summary):  # the heading names the class
+            return [own.shape.replace(f" (for class {summary.classes[-1]!r})", "")]
+        return [own.shape]
+    if _is_category(outcome, owner):
+        return ["by level"] if own.effects else []
+    is_date = owner not in outcome.terms.groups and isinstance(outcome.layout.encoder(owner), Time)
+    phrases = [_along_a_line(summary, line, is_date)] if line else []
+    if own.effects and own.effects[-1].name == f"{own.name}=missing":
+        phrases.append(_where_missing(summary, own.effects[-1]))
+    return phrases or (["through several columns"] if own.effects else [])
+
+
+def _along_a_line(summary: SelectionSummary, effect: Effect, is_date: bool) -> str:
+    unit, size = ("day", DAY) if is_date else ("unit", 1)
     if effect.coefficients:
-        by_target = list(zip(_targets(summary), effect.coefficients, strict=True))
-        shown = ", ".join(f"{name} {_signed(slope)}" for name, slope in by_target[:MOST_TARGETS])
-        return f"for each unit: {shown}"
+        by_target = zip(_targets(summary), effect.coefficients, strict=True)
+        slopes = [f"{name} {_signed(size * slope)}" for name, slope in by_target]
+        more = " and so on" if len(slopes) > MOST_TARGETS else ""
+        return f"for each {unit}: {', '.join(slopes[:MOST_TARGETS])}{more}"
     if effect.coefficient is None:
-        return f"a higher value favours {effect.favours!r}"
-    if not effect.coefficient:
+        return f"a {'later date' if is_date else 'higher value'} favours {effect.favours!r}"
+    if not (slope := size * effect.coefficient):
         return "adds nothing"
-    verb = "rises" if effect.coefficient > 0 else "falls"
+    verb = "rises" if slope > 0 else "falls"
     if summary.family:
-        factor = ratio(summary, effect.name, effect.coefficient)
-        return f"{verb}; {ratio_name(summary)} {cell(factor)} a unit" if factor else verb
+        factor = ratio(summary, effect.name, slope)
+        return f"{verb}; {ratio_name(summary)} {cell(factor)} a {unit}" if factor else verb
     scale = " in log odds" if summary.classes else ""
-    return f"{verb} by {cell(abs(effect.coefficient))}{scale} a unit"
+    return f"{verb} by {cell(abs(slope))}{scale} a {unit}"
 
 
 def _signed(value: float) -> str:
@@ -99,21 +115,35 @@ def _signed(value: float) -> str:
 
 
 def _where_missing(summary: SelectionSummary, effect: Effect) -> str:
-    if not _has_one_direction(summary) or not effect.coefficient:
+    if effect.coefficients:
+        return "may differ where missing"
+    if effect.coefficient is None:
+        return f"a missing value favours {effect.favours!r}"
+    if not effect.coefficient:
         return ""
     return f"{'higher' if effect.coefficient > 0 else 'lower'} where missing"
 
 
 def _by_level(summary: SelectionSummary, own: Contribution) -> str:
-    common = [level for level in own.levels if level.rows >= _COMMON * summary.rows]
-    if not _has_one_direction(summary) or len(common) < 2:
+    if not any(any(level.effects) for level in own.levels):
+        return "adds nothing"
+    if not _has_one_direction(summary) or len(named := _worth_naming(summary, own.levels)) < 2:
         return f"differs among {len(own.levels):,} levels"
     lowest, *_, highest = (
-        _level_name(own, level) for level in sorted(common, key=lambda level: level.effects[0])
+        _level_name(own, level) for level in sorted(named, key=lambda level: level.effects[0])
     )
     if len(own.levels) == 2:
         return f"higher for {highest} than for {lowest}"
     return f"highest for {highest}, lowest for {lowest}"
+
+
+def _worth_naming(summary: SelectionSummary, levels: list[Level]) -> list[Level]:
+    """The levels that are common, or that carry much of the category's effect."""
+    rows = np.array([level.rows for level in levels])
+    effects = np.array([level.effects[0] for level in levels])
+    parts = rows * (effects - rows @ effects / rows.sum()) ** 2
+    is_named = (rows >= _COMMON * summary.rows) | (parts >= _MUCH * parts.sum())
+    return list(compress(levels, is_named))
 
 
 def _level_name(own: Contribution, level: Level) -> str:
@@ -128,13 +158,13 @@ def _own_effect(feature: Contribution) -> Effect | None:
 # Tables
 
 
-def _measures(summary: SelectionSummary) -> list[str]:
+def _measures(summary: SelectionSummary, of_a_number: str = "difference") -> list[str]:
     if targets := _targets(summary):
         return targets[:MOST_TARGETS]
     if summary.family:
         return [ratio_name(summary)]
     if not summary.classes:
-        return ["difference"]
+        return [of_a_number]
     return ["log odds"] if len(summary.classes) == 2 else ["favours"]
 
 
@@ -152,16 +182,16 @@ def _is_category(outcome: Outcome, term: int) -> bool:
 
 def level_tables(outcome: Outcome) -> Iterator[Grid]:
     """A table for each category, in which a level comes first if it moves many rows far."""
-    summary = outcome.summary
-    for owner, own in contributions(outcome):
+    summary, params = outcome.summary, outcome.provenance.params if outcome.provenance else {}
+    counted = "rows, by weight" if "weightCol" in params else "rows"
+    for owner, own in () if _is_separated(outcome) else contributions(outcome):
         if own.levels:
             base, *others = own.levels
             others.sort(key=lambda level: -round(level.rows**0.5 * np.ptp([0, *level.effects]), 9))
             rows = [[level.name, level.rows, *_against(summary, level, base)] for level in others]
-            title = (
-                f"Levels of {own.name}, each against {_level_name(own, base)} ({base.rows:,} rows)"
-            )
-            yield Grid(title, ("level", "rows", *_measures(summary)), _shortened(rows))
+            against = f"{_level_name(own, base)} ({base.rows:,} {counted})"
+            title = f"Levels of {own.name}, each against {against}"
+            yield Grid(title, ("level", counted, *_measures(summary)), _shortened(rows))
         elif _is_category(outcome, owner) and own.effects:  # as in a save before format 12
             effects = sorted(own.effects, key=_size, reverse=True)
             title = f"Levels of {own.name}, each against {_baseline(outcome, owner, effects)!r}"
@@ -170,7 +200,7 @@ def level_tables(outcome: Outcome) -> Iterator[Grid]:
 
 def _against(summary: SelectionSummary, level: Level, base: Level) -> list[Any]:
     unbounded = summary.glm.unbounded if summary.glm else ()
-    if (level.name in unbounded) != (base.name in unbounded):
+    if level.name in unbounded or base.name in unbounded:
         return [None]
     effect = Effect("", level.effects[0], None, level.effects if _targets(summary) else None)
     if summary.classes and not _has_one_direction(summary):
@@ -209,8 +239,5 @@ def other_columns(outcome: Outcome) -> Grid:
             rows += _effect_rows(own.effects[bool(_own_effect(own)) :], outcome.summary)
             baselines |= dict.fromkeys(repr(e.baseline) for e in own.effects if e.baseline)
     note = f"Levels are compared with {', '.join(baselines)}." if baselines else ""
-    header = (
-        "column",
-        *(name.replace("difference", "coefficient") for name in _measures(outcome.summary)),
-    )
+    header = "column", *_measures(outcome.summary, "coefficient")
     return Grid("Missing values, and the columns within groups", header, rows, note)

@@ -56,8 +56,14 @@ def final_model(summary: SelectionSummary) -> list[Grid]:
         rows[_MOST_ROWS:] = [[f"and {more:,} more", "", "", "", ""]]
     note = (
         "The p-values are optimistic and the errors too small, since the search picked the "
-        f"features that look best on these rows. The dispersion is {cell(glm.dispersion)}."
+        f"features that look best on these rows. The dispersion is taken as {cell(glm.dispersion)}."
     )
+    contributions = summary.fit.contributions if summary.fit else []
+    firsts = [
+        (own.name, own.effects[0].baseline) for own in contributions if own.levels and own.effects
+    ]
+    if baselines := [f"{name}={level}" for name, level in firsts]:
+        note += f" Here the levels stand against {', '.join(baselines)}."
     if any(".curve=" in name for name in glm.names):
         note += (
             " A piece of a curve adds its slope to that of the feature's own line, if it has one."

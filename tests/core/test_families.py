@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import sparse, stats
 
 from benchmarks import noisy_tables
@@ -313,7 +314,13 @@ def test_a_separating_flag_stays_with_a_warning(family, method, criterion):
     assert glm.coefficients[:2] == pytest.approx(rest.params, abs=1e-4)
     assert np.isfinite([*glm.coefficients, *glm.standardErrors, *glm.pValues]).all()
     assert warned(result, "Separation: 'flag'") and not glm.converged
-    assert {own.name: own.share for own in result.summary.fit.contributions}["flag"] is None
+    shares = {own.name: own.share for own in result.summary.fit.contributions}
+    first = Refits(X, y, family).fit([*shares][:1])
+    saved = (first.null_deviance - first.deviance) / (glm.nullDeviance - glm.deviance)
+    if method == "backward":  # whose shares go by Wald's test
+        assert shares["flag"] is None
+    else:
+        assert [*shares.values()] == pytest.approx([saved, 1 - saved], abs=1e-3)
     assert result.candidates[3].gain > 20
 
 
@@ -445,3 +452,33 @@ def test_the_far_tail_of_chi_squared():
     statistic, rank = np.array([1100.0, 1200.0, 1300.0]), np.array([1.0, 2.0, 30.0])
     found = ftest._log_gamma_tail(rank / 2, statistic / 2)
     assert found == pytest.approx(stats.chi2.logsf(statistic, rank), rel=1e-10)
+
+
+@pytest.mark.parametrize("criterion", ["ebic", "pvalue"])
+def test_a_share_is_of_the_deviance_that_a_feature_saves(criterion):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.random(3000) < 0.04, rng.normal(size=(3000, 2))])
+    y = rng.random(3000) < 1 / (1 + np.exp(2 - X @ [5, 0.7, 0.4]))
+    result = select(X, y, family="binomial", method="forward", criterion=criterion)
+    nested = (np.column_stack([np.ones(3000), X[:, result.rankedFeatures[:k]]]) for k in range(4))
+    saved = -np.diff([sm.GLM(1.0 * y, x, sm.families.Binomial()).fit().deviance for x in nested])
+    shares = [own.share for own in result.summary.fit.contributions]
+    assert shares == pytest.approx(saved / saved.sum(), rel=1e-4)
+
+
+def test_the_sign_to_keep_is_that_of_the_rate_where_there_is_an_offset():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"income": rng.normal(size=2000)})
+    table["exposure"] = table.income + rng.normal(size=2000) / 4
+    claims = rng.poisson(np.exp(table.exposure - table.income / 2))
+    assert np.corrcoef(table.income, claims)[0, 1] > 0.3
+    result = select(table, claims, family="poisson", offsetCol="exposure", keepSigns=True)
+    assert result.summary.glm.coefficients[1] == pytest.approx(-0.5, abs=0.1)
+
+
+def test_a_warning_of_runs_names_no_remedy_that_a_family_refuses():
+    rng = np.random.default_rng(0)
+    walks = rng.normal(size=(1000, 21)).cumsum(axis=0) / 20
+    said = select(walks[:, 1:], rng.poisson(50 * np.exp(walks[:, 0])), family="poisson").summary
+    assert any("later rows" in text for text in said.warnings)
+    assert not any("numFolds" in text for text in said.warnings)

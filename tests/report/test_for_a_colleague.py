@@ -145,3 +145,54 @@ def test_a_size_limit_is_named_only_where_one_was_set():
     capped = select(X, y, maxFeatures=1)
     assert any("maxFeatures=1" in row.reason for row in capped.candidates)
     assert not any("size limit" in row.reason for row in select(X, y).candidates)
+
+
+def first_table(X, y, **params):
+    return words(block(select(X, y, **params), "Features"))
+
+
+def test_a_rare_level_is_named_if_it_carries_the_effect():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"kind": rng.choice(["a", "b", "rare"], 20_000, p=[0.5, 0.495, 0.005])})
+    y = 10 * (table.kind == "rare") + rng.normal(size=20_000)
+    assert "highest for 'rare'" in first_table(table, y)
+
+
+def test_a_slope_in_time_is_given_by_the_day():
+    table = pd.DataFrame({"day": pd.date_range("2020-01-01", periods=1000)})
+    assert "rises by 0.01 a day" in first_table(
+        table, np.arange(1000) / 100 + np.tile([-1, 1, 1, -1], 250)
+    )
+
+
+@pytest.mark.parametrize("values", [np.ones(900), np.sin(np.arange(900))])
+def test_a_feature_that_acts_by_being_missing_says_so(values):
+    rng, is_missing = np.random.default_rng(0), np.arange(900) % 3 == 0
+    table = pd.DataFrame({"x": np.where(is_missing, np.nan, values)})
+    y = 3 * is_missing + rng.normal(size=900)
+    said = first_table(table, y, handleInvalid="keep", curves=True)
+    assert "higher where missing" in said and "a unit" not in said
+    kinds = np.where(y > 1.5, "m", rng.choice(["u", "v"], 900))
+    assert "a missing value favours 'm'" in first_table(table, kinds, handleInvalid="keep")
+
+
+def test_no_effect_is_stated_that_means_nothing():
+    table, signal, rng = shops()
+    y = signal + rng.normal(size=len(table))
+    split = first_table(table.assign(leak=1.0 * (y > 0)), y > 0)
+    assert "leak - separates the classes" in split and "log odds a unit" not in split
+    twins = table.assign(twin=table.shop.str.upper())
+    assert re.search(r"twin \S+ adds nothing", first_table(twins, y, include=["shop", "twin"]))
+
+
+def test_rows_with_a_code_are_not_drawn_on_the_curve():
+    rng = np.random.default_rng(0)
+    x = np.where(np.arange(5000) % 5 < 2, -999, rng.uniform(0, 10, 5000))
+    y = np.where(x < 0, 0, (x - 5) ** 2) + rng.normal(size=5000)
+    (curve,) = select(x[:, None], y, curves=True).summary.fit.contributions[0].curves
+    near = [np.interp(x[x >= 0], curve.x, corner).mean() for corner in np.eye(len(curve.x))]
+    assert curve.shares == pytest.approx(near, abs=1e-5)
+
+
+def test_a_fit_with_no_params_lists_none():
+    assert "<dd>the defaults</dd>" in select(*problem(0))._repr_html_()

@@ -134,7 +134,7 @@ def test_a_report_leads_with_warnings_and_one_line_for_each_feature():
     assert re.findall(r"^\d  (\S+)", features, re.MULTILINE) == ["cut", name]
     title, _, *levels = next(block for block in rest if block.startswith("Levels")).splitlines()
     assert f"against {table.cut.mode()[0]!r}" in title and len(levels) == 3
-    assert str(result).count(name) == 2  # in the steps too
+    assert str(result).count(name) == 3  # in both halves of the steps too
     page, shares = result._repr_html_(), [own.share for own in result.summary.fit.contributions]
     assert page.index('<p class="warning"') < page.index("<table") < page.index("<dl>")
     assert re.findall(r'<span style="width: (.*?)"', page) == [f"{share:.1%}" for share in shares]

@@ -83,6 +83,11 @@ class Response(ABC):
         return SearchKey(self.label_type, self.held_out)
 
     @property
+    def of_empty_model(self) -> Response:
+        """The response on which a feature shows how it acts alone."""
+        return self
+
+    @property
     def plain(self) -> Response:
         """The label as it is, with the user's weights alone. That differs only under a family."""
         return self

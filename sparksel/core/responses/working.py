@@ -57,12 +57,20 @@ class Working(Number):
     has_known_noise = True
 
     def __init__(
-        self, plain: Response, fitter: Fitter, model: GlmFit, wanted: Ints, floors_poisson: bool
+        self,
+        plain: Response,
+        fitter: Fitter,
+        model: GlmFit,
+        wanted: Ints,
+        floors_poisson: bool,
+        first: Working | None = None,
     ) -> None:
         """Read the rows with a fit, for at least the `wanted` columns of W.
 
         With `floors_poisson`, a Poisson's dispersion is estimated too, and taken as at least one.
+        `first` is the response of the model with no features, unless this is that.
         """
+        self._first = first
         self._plain, self._fitter, self.model = plain, fitter, model
         self.label_type, self.family = plain.label_type, model.likelihood.family
         self.dispersion = self._dispersion(floors_poisson)
@@ -113,6 +121,11 @@ class Working(Number):
     @property
     def plain(self) -> Response:
         return self._plain
+
+    @property
+    def of_empty_model(self) -> Response:
+        """With offsets, a feature can go with the count and yet against the rate."""
+        return (self._first or self) if self._fitter.has_offsets else self._plain
 
     @property
     def of_sample(self) -> None:

@@ -94,10 +94,16 @@ def _runs(result: SearchResult, rows: LocalRows) -> Iterator[str]:
             if found.along is None
             else f"{found.along!r} as timeCol"
         )
-        yield (
-            f"{found}: noise can look real, and folds at random too good. Set numFolds, with "
-            f"{folds}."
-        )
+        if response is not response.plain:  # a family has no folds
+            yield (
+                f"{found}: noise can look real, and the standard errors are too small. Check the "
+                "model on later rows, or on other groups."
+            )
+        else:
+            yield (
+                f"{found}: noise can look real, and folds at random too good. Set numFolds, with "
+                f"{folds}."
+            )
 
 
 def _margins(result: SearchResult) -> Floats:

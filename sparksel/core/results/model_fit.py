@@ -149,7 +149,8 @@ def _contributions(
         if feature < terms.layout.size:  # and so is no pair
             name, baseline = names(feature)[place], baselines.get(feature)
             named[owner].append(replace(effect, name=name, baseline=baseline))
-    separating = {*terms.column_terms[list(result.separators)].tolist(), *result.understated}
+    separating = set(terms.column_terms[list(result.separators)].tolist())
+    separating.update(() if result.savings else result.understated)
     contributions = []
     for owner in by_owner:
         own = terms.owned_by(owner, result.selected)
@@ -235,6 +236,8 @@ def _with_curves(
 
 def _shares(result: SearchResult, solution: Solution) -> dict[int, float]:
     """The share of the fit that each term adds to those before it. A feature's come together."""
+    if result.savings and (total := sum(result.savings.values())):
+        return {term: saved / total for term, saved in result.savings.items()}
     parts = np.zeros(len(solution.columns))
     if (is_member := np.isin(solution.columns, result.factor.members)).any():
         # Removals have turned the axes, so they are put in the order of entry again.

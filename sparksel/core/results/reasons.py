@@ -48,7 +48,7 @@ _WORDS = {
     Status.INFLATING: "vetoed",
     Status.REVERSED: "vetoed",
 }
-_WORTH_NAMING = 0.1  # of a feature, that the selected ones explain
+WORTH_NAMING = 0.1  # of a feature, that the selected ones explain
 
 
 @dataclass(frozen=True)
@@ -198,8 +198,8 @@ class Reasons:
             return f"left out as {'too weak' if word == 'weak' else word}; {test}"
         alone = f"alone it explains {share} of the label"
         if word == "weak":
-            return f"left out as too weak; {alone}, and {test}"
-        if not self.figures.coverage.covered.item(feature) >= _WORTH_NAMING:
+            return f"left out as too weak; {alone}, and beside the selected features {test}"
+        if not self.figures.coverage.covered.item(feature) >= WORTH_NAMING:
             return f"left out as redundant; {alone}, but beside the selected features {test}"
         return f"left out as redundant; {alone}, but {self._cover(feature)}, and beside them {test}"
 

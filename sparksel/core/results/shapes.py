@@ -93,12 +93,17 @@ def describe(
 
 
 def _shares_by_knot(own: FittedColumns) -> list[float]:
-    """The rows that have a value, each shared between the two knots around it."""
+    """The rows that have a value and no code, each shared between the two knots around it."""
     encoder, count = own.encoder, len(own.encoder.knots) - 1
     bounds = encoder.basis(CURVE).bounds
     assert bounds is not None
     (low, high), present = bounds[:, :count], 1 - own.means[-1] if encoder.has_missing else 1
-    filled = (own.means[encoder.extra_terms[CURVE]][:count] / present - low) / (high - low)
+    sums = own.means[places := encoder.extra_terms[CURVE][:count]]
+    if encoder.codes:
+        coded = own.means[encoder.extra_terms[CODES][: len(encoder.codes)]]
+        sums = sums - coded @ _columns_at(encoder, encoder.codes)[:, places]
+        present -= coded.sum()
+    filled = (sums / present - low) / (high - low)
     return (-np.diff([1, *filled, 0])).clip(0).round(6).tolist()
 
 

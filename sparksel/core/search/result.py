@@ -53,6 +53,7 @@ class SearchResult:
 
     losses: Comparison  # of the selected terms
     understated: Sequence[int]  # those of them whose part the factorisation mostly misses
+    savings: Mapping[int, float] | None  # of a family's deviance, by term, where those are known
     others: Scored  # the gains of all the rest
     explanations: Explanations
 
@@ -96,6 +97,7 @@ class SearchResult:
             doubted=_doubted(state, losses),
             losses=losses,
             understated=tested.terms[is_understated].tolist() if state.measured else [],
+            savings=state.savings,
             others=others,
             explanations=Explanations.of(state, others),
         )

@@ -64,6 +64,7 @@ class Reweighting:
         )
         self._working = partial(Working, plain, self._fitter, floors_poisson=criterion.is_guarded)
         self._response = self._working(self._fitter.null, np.empty(0, np.intp))
+        self._working = partial(self._working, first=self._response)
         self._tests_steps, self._is_stepping = not criterion.direction, False
         self._kept, self._pending = list[_Stop](), list[_Stop]()
         self.state = SearchState(problem_of(self._response), after_moves=self._note)
@@ -242,10 +243,21 @@ class Reweighting:
         state.take_up(problem, last.terms, last.evictions.copy(), forgets=not self._is_stepping)
         state.empty_score = self._score(self._empty, null)
         state.moves, state.fits = [], {0: SizeFit(0.0, None)}
+        state.savings = self._savings()
         for stop in self._kept:
             score = self._score(stop, stop.deviance)
             state.moves += [replace(move, score=score) for move in stop.moves]
             state.fits[stop.moves[-1].size] = SizeFit(max(1 - stop.deviance / null, 0.0), None)
+
+    def _savings(self) -> dict[int, float] | None:
+        """The deviance that each term saved, if the set was reached by adding one at a time."""
+        found, before = {}, self._fitter.null.deviance
+        for stop in self._kept:
+            move, *others = stop.moves
+            if others or move.action != "add" or move.term not in self._last.terms:
+                break
+            found[move.term], before = max(before - stop.deviance, 0.0), stop.deviance
+        return found if len(found) == len(self._last.terms) else None
 
     def _measure_separating(self) -> None:
         """Wald's test fails for an unbounded slope, so such terms get a likelihood ratio."""

@@ -36,6 +36,7 @@ class SearchState(Scoring):
         self.first_problem = problem  # which under a family is that of the model of no features
         self.is_resumed = False  # whether a family's search is past its first round
         self.is_unsettled = False  # whether it ran out of rounds
+        self.savings: dict[int, float] | None = None  # of deviance, as each selected term entered
         self.moves: list[Move] = []
         self.fits = {0: SizeFit(0.0, None)}  # of the set that was last held at each size
         self.candidates_scored = 0

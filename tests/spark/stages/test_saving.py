@@ -69,9 +69,14 @@ def test_saved_mixed_models_and_several_targets_open_whole(spark, version):
         name: type(of).load(str(SAMPLES / f"format-{version}/{name}")) for name, of in fresh.items()
     }
     reports = [
-        {name: re.sub(r"\d+ Spark jobs", "", str(one)) for name, one in of.items()}
+        {name: re.sub(r"\d+\s+Spark\s+jobs", "", str(one)) for name, one in of.items()}
         for of in (saved, fresh)
     ]
+    if version < 12:  # which did not keep the rows of a level
+        known = reports[1]["targets"].replace("differs among 4 levels", "by level")
+        reports[1]["targets"] = re.sub(r"(?m) \(20 rows\)|^(level|kind=\w+) +\w+", r"\1", known)
+        for report in reports:
+            report["targets"] = report["targets"].split()
     if version < 7:  # its t tests stay those on n - k degrees of freedom
         summary = saved["mixed"].summary
         assert summary.coefficientDegreesOfFreedom == [56 - 3] * 3
@@ -344,11 +349,16 @@ def test_a_saved_model_keeps_its_curves_and_target_encodings(spark, version):
     np.testing.assert_allclose(found, fresh, atol=1e-9)
 
 
+def explanations(model, count):
+    """Those of the first features, without the stage that saves before format 12 name."""
+    return [re.sub(r" \((dropping|re-forward)\)", "", model.explain(at)) for at in range(count)]
+
+
 @pytest.mark.parametrize("version", range(10, FORMAT_VERSION + 1))
 def test_a_saved_model_keeps_its_pairs_and_the_sizes_that_they_skipped(spark, version):
     saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/pairs"))
     fresh = paired_model(spark)
-    assert list(map(saved.explain, range(4))) == list(map(fresh.explain, range(4)))
+    assert explanations(saved, 4) == explanations(fresh, 4)
     assert [pair.name for pair in saved.summary.fit.interactions] == ["a × b"]
     assert [saved.atSize(size).selectedFeatures for size in (1, 2)] == [[3], [0, 1]]
 
@@ -356,7 +366,7 @@ def test_a_saved_model_keeps_its_pairs_and_the_sizes_that_they_skipped(spark, ve
 @pytest.mark.parametrize("version", range(9, FORMAT_VERSION + 1))
 def test_a_saved_model_keeps_its_codes_and_the_zone_of_its_fit(spark, version):
     saved = GreedySelectorModel.load(str(SAMPLES / f"format-{version}/codes"))
-    assert list(map(saved.explain, range(2))) == list(map(coded_model(spark).explain, range(2)))
+    assert explanations(saved, 2) == explanations(coded_model(spark), 2)
     assert "higher at the code -9" in saved.explain("months")
     assert "highest on Saturday" in saved.explain("at")
     # At 20:00 UTC on Thursday, 1 January 1970, it was Friday in Tokyo.

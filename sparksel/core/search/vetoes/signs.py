@@ -21,8 +21,8 @@ class KeepSigns(Limit):
     status, stage = Status.REVERSED, "keepSigns"
 
     def __init__(self, design: Design) -> None:
-        terms, layout, plain = design.terms, design.terms.layout, design.response.plain
-        if plain.rank > 1:
+        terms, layout = design.terms, design.terms.layout
+        if design.response.plain.rank > 1:
             raise SparkselError(
                 "keepSigns needs one numeric label or two classes, since with more a feature has "
                 "several coefficients. Leave it unset."
@@ -30,8 +30,8 @@ class KeepSigns(Limit):
         features = layout.quantities(terms.features_of(terms.included))
         lines = np.searchsorted(terms.column_features, features)
         # The last row of B is the label's, or that of the later class.
-        cross = plain.between[-1]
-        is_clear = np.abs(cross) > TIE * np.sqrt(plain.total_diagonal * plain.trace_unit)
+        cross = (empty := design.response.of_empty_model).between[-1]
+        is_clear = np.abs(cross) > TIE * np.sqrt(empty.total_diagonal * empty.trace_unit)
         self._signs = np.zeros(len(cross))  # that each column's coefficient must have, if any
         self._signs[lines] = (np.sign(cross) * is_clear)[lines]
         self._terms = terms
