@@ -111,7 +111,7 @@ def test_flags_reach_the_search_and_the_model_serves_python(command, spark, tabl
         exclude=[2],
         swap=True,
     )
-    of_file = re.compile(r"Data: .*\n|Read as .*\n\n|, 1 Spark job")
+    of_file = re.compile(r"Data: .*\n|Read as .*\n\n|,\s+1\s+Spark\s+job")
     assert of_file.sub("", printed) == f"{wanted}\n"
     assert re.search(r"\d +added as a seed +pair ", printed)
     result = GreedySelectorModel.load(str(tmp_path / "model")).transform(

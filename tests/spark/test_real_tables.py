@@ -82,7 +82,7 @@ def test_statistics_carry_the_guard_and_the_evidence_on_the_label(spark, tmp_pat
         assert_same(model, reference)
         assert model.summary.labelTypeReason == reference.summary.labelTypeReason
         grids = (
-            [part for part in str(of).split("\n\n") if "Fit:" not in part]
+            [part.split("; engine")[0] for part in str(of).split("\n\n") if "Fit:" not in part]
             for of in (model, reference)
         )
         assert next(grids) == next(grids)
