@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from sparksel.cli.messages import in_flags
+from sparksel.cli.messages import limits_in_flags
 from sparksel.core.errors import SparkselError
 from sparksel.core.results.candidates import Candidates
 from sparksel.tables.formats import output_format
@@ -42,13 +42,8 @@ def write_candidates(
 ) -> None:
     """`left_out` has the reason for each column that was no candidate. Rows follow the `order`."""
     columns = {name: values.copy() for name, values in candidates._columns.items()}
-    columns["reason"] = np.array(
-        [
-            in_flags(text) if "maxVif" in text or "keepSigns" in text else text
-            for text in columns["reason"]
-        ],
-        dtype=object,
-    )
+    limited = np.flatnonzero((columns["status"] == "vetoed") | (columns["status"] == "capped"))
+    columns["reason"][limited] = list(map(limits_in_flags, columns["reason"][limited]))
     known = set(columns["name"].tolist())
     absent = [name for name in left_out if name not in known]
     for name, values in columns.items():

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparksel.core.data.columns import ColumnNames, label_among_inputs
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.errors import SparkselError, listing
 from sparksel.judging.dates import DateForm
 from sparksel.judging.judge import LARGE_CATEGORY, Numbering, Verdict, date_form_of, judge
@@ -31,6 +32,11 @@ class Candidates:
     def excluded(self) -> list[str]:
         """The columns that are left out, and stay among `names` only to preserve the numbering."""
         return [name for name in self.names if name in self.left_out]
+
+    def beside(self, layout: Layout) -> Candidates:
+        """The same once a vector's slots are known: a column that one of them copies is used."""
+        used = set(layout.names.values()) if self.vector else ()
+        return replace(self, left_out={n: why for n, why in self.left_out.items() if n not in used})
 
     @property
     def notes(self) -> list[str]:

@@ -52,8 +52,16 @@ def run(argv: Sequence[str] | None) -> int:
     return 0
 
 
-def _are_same(path: str, other: str) -> bool:
-    return local_path(path).resolve() == local_path(other).resolve()
+def _check_beside_model(model: str | None, flag: str, path: str) -> None:
+    if not model:
+        return
+    folder, file = local_path(model).resolve(), local_path(path).resolve()
+    if file == folder:
+        raise SparkselError(f"--model and {flag} name the same path. Give each its own.")
+    if folder in file.parents:
+        raise SparkselError(
+            f"{flag} lies inside --model, whose folder holds only the model. Put it elsewhere."
+        )
 
 
 def _check_flags(options: Namespace) -> None:
@@ -63,8 +71,7 @@ def _check_flags(options: Namespace) -> None:
         return
     if options.report:
         check_report_name(options.report)
-        if options.model and _are_same(options.model, options.report):
-            raise SparkselError("--model and --report name the same path. Give each its own.")
+        _check_beside_model(options.model, "--report", options.report)
     if options.command == "select":
         if not Settings.of({**vars(options), "groups": None}).has_label and options.labels:
             raise SparkselError(
@@ -73,10 +80,7 @@ def _check_flags(options: Namespace) -> None:
             )
         if options.candidates:
             check_candidates_name(options.candidates)
-            if options.model and _are_same(options.model, options.candidates):
-                raise SparkselError(
-                    "--model and --candidates name the same path. Give each its own."
-                )
+            _check_beside_model(options.model, "--candidates", options.candidates)
     elif (options.top or 0) < 0:
         raise SparkselError(f"--top takes a number of rows, not {options.top}.")
     elif options.features_from and (options.inputCols or options.featuresCol):

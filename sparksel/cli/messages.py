@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import re
+from collections.abc import Sequence
 
 from sparksel.cli.flags import flag
 from sparksel.core.data.columns import ColumnNames
@@ -35,7 +36,12 @@ def message_for(error: Exception) -> str | None:
     return None
 
 
-def in_flags(message: str) -> str:
+def limits_in_flags(reason: str) -> str:
+    """`in_flags` for a feature's reason, in which a word like include may be a column's name."""
+    return in_flags(reason, ["maxVif", "keepSigns", "maxFeatures"])
+
+
+def in_flags(message: str, params: Sequence[str] = _PARAMS) -> str:
     """Replace the names of Params in a message by their flags. Quoted names are left alone."""
 
     def reword(found: re.Match[str]) -> str:
@@ -47,5 +53,5 @@ def in_flags(message: str) -> str:
         return flag(name) + (" " + value.strip("'") if value and value != "True" else "")
 
     values = r"'\w+'|True|False|-?[\d.]*\d"
-    param = rf"(?<![\w/-])(?P<name>{'|'.join(_PARAMS)})\b(?![/-]|\.\w)(=(?P<value>{values}))?"
+    param = rf"(?<![\w/-])(?P<name>{'|'.join(params)})\b(?![/-]|\.\w)(=(?P<value>{values}))?"
     return re.sub(rf"(?<!\w)'[^']*'|{param}", reword, message)

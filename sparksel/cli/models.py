@@ -142,7 +142,7 @@ class SavedSelection:
         numeric_labels = self.names.labels if self.outcome.summary.labelType == "continuous" else []
         data.check_has(kept)
         is_copied = as_text and not data.has_decimal_commas
-        typed = [] if is_copied else [*numeric_labels, self.names.weightCol]
+        typed = [] if is_copied else [*numeric_labels, self.names.weightCol, self.names.offsetCol]
         kept = [name for name in kept if name not in typed or not data.holds_numbers(name)]
         if self._has_vector(data):
             return self._unpacked(data, first, kept, selected, as_text)

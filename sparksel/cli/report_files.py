@@ -36,4 +36,4 @@ def check_report(report: str, overwrite: bool) -> None:
 
 def write_report(path: str, page: str) -> None:
     with staged_at(path) as staged:
-        staged.write_text(page, encoding="utf-8")
+        staged.write_text(page, encoding="utf-8", errors="backslashreplace")  # a path's odd bytes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,10 @@ class Significance(float):
 
 class Given(float):
     """A number from the user's table, which is shown with enough digits to find it there."""
+
+
+class Count(int):
+    """A number of rows or features in a table, which is shown with its thousands apart."""
 
 
 class Ratio(float):
@@ -68,6 +72,8 @@ def cell(value: Any) -> str:
         return f"{value:.15g}" if value.is_integer() else f"{value:.8g}"
     if isinstance(value, Ratio) and 0 < abs(value - 1) < 0.01:
         return f"{value:.{min(1 - math.floor(math.log10(abs(value - 1))), 15)}f}"
+    if isinstance(value, Count):
+        return f"{value:,}"
     if isinstance(value, Share):
         return percentage(value)
     if isinstance(value, float):
@@ -83,6 +89,23 @@ def percentage(share: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some_of(shown: Sequence[str], count: int) -> str:
+    """Join the first few of `count` texts, and say how many others there are."""
+    return ", ".join(shown) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
+
+
+def shortened(rows: Sequence[list[Any]], most: int) -> list[list[Any]]:
+    """The first rows of a table, and one that counts the others."""
+    if (more := len(rows) - most) <= 0:
+        return list(rows)
+    return [*rows[:most], [f"and {more:,} more", *[""] * (len(rows[0]) - 1)]]
+
+
+def bare_list(title: str, names: Iterable[str]) -> Grid:
+    """A numbered list of features, for a selection of which no more is known."""
+    return Grid(title, ("#", "feature"), list(enumerate(names, 1)), key=1)
 
 
 def rows_used(rows: int, skipped: int) -> str:

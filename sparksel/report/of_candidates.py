@@ -9,7 +9,7 @@ import numpy as np
 from sparksel.core.arrays import Ints
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.reasons import WORTH_NAMING
-from sparksel.report.content import Grid, Share, Significance
+from sparksel.report.content import Count, Grid, Share, Significance, some_of
 
 _MOST_NAMED, _MOST_LISTED = 6, 5000  # for each cause; and in the whole table
 _CAUSES = {
@@ -37,8 +37,7 @@ def left_out(outcome: Outcome) -> Grid:
         if len(features := _strongest_first(outcome, np.flatnonzero(statuses == status))):
             is_covered = status == "redundant"
             names = [_named(outcome, at, is_covered) for at in features[:_MOST_NAMED].tolist()]
-            more = " and more" if len(features) > _MOST_NAMED else ""
-            rows.append((cause, len(features), ", ".join(names) + more))
+            rows.append((cause, Count(len(features)), some_of(names, len(features))))
     return Grid("Left out", ("why", "count", "features, the strongest first"), rows)
 
 
@@ -70,10 +69,26 @@ def all_candidates(outcome: Outcome) -> Grid:
         rows.append(
             [row.name, row.status, alone, q_value, covered, by or "", row.vif, missing, row.reason]
         )
-    header = "feature", "status", "alone", "q", "covered", "chiefly by", "VIF", "missing", "reason"
+    header = [
+        "feature",
+        "status",
+        "alone",
+        "q",
+        "covered",
+        "chiefly by",
+        "VIF",
+        "missing",
+        "reason",
+    ]
+    if outcome.reasons.has_label:
+        note += (
+            "Alone is the share of the label that a feature explains by itself, and q its p-value, "
+            "adjusted for the false discovery rate. "
+        )
+    else:
+        header, *rows = ([*row[:2], *row[4:]] for row in (header, *rows))
     note += (
-        "Alone is the share of the label that a feature explains by itself, and q its p-value, "
-        "adjusted for the false discovery rate. Covered is the share of it that the selected "
-        "features explain. VIF is the variance inflation factor."
+        "Covered is the share of a feature that the selected features explain. VIF is the "
+        "variance inflation factor."
     )
     return Grid("Every feature", header, rows, note)

@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from sparksel.core.results.outcome import Outcome
-from sparksel.report.content import Grid, percentage
+from sparksel.report.content import Grid, bare_list, percentage, some_of
 
 _MOST_NAMED = 40  # of the features that one covers
 
@@ -16,19 +16,14 @@ def kept_features(outcome: Outcome) -> Grid:
     """Each kept feature, with the dropped ones that it explains most of."""
     title, layout = "Kept features, in order of entry", outcome.layout
     if not outcome.is_final or not outcome.figures:
-        return Grid(
-            title,
-            ("#", "feature"),
-            list(enumerate(map(layout.name, outcome.ranked_features), 1)),
-            key=1,
-        )
+        return bare_list(title, map(layout.name, outcome.ranked_features))
     coverage, covers = outcome.figures.coverage, defaultdict(list)
     dropped = np.flatnonzero(coverage.covered_by >= 0)
     for feature in dropped[np.argsort(-coverage.covered[dropped].round(9), kind="stable")].tolist():
         share = percentage(coverage.covered[feature].round(5))
         covers[coverage.covered_by[feature]].append(f"{layout.name(feature)} ({share})")
     rows = [
-        (number, layout.name(feature), _listed(covers[feature]))
+        (number, layout.name(feature), some_of(covers[feature][:_MOST_NAMED], len(covers[feature])))
         for number, feature in enumerate(outcome.ranked_features, 1)
     ]
     note = (
@@ -36,11 +31,6 @@ def kept_features(outcome: Outcome) -> Grid:
         "of it that all the kept features explain together."
     )
     return Grid(title, ("#", "feature", "covers"), rows, note, key=1)
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def coverage_words(outcome: Outcome) -> str:

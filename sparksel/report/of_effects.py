@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -15,13 +16,14 @@ from sparksel.core.results.levels import Level
 from sparksel.core.results.model_fit import Contribution
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
-from sparksel.report.content import Grid, cell
+from sparksel.report.content import Count, Grid, cell, shortened
 from sparksel.report.of_glm import ratio, ratio_name
 
 MOST_TARGETS = 8  # whose figures are shown
 _MOST_EFFECTS = 20  # of one feature's columns
 # To be named as the highest or the lowest, a level needs this share of the rows, or of the effect.
 _COMMON, _MUCH = 0.01, 0.25
+_STEEPEST = 10  # a slope on the scale of a link, beyond which a ratio is given for less than a unit
 
 
 def contributions(outcome: Outcome) -> Iterator[tuple[int, Contribution]]:
@@ -104,8 +106,11 @@ def _along_a_line(summary: SelectionSummary, effect: Effect, is_date: bool) -> s
         return "adds nothing"
     verb = "rises" if slope > 0 else "falls"
     if summary.family:
-        factor = ratio(summary, effect.name, slope)
-        return f"{verb}; {ratio_name(summary)} {cell(factor)} a {unit}" if factor else verb
+        step = 1 if abs(slope) <= _STEEPEST else 10.0 ** -math.floor(math.log10(abs(slope)))
+        factor, per = ratio(summary, effect.name, slope * step), f"a {unit}"
+        if step != 1:
+            per = f"for each {step:g} of {per}"
+        return f"{verb}; {ratio_name(summary)} {cell(factor)} {per}" if factor else verb
     scale = " in log odds" if summary.classes else ""
     return f"{verb} by {cell(abs(slope))}{scale} a {unit}"
 
@@ -129,12 +134,17 @@ def _by_level(summary: SelectionSummary, own: Contribution) -> str:
         return "adds nothing"
     if not _has_one_direction(summary) or len(named := _worth_naming(summary, own.levels)) < 2:
         return f"differs among {len(own.levels):,} levels"
-    lowest, *_, highest = (
-        _level_name(own, level) for level in sorted(named, key=lambda level: level.effects[0])
-    )
-    if len(own.levels) == 2:
-        return f"higher for {highest} than for {lowest}"
-    return f"highest for {highest}, lowest for {lowest}"
+    low, *_, high = sorted(named, key=lambda level: level.effects[0])
+    lowest, highest = _level_name(own, low), _level_name(own, high)
+    if len(own.levels) > 2:
+        return f"highest for {highest}, lowest for {lowest}"
+    text = f"higher for {highest} than for {lowest}"
+    (size,) = _against(summary, replace(high, effects=[high.effects[0] - low.effects[0]]), low)
+    if size is None:
+        return text
+    if summary.family:
+        return f"{text}; {ratio_name(summary)} {cell(size)}"
+    return f"{text}, by {cell(size)}{' in log odds' if summary.classes else ''}"
 
 
 def _worth_naming(summary: SelectionSummary, levels: list[Level]) -> list[Level]:
@@ -188,10 +198,14 @@ def level_tables(outcome: Outcome) -> Iterator[Grid]:
         if own.levels:
             base, *others = own.levels
             others.sort(key=lambda level: -round(level.rows**0.5 * np.ptp([0, *level.effects]), 9))
-            rows = [[level.name, level.rows, *_against(summary, level, base)] for level in others]
+            rows = [
+                [level.name, Count(level.rows), *_against(summary, level, base)] for level in others
+            ]
             against = f"{_level_name(own, base)} ({base.rows:,} {counted})"
             title = f"Levels of {own.name}, each against {against}"
-            yield Grid(title, ("level", counted, *_measures(summary)), _shortened(rows))
+            yield Grid(
+                title, ("level", counted, *_measures(summary)), shortened(rows, _MOST_EFFECTS)
+            )
         elif _is_category(outcome, owner) and own.effects:  # as in a save before format 12
             effects = sorted(own.effects, key=_size, reverse=True)
             title = f"Levels of {own.name}, each against {_baseline(outcome, owner, effects)!r}"
@@ -222,13 +236,8 @@ def _size(effect: Effect) -> float:
 
 
 def _effect_rows(effects: list[Effect], summary: SelectionSummary) -> list[list[Any]]:
-    return _shortened([[effect.name, *_figures(effect, summary)] for effect in effects])
-
-
-def _shortened(rows: Sequence[list[Any]]) -> list[list[Any]]:
-    if (more := len(rows) - _MOST_EFFECTS) <= 0:
-        return list(rows)
-    return [*rows[:_MOST_EFFECTS], [f"and {more:,} more", *[""] * (len(rows[0]) - 1)]]
+    rows = [[effect.name, *_figures(effect, summary)] for effect in effects]
+    return shortened(rows, _MOST_EFFECTS)
 
 
 def other_columns(outcome: Outcome) -> Grid:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.explanations import Substitute
-from sparksel.report.content import Bar, Grid, Share
+from sparksel.report.content import Bar, Grid, Share, bare_list
 from sparksel.report.of_effects import (
     contributions,
     how_it_acts,
@@ -31,8 +31,7 @@ def feature_list(outcome: Outcome) -> Grid:
         for number, (owner, own) in enumerate(contributions(outcome), 1)
     ]
     if not rows:
-        names = map(outcome.terms.name, outcome.owners)
-        return Grid(title, ("#", "feature"), list(enumerate(names, 1)), key=1)
+        return bare_list(title, map(outcome.terms.name, outcome.owners))
     note = (
         "A share is the part of the fit that a feature adds to those above it. Each effect is "
         "with the other features held still."

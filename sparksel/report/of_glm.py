@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from sparksel.core.encoding.quantities import Time
+from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import SelectionSummary
-from sparksel.report.content import Grid, Ratio, Significance, cell, percentage
+from sparksel.report.content import Grid, Ratio, Significance, cell, percentage, shortened
 
+_RATIOS: dict[str | None, str] = {"binomial": "odds ratio", "poisson": "rate ratio"}
 _MOST_ROWS = 200
 _LARGEST_LOG = 700  # whose exponential a float still holds
 
 
 def ratio_name(summary: SelectionSummary) -> str:
-    return "odds ratio" if summary.family == "binomial" else "rate ratio"
+    return _RATIOS.get(summary.family, "mean ratio")
 
 
 def ratio(summary: SelectionSummary, name: str, coefficient: float | None) -> Ratio | None:
@@ -40,7 +43,8 @@ def deviance_words(summary: SelectionSummary, explained: float) -> str:
     return text
 
 
-def final_model(summary: SelectionSummary) -> list[Grid]:
+def final_model(outcome: Outcome) -> list[Grid]:
+    summary = outcome.summary
     if not (glm := summary.glm):
         return []
     rows: list[list[Any]] = []
@@ -52,12 +56,15 @@ def final_model(summary: SelectionSummary) -> list[Grid]:
             rows.append([f"{name} ({fault})", slope, None, None, None])
         else:
             rows.append([name, slope, error, Significance(p_value), ratio(summary, name, slope)])
-    if (more := len(rows) - _MOST_ROWS) > 0:
-        rows[_MOST_ROWS:] = [[f"and {more:,} more", "", "", "", ""]]
+    rows[0][-1] = ""  # the intercept compares nothing
     note = (
         "The p-values are optimistic and the errors too small, since the search picked the "
         f"features that look best on these rows. The dispersion is taken as {cell(glm.dispersion)}."
     )
+    if any(row[3] is not None and abs(row[1]) >= _LARGEST_LOG for row in rows[1:]):
+        note += " A ratio is left out where a whole unit makes it too extreme to print."
+    if set(map(outcome.layout.name, outcome.layout.encoders_of(Time))).intersection(glm.names):
+        note += " A date's figures are for one second."
     contributions = summary.fit.contributions if summary.fit else []
     firsts = [
         (own.name, own.effects[0].baseline) for own in contributions if own.levels and own.effects
@@ -69,4 +76,4 @@ def final_model(summary: SelectionSummary) -> list[Grid]:
             " A piece of a curve adds its slope to that of the feature's own line, if it has one."
         )
     header = "column", "coefficient", "standard error", "p", ratio_name(summary)
-    return [Grid("The final model", header, rows, note)]
+    return [Grid("The final model", header, shortened(rows, _MOST_ROWS), note)]

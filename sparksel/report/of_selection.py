@@ -52,7 +52,7 @@ def selection_report(outcome: Outcome, is_page: bool = False) -> Content:
     facts = [("Label", _label(summary)), ("Rows", rows_used(summary.rows, summary.skippedRows))]
     if fit := _fit(outcome):
         facts.insert(0, ("Fit", fit))
-    grids = [*final_model(summary), *feature_details(outcome), *_folds(summary.crossValidation)]
+    grids = [*final_model(outcome), *feature_details(outcome), *_folds(summary.crossValidation)]
     return Content(
         f"Selected {selected:,} of {counted(size, 'feature')}",
         facts,
@@ -103,7 +103,10 @@ def _in_full(outcome: Outcome) -> list[tuple[str, str]]:
         facts += [("Search", search), ("Criterion", _criterion(summary))]
     facts.append(("Engine", _engine(summary)))
     if made := outcome.provenance:
-        params = ", ".join(f"{name}={value!r}" for name, value in made.params.items())
+        given = dict(made.params)
+        for name in given.keys() & {"include", "exclude"}:
+            given[name] = [outcome.layout.name(n) if isinstance(n, int) else n for n in given[name]]
+        params = ", ".join(f"{name}={value!r}" for name, value in given.items())
         when = made.fitted_at.replace("T", " at ").replace("+00:00", " UTC")
         facts.append(
             ("Params", f"{params}, and otherwise the defaults" if params else "the defaults")
@@ -187,8 +190,13 @@ def _steps(outcome: Outcome) -> Grid:
     header = ("step", "move", "feature", "gain", score_name(outcome.summary), "F", "p")
     rows = [row(*numbered) for numbered in enumerate(outcome.path.moves, start=1)]
     note = "The p-values are optimistic, as the search picked what looks best on these rows."
+    if outcome.summary.criterion == "pvalue":
+        note += " A gain is minus the natural logarithm of a p-value."
     if outcome.summary.family:
         note += " F is Rao's chi-squared, or on leaving Wald's, over its degrees of freedom."
+        note += " A gain comes from that test, and so need not be the change in the exact score."
+    if outcome.summary.family not in (None, "binomial"):
+        note += " F and the gain are over the dispersion as it was estimated at that step."
     return Grid("Steps", header, rows, note, key=2)
 
 

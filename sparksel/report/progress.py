@@ -9,6 +9,7 @@ from typing import Any
 
 from sparksel.core.errors import log
 from sparksel.core.search.path import Move
+from sparksel.report.text import printable
 
 _PATIENCE_SECONDS = 2.0
 
@@ -24,9 +25,10 @@ class Progress:
         self._show(purpose, 0)
 
     def step(self, move: Move) -> None:
-        log.info("%s: %s %s, score %.6g", move.stage, move.action, move.name, move.score)
+        activity = f"{move.stage}: {move.action} {printable(move.name)}"
+        log.info("%s, score %.6g", activity, move.score)
         if self._bar is not None:
-            self._show(f"{move.stage}: {move.action} {move.name}", move.size - self._bar.n)
+            self._show(activity, move.size - self._bar.n)
 
     def _show(self, activity: str, growth: int) -> None:
         if self._bar is not None:

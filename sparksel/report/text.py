@@ -34,7 +34,7 @@ def _facts(facts: Sequence[tuple[str, str]]) -> list[str]:
     found, margin = [], max((len(topic) for topic, _ in facts), default=0) + 2
     for topic, fact in facts:
         # A path stays whole, so that it can be copied.
-        lines = [_printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
+        lines = [printable(fact)] if topic == "Data" else _wrapped(fact, _WIDTH - margin)
         found += [f"{'' if at else topic + ':':{margin}}{line}" for at, line in enumerate(lines)]
     return found
 
@@ -61,8 +61,8 @@ def _grid(grid: Grid) -> list[str]:
 
 def _widths(texts: list[str], is_numeric: bool) -> tuple[int, int]:
     """A column's full width, and the least to which its text may be wrapped."""
-    full = min(max(_width(_printable(text)) for text in texts), _WIDTH)
-    word = max(_width(word) for text in texts for word in _printable(text).split() or [""])
+    full = min(max(_width(printable(text)) for text in texts), _WIDTH)
+    word = max(_width(word) for text in texts for word in printable(text).split() or [""])
     return full, full if is_numeric else min(full, max(_NARROWEST, word), _WIDEST)
 
 
@@ -89,7 +89,7 @@ def _padded(text: str, width: int, to_the_right: bool) -> str:
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    text = _printable(text)
+    text = printable(text)
     if _width(text) <= width:
         return [text] if text else []
     if len(items := re.split(r"(?<=%\),) ", text)) > 1:  # substitutes, each best kept whole
@@ -112,7 +112,7 @@ def _width(text: str) -> int:
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Escape the control characters in a user's text, so that a terminal does not obey them."""
     if text.isprintable():
         return text

@@ -156,6 +156,12 @@ def _to_format_12(document: dict[str, Any]) -> None:
         state["summary"]["shrinkage"] = 0.0
 
 
+def _to_format_13(document: dict[str, Any]) -> None:
+    """Format 12 did not say which feature would break a limit."""
+    if "verdicts" in (state := document["state"]):
+        state["verdicts"]["breaches"] = None
+
+
 _STEPS = {
     2: _to_format_2,
     3: _to_format_3,
@@ -168,5 +174,6 @@ _STEPS = {
     10: _to_format_10,
     11: _to_format_11,
     12: _to_format_12,
+    13: _to_format_13,
 }
 FORMAT_VERSION = max(_STEPS)

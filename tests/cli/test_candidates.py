@@ -1,7 +1,10 @@
 """--candidates, --label-type none and --shrinkage."""
 
+import os
+
 import pandas as pd
 import pytest
+from pyspark.ml.feature import VectorAssembler
 
 from sparksel import select
 from tests.data import near_twins, problem
@@ -82,3 +85,27 @@ def test_shrinkage_is_a_number_or_auto(local, tmp_path):
     wanted = select(X, y, shrinkage="auto").summary.shrinkage
     assert local.json("select", path, "--config", job)["shrinkage"] == pytest.approx(wanted)
     assert "or auto" in local.refusal("select", path, "--shrinkage", "much")
+
+
+def test_columns_that_a_vector_copies_are_not_called_left_out(local, spark, data, tmp_path):
+    rows = spark.createDataFrame(data[1][["x0", "x2", "x3", "x5", "label"]])
+    assembler = VectorAssembler(inputCols=["x0", "x2", "x3"], outputCol="features")
+    assembler.transform(rows).write.parquet(path := str(tmp_path / "assembled.parquet"))
+    output = tmp_path / "why.csv"
+    found = local.json("select", path, "--explain", "x2", "--candidates", output)
+    assert "selected at step" in found["explanations"]["x2"] and list(found["leftOut"]) == ["x5"]
+    assert list(pd.read_csv(output).status) == ["selected", "selected", "weak", "excluded"]
+    assert list(local.json("diagnose", path)["leftOut"]) == ["x5"]
+
+
+@pytest.mark.parametrize(("flag", "name"), [("--candidates", "why.csv"), ("--report", "page.html")])
+def test_nothing_is_written_into_the_model_s_folder(local, data, tmp_path, flag, name):
+    flags = "--model", tmp_path / "model", "--overwrite"
+    local("select", data[0], *flags)
+    assert "inside" in local.refusal("select", data[0], *flags, flag, tmp_path / "model" / name)
+
+
+def test_a_page_is_written_for_a_path_that_is_not_utf_8(local, data, tmp_path):
+    path, page = data[0].rename(tmp_path / os.fsdecode(b"caf\xe9.csv")), tmp_path / "page.html"
+    local("select", path, "--report", page, "--json")
+    assert "caf\\udce9.csv" in page.read_text()

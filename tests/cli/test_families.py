@@ -37,7 +37,7 @@ def test_the_report_the_page_and_apply(local, claims, tmp_path):
     (path, wanted), model, page = claims, tmp_path / "model", tmp_path / "page.html"
     report = local("select", path, *FLAGS, "--model", model, "--report", page)
     assert "tweedie with a log link and a variance power of 1.4" in report
-    assert "rate ratio" in page.read_text()
+    assert "mean ratio" in page.read_text()
     local("apply", model, path, "--output", tmp_path / "out.csv")
     assert list(pd.read_csv(tmp_path / "out.csv")) == wanted.selectedFeatureNames
 
@@ -54,3 +54,21 @@ def test_limits(local, tmp_path, flags):
     X, y = near_twins()
     X.assign(label=y).to_csv(path := tmp_path / "twins.csv", index=False)
     assert local.json("select", path, *flags)["selectedFeatureNames"] == ["x0", "x2"]
+    (answer,) = local.json("select", path, *flags, "--explain", "x1")["explanations"].values()
+    assert f"left out by {flags[0]}; it would have" in answer
+
+
+def test_a_kept_offset_stays_a_number_and_diagnose_says_that_it_ignores_it(local, claims, tmp_path):
+    path, model, output = claims[0], tmp_path / "model", tmp_path / "out.parquet"
+    pd.read_csv(path).to_csv(path, index=False, float_format="%.3f")
+    local("select", path, *FLAGS, "--model", model)
+    local("apply", model, path, "--output", output, "--keep", "label", "w", "o")
+    assert list(pd.read_parquet(output).o) == pytest.approx(list(pd.read_csv(path).o))
+    warnings = local.json("diagnose", path, "--features-from", model)["warnings"]
+    assert any("least squares with no offset" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("flags", [("--include", "o"), ("--exclude", "o"), ("--groups", "x0,o")])
+def test_a_column_that_is_no_feature_is_not_said_to_be_absent(local, claims, flags):
+    refusal = local.refusal("select", claims[0], *FLAGS, *flags)
+    assert "holds the offset" in refusal and flags[0] in refusal

@@ -288,6 +288,8 @@ def test_a_curve_that_rests_on_a_few_extreme_labels_is_vetoed():
         ([0, 1, 2, 3, 4, 5, 6], "rises"),
         ([6, 4, 2, 1, 0, 0.1, 0], "falls, then levels off"),
         ([0, 0, 0, 1, 2, 3, 4], "is flat, then rises"),
+        ([0, 3, 7, 9, 10, 9.8, 7.5], "rises, then falls a little"),
+        ([7.5, 10, 9, 7, 4, 2, 0], "rises a little, then falls"),
         ([0, 2, 3, 2, 1, 1, 0], "highest in the middle, near 2"),
         ([3, 1, 0.5, 0, 1, 2, 4], "lowest in the middle, near 3"),
         ([0, 2, 0, 2, 0, 2, 0], "rises and falls"),

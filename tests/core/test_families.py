@@ -482,3 +482,22 @@ def test_a_warning_of_runs_names_no_remedy_that_a_family_refuses():
     said = select(walks[:, 1:], rng.poisson(50 * np.exp(walks[:, 0])), family="poisson").summary
     assert any("later rows" in text for text in said.warnings)
     assert not any("numFolds" in text for text in said.warnings)
+
+
+def test_a_feature_that_all_but_decides_the_class_is_named_with_a_ratio_that_can_be_read():
+    rng, X = noise(3000, 3)
+    is_holder = rng.random(3000) < 0.7
+    X["spent"] = np.where(is_holder & (rng.random(3000) < 0.96), rng.exponential(0.1, 3000), 0)
+    X["spent"] += rng.uniform(0, 0.001, 3000)
+    result = select(X, is_holder, family="binomial")
+    assert warned(result, "Near separation: 'spent'")
+    slope = sm.Logit(is_holder, sm.add_constant(X.spent)).fit(disp=0, maxiter=99).params.spent
+    assert 1000 < slope < 10_000
+    assert f"odds ratio {math.exp(slope / 1000):.4g} for each 0.001 of a unit" in str(result)
+
+
+def test_one_wild_value_is_no_near_separation():
+    rng, X = noise(3000, 3)
+    X.loc[0, "x0"] = 2000
+    result = select(X, X.x0 + rng.logistic(size=3000) > 0, family="binomial", include=["x0"])
+    assert not warned(result, "Near separation")

@@ -116,6 +116,33 @@ def test_explain_names_the_limit_only_where_it_decided(method, family, limit):
     assert not any(name in result.explain(other) for other in ("x3", "x4", "x5"))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reason_gives_the_highest_factor_that_a_feature_would_cause(seed):
+    X, y = table(seed)
+    result = select(X, y, criterion="aic", weightCol="w", method="forward", maxVif=1.5)
+    vetoed = [row for row in result.candidates if row.status == "vetoed"]
+    assert vetoed
+    for row in vetoed:
+        factor = highest_inflation(X, [*result.selectedFeatureNames, row.name])
+        assert row.reason.endswith(f"would have a variance inflation factor of {factor:.3g}")
+
+
+def test_the_reason_names_the_feature_that_would_break_a_limit():
+    a, b, c, noise = np.random.default_rng(0).normal(size=(4, 2000))
+    X = pd.DataFrame({"total": a + b + 0.3 * c, "a": a, "b": b})
+    y = 2 * X.total + 0.9 * a + 0.6 * b + noise
+    assert "with it, 'total' would have a variance" in select(X, y, maxVif=5).explain("b")
+    result = select(X, 2 * a + 1.5 * b - 0.1 * X.total + 0.1 * noise, keepSigns=True)
+    assert "with it, 'total' would have a negative coefficient" in result.explain("b")
+
+    X, y = near_twins()
+    assert "; it would have a negative coefficient, though the label rises" in (
+        select(X, y, keepSigns=True).explain("x1")
+    )
+    reason = select(X, -y, keepSigns=True, method="forward", exclude=["x2"]).explain("x1")
+    assert "; it would have a positive coefficient, though the label falls" in reason
+
+
 def test_backward_removes_the_offender_with_the_least_loss_from_the_full_model():
     X, y = near_twins()
     steps = select(X, y, method="backward", maxVif=5).summary.steps

@@ -13,6 +13,7 @@ from sklearn.metrics import roc_auc_score
 
 import sparksel
 from sparksel import GreedySelector, GreedySelectorModel, select
+from sparksel.core.search.vetoes.veto import Status
 from tests.data import problem
 
 
@@ -196,3 +197,47 @@ def test_rows_with_a_code_are_not_drawn_on_the_curve():
 
 def test_a_fit_with_no_params_lists_none():
     assert "<dd>the defaults</dd>" in select(*problem(0))._repr_html_()
+
+
+def test_a_feature_of_two_levels_shows_the_size_of_its_effect():
+    table, signal, rng = shops()
+    table["member"] = rng.choice(["no", "yes"], len(table))
+    table["y"] = signal - 2 * (table.member == "yes") + rng.normal(size=len(table))
+    size = -smf.ols("y ~ shop + price + member", table).fit().params["member[T.yes]"]
+    lines = words(block(select(table.drop(columns="y"), table.y), "Features"))
+    assert f"higher for 'no' than for 'yes', by {size:.4g}" in lines
+
+
+def test_the_note_on_the_guard_names_only_what_is_listed_as_vetoed():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(4000, 2)), columns=["a", "b"])
+    result = select(
+        table, table.a + table.b / 3 + rng.normal(size=4000), curves=True, maxFeatures=1
+    )
+    outcome = result._outcome
+    (curve,) = (at for at, term in outcome.terms.listed.items() if term.name == "b.curve")
+    outcome.explanations.status[curve], outcome.explanations.gains[curve] = Status.UNSTABLE, 1
+    assert result.candidates[1].status == "capped" and "vetoed" not in str(result)
+
+
+def test_months_beside_a_curve_over_time_are_told_as_coming_on_top_of_it():
+    rng = np.random.default_rng(0)
+    days = pd.Series(pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 1400, 4000), "D"))
+    season, years = 2 * (days.dt.month == 3), (days - days.mean()).dt.days / 365
+    table, noise = days.to_frame("day"), rng.normal(size=4000)
+    assert "by month, highest in March" in words(select(table, season + noise, curves=True))
+    both = select(table, season + years**2 + noise, curves=True)
+    assert "by month on top of that curve, highest in March" in words(both)
+
+
+def test_a_page_names_excluded_features_and_with_no_label_speaks_of_none():
+    page = select(shops()[0].assign(third=1.0), exclude=[2])._repr_html_()
+    assert "exclude=[&#x27;third&#x27;]" in page
+    assert "Covered is" in page and "Alone is" not in page and ">q<" not in page
+
+
+def test_the_log_escapes_control_characters_in_names(caplog):
+    X, y = problem(0, features=3)
+    with caplog.at_level("INFO", "sparksel"):
+        select(pd.DataFrame(X, columns=["a\x1b[31m", "b", "c"]), y, include=[0])
+    assert "a\\x1b[31m" in "".join(caplog.messages)

@@ -70,7 +70,7 @@ def diagnose(storage: Storage, options: Namespace) -> None:
         fields,
         partial(diagnostics_lines, fit, params, key_type_of(table.schema, names)),
     )
-    deliver(result, storage, options, data, chosen)
+    deliver(result, storage, options, data, chosen.beside(fit.layout))
 
 
 def _features(
@@ -88,6 +88,11 @@ def _features(
     data.check_has([*names.others, *shown, *([] if saved else excluded)])
     if saved:
         chosen = saved.candidates(excluded, [names.labelCol, *keys])
+        if family := saved.outcome.summary.family:
+            chosen.warnings.append(
+                f"The features were selected for a {family} model, but diagnose fits least squares "
+                "with no offset. The rows that drive that model may be others."
+            )
         return chosen, saved.table(
             data, chosen.names, names.others, shown, keys, options.date_order
         )

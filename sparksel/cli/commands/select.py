@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from sparksel.cli import candidates
 from sparksel.cli.candidate_files import write_candidates
 from sparksel.cli.candidates import Candidates
 from sparksel.cli.commands.opening import open_to_fit, params_of
+from sparksel.cli.messages import limits_in_flags
 from sparksel.cli.models import SELECTOR_PARAMS, selector_lines, with_clocks
 from sparksel.cli.options import groups_of
 from sparksel.cli.results import Result, deliver
 from sparksel.core.data.columns import ColumnNames
+from sparksel.core.errors import SparkselError
 from sparksel.core.fitting import fit
 from sparksel.core.results.outcome import Outcome
 from sparksel.core.results.summary import summary_state
@@ -49,15 +52,18 @@ def select(storage: Storage, options: Namespace) -> None:
         groups=groups,
     )
     settings, names = Settings.of(params), ColumnNames.of(params)
+    _check_are_features(settings, chosen, _unused(chosen, names, data.columns))
     if settings.curves:
         for name in data.dates.keys() & chosen.names:
             data.dates[name] = replace(data.dates[name], as_written=True)
     with progress_bar(settings.maxFeatures) as progress:
         outcome = fit(data.dataset(names, settings, progress), settings, progress.step)
-    outcome = with_clocks(outcome, data.dates)
+    outcome, chosen = with_clocks(outcome, data.dates), chosen.beside(outcome.layout)
     unused = _unused(chosen, names, data.columns)
     answers = {
-        str(name): f"{name}: {unused[name]}" if name in unused else why(outcome, name)
+        str(name): f"{name}: {unused[name]}"
+        if name in unused
+        else limits_in_flags(why(outcome, name))
         for name in asked
     }
     result = _result(outcome, answers, params)
@@ -76,6 +82,18 @@ def _columns_among(asked: Sequence[str | int], groups: Any) -> list[str]:
     return [
         name for name in asked if isinstance(name, str) and name not in named and "+" not in name
     ]
+
+
+def _check_are_features(
+    settings: Settings, chosen: Candidates, unused: dict[str | int, str]
+) -> None:
+    """Refuse a flag that names a column which is no feature, and say why it is none."""
+    groups = settings.groups or []
+    members = chain.from_iterable(groups.values() if isinstance(groups, Mapping) else groups)
+    named = {"--include": settings.include, "--exclude": settings.exclude, "--groups": members}
+    for flag, references in () if chosen.vector else named.items():
+        for name in sorted(unused.keys() & set(references or ()) - set(chosen.names), key=str):
+            raise SparkselError(f"{name!r} is no feature: {unused[name]}. Take it out of {flag}.")
 
 
 def _result(outcome: Outcome, answers: dict[str, str], params: dict[str, Any]) -> Result:

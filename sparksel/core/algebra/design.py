@@ -11,12 +11,24 @@ import numpy as np
 
 from sparksel.core.arrays import Floats, Ints, Mask, positions_within
 from sparksel.core.data.terms import Terms
+from sparksel.core.encoding.encoders import SearchKey
+from sparksel.core.encoding.layout import Layout
 from sparksel.core.responses.response import Response
 
 
 def usable_columns(response: Response, terms: Terms) -> Mask:
     """The open columns that vary, without those that were made for another search."""
-    return response.varies & terms.is_open & ~terms.layout.closed_to(response.key)
+    return response.varies & terms.is_open & ~closed_columns(terms.layout, response.key)
+
+
+def closed_columns(layout: Layout, search: SearchKey) -> Mask:
+    """Which columns a search may not use: those made for others, and for a second look."""
+    features = layout.column_features
+    pairs = [layout.size + at for at, own in enumerate(layout.pairs) if search not in own.searches]
+    found = np.isin(features, [*layout.large_categories, *pairs])
+    for feature, category in layout.large_categories.items():
+        found[np.searchsorted(features, feature) + category.places_of(search)] = False
+    return found
 
 
 class Design:

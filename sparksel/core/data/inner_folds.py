@@ -14,7 +14,8 @@ import numpy as np
 from sparksel.core.arrays import Hashes, Ints
 from sparksel.core.data.batch import Batch, scramble
 from sparksel.core.data.duplicates import DistinctSketch
-from sparksel.core.encoding.large_categories import INNER_FOLDS
+from sparksel.core.encoding.large_categories import INNER_FOLDS, LEVEL
+from sparksel.core.encoding.layout import Layout
 
 _SALT = np.uint64(0x9E3779B97F4A7C15)  # so that these folds are not those of cross-validation
 _BUCKETS = 2**14
@@ -74,3 +75,12 @@ class Variety:
         by_chance = agreement * rows * (rows / self.features.count - 1) / 2
         are_copies = agreement < _SELDOM and rows - self.both.count > 2 * by_chance
         return Dealing.CONTENT if are_copies else Dealing.NUMBERED
+
+
+def needs_inner_folds(layout: Layout, columns: Ints) -> bool:
+    """Whether any of some columns depends on a row's inner fold."""
+    large, features = layout.large_categories, layout.column_features
+    _, pairs = layout.with_members(features[columns])
+    has_factor = any(at in large for pair in pairs for at in pair.features)
+    is_level = columns == np.searchsorted(features, features[columns]) + LEVEL
+    return has_factor or bool(np.isin(features[columns[~is_level]], list(large)).any())

@@ -14,7 +14,12 @@ from sparksel.core.arrays import Ints, Mask, Matrix, with_data
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.columns import ColumnNames
 from sparksel.core.data.families import Family
-from sparksel.core.data.inner_folds import Dealing, inner_folds
+from sparksel.core.data.inner_folds import Dealing, inner_folds, needs_inner_folds
+from sparksel.core.data.unknown_levels import (
+    check_known_levels,
+    unknown_levels,
+    with_first_for_unknown,
+)
 from sparksel.core.encoding.layout import Layout
 from sparksel.core.encoding.missing import incomplete_rows, missing_by_slot
 from sparksel.core.errors import SparkselError
@@ -73,7 +78,7 @@ class Validator:
 
         None if the other features must be read too, to hash the rows or to know which to skip.
         """
-        if needs_hashes or self.layout.needs_inner_folds(columns) or self.handle_invalid == "skip":
+        if needs_hashes or needs_inner_folds(self.layout, columns) or self.handle_invalid == "skip":
             return None
         layout, _, places = self.layout.narrow(columns)
         return replace(self, layout=layout, excluded=(), hashed=False, columns=places)
@@ -104,6 +109,7 @@ class Validator:
     def _expanded_by(self, layout: Layout, checked: Batch) -> Batch:
         is_dealt = layout.large_categories and checked.hashes is not None
         folds = inner_folds(self.dealing.keys(checked)) if is_dealt else None
+        check_known_levels(layout, checked.values)
         values = layout.expand(checked.values, folds)
         return replace(checked, values=values, filled=layout.filled_places(checked.values))
 
@@ -157,10 +163,10 @@ class Validator:
         With `as_fitted`, only those that a fit counts: with a label and a positive weight.
         """
         if self.scores_unseen:
-            raw = replace(raw, values=self.layout.with_first_for_unknown(raw.values))
+            raw = replace(raw, values=with_first_for_unknown(self.layout, raw.values))
         weights = raw.row_weights
         usable = np.isfinite(weights) & (weights >= 0)
-        usable &= ~self.layout.unknown_levels(raw.values)[1].any(axis=1)
+        usable &= ~unknown_levels(self.layout, raw.values)[1].any(axis=1)
         if not self.keeps_missing:
             usable &= ~incomplete_rows(raw.values)
         if as_fitted:
@@ -209,6 +215,8 @@ class Validator:
         remedy = "leave their rows out with handleInvalid='skip' or handleInvalid='keep'"
         if found := [column for column, count in self._other_missing(invalid).items() if count]:
             culprit = "The {} column {!r}".format(*found[0])
+            if found[0][0] == "offset":
+                remedy += ". An exposure of zero has no logarithm, and such a row tells nothing"
         else:
             slot = missing_by_slot(invalid.values[:1]).argmax()
             culprit = f"The feature {self.layout.name(self.layout.slot_features[slot])!r}"

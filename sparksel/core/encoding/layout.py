@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparksel.core.arrays import Floats, Ints, Mask, Matrix, dense, places_of, side_by_side
-from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, SearchKey, Vector, is_stray
+from sparksel.core.arrays import Floats, Ints, Matrix, places_of, side_by_side
+from sparksel.core.encoding.encoders import NUMBER, Category, Encoder, Vector
 from sparksel.core.encoding.expansion import Expansion
-from sparksel.core.encoding.large_categories import LEVEL, LargeCategory
+from sparksel.core.encoding.large_categories import LargeCategory
 from sparksel.core.encoding.missing import filled, missing_indicators
 from sparksel.core.encoding.pairs import Pair, PairFactors
 from sparksel.core.encoding.quantities import Amount, Quantity, Time
@@ -234,24 +234,7 @@ class Layout:
         is_first = np.diff(features, prepend=-1) != 0
         return columns[~(is_first & np.isin(features, self.small_categories))]
 
-    def closed_to(self, search: SearchKey) -> Mask:
-        """Which columns a search may not use: those made for others, and for a second look."""
-        features = self.column_features
-        closed = [self.size + at for at, own in enumerate(self.pairs) if search not in own.searches]
-        found = np.isin(features, [*self.large_categories, *closed])
-        for feature, category in self.large_categories.items():
-            found[np.searchsorted(features, feature) + category.places_of(search)] = False
-        return found
-
-    def needs_inner_folds(self, columns: Ints) -> bool:
-        """Whether any of some columns depends on a row's inner fold."""
-        large, features = self.large_categories, self.column_features
-        _, pairs = self._with_members(features[columns])
-        has_factor = any(at in large for pair in pairs for at in pair.features)
-        is_level = columns == np.searchsorted(features, features[columns]) + LEVEL
-        return has_factor or bool(np.isin(features[columns[~is_level]], list(large)).any())
-
-    def _with_members(self, numbers: Ints) -> tuple[Ints, list[Pair]]:
+    def with_members(self, numbers: Ints) -> tuple[Ints, list[Pair]]:
         """Some numbers of features and pairs, with those pairs' features; and the pairs."""
         pairs = [self.pairs[at - self.size] for at in np.unique(numbers[numbers >= self.size])]
         members = np.array([at for pair in pairs for at in pair.features], dtype=np.intp)
@@ -262,7 +245,7 @@ class Layout:
 
         Also gives the slots that it has of this one's, and the place of each of the columns in it.
         """
-        numbers, pairs = self._with_members(self.column_features[columns])
+        numbers, pairs = self.with_members(self.column_features[columns])
         features = numbers[numbers < self.size]
         slots = np.flatnonzero(np.isin(self.slot_features, features))
         places = list(enumerate(features.tolist()))
@@ -284,7 +267,6 @@ class Layout:
         """Turn raw rows into columns: fill in missing values, encode, and add the indicators."""
         values = slots if self.fills is None else filled(slots, self.fills)
         if expansion := self._expansion:
-            self.check_levels(slots)
             values = expansion(slots, values, inner_folds)
         if not self.pairs:
             return values
@@ -311,29 +293,6 @@ class Layout:
         ends = np.searchsorted(rows, np.arange(slots.shape[0] + 1))
         entries = np.full(len(rows), np.nan), columns[at], ends
         return sparse.csr_array(entries, shape=(slots.shape[0], self.num_columns))
-
-    def unknown_levels(self, slots: Matrix) -> tuple[Ints, Mask]:
-        """The categories' slots, and for each row whether they hold a number that is no level's."""
-        counts = {at: len(own.levels) for at, own in self.categories.items() if own.levels}
-        own_slots = np.searchsorted(self.slot_features, np.array([*counts], dtype=np.intp))
-        return own_slots, is_stray(dense(slots[:, own_slots]), np.array([*counts.values()]))
-
-    def with_first_for_unknown(self, slots: Matrix) -> Matrix:
-        """The raw rows, with each category's first level in place of any that it does not know."""
-        own_slots, is_unknown = self.unknown_levels(slots)
-        if not is_unknown.any():
-            return slots
-        slots = dense(slots).copy()
-        slots[:, own_slots] = np.where(is_unknown, 0, slots[:, own_slots])
-        return slots
-
-    def check_levels(self, slots: Matrix) -> None:
-        own_slots, is_unknown = self.unknown_levels(slots)
-        for feature in self.slot_features[own_slots[is_unknown.any(axis=0)]].tolist():
-            raise SparkselError(
-                f"{self.name(feature)!r} holds a value that is not among its levels. Correct its "
-                "nominal metadata or, if the input changed between passes, save it first."
-            )
 
     # Saving
 

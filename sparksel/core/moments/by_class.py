@@ -105,6 +105,11 @@ class Moments:
     def means(self) -> Floats:
         return self.origin + self.offset
 
+    def overall_means(self, columns: Ints) -> Floats:
+        """The weighted means of some columns, over all the classes."""
+        means = self.origin[:, columns] + self.offset[:, columns]
+        return np.average(means, axis=0, weights=self.weights)
+
     @property
     def rounding_noise(self) -> Floats:
         """For each column, the scatter that could be due to rounding of the stored values alone."""

@@ -146,7 +146,7 @@ def missing_shares(design: Design) -> Floats:
     layout, moments = design.terms.layout, design.response.plain.moments
     found = np.zeros(layout.size)
     if layout.missing:
-        means = np.average(moments.means[:, layout.indicator_columns], 0, moments.weights)
+        means = moments.overall_means(layout.indicator_columns)
         np.maximum.at(found, layout.indicator_features, means.clip(0, 1).round(12))
     elif (counts := moments.missing_counts) and layout.fills is None:
         found[:] = [counts.get(layout.name(feature), 0) for feature in range(layout.size)]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sparksel.core.arrays import Floats, Ints, squared_lengths, whitening
+from sparksel.core.arrays import Floats, Ints, dense, squared_lengths, whitening
 from sparksel.core.data.columns import Label
 from sparksel.core.data.rows import LocalRows
 from sparksel.core.errors import listing
@@ -23,6 +23,7 @@ from sparksel.core.search.settings import Settings
 INTERCEPT = "(Intercept)"
 _OVERDISPERSED, _CHANCE = 1.25, 5  # a dispersion; and standard errors by which it must exceed one
 _MOSTLY, _LEAST_ROWS = 0.5, 50
+_CERTAIN, _SAMPLED = 30, 2000  # log odds, at which R takes a probability for 0 or 1; and rows
 
 
 @dataclass(frozen=True)
@@ -118,20 +119,41 @@ def _separating_names(result: SearchResult, model: GlmFit) -> list[str]:
     return _names(result, np.sort(found))
 
 
-def glm_warnings(result: SearchResult) -> Iterator[tuple[list[int], str]]:
+def _deciding(result: SearchResult, model: GlmFit, rows: LocalRows) -> list[int]:
+    """The features whose part of the log odds has its quartiles too far apart for any doubt."""
+    layout, owners = result.terms.layout, result.terms.column_features[model.columns]
+    is_read = (owners < layout.size) & ~np.isin(owners, list(layout.large_categories))
+    if not is_read.any():
+        return []
+    batches = rows.at(rows.random_positions(_SAMPLED), model.columns[is_read])
+    parts = np.vstack([dense(batch.values) for batch in batches]) * model.coefficients[1:][is_read]
+    features, starts = np.unique(owners[is_read], return_index=True)
+    low, high = np.quantile(np.add.reduceat(parts, starts, axis=1), [0.25, 0.75], axis=0)
+    return features[high - low > _CERTAIN].tolist()
+
+
+def glm_warnings(result: SearchResult, rows: LocalRows | None) -> Iterator[tuple[list[int], str]]:
     """Warnings about the final model, each with the owners that it needs to be true."""
     if not isinstance(response := result.response, Working):
         return
     model, terms, family = response.model, result.terms, response.family
     everything = terms.owners_of(result.selected)
     if len(model.unbounded):
-        rows = "all of one class" if family.is_binomial else "all zero"
+        labels = "all of one class" if family.is_binomial else "all zero"
         yield (
             terms.owners_of(result.unbounded),
             f"Separation: {listing(_separating_names(result, model))} can set apart rows whose "
-            f"labels are {rows}. No coefficient is then large enough, so those given, with their "
+            f"labels are {labels}. No coefficient is then large enough, so those given, with their "
             "errors and p-values, mean nothing. If it is a leak, name it in exclude; if it is a "
             "rare level or flag, merge it with another.",
+        )
+    elif family.is_binomial and rows and (deciding := _deciding(result, model, rows)):
+        yield (
+            everything,
+            f"Near separation: {listing(map(terms.layout.name, deciding))} moves the log odds by "
+            f"over {_CERTAIN} between its quartiles, so the model is certain of many rows and its "
+            "coefficients rest on the others. If it is known only after the label, or the label "
+            "is made from it, name it in exclude.",
         )
     if not model.has_converged:
         yield (

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from sparksel.core.algebra.design import closed_columns
 from sparksel.core.arrays import Floats, Ints, dense, whitening
 from sparksel.core.data.batch import Batch
 from sparksel.core.data.rows import LocalRows
@@ -101,7 +102,7 @@ def _explained_alone(result: SearchResult, columns: Ints) -> float:
 def _in_rows(result: SearchResult, features: list[int], rows: LocalRows) -> dict[int, str]:
     """What a sample of the rows shows that the moments cannot, in words, by feature."""
     layout, response, owners = result.terms.layout, result.response, result.terms.column_features
-    is_read = np.isin(owners, features) & ~layout.closed_to(response.key)
+    is_read = np.isin(owners, features) & ~closed_columns(layout, response.key)
     batches, owners = rows.at(_positions(rows, result), np.flatnonzero(is_read)), owners[is_read]
     values = np.vstack([dense(batch.unfilled) for batch in batches]).astype(np.float64).T
     if response.classes is None:

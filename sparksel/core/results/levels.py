@@ -28,7 +28,7 @@ def levels_of(result: SearchResult, feature: int, slopes: Mapping[int, Floats]) 
         held := slopes.keys() & set(columns.tolist())
     ):
         return []
-    shares = np.average(moments.means[:, columns], axis=0, weights=moments.weights)
+    shares = moments.overall_means(columns)
     none = 0 * slopes[min(held)]
     effects = np.array([slopes.get(column, none) for column in columns.tolist()])
     order = np.argsort(-shares.round(12), kind="stable")

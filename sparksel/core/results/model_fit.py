@@ -224,7 +224,7 @@ def _with_curves(
         encoder if isinstance(encoder, Quantity) else Quantity(),
         extras,
         np.array([slopes.get(column, np.zeros(len(spreads))) for column in columns.tolist()]),
-        np.average(response.moments.means[:, columns], axis=0, weights=response.moments.weights),
+        response.moments.overall_means(columns),
         float(np.sqrt(response.total_diagonal[columns[0]] / response.rows)),
         fill if layout.missing_in(owner) else None,
     )

@@ -73,9 +73,11 @@ class Outcome:
     @property
     def vetoed_names(self) -> list[str]:
         """The names of the features that would have been selected but for the guard."""
-        vetoed = self.terms.owners_of(self.explanations.vetoed)
-        vetoed = [owner for owner in vetoed if owner not in self.owners]
-        return list(map(self.terms.name, vetoed)) if self.is_final else []
+        if not self.is_final or not (vetoed := self.explanations.vetoed):
+            return []
+        # A vetoed curve or pair is not the reason where another term of the feature would do more.
+        owners = self.terms.owners_of(np.intersect1d(vetoed, self.reasons.telling_terms).tolist())
+        return [self.terms.name(owner) for owner in owners if owner not in self.owners]
 
     def at_size(self, size: int) -> Outcome:
         sizes = self.path.sizes

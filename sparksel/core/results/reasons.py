@@ -17,7 +17,7 @@ from sparksel.core.results.summary import SelectionSummary
 from sparksel.core.search.criteria import CRITERIA
 from sparksel.core.search.explanations import Explanations
 from sparksel.core.search.path import Move, Path
-from sparksel.core.search.vetoes.veto import Status
+from sparksel.core.search.vetoes.veto import BY_A_LIMIT, Status
 
 _CUTS = ("validation", "retain")  # the stages that remove what the search selected
 _WITH_A_GAIN = Status.CANDIDATE, Status.UNSTABLE, Status.INFLATING, Status.REVERSED
@@ -150,7 +150,21 @@ class Reasons:
         if not self.has_label:
             lack = " for lack of room" if status == Status.NO_ROOM else ""
             return f"left out{self._with_group(term)}{lack}; {self._cover(feature)}"
+        if status in BY_A_LIMIT and (breach := self.explanations.breach_of(term)):
+            return self._by_a_limit(feature, status, *breach)
         return _BESIDE_THE_SELECTION.get(status) or self._by_its_gain(feature, term, status)
+
+    def _by_a_limit(self, feature: int, status: int, culprit: int, figure: float) -> str:
+        is_own = culprit == self.terms.owners[feature, 0]
+        who = "it" if is_own else f"with it, {self.terms.name(culprit)!r}"
+        if status == Status.INFLATING:
+            factor = f"{figure:.3g}" if figure < 100 else f"{figure:,.0f}"
+            return f"left out by maxVif; {who} would have a variance inflation factor of {factor}"
+        sign, way = ("negative", "rises") if figure > 0 else ("positive", "falls")
+        return (
+            f"left out by keepSigns; {who} would have a {sign} coefficient, though the label "
+            f"{way} with it when it stands alone"
+        )
 
     def _why_selected(self, term: int, status: Status) -> str:
         if status == Status.INCLUDED:

@@ -15,6 +15,7 @@ from sparksel.core.encoding.quantities import CALENDAR, CODES, CURVE, Quantity, 
 from sparksel.core.encoding.zones import clock_seconds
 
 _NOTICEABLE = 0.3  # of a curve's range; a broken line overshoots a step by nearly as much
+_A_LITTLE = 0.2  # of a curve's range, by which it turns back at an end
 _NEGLIGIBLE = 0.1  # of the feature's largest effect
 _MISSING = "gaps"
 _NO_ROWS = 1e-12  # a share of the rows that is only rounding
@@ -56,7 +57,7 @@ def describe(
     for effect in _effects(own):
         sizes = effect.weight * np.ptp(effect.y, axis=0) / spreads
         told.append((effect, sizes.max(), int(sizes.argmax())))
-    phrases, curves, largest = [], [], max(size for _, size, _ in told)
+    phrases, curves, largest = [], list[Curve](), max(size for _, size, _ in told)
     zone = own.encoder.zone if isinstance(own.encoder, Time) else ""
     for effect, size, strongest in told:
         # A line or a missing value may only have come along with the rest of its term.
@@ -67,7 +68,10 @@ def describe(
             highest, lowest = (
                 _when(effect.term, x[int(at)], zone) for at in (y.argmax(), y.argmin())
             )
-            phrase = f"by {effect.term}, highest {highest} and lowest {lowest}"
+            # Within a year or two, a curve over time and the months can undo each other.
+            overlaps = effect.term == "month" and any(not drawn.isCalendar for drawn in curves)
+            beside = " on top of that curve" if overlaps else ""
+            phrase = f"by {effect.term}{beside}, highest {highest} and lowest {lowest}"
         elif effect.term == CODES:
             phrase = _at_codes(
                 x[1:], y[1:], _NEGLIGIBLE * largest * spreads[strongest] / effect.weight
@@ -166,7 +170,11 @@ def in_words(x: Floats, y: Floats, shown: Sequence[Any]) -> str:
     least = _NOTICEABLE * np.ptp(y)
     rise, fall = (y - np.minimum.accumulate(y)).max(), (np.maximum.accumulate(y) - y).max()
     if min(rise, fall) < least:
-        verb, y = ("rises", y) if rise > fall else ("falls", -y)
+        verb, other, y = ("rises", "falls", y) if rise > fall else ("falls", "rises", -y)
+        if y.max() - y[-1] > _A_LITTLE * np.ptp(y):
+            return f"{verb}, then {other} a little"
+        if y[0] - y.min() > _A_LITTLE * np.ptp(y):
+            return f"{other} a little, then {verb}"
         third = max((len(x) - 1) // 3, 1)
         if len(x) > 2 and _slope(x, y, -third - 1, -1) < _FLAT * _slope(x, y, 0, -third - 1):
             return f"{verb}, then levels off"

@@ -70,7 +70,7 @@ class Caveats:
             lasting = code_warnings(terms.layout, ignored, labels, rows, context.code_remedy)
         lasting += [*dependence_warnings(result, rows), *context.warnings]
         lasting += [*_lasting(result, settings, label), *_unproven(result)]
-        of_features = [*glm_warnings(result), *_row_numbers(result, rows)]
+        of_features = [*glm_warnings(result, rows), *_row_numbers(result, rows)]
         of_features += leak_warnings(result, rows)
         if not result.unbounded:  # or the working weights are on too few rows to compare columns
             of_features += same_column_warnings(result)

@@ -176,7 +176,8 @@ class Declarations(ParamSet):
         False,
         SWITCH,
         "give no number a coefficient against the sign of its correlation with the label",
-        "For a model that must make sense feature by feature; it may cost some fit.",
+        "For a model that must make sense feature by feature; it may cost some fit. With "
+        "offsetCol, the sign is that of the number's correlation with the rate.",
     )
     shrinkage: float | str = param(
         0.0,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sparksel.core.arrays import Floats, Ints
 from sparksel.core.search.scoring import Scored
 from sparksel.core.search.state import SearchState
-from sparksel.core.search.vetoes.veto import WITH_EVIDENCE, Status
+from sparksel.core.search.vetoes.veto import BY_A_LIMIT, WITH_EVIDENCE, Status
 
 _PARTNERS = 6
 _SUBSTITUTES = 5
@@ -39,6 +39,7 @@ class Explanations:
     substitutes: Mapping[int, list[Substitute]]  # for each selected feature or group
     evidence: Floats  # a veto's figure for each term whose status has one, in order
     has_old_shares: bool = False  # which also count what a substitute would add anyway
+    breaches: Floats | None = None  # for each term that a limit keeps out: see `breach_of`
 
     @classmethod
     def of(cls, state: SearchState, others: Scored) -> Explanations:
@@ -46,9 +47,14 @@ class Explanations:
         pool, gains = others.comparison.terms, np.zeros(len(state.terms))
         gains[pool] = state.reported(others.values)
         status, evidence = _statuses(state, others), np.zeros(len(pool))
+        breaches = np.zeros((len(pool), 2))
         for veto, found in others.objections.items():
+            is_own = status[pool] == veto.status
             if found.evidence is not None:
-                evidence = np.where(status[pool] == veto.status, found.evidence, evidence)
+                evidence[is_own] = found.evidence[is_own]
+            if found.breaches:
+                breaches[is_own] = np.column_stack(found.breaches)[is_own]
+        breaches = breaches[np.isin(status[pool], BY_A_LIMIT)]
         evidence = evidence[np.isin(status[pool], WITH_EVIDENCE)]
         aliased = state.design.columns_by_term(pool[status[pool] == Status.ALIASED], 1)[:, 0]
         is_other = (state.added_sizes(pool) > 0) & ~np.isin(pool, state.terms.pairs)
@@ -58,9 +64,8 @@ class Explanations:
             own = state.terms.owned_by(owner, state.selected)
             separates = (status[own] == Status.SEPARATING).any()
             substitutes[owner] = [] if separates else _substitutes(state, own, *rivals)
-        return cls(
-            status, gains, state.active.exact.partners(aliased, _PARTNERS), substitutes, evidence
-        )
+        partners = state.active.exact.partners(aliased, _PARTNERS)
+        return cls(status, gains, partners, substitutes, evidence, breaches=breaches)
 
     @property
     def vetoed(self) -> list[int]:
@@ -74,6 +79,20 @@ class Explanations:
     @cached_property
     def _with_evidence(self) -> Ints:
         return np.flatnonzero(np.isin(self.status, WITH_EVIDENCE))
+
+    @cached_property
+    def _by_a_limit(self) -> Ints:
+        return np.flatnonzero(np.isin(self.status, BY_A_LIMIT))
+
+    def breach_of(self, term: int) -> tuple[int, float] | None:
+        """The term that would break a limit beside this one, and its figure.
+
+        None in an older save, and where the term broke the limit only beside an earlier set.
+        """
+        if self.breaches is None:
+            return None
+        culprit, figure = self.breaches[np.searchsorted(self._by_a_limit, term)].tolist()
+        return None if culprit < 0 else (int(culprit), figure)
 
     def partners_of(self, term: int) -> list[int]:
         row = self.partners[np.searchsorted(self._aliased, term)]

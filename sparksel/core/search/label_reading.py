@@ -44,28 +44,35 @@ def response_of(source: GramSource, label_type: str) -> Response:
 
 def readings(source: GramSource, settings: Settings, label: Label) -> list[str]:
     """The ways in which a fit will read the label: both, if trial searches must decide."""
-    if (kind := settings.label_type_for(label)) != "auto":
-        return [kind]
-    if (values := possible_classes(source.moments)) is None:
-        return ["continuous"]
-    if len(values) <= 2 or settings.shrinkage:
-        return ["categorical"]
-    return ["continuous"] if settings.keepSigns else ["categorical", "continuous"]
+    decided = _without_trial(source, settings, label)
+    return [decided[0]] if decided else ["categorical", "continuous"]
 
 
 def read_label(source: GramSource, terms: Terms, settings: Settings, label: Label) -> LabelReading:
     """Decide whether the label is classes or a number, by the Params, its type or the evidence."""
-    label_type, *others = readings(source, settings, label)
-    if others:
+    if not (decided := _without_trial(source, settings, label)):
         return _by_evidence(source, terms, settings)
     if label.targets and settings.robust:
         add_guard_sums(source)
-    reason = _reason(source, settings, label)
+    label_type, reason = decided
     return LabelReading(response_of(source, label_type), reason)
 
 
-def _reason(source: GramSource, settings: Settings, label: Label) -> str:
-    """Why the label is read so, where no trial was needed."""
+def _without_trial(source: GramSource, settings: Settings, label: Label) -> tuple[str, str] | None:
+    """How the label is read and why, unless trial searches must decide."""
+    if (kind := settings.label_type_for(label)) != "auto":
+        return kind, _why_given(settings, label)
+    if (values := possible_classes(source.moments)) is None:
+        return "continuous", f"it has fractions or more than {AUTO_CLASSES} values"
+    if len(values) <= 2:
+        return "categorical", "it has two values"
+    if settings.shrinkage:
+        return "categorical", "shrinkage needs that"
+    return ("continuous", "keepSigns needs that") if settings.keepSigns else None
+
+
+def _why_given(settings: Settings, label: Label) -> str:
+    """Why the Params or the label's type leave only one reading."""
     if label.targets:
         return "there are several"
     if settings.family:
@@ -74,14 +81,8 @@ def _reason(source: GramSource, settings: Settings, label: Label) -> str:
         return "labelType says so"
     if settings.criterion_class.label_type:
         return f"the criterion {settings.criterion} needs that"
-    if label.is_class:
-        kinds = {"string": "it holds text", "boolean": "it holds booleans"}
-        return kinds.get(label.kind, "it is marked as a category")
-    if (values := possible_classes(source.moments)) is None:
-        return f"it has fractions or more than {AUTO_CLASSES} values"
-    if len(values) <= 2:
-        return "it has two values"
-    return f"{'shrinkage' if settings.shrinkage else 'keepSigns'} needs that"
+    kinds = {"string": "it holds text", "boolean": "it holds booleans"}
+    return kinds.get(label.kind, "it is marked as a category")
 
 
 def trial_settings(settings: Settings) -> Settings:

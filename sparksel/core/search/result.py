@@ -44,7 +44,6 @@ class SearchResult:
     fit: SizeFit
     stats: FitStats
     active: ActiveSet  # on W as it is
-    factor: Factor  # of that
     separators: Sequence[int]  # selected columns that split classes perfectly
     has_aliased_columns: bool
     idle: Sequence[int]  # included terms that are constant or aliased
@@ -56,6 +55,10 @@ class SearchResult:
     savings: Mapping[int, float] | None  # of a family's deviance, by term, where those are known
     others: Scored  # the gains of all the rest
     explanations: Explanations
+
+    @property
+    def factor(self) -> Factor:
+        return self.active.factor
 
     @property
     def unbounded(self) -> list[int]:
@@ -86,7 +89,6 @@ class SearchResult:
             fit=state.fit,
             stats=active.stats,
             active=active.exact,
-            factor=active.exact.factor,
             separators=active.separators,
             response=state.response,
             terms=state.terms,

@@ -256,7 +256,8 @@ class SelectorParams(DataParams):
             ask for 5 or 10; it may cost some fit.
         keepSigns : True or False; default False
             Give no number a coefficient against the sign of its correlation with the label. For a
-            model that must make sense feature by feature; it may cost some fit.
+            model that must make sense feature by feature; it may cost some fit. With offsetCol, the
+            sign is that of the number's correlation with the rate.
         shrinkage : a number from 0 to 1, or auto; default 0.0
             How far correlations within classes are shrunk towards zero. Try auto for classes with
             far more features than rows, as in gene tables.

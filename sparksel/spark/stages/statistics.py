@@ -145,10 +145,11 @@ class Statistics:
     @staticmethod
     def _warn_if_not(role: str, name: str, own: str | None) -> None:
         if name.casefold() != (own or "").casefold():
+            had, given = (None if column == UNLABELLED else column for column in (own, name))
             message = (
-                f"These statistics were summarised with the {role} {own!r}, not {name!r}. Unless "
+                f"These statistics were summarised with the {role} {had!r}, not {given!r}. Unless "
                 "the column was renamed, summarize the rows again."
-            ).replace(repr(UNLABELLED), "None")
+            )
             warn_of([message], stacklevel=4)
 
     def _fit(self, settings: Settings) -> Outcome:
@@ -185,4 +186,7 @@ class Statistics:
         source = WholeGram(FoldMoments([moments]), engine="statistics")
         sums = self._sums.keeping_missing() if settings.handleInvalid == "keep" else self._sums
         terms, context = settings.terms(sums.layout), WarningContext(outputs_vector=True)
-        return fit_source(source, terms, settings, label, Progress().step, context)
+        outcome = fit_source(source, terms, settings, label, Progress().step, context)
+        names = ColumnNames(weightCol=self._columns.get("weightCol"))
+        made = outcome.provenance and outcome.provenance.with_columns(names)
+        return replace(outcome, provenance=made)

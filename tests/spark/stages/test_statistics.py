@@ -67,3 +67,9 @@ def test_the_best_sets_come_from_one_pass_or_from_statistics_and_are_saved(spark
         assert [model.atSize(size).rankedFeatures for size in range(9)] == [
             wanted.atSize(size).rankedFeatures for size in range(9)
         ]
+
+
+def test_the_page_names_the_weights_that_the_statistics_had(spark):
+    frame = frame_of(spark, *problem(1)).selectExpr("*", "1 + id % 3 AS size")
+    model = GreedySelector().fitStatistics(summarize(frame, weightCol="size"))
+    assert "weightCol=&#x27;size&#x27;" in model._repr_html_()

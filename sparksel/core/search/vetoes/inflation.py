@@ -13,7 +13,9 @@ from sparksel.core.algebra.fit_stats import Comparison
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints, Mask
-from sparksel.core.search.vetoes.veto import Limit, Status
+from sparksel.core.search.vetoes.veto import Breaches, Limit, Status
+
+_SAME_FACTOR = 1e-6  # the share by which two factors may differ by rounding
 
 
 class MaxVif(Limit):
@@ -34,9 +36,12 @@ class MaxVif(Limit):
     def _is_over(self, units: Ints, log_factors: Floats, sizes: Ints) -> Mask:
         return (log_factors > sizes * self._log_limit) & ~np.isin(units, self._terms.included)
 
-    def breaks(self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]) -> Mask:
+    def breaches(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Breaches:
+        """The figure is the highest factor. Of equal ones, a candidate's own is named."""
         members, units = self._members(scorer, without)
-        found = np.zeros(len(comparison.terms), dtype=bool)
+        found = Breaches.none(len(comparison.terms))
         if not len(members):
             return found
         likely = comparison.terms[np.argsort(-comparison.change.log_ratio, kind="stable")]
@@ -46,8 +51,12 @@ class MaxVif(Limit):
             blocks = self._correlations.blocks(comparison.terms[positions], columns)
             entrants = _Entrants(rows[:, members], rows[:, columns] * is_free, blocks, is_free)
             own = self._terms.units[comparison.terms[positions]]
-            for judged in entrants.factors(units, own):
-                found[positions] |= self._is_over(*judged)
+            for unit, log_factors, sizes in entrants.factors(units, own):
+                factors = np.exp(log_factors / sizes.clip(1))
+                is_worse = factors > found.figures[positions] * (1 + _SAME_FACTOR)
+                is_worse &= self._is_over(unit, log_factors, sizes)
+                found.culprits[positions[is_worse]] = unit[is_worse]
+                found.figures[positions[is_worse]] = factors[is_worse]
         return found
 
     def offenders(self, scorer: TermScorer) -> list[int]:

@@ -12,7 +12,7 @@ from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.algebra.ties import TIE
 from sparksel.core.arrays import Floats, Ints, Mask
 from sparksel.core.errors import SparkselError
-from sparksel.core.search.vetoes.veto import Limit, Status
+from sparksel.core.search.vetoes.veto import Breaches, Limit, Status
 
 
 class KeepSigns(Limit):
@@ -44,13 +44,19 @@ class KeepSigns(Limit):
         is_plain = ~np.isin(self._terms.column_features[columns], self._bent[list(held)])
         return is_plain & (self._signs[columns] * slopes < 0)
 
-    def breaks(self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]) -> Mask:
+    def breaches(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Breaches:
+        """The figure is the sign that is broken. A candidate's own is named before a member's."""
         span, active = scorer.active.without(without), scorer.active
         held = [term for term in active.selected if term not in without]
         members = np.array(active.factor.members, dtype=np.intp)
         stays = np.isin(self._terms.column_terms[members], held)
         members, basis = members[stays], span.basis[:, stays]
-        slopes, found = span.coordinates[:, -1] @ basis, np.zeros(len(comparison.terms), bool)
+        slopes, reversed_columns = (
+            span.coordinates[:, -1] @ basis,
+            np.full(len(comparison.terms), -1),
+        )
         for positions, columns, mixing in comparison.axes:
             coordinates = np.einsum("tac,tc->ta", mixing, span.residuals[1][-1][columns])
             own = np.einsum("tac,ta->tc", mixing, coordinates)
@@ -58,9 +64,13 @@ class KeepSigns(Limit):
             others = slopes - np.einsum("ktc,tc->tk", loadings, own) @ basis
             bent = self._bent[comparison.terms[positions], None]
             stays_plain = self._terms.column_features[members] != bent
-            found[positions] = self._is_reversed(columns, own, held).any(axis=1)
-            found[positions] |= (self._is_reversed(members, others, held) & stays_plain).any(axis=1)
-        return found
+            of_members = self._is_reversed(members, others, held) & stays_plain
+            is_reversed = np.hstack([self._is_reversed(columns, own, held), of_members])
+            at = np.flatnonzero(is_reversed.any(axis=1))
+            judged = np.hstack([columns[at], np.tile(members, (len(at), 1))])
+            reversed_columns[positions[at]] = judged[np.arange(len(at)), is_reversed[at].argmax(1)]
+        culprits = np.where(reversed_columns < 0, -1, self._terms.column_terms[reversed_columns])
+        return Breaches(culprits, self._signs[reversed_columns])
 
     def offenders(self, scorer: TermScorer) -> list[int]:
         factor = scorer.active.exact.factor

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,18 @@ class Status(IntEnum):
 
 
 WITH_EVIDENCE = [Status.UNSTABLE]  # those for which a veto gives a figure, and a model saves it
+BY_A_LIMIT = [Status.INFLATING, Status.REVERSED]  # those for which it saves `Breaches`
+
+
+class Breaches(NamedTuple):
+    """For each candidate, the term that would break a limit beside it, or -1; and its figure."""
+
+    culprits: Ints
+    figures: Floats
+
+    @classmethod
+    def none(cls, count: int) -> Breaches:
+        return cls(np.full(count, -1), np.zeros(count))
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Objection:
     # What a vetoed term ranks by where a number of features is wanted. If None, it never enters.
     gains: Floats | None = None
     evidence: Floats | None = None  # a figure for each term, which `explain` gives
+    breaches: Breaches | None = None
 
 
 class Veto(ABC):
@@ -86,8 +99,10 @@ class Limit(Veto):
     most_evictions = 1
 
     @abstractmethod
-    def breaks(self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]) -> Mask:
-        """Whether the limit would be broken with each candidate."""
+    def breaches(
+        self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
+    ) -> Breaches:
+        """How the limit would be broken with each candidate."""
 
     def on_adding(
         self, scorer: TermScorer, comparison: Comparison, without: Sequence[int]
@@ -96,4 +111,5 @@ class Limit(Veto):
         if (exact := scorer.exact) is not scorer:
             scorer, comparison = exact, exact.adding(comparison.terms, without)
         never = np.full(len(comparison.terms), -np.inf)
-        return Objection(self.breaks(scorer, comparison, without), never)
+        found = self.breaches(scorer, comparison, without)
+        return Objection(found.culprits >= 0, never, breaches=found)
