@@ -7,11 +7,10 @@ from functools import partial
 from benchmarks import synthetic
 from benchmarks.contenders import fit
 from benchmarks.harness import against, race, row, session, table
-from benchmarks.stored import NUMBER_NAMES, PARAMS, ROWS, TEXT_NAMES, write_table
+from benchmarks.stored import BOOSTED, NUMBER_NAMES, PARAMS, ROWS, boosted, write_table
 
 CURVES, PAIRS, FOLDS = {"curves": True}, {"interactions": True}, {"numFolds": 5}
 WIDE_NAMES = [f"x{at}" for at in range(1000)]
-BOOSTED = "xgboost.spark, 70 trees"
 
 
 @contextmanager
@@ -21,32 +20,16 @@ def _stored(spark, **shape):
         yield spark.read.parquet(folder)
 
 
-def _boosted(frame, numbers, texts=()):
-    """A whole fit of xgboost.spark, with the stages that it needs."""
-    from pyspark.ml import Pipeline
-    from pyspark.ml.feature import StringIndexer, VectorAssembler
-    from xgboost.spark import SparkXGBClassifier
-
-    indices = [f"{name}_i" for name in texts]
-    cores = frame.sparkSession.sparkContext.defaultParallelism
-    indexer = StringIndexer(inputCols=texts, outputCols=indices, handleInvalid="keep")
-    stages = [
-        *([indexer] if texts else []),
-        VectorAssembler(inputCols=numbers + indices, outputCol="features", handleInvalid="keep"),
-        SparkXGBClassifier(n_estimators=70, num_workers=cores),
-    ]
-    return partial(Pipeline(stages=stages).fit, frame)
-
-
 def _timed(title, fits, peers, ratios):
     """Race some fits and their peers. A ratio is given as two names and a target."""
     summaries = {name: work().summary for name, work in fits.items()}  # which warms them up
     times = race(fits | peers, rounds=3, warm_ups=0)
-    table(title, "work", "engine", "jobs", "features", "s")
+    table(title, "work", "engine", "jobs", "features", "s", "time over the first")
+    first = next(iter(times.values()))
     for name, time in times.items():
         own = summaries.get(name)
         facts = (own.engine, own.jobs, own.steps[-1].size) if own else ("", "", "")
-        row(name, *facts, f"{time:.1f}")
+        row(name, *facts, f"{time:.1f}", f"{time / first:.2f}×")
     for over, under, target in ratios:
         print(f"{over} over {under}: {against(times[over] / times[under], **target)}", flush=True)
 
@@ -73,12 +56,8 @@ def combinations(connect=False):
             ("curves and folds", "curves", {"at_most": 2}),
             ("a large category", "the default", {"at_most": 5}),
         ]
-        peers = {}
-        if not connect:
-            peers[BOOSTED] = _boosted(frame, NUMBER_NAMES, TEXT_NAMES)
-            ratios.append((BOOSTED, "curves", {"at_least": 4}))
-            ratios.append((BOOSTED, "pairs", {"at_least": 2}))
-        _timed(f"{ROWS:,} × 310 from Parquet{' under Connect' * connect}", fits, peers, ratios)
+        where = "under Connect" if connect else "on a local master"
+        _timed(f"{ROWS:,} × 310 from Parquet, {where}", fits, {}, ratios)
     with _stored(spark, make_rows=synthetic.correlated_rows) as frame:
         fits = {
             "curves": fit(frame, **PARAMS, **CURVES),
@@ -118,5 +97,5 @@ def combinations_wide():
     with _stored(session(), rows=ROWS // 2, numbers=len(WIDE_NAMES), texts=()) as frame:
         params = {**PARAMS, "inputCols": WIDE_NAMES}
         fits = {"the default": fit(frame, **params), "curves": fit(frame, **params, **CURVES)}
-        peers, ratio = {BOOSTED: _boosted(frame, WIDE_NAMES)}, (BOOSTED, "curves", {"at_least": 3})
+        peers, ratio = {BOOSTED: boosted(frame, WIDE_NAMES)}, (BOOSTED, "curves", {"at_least": 3})
         _timed(f"{ROWS // 2:,} × 1,000 numbers from Parquet", fits, peers, [ratio])

@@ -1,6 +1,5 @@
 """A table as users have it: Parquet, with plain columns, nulls and strings, fitted once."""
 
-import json
 import multiprocessing
 import os
 import statistics
@@ -8,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -21,12 +21,13 @@ ROWS, NUMBERS, TEXTS, FILES, SHOPS = 200_000, 300, 10, 8, 5000
 NUMBER_NAMES = [f"x{at}" for at in range(NUMBERS)]
 TEXT_NAMES = [f"s{at}" for at in range(TEXTS)]
 PARAMS = {"inputCols": NUMBER_NAMES + TEXT_NAMES, "handleInvalid": "keep"}
-GROWN = {
+HEADLINES = {
     "the default": {},
-    "curves": {"curves": True},
-    "pairs": {"interactions": True},
-    "a large category": {"inputCols": [*PARAMS["inputCols"], "shop"]},
+    "curves=True": {"curves": True},
+    "interactions=True": {"interactions": True},
 }
+GROWN = {**HEADLINES, "a large category": {"inputCols": [*PARAMS["inputCols"], "shop"]}}
+STOCK, BOOSTED = "Spark's selector", "xgboost.spark, 70 trees"
 
 
 def write_table(
@@ -81,44 +82,66 @@ def stock_stages(frame):
     return lambda: Pipeline(stages=[*encoding_stages(), selector]).fit(frame)
 
 
-def _contenders(frame):
-    return {
-        "ours": fit(frame, **PARAMS),
-        "peer": stock_stages(frame),
-        "floor": floor(frame, NUMBER_NAMES, TEXT_NAMES),
-    }
+def boosted(frame, numbers, texts=()):
+    """A whole fit of xgboost.spark, with the stages that it needs."""
+    from pyspark.ml import Pipeline
+    from pyspark.ml.feature import StringIndexer, VectorAssembler
+    from xgboost.spark import SparkXGBClassifier
+
+    indices = [f"{name}_i" for name in texts]
+    cores = frame.sparkSession.sparkContext.defaultParallelism
+    indexer = StringIndexer(inputCols=texts, outputCols=indices, handleInvalid="keep")
+    stages = [
+        *([indexer] if texts else []),
+        VectorAssembler(inputCols=numbers + indices, outputCol="features", handleInvalid="keep"),
+        SparkXGBClassifier(n_estimators=70, num_workers=cores),
+    ]
+    return partial(Pipeline(stages=stages).fit, frame)
+
+
+def _contender(frame, name):
+    """Made only on request, so that a first fit has imported no more than it needs."""
+    if name in HEADLINES:
+        return fit(frame, **PARAMS, **HEADLINES[name])
+    if name == STOCK:
+        return stock_stages(frame)
+    return (boosted if name == BOOSTED else floor)(frame, NUMBER_NAMES, TEXT_NAMES)
 
 
 def _first_fit(folder, contender):
     """The seconds of one contender, as the first work of a new process and Spark session."""
     command = [sys.executable, "-m", "benchmarks.stored", folder, contender]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-
-
-def _report(name, times, target):
-    ratio = against(times["peer"] / times["ours"], at_least=target)
-    over_floor = f"{times['ours'] / times['floor']:.2f}×"
-    row(name, *(f"{time:.2f}" for time in times.values()), ratio, over_floor)
+    output = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+    return float(output.splitlines()[-1])
 
 
 def stored():
-    header = ("fit, s", "Spark's stages, s", "floor, s", "speed-up", "time over the floor")
-    table(f"{ROWS:,} × {NUMBERS + TEXTS} from Parquet, gaps kept", "Spark session", *header)
+    names = [*HEADLINES, STOCK, BOOSTED, "the floor"]
     with tempfile.TemporaryDirectory() as folder:
         write_table(folder)
-        names = ("ours", "peer", "floor")
         laps = [[_first_fit(folder, name) for name in names] for _ in range(3)]
-        medians = map(statistics.median, zip(*laps, strict=True))
-        _report("new", dict(zip(names, medians, strict=True)), 1.8)
-        contenders = _contenders(session().read.parquet(folder))
+        first = dict(zip(names, map(statistics.median, zip(*laps, strict=True)), strict=True))
+        frame = session().read.parquet(folder)
+        contenders = {name: _contender(frame, name) for name in names}
         planted = [*synthetic.signal_columns(NUMBERS), NUMBERS]
-        assert contenders["ours"]().selectedFeatures == planted
-        _report("warm", race(contenders), 3)
+        assert contenders["the default"]().selectedFeatures == planted
+        later = race(contenders)
+    title = f"{ROWS:,} × {NUMBERS + TEXTS} from Parquet, missing values kept"
+    table(title, "work", "first fit, s", "later fits, s")
+    for name in names:
+        row(name, f"{first[name]:.1f}", f"{later[name]:.1f}")
+    for kind, times, peer, ours, target in [
+        ("first", first, STOCK, "the default", 1.8),
+        ("later", later, STOCK, "the default", 3),
+        ("later", later, BOOSTED, "curves=True", 4),
+        ("later", later, BOOSTED, "interactions=True", 2),
+    ]:
+        print(f"{peer} over {ours}, {kind}: {against(times[peer] / times[ours], at_least=target)}")
 
 
 def stored_growth(fits=GROWN, make_rows=synthetic.dense_rows):
     spark, first = session(), {}
-    header = ("Params", "jobs", "fit, s", "growth", "driver, MB", "worker, MB")
+    header = ("Params", "engine", "jobs", "fit, s", "growth", "driver, MB", "worker, MB")
     table("Ten times the rows, from Parquet", "data", *header)
     with tempfile.TemporaryDirectory() as root:
         for rows in (ROWS, 10 * ROWS):
@@ -129,12 +152,13 @@ def stored_growth(fits=GROWN, make_rows=synthetic.dense_rows):
         for name, params in fits.items():
             for rows in (ROWS, 10 * ROWS):
                 work = fit(spark.read.parquet(f"{root}/{rows}"), **PARAMS | params)
-                jobs, time = work().summary.jobs, race({"ours": work}, 3, 0)["ours"]
+                summary, time = work().summary, race({"ours": work}, 3, 0)["ours"]
                 growth = against(time / first[name], at_most=11) if name in first else ""
                 first.setdefault(name, time)
                 memory = (f"{peak:.0f}" for peak in peak_memory(work))
-                row(f"{rows:,} × {NUMBERS + TEXTS}", name, jobs, f"{time:.2f}", growth, *memory)
+                ran = name, summary.engine, summary.jobs
+                row(f"{rows:,} × {NUMBERS + TEXTS}", *ran, f"{time:.2f}", growth, *memory)
 
 
 if __name__ == "__main__":
-    print(seconds(_contenders(session().read.parquet(sys.argv[1]))[sys.argv[2]]))
+    print(seconds(_contender(session().read.parquet(sys.argv[1]), sys.argv[2])))

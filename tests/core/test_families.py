@@ -501,3 +501,59 @@ def test_one_wild_value_is_no_near_separation():
     X.loc[0, "x0"] = 2000
     result = select(X, X.x0 + rng.logistic(size=3000) > 0, family="binomial", include=["x0"])
     assert not warned(result, "Near separation")
+
+
+def with_strong_flag(family):
+    """The flag explains most, yet has the least Wald statistic."""
+    rng, X = noise(5000, 3)
+    X["flag"] = (rng.random(5000) < 0.3) * 1.0
+    rest = -0.5 + 0.6 * X.x0 + 0.4 * X.x1 + 0.3 * X.x2
+    if family == "poisson":
+        return X, rng.poisson(np.exp(rest - 4 * X.flag))
+    return X, (rest + 6.5 * X.flag + rng.logistic(size=5000) > 0) * 1
+
+
+def explained_by(X, y, family, names):
+    refits = Refits(X, y, family)
+    return 1 - refits.fit(names).deviance / refits.fit([]).deviance
+
+
+@pytest.mark.parametrize("products", [reweighting._CHEAP_PRODUCTS, 0])
+@pytest.mark.parametrize("faded", [reweighting._FADED, 0])
+@pytest.mark.parametrize("criterion", ["ebic", "pvalue"])
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+@pytest.mark.parametrize("share", [0.7, 0.9])
+def test_retain_keeps_its_share_of_the_exact_fit(
+    monkeypatch, share, family, criterion, faded, products
+):
+    monkeypatch.setattr(reweighting, "_FADED", faded)
+    monkeypatch.setattr(reweighting, "_CHEAP_PRODUCTS", products)
+    X, y = with_strong_flag(family)
+    names = select(X, y, family=family, criterion=criterion, retain=share).selectedFeatureNames
+    least = share * explained_by(X, y, family, list(X))
+    assert explained_by(X, y, family, names) >= least
+    for name in names:
+        assert explained_by(X, y, family, [other for other in names if other != name]) < least
+
+
+@pytest.mark.parametrize("criterion", ["ebic", "pvalue"])
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_backward_keeps_a_strong_flag_to_the_last_and_gives_each_size_its_true_fit(
+    family, criterion
+):
+    X, y = with_strong_flag(family)
+    params = {"family": family, "method": "backward", "criterion": criterion}
+    assert select(X, y, maxFeatures=2, **params).selectedFeatureNames == ["x0", "flag"]
+    result = select(X, y, **params)
+    for smaller in map(result.atSize, (1, 2, 3)):
+        names = smaller.selectedFeatureNames
+        assert "flag" in names
+        assert smaller.summary.fit.explained == pytest.approx(explained_by(X, y, family, names))
+
+
+def test_a_group_that_a_refit_evicts_at_once_leaves_an_empty_selection():
+    rng, X = noise(150, 2)
+    X["x1"] += X.x0
+    params = {"criterion": "pvalue", "keepSigns": True, "groups": [["x0", "x1"]]}
+    result = select(X, rng.poisson(np.exp(X.x0)), family="poisson", **params)
+    assert result.selectedFeatures == [] and warned(result, "keepSigns left out")

@@ -186,3 +186,16 @@ def test_what_a_limit_cannot_judge_is_refused():
         select(X, y, method="exhaustive", maxVif=5)
     with pytest.raises(SparkselError, match="maxVif must be a number >= 1"):
         select(X, y, maxVif=0.5)
+
+
+def test_a_size_that_backward_passed_before_the_limit_held_says_so():
+    X, y = near_twins()
+    result = select(X[["x0", "x1", "x2"]], y, method="backward", maxVif=5)
+    assert not result.summary.warnings and not result.atSize(1).summary.warnings
+    assert "breaks maxVif" in result.atSize(3).summary.warnings[0]
+
+
+def test_a_missed_minimum_names_the_limits():
+    X, y = near_twins()
+    result = select(X[["x0", "x1", "x2"]], y, maxVif=5, minFeatures=3)
+    assert "kept out by maxVif" in result.summary.warnings[0]

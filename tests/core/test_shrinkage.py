@@ -132,3 +132,11 @@ def test_a_wide_table_is_pointed_to_it():
 def test_what_it_cannot_serve_is_refused(params, message):
     with pytest.raises(SparkselError, match=message):
         select(*problem(0, classes=2), **params)
+
+
+def test_a_refusal_does_not_advise_what_would_be_refused_too():
+    X = np.random.default_rng(0).normal(size=(50, 5))
+    with pytest.raises(SparkselError, match="shrinkage does not work with several targets"):
+        select(X[:, :3], X[:, 3:], shrinkage=0.5)
+    with pytest.raises(SparkselError, match="criterion='cp' for a number"):
+        select(X[:, :3], X[:, 3], shrinkage=0.5, criterion="cp")

@@ -48,7 +48,7 @@ class GlmFit:
     score_variance: float  # the sum of the squared scores over that of the working weights
     has_converged: bool
     unbounded: Ints  # the columns whose slopes would grow without end
-    overrun: Floats  # see `Newton`
+    overrun: Floats  # how far the coefficients have gone beyond the first sign of separation
 
     def predictors(self, values: Floats) -> Floats:
         """The linear predictor, without any offset, from the values of its columns."""

@@ -67,7 +67,7 @@ class Newton:
         self.deviance = np.inf
         self.has_converged = False
         self.is_unbounded: Mask = np.zeros(len(scatter), dtype=bool)  # by coefficient
-        self.overrun = np.zeros(len(scatter))  # how far those have gone past showing that
+        self.overrun = np.zeros(len(scatter))  # beyond the first sign of separation
 
     @property
     def trials(self) -> list[Floats]:

@@ -305,8 +305,9 @@ def could_be_classes(labels: Labels | None) -> bool:
 def check_class_count(classes: int, columns: int) -> None:
     limit = min(MAX_CLASSES, MAX_CLASS_MEANS // max(columns, 1))
     if classes > limit:
+        width = " for data this wide" if limit < MAX_CLASSES else ""
         raise SparkselError(
-            f"The label has more than {limit:,} classes, the limit for data this wide. If it is an "
+            f"The label has more than {limit:,} classes, the limit{width}. If it is an "
             "identifier, choose another label; if it is a measurement, set labelType='continuous' "
             "and a criterion other than trace."
         )

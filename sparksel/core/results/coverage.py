@@ -16,7 +16,7 @@ from sparksel.core.algebra.design import Design
 from sparksel.core.algebra.feature_axes import Part, feature_axes
 from sparksel.core.arrays import Floats, Ints, whitening
 
-_MOST_HELD = 2**22  # values that a result keeps, to put off the regressions
+_MOST_HELD = 2**22  # values that a result may keep; with more, the regressions are run at once
 _TIE = 1e-9  # to which two features explain a third equally, and the first is named
 
 

@@ -180,11 +180,13 @@ def glm_warnings(result: SearchResult, rows: LocalRows | None) -> Iterator[tuple
             if allows
             else "The search may have let noise in, which criterion='ebic' would prevent"
         )
+        has_weights = not np.isclose(response.plain.weight_scale, 1)
+        unless = " None of this holds if your weights count identical rows." if has_weights else ""
         yield (
             everything,
             f"Overdispersion: about this model the label varies {dispersion:,.1f} times as much as "
             f"Poisson counts would, so the standard errors are {np.sqrt(dispersion):,.1f} times "
-            f"too small. {search}. For amounts use family='tweedie'.",
+            f"too small. {search}. For amounts use family='tweedie'.{unless}",
         )
 
 

@@ -38,7 +38,7 @@ class Contribution:
 
 @dataclass(frozen=True)
 class ModelFit:
-    """How well least squares or LDA fits on the selection. docs/params.md lists the fields."""
+    """How well the model of the selected features fits. docs/params.md lists the fields."""
 
     label: str
     explained: float

@@ -12,7 +12,7 @@ from sparksel.core.errors import listing
 from sparksel.core.search.result import SearchResult
 from sparksel.core.search.running import can_start_full
 from sparksel.core.search.settings import Settings
-from sparksel.core.search.vetoes.veto import Status
+from sparksel.core.search.vetoes.veto import BY_A_LIMIT, Status
 
 _MOST_TRIED = 256  # columns of a full model that is fitted only for a warning
 _WIDE, _LEAST_WIDE = 10, 500  # features for each row, and in all
@@ -29,9 +29,11 @@ def omission_warnings(result: SearchResult, settings: Settings, hint: str) -> li
         reason = _why_no_candidate(result) or _why_no_gain(result, settings)
         return [f"No feature was selected: {reason}{hint}{remedy}"]
     if size < settings.minFeatures:
+        by_limits = np.isin(explanations.status, BY_A_LIMIT).any()
+        vetoed_by = "kept out by maxVif or keepSigns" if by_limits else "vetoed"
         return [
             f"Only {size} could be selected, where minFeatures={settings.minFeatures}: the rest "
-            "are constant, excluded, aliased or vetoed, or there are too few rows for them."
+            f"are constant, excluded, aliased or {vetoed_by}, or there are too few rows for them."
         ]
     if size >= settings.rules.max_features:
         return []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 from sparksel.core.data.columns import Label
@@ -21,6 +22,8 @@ from sparksel.core.search.path import Path
 from sparksel.core.search.result import SearchResult
 from sparksel.core.search.running import memory_rank
 from sparksel.core.search.settings import Settings
+from sparksel.core.search.vetoes.inflation import MaxVif
+from sparksel.core.search.vetoes.signs import KeepSigns
 
 _PERFECT_FITS = {  # by labelType, and whether some terms are at fault by themselves
     ("categorical", True): "Classes are separated perfectly",
@@ -59,7 +62,7 @@ class Caveats:
         rows: LocalRows | None,
     ) -> Caveats:
         """Collect the causes from a finished search, and from any sample of `rows`."""
-        from_size = list(_at_limit(result, settings).items())
+        from_size = [*_at_limit(result, settings).items(), *_over_limits(result.path).items()]
         terms, lasting = result.terms, []
         if rows:  # a rating with a code may have been read as classes for that very reason
             is_class = settings.label_type_for(label) == "categorical"
@@ -201,6 +204,18 @@ def _row_numbers(result: SearchResult, rows: LocalRows | None) -> list[tuple[lis
     }
     found = row_number_warnings(terms.layout, list(owners), rows, moments.rows + moments.skipped)
     return [([owners[feature]], warning) for feature, warning in found.items()]
+
+
+def _over_limits(path: Path) -> dict[int, str]:
+    """Warn of the sizes that `backward` passed before it first kept to maxVif and keepSigns."""
+    stages = "include", "start", MaxVif.stage, KeepSigns.stage
+    opening = list(takewhile(lambda move: move.stage in stages, path.moves))
+    if not opening or opening[-1].action != "remove":
+        return {}
+    return {
+        max(opening[-1].size, path.size) + 1: "The search held this set only on its way down from "
+        "all the features, and it breaks maxVif or keepSigns. Choose a smaller size."
+    }
 
 
 def _at_limit(result: SearchResult, settings: Settings) -> dict[int, str]:

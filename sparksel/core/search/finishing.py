@@ -56,8 +56,8 @@ class FinishedSearch:
                 if other.measure(other.active.stats) >= least and other.fit[1] == state.fit[1]:
                     return self._cut_to(self.set_of_size(other.size), "retain")
             return None
-        self._make(partial(self._remove_down_to, least * state.response.dispersion))
-        return None
+        remove = partial(self._remove_down_to, least * state.response.dispersion)
+        return self._rounds.cut(remove, least) if self._rounds else remove()
 
     def _remove_down_to(self, least: float) -> None:
         state = self.state
@@ -154,7 +154,9 @@ class FinishedSearch:
         if self._rounds and search.drops:  # its scores would be estimates, against exact ones
             return path, fits
         if not self._descent:
-            self._descent = self._step_back(uncut.branch(), len(uncut.terms.included), "backward")
+            descend = partial(self._step_back, size=len(uncut.terms.included), stage="backward")
+            rounds = self._rounds
+            self._descent = rounds.descent(descend) if rounds else descend(uncut.branch())
         moves = self._descent.moves[len(uncut.moves) :]
         sizes: Iterable[int] = {move.size for move in moves}
         if search.starts_full:

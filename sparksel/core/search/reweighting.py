@@ -5,8 +5,8 @@ They keep the state of the search, since under `pvalue` a round is a single move
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from sparksel.core.algebra.factor import Span
-from sparksel.core.algebra.fit_stats import FitStats
 from sparksel.core.arrays import Ints
 from sparksel.core.data.families import Family
 from sparksel.core.models.glm import GlmFit, Guess
@@ -23,27 +22,15 @@ from sparksel.core.responses.working import Working, fitter_for
 from sparksel.core.search.criteria import Criterion
 from sparksel.core.search.path import Move, SizeFit
 from sparksel.core.search.problem import Problem
-from sparksel.core.search.scoring import Evictions
 from sparksel.core.search.state import OnMove, SearchState
+from sparksel.core.search.stops import Stop, count_moves, with_deviances
 from sparksel.core.search.vetoes.guard import Guard
 
 MOST_ROUNDS = 30
-_CHEAP_PRODUCTS = 2**17  # a row, up to which every set on the way is refitted in the same passes
+_CHEAP_PRODUCTS = 2**17  # for each row, up to which many sets are refitted in the same passes
 _LIKELY_TERMS = 16  # whose columns of W come with each pass
-_MOST_MEASURED = 16  # separating terms
-
-
-@dataclass(frozen=True)
-class _Stop:
-    """A set on the way, after some moves that count as one."""
-
-    moves: Sequence[Move]
-    terms: Sequence[int]
-    stats: FitStats
-    deviance: float  # as the working response estimates it, until the set is kept
-    evictions: Evictions
-    guess: Guess
-    bar: float | None  # the gain that the moves needed; None if they were made whatever that
+_MOST_MEASURED = 16  # terms whose Wald statistic is not to be trusted
+_FADED = 0.5  # of a column's variance, below which the working weights have hidden much of it
 
 
 class Reweighting:
@@ -66,24 +53,56 @@ class Reweighting:
         self._response = self._working(self._fitter.null, np.empty(0, np.intp))
         self._working = partial(self._working, first=self._response)
         self._tests_steps, self._is_stepping = not criterion.direction, False
-        self._kept, self._pending = list[_Stop](), list[_Stop]()
+        self._ranks_removals = False  # whether terms are to leave in the order of their losses
+        self._most_deviance: float | None = None  # which `retain` allows
+        self._kept, self._pending = list[Stop](), list[Stop]()
         self.state = SearchState(problem_of(self._response), after_moves=self._note)
         self._empty = self._stop(self.state, [], Span(self.state.problem.empty_set().factor))
         self._keep_all()
 
     def start_full(self) -> None:
+        self._ranks_removals = self.state.problem.rules.max_features < np.inf
         self.state.add_all("start")
         self._keep_all()
         self.state.is_resumed = True
 
     def repeat(self, search: Callable[[], Any]) -> None:
         """Run a search, and again from each set that is kept, until it leaves that as it is."""
-        state = self.state
         if self._tests_steps:  # the search then sees an exact fit after every move
             self._is_stepping = True
             search()
             self._is_stepping = False
-            return
+        else:
+            self._in_rounds(search)
+
+    def cut(self, remove: Callable[[], Any], least: float) -> None:
+        """Run some removals, and keep those that leave an exact log ratio of `least` or more."""
+        self._ranks_removals, self._most_deviance = True, self._response.deviance_at(least)
+        self._measure_doubtful(self.state, with_faded=True)
+        self._in_rounds(remove)
+        self._ranks_removals, self._most_deviance = False, None
+
+    def descent(self, step_back: Callable[[SearchState], Any]) -> SearchState:
+        """A branch that has stepped back, with the fit of each set on the way.
+
+        The smallest sets, whose estimates are worst, are refitted as far as that is cheap.
+        """
+        stops = list[Stop]()
+        other = self.state.branch(
+            lambda state, moves: stops.append(self._stop(state, moves, state.active.span))
+        )
+        self._measure_doubtful(other, with_faded=True)
+        step_back(other)
+        costs = accumulate(stop.products for stop in reversed(stops))
+        cheap = sum(cost <= _CHEAP_PRODUCTS for cost in costs)
+        counts = range(len(stops) - cheap + 1, len(stops) + 1)
+        fits = dict(zip(counts, self._fit(stops[count - 1].guess for count in counts), strict=True))
+        other.moves = list(self.state.moves)
+        self._enter_path(other, with_deviances(stops, fits))
+        return other
+
+    def _in_rounds(self, search: Callable[[], Any]) -> None:
+        state = self.state
         held = {frozenset(state.selected)}
         for _ in range(MOST_ROUNDS):
             kept = len(self._kept)
@@ -111,12 +130,12 @@ class Reweighting:
         if self._is_stepping:
             self._keep_all()
 
-    def _stop(self, state: SearchState, moves: Sequence[Move], span: Span) -> _Stop:
+    def _stop(self, state: SearchState, moves: Sequence[Move], span: Span) -> Stop:
         rules, terms = state.problem.rules, list(state.selected) if moves else []
         bars = [{"add": rules.alpha, "remove": -rules.beta}.get(m.action, 0.0) for m in moves]
         is_earned = all(-np.inf < bar < move.gain for bar, move in zip(bars, moves, strict=True))
         stats = state.active.stats if moves else span.stats
-        return _Stop(
+        return Stop(
             moves,
             terms,
             stats,
@@ -139,7 +158,7 @@ class Reweighting:
         return self._response.guess(columns, members[is_held], slopes)
 
     @property
-    def _last(self) -> _Stop:
+    def _last(self) -> Stop:
         return self._kept[-1] if self._kept else self._empty
 
     # Judging a round
@@ -150,7 +169,8 @@ class Reweighting:
         if not stops or set(stops[-1].terms) == set(self._last.terms):
             self._undo()
             return False
-        count, fits = self._borne_out()
+        most = self._most_deviance
+        count, fits = self._borne_out() if most is None else self._within(most)
         if count:
             self._keep(count, fits)
         else:
@@ -159,7 +179,7 @@ class Reweighting:
         refuted = stops[count].moves if count + 1 in fits else ()
         is_simple = len(refuted) == 1 and refuted[0].action != "swap"
         if is_simple and refuted[0].term not in self.state.measured:
-            self._measure(refuted[0].term, fits[count], fits[count + 1])
+            self._measure(self.state, refuted[0].term, fits[count], fits[count + 1])
             return True
         return count > 0
 
@@ -173,14 +193,26 @@ class Reweighting:
                 fits |= self._refit([tried])
         return count, fits
 
+    def _within(self, most: float) -> tuple[int, dict[int, GlmFit]]:
+        """Like `_borne_out`, for removals that must not take the deviance above the `most`."""
+        fits = {0: self._response.model, **self._refit([len(self._pending)])}
+        while True:
+            count = max(at for at, fit in fits.items() if not at or fit.deviance <= most)
+            beyond = min((at for at in fits if at > count), default=count)
+            if beyond <= count + 1:
+                return count, fits
+            fits |= self._refit([(count + beyond) // 2])
+
+    def _fit(self, guesses: Iterable[Guess]) -> list[GlmFit]:
+        return self._fitter.fit(list(guesses), self._response.model, self._response.dispersion)
+
     def _refit(self, counts: Sequence[int]) -> dict[int, GlmFit]:
         """The exact fits after so many of the pending stops; after each, if that is cheap."""
-        stops, response = self._pending, self._response
-        if sum((len(stop.guess.columns) + 16) ** 2 for stop in stops) <= _CHEAP_PRODUCTS:
+        stops = self._pending
+        if sum(stop.products for stop in stops) <= _CHEAP_PRODUCTS:
             counts = range(len(stops) + 1)
         counts = sorted(set(counts) - {0})
-        guesses = [stops[count - 1].guess for count in counts]
-        fits = self._fitter.fit(guesses, response.model, response.dispersion)
+        fits = self._fit(stops[count - 1].guess for count in counts)
         return dict(zip(counts, fits, strict=True))
 
     def _best_count(self, fits: dict[int, GlmFit], least: int) -> int:
@@ -190,14 +222,14 @@ class Reweighting:
         scores = [self._score(stops[at], fits[at].deviance) + bars[at] for at in counts]
         return counts[self.state.ties.best(scores[0] - np.array(scores))]
 
-    def _score(self, stop: _Stop, deviance: float) -> float:
+    def _score(self, stop: Stop, deviance: float) -> float:
         stats = replace(stop.stats, log_ratio=self._response.log_ratio_at(deviance))
         return float(self.state.criterion.score(stats))
 
-    def _measure(self, term: int, one: GlmFit, other: GlmFit) -> None:
+    def _measure(self, state: SearchState, term: int, one: GlmFit, other: GlmFit) -> None:
         """Have the search judge a term by the likelihood ratio of two fits, with it and without."""
         change = abs(one.deviance - other.deviance)
-        self.state.measured[term] = change / (self._response.dispersion * self._response.rows)
+        state.measured[term] = change / (self._response.dispersion * self._response.rows)
 
     # Keeping and undoing
 
@@ -213,21 +245,14 @@ class Reweighting:
 
     def _keep(self, count: int, fits: dict[int, GlmFit]) -> None:
         """Keep so many of the pending stops, and read the rows with the fit of the last."""
-        stops, known = self._pending[:count], sorted(at for at in fits if 0 < at <= count)
-        # Between exact fits, the error of the estimates is taken to change evenly.
-        errors = [0.0, *(fits[at].deviance - stops[at - 1].deviance for at in known)]
-        for at, stop in enumerate(stops, 1):
-            estimate = stop.deviance + np.interp(at, [0, *known], errors)
-            deviance = fits[at].deviance if at in fits else max(float(estimate), 0.0)
-            self._kept.append(replace(stop, deviance=deviance))
-
-        state, reported = self.state, len(self.state.moves) - _count_moves(self._pending)
+        self._kept += with_deviances(self._pending[:count], fits)
+        state, reported = self.state, len(self.state.moves) - count_moves(self._pending)
         self._response = self._working(fits[count], self._likely_columns())
         self._take_up(self._problem_of(self._response))
         if self._on_move:
             for move in state.moves[reported:]:
                 self._on_move(move)
-        self._measure_separating()
+        self._measure_doubtful(state, with_faded=self._ranks_removals)
         state.evict()  # which only ever removes terms, so that this comes to an end
         self._keep_all()
 
@@ -244,7 +269,12 @@ class Reweighting:
         state.empty_score = self._score(self._empty, null)
         state.moves, state.fits = [], {0: SizeFit(0.0, None)}
         state.savings = self._savings()
-        for stop in self._kept:
+        self._enter_path(state, self._kept)
+
+    def _enter_path(self, state: SearchState, stops: Sequence[Stop]) -> None:
+        """Add the moves of some stops to a state's, with the scores and fits of their deviances."""
+        null = self._fitter.null.deviance
+        for stop in stops:
             score = self._score(stop, stop.deviance)
             state.moves += [replace(move, score=score) for move in stop.moves]
             state.fits[stop.moves[-1].size] = SizeFit(max(1 - stop.deviance / null, 0.0), None)
@@ -259,19 +289,24 @@ class Reweighting:
             found[move.term], before = max(before - stop.deviance, 0.0), stop.deviance
         return found if len(found) == len(self._last.terms) else None
 
-    def _measure_separating(self) -> None:
-        """Wald's test fails for an unbounded slope, so such terms get a likelihood ratio."""
-        state, model = self.state, self._response.model
-        terms = np.intersect1d(state.terms.column_terms[model.unbounded], state.removable())
-        terms = terms[:_MOST_MEASURED].tolist()
-        guesses = [
+    def _measure_doubtful(self, state: SearchState, with_faded: bool) -> None:
+        """Give a likelihood ratio to the terms for which Wald's test fails.
+
+        It does for an unbounded slope. It also understates a strong term, if that has made the
+        working weights fade in the very rows that show it.
+        """
+        model, owners = self._response.model, state.terms.column_terms
+        columns = model.unbounded
+        if with_faded:
+            scatters = self._response.diagonal, self._response.plain.total_diagonal
+            shares = np.divide(*(own[model.columns] for own in scatters))
+            columns = np.append(columns, model.columns[np.argsort(shares)[: sum(shares < _FADED)]])
+        removable = set(state.removable().tolist())
+        terms = [term for term in dict.fromkeys(owners[columns].tolist()) if term in removable]
+        terms = terms[:_MOST_MEASURED]
+        fits = self._fit(
             self._guess(state, sorted(set(state.selected) - {term}), state.active.without([term]))
             for term in terms
-        ]
-        fits = self._fitter.fit(guesses, model, self._response.dispersion)
+        )
         for term, without in zip(terms, fits, strict=True):
-            self._measure(term, model, without)
-
-
-def _count_moves(stops: Sequence[_Stop]) -> int:
-    return sum(len(stop.moves) for stop in stops)
+            self._measure(state, term, model, without)

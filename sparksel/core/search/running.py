@@ -79,6 +79,11 @@ def problem_of(response: Response, terms: Terms, settings: Settings) -> Problem:
 
 
 def _shrinkage(design: Design, settings: Settings) -> float:
+    if settings.shrinkage and settings.criterion_class.label_type == "continuous":
+        raise SparkselError(
+            f"shrinkage is for a label of classes, and criterion={settings.criterion!r} for a "
+            "number. Leave one of them unset."
+        )
     if settings.shrinkage and design.response.classes is None:
         raise SparkselError(
             "shrinkage is for a label of classes, and this one is read as a number. Leave it "

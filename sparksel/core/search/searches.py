@@ -60,7 +60,7 @@ def dfb(state: SearchState, rules: Rules) -> None:
     pool = state.outside()
     while (gains := _forward_step(state, rules, pool, "dropping")) is not None:
         stays = (gains > rules.gamma) | (rules.gamma == -np.inf)
-        pool = pool[stays & (pool != state.selected[-1])]
+        pool = pool[stays & ~np.isin(pool, state.selected[-1:])]  # a limit may have evicted it
     _forward_steps(state, rules, "re-forward")
     backward_steps(state, rules)
 

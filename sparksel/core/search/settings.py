@@ -175,8 +175,9 @@ class Settings(Declarations):
         return "categorical" if self.label_type == "auto" and label.is_class else self.label_type
 
     def _check_suits_targets(self) -> None:
-        if self.family or self.keepSigns:
-            option = f"family={self.family!r}" if self.family else "keepSigns"
+        if self.family or self.keepSigns or self.shrinkage:
+            option = "keepSigns" if self.keepSigns else "shrinkage"
+            option = f"family={self.family!r}" if self.family else option
             raise SparkselError(
                 f"{option} does not work with several targets. Select for each by itself, or leave "
                 "it unset."

@@ -18,6 +18,7 @@ from sparksel.core.search.scoring import Evictions, Scored, Scoring
 from sparksel.core.search.vetoes.veto import Limit, Veto
 
 OnMove = Callable[[Move], None]
+AfterMoves = Callable[["SearchState", Sequence[Move]], None]
 
 
 class SearchState(Scoring):
@@ -28,13 +29,13 @@ class SearchState(Scoring):
         problem: Problem,
         on_move: OnMove | None = None,
         barred: Sequence[int] = (),
-        after_moves: Callable[[SearchState, Sequence[Move]], None] | None = None,
+        after_moves: AfterMoves | None = None,
     ) -> None:
         """`after_moves` is called once some moves that count as one are made, and may refit."""
         super().__init__(problem)
         self.on_move, self._after_moves = on_move, after_moves
         self.first_problem = problem  # which under a family is that of the model of no features
-        self.is_resumed = False  # whether a family's search is past its first round
+        self.is_resumed = False  # whether a family's rounds have made the search's opening moves
         self.is_unsettled = False  # whether it ran out of rounds
         self.savings: dict[int, float] | None = None  # of deviance, as each selected term entered
         self.moves: list[Move] = []
@@ -76,12 +77,14 @@ class SearchState(Scoring):
         """A new search of the same terms, with no vetoes, that never adds those `barred`."""
         return SearchState(replace(self.problem, vetoes=()), barred=barred)
 
-    def branch(self) -> SearchState:
-        """A copy that can move on its own, and tells no one of its moves."""
+    def branch(self, after_moves: AfterMoves | None = None) -> SearchState:
+        """A copy that can move on its own, and tells only its own `after_moves` of that."""
         problems = self.problem, self.first_problem
         shared = [*problems, self.terms, self.response, *vars(self.problem).values()]
         copies = {id(part): part for part in [*shared, *self.problem.vetoes, *self.moves]}
-        return deepcopy(self, {**copies, id(self.on_move): None, id(self._after_moves): None})
+        other = deepcopy(self, {**copies, id(self.on_move): None, id(self._after_moves): None})
+        other._after_moves = after_moves
+        return other
 
     def report_to(self, on_move: OnMove) -> None:
         """Call `on_move` for each move so far, and for each later one."""
