@@ -38,8 +38,6 @@ def feature_list(outcome: Outcome) -> Grid:
     )
     if len(summary.classes or ()) == 2 and not summary.family:
         note += " Log odds are a linear discriminant's, and may differ from a logistic model's."
-    if summary.family and any(m.action != "add" or m.stage == "start" for m in outcome.path.moves):
-        note += " The shares may be Wald's estimates, which understate a very strong feature."
     header = "#", "feature", "share", f"effect on {subject(summary)}"
     return Grid(title, header, rows, note, key=1)
 

@@ -317,10 +317,7 @@ def test_a_separating_flag_stays_with_a_warning(family, method, criterion):
     shares = {own.name: own.share for own in result.summary.fit.contributions}
     first = Refits(X, y, family).fit([*shares][:1])
     saved = (first.null_deviance - first.deviance) / (glm.nullDeviance - glm.deviance)
-    if method == "backward":  # whose shares go by Wald's test
-        assert shares["flag"] is None
-    else:
-        assert [*shares.values()] == pytest.approx([saved, 1 - saved], abs=1e-3)
+    assert [*shares.values()] == pytest.approx([saved, 1 - saved], abs=1e-3)
     assert result.candidates[3].gain > 20
 
 
@@ -490,7 +487,7 @@ def test_a_feature_that_all_but_decides_the_class_is_named_with_a_ratio_that_can
     X["spent"] = np.where(is_holder & (rng.random(3000) < 0.96), rng.exponential(0.1, 3000), 0)
     X["spent"] += rng.uniform(0, 0.001, 3000)
     result = select(X, is_holder, family="binomial")
-    assert warned(result, "Near separation: 'spent'")
+    assert warned(result, "between the quartiles of 'spent'")
     slope = sm.Logit(is_holder, sm.add_constant(X.spent)).fit(disp=0, maxiter=99).params.spent
     assert 1000 < slope < 10_000
     assert f"odds ratio {math.exp(slope / 1000):.4g} for each 0.001 of a unit" in str(result)
@@ -557,3 +554,37 @@ def test_a_group_that_a_refit_evicts_at_once_leaves_an_empty_selection():
     params = {"criterion": "pvalue", "keepSigns": True, "groups": [["x0", "x1"]]}
     result = select(X, rng.poisson(np.exp(X.x0)), family="poisson", **params)
     assert result.selectedFeatures == [] and warned(result, "keepSigns left out")
+
+
+def test_two_features_whose_large_effects_cancel_are_no_near_separation():
+    rng, X = noise(3000, 2)
+    table = pd.DataFrame({"start": 30 * X.x0, "end": 30 * X.x0 + X.x1})
+    result = select(table, X.x1 + rng.logistic(size=3000) > 0, family="binomial", method="backward")
+    assert result.selectedFeatures == [0, 1] and not warned(result, "Near separation")
+
+
+@pytest.mark.parametrize("params", [{"method": "backward", "maxFeatures": 3}, {"retain": 0.9}])
+def test_shares_are_those_of_exact_fits_after_removals_too(params):
+    X, y = with_strong_flag("poisson")
+    own = select(X, y, family="poisson", **params).summary.fit.contributions
+    names = [feature.name for feature in own]
+    explained = [explained_by(X, y, "poisson", names[:count]) for count in range(4)]
+    assert [feature.share for feature in own] == pytest.approx(np.diff(explained) / explained[-1])
+
+
+def test_retain_cuts_a_weak_feature_though_a_strong_flag_has_a_lower_wald_statistic():
+    rng, X = noise(3000, 2)
+    X["flag"] = (rng.random(3000) < 0.2) * 1.0
+    y = rng.poisson(np.exp(0.6 * X.x0 + 0.2 * X.x1 - 6 * X.flag))
+    whole = Refits(X, y, "poisson").wald(list(X))
+    assert whole["flag"] > whole["x1"]
+    assert select(X, y, family="poisson", retain=0.9).selectedFeatureNames == ["x0", "flag"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_exchanges_under_pvalue_never_worsen_the_exact_fit(seed):
+    rng, X = noise(40, 5, seed)
+    y = rng.poisson(np.exp(X @ [1.0, -0.8, 0.6, 0.5, 0.3]))
+    params = {"family": "poisson", "criterion": "pvalue", "maxFeatures": 2}
+    plain, swapped = (select(X, y, swap=swap, **params).summary.glm for swap in (False, True))
+    assert swapped.deviance <= plain.deviance * (1 + 1e-6)

@@ -124,7 +124,9 @@ def test_the_reason_gives_the_highest_factor_that_a_feature_would_cause(seed):
     assert vetoed
     for row in vetoed:
         factor = highest_inflation(X, [*result.selectedFeatureNames, row.name])
-        assert row.reason.endswith(f"would have a variance inflation factor of {factor:.3g}")
+        assert row.reason.endswith(
+            f"would have a variance inflation factor of {factor + 0.005:.2f}"
+        )
 
 
 def test_the_reason_names_the_feature_that_would_break_a_limit():
@@ -193,6 +195,13 @@ def test_a_size_that_backward_passed_before_the_limit_held_says_so():
     result = select(X[["x0", "x1", "x2"]], y, method="backward", maxVif=5)
     assert not result.summary.warnings and not result.atSize(1).summary.warnings
     assert "breaks maxVif" in result.atSize(3).summary.warnings[0]
+
+
+def test_in_a_group_the_reason_names_the_member_whose_sign_would_turn():
+    X, y = near_twins()
+    result = select(X, y, keepSigns=True, groups={"twins": ["x0", "x1"]})
+    assert "with it, 'x1' would have a negative" in result.explain("x0")
+    assert "; it would have a negative" in result.explain("x1")
 
 
 def test_a_missed_minimum_names_the_limits():

@@ -24,6 +24,7 @@ INTERCEPT = "(Intercept)"
 _OVERDISPERSED, _CHANCE = 1.25, 5  # a dispersion; and standard errors by which it must exceed one
 _MOSTLY, _LEAST_ROWS = 0.5, 50
 _CERTAIN, _SAMPLED = 30, 2000  # log odds, at which R takes a probability for 0 or 1; and rows
+_MANY = 0.1  # of the rows
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,11 @@ def _deciding(result: SearchResult, model: GlmFit, rows: LocalRows) -> list[int]
     if not is_read.any():
         return []
     batches = rows.at(rows.random_positions(_SAMPLED), model.columns[is_read])
-    parts = np.vstack([dense(batch.values) for batch in batches]) * model.coefficients[1:][is_read]
+    values = np.vstack([dense(batch.values) for batch in batches]) - model.centres[is_read]
+    parts = values * model.coefficients[1:][is_read]
+    # The large parts of two features that are alike may cancel.
+    if np.mean(np.abs(model.coefficients[0] + parts.sum(axis=1)) > _CERTAIN) < _MANY:
+        return []
     features, starts = np.unique(owners[is_read], return_index=True)
     low, high = np.quantile(np.add.reduceat(parts, starts, axis=1), [0.25, 0.75], axis=0)
     return features[high - low > _CERTAIN].tolist()
@@ -150,10 +155,10 @@ def glm_warnings(result: SearchResult, rows: LocalRows | None) -> Iterator[tuple
     elif family.is_binomial and rows and (deciding := _deciding(result, model, rows)):
         yield (
             everything,
-            f"Near separation: {listing(map(terms.layout.name, deciding))} moves the log odds by "
-            f"over {_CERTAIN} between its quartiles, so the model is certain of many rows and its "
-            "coefficients rest on the others. If it is known only after the label, or the label "
-            "is made from it, name it in exclude.",
+            f"Near separation: the log odds move by over {_CERTAIN} between the quartiles of "
+            f"{listing(map(terms.layout.name, deciding))}, so the model is certain of many rows, "
+            "and its coefficients rest on the others. If such a feature is known only after the "
+            "label, or the label is made from it, name it in exclude.",
         )
     if not model.has_converged:
         yield (

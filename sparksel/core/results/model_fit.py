@@ -150,7 +150,6 @@ def _contributions(
             name, baseline = names(feature)[place], baselines.get(feature)
             named[owner].append(replace(effect, name=name, baseline=baseline))
     separating = set(terms.column_terms[list(result.separators)].tolist())
-    separating.update(() if result.savings else result.understated)
     contributions = []
     for owner in by_owner:
         own = terms.owned_by(owner, result.selected)

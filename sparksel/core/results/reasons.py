@@ -155,10 +155,11 @@ class Reasons:
         return _BESIDE_THE_SELECTION.get(status) or self._by_its_gain(feature, term, status)
 
     def _by_a_limit(self, feature: int, status: int, culprit: int, figure: float) -> str:
-        is_own = culprit == self.terms.owners[feature, 0]
-        who = "it" if is_own else f"with it, {self.terms.name(culprit)!r}"
+        # A group or a pair has one inflation factor, but each of a group's numbers has its sign.
+        name = (self.terms if status == Status.INFLATING else self.terms.layout).name(culprit)
+        who = "it" if name == self.terms.layout.name(feature) else f"with it, {name!r}"
         if status == Status.INFLATING:
-            factor = f"{figure:.3g}" if figure < 100 else f"{figure:,.0f}"
+            factor = f"{np.ceil(100 * figure) / 100:,.2f}"  # up, so that it is seen to be too high
             return f"left out by maxVif; {who} would have a variance inflation factor of {factor}"
         sign, way = ("negative", "rises") if figure > 0 else ("positive", "falls")
         return (

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -69,13 +70,6 @@ class FinishedSearch:
                 self._begin_cut()
             state.remove(terms, "retain")
 
-    def _make(self, moves: Callable[[], None]) -> None:
-        """Make some moves; under a family, in rounds that end at an exact fit."""
-        if self._rounds:
-            self._rounds.repeat(moves)
-        else:
-            moves()
-
     def cut_to_size(self, size: int, spared: Collection[int]) -> None:
         """Cut back to the size that the folds chose, but keep the features of `spared` owners."""
         state, terms = self.state, self.state.terms
@@ -100,12 +94,14 @@ class FinishedSearch:
         state, least = self.state, self._settings.minFeatures
         if self._best_sets and least > state.size < max(self._best_sets.sets):
             state.go_to(self.set_of_size(least), "minimum")
-        self._make(partial(reach_minimum, state, least))
+        rounds = self._rounds
+        (rounds.repeat if rounds else _once)(partial(reach_minimum, state, least))
         if self._settings.swap:
-            self._make(partial(exchange, state))
+            (rounds.in_rounds if rounds else _once)(partial(exchange, state))
         if not self._uncut:
             self._descent = None  # since those moves have made the search's own path longer
-        return SearchResult.of(state, *self._path_with_sizes(), self._best_sets)
+        savings = rounds.savings() if rounds else None
+        return SearchResult.of(state, *self._path_with_sizes(), self._best_sets, savings)
 
     def _begin_cut(self) -> None:
         self._uncut = self._uncut or self.state.branch()
@@ -178,6 +174,11 @@ class FinishedSearch:
 
 
 Finished = Mapping[SearchKey, FinishedSearch]  # those that a second look has run already
+
+
+def _once(moves: Callable[[], Any]) -> None:
+    """Make some moves, where no family needs them made in rounds."""
+    moves()
 
 
 def _better_sizes(search: SearchState, descent: SearchState) -> list[int]:

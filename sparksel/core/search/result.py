@@ -51,8 +51,7 @@ class SearchResult:
     doubted: Sequence[int]  # terms on the path that a veto objects to, where it is not binding
 
     losses: Comparison  # of the selected terms
-    understated: Sequence[int]  # those of them whose part the factorisation mostly misses
-    savings: Mapping[int, float] | None  # of a family's deviance, by term, where those are known
+    savings: Mapping[int, float] | None  # of a family's deviance, by term in order of entry
     others: Scored  # the gains of all the rest
     explanations: Explanations
 
@@ -69,12 +68,16 @@ class SearchResult:
 
     @classmethod
     def of(
-        cls, state: SearchState, path: Path, fits: Mapping[int, SizeFit], best: BestSets | None
+        cls,
+        state: SearchState,
+        path: Path,
+        fits: Mapping[int, SizeFit],
+        best: BestSets | None,
+        savings: Mapping[int, float] | None,
     ) -> SearchResult:
         active, others = state.active, state.additions(state.outside())
         tested = TermScorer(active).removing(np.array(sorted(state.selected), dtype=np.intp))
         losses = state.as_measured(tested)
-        is_understated = losses.change.log_ratio > 2 * tested.change.log_ratio
         working = active.working_terms()
         return cls(
             problem=state.problem,
@@ -98,8 +101,7 @@ class SearchResult:
             offenders=state.offenders(),
             doubted=_doubted(state, losses),
             losses=losses,
-            understated=tested.terms[is_understated].tolist() if state.measured else [],
-            savings=state.savings,
+            savings=savings,
             others=others,
             explanations=Explanations.of(state, others),
         )

@@ -73,17 +73,42 @@ class Reweighting:
             search()
             self._is_stepping = False
         else:
-            self._in_rounds(search)
+            self.in_rounds(search)
 
     def cut(self, remove: Callable[[], Any], least: float) -> None:
         """Run some removals, and keep those that leave an exact log ratio of `least` or more."""
         self._ranks_removals, self._most_deviance = True, self._response.deviance_at(least)
         self._measure_doubtful(self.state, with_faded=True)
-        self._in_rounds(remove)
+        self.in_rounds(remove)
         self._ranks_removals, self._most_deviance = False, None
 
     def descent(self, step_back: Callable[[SearchState], Any]) -> SearchState:
-        """A branch that has stepped back, with the fit of each set on the way.
+        """A branch that has stepped back, with the fit of each set on the way."""
+
+        def by_likelihood(other: SearchState) -> None:
+            self._measure_doubtful(other, with_faded=True)
+            step_back(other)
+
+        other, stops = self._refitted_branch(by_likelihood)
+        other.moves = list(self.state.moves)
+        self._enter_path(other, stops)
+        return other
+
+    def savings(self) -> dict[int, float]:
+        """The deviance that each selected term saves, beside those that entered before it."""
+        terms, null = list(self.state.selected), self._fitter.null.deviance
+        on_the_way = {tuple(stop.terms): stop.deviance for stop in self._kept}
+        nested = [tuple(terms[:count]) for count in range(1, len(terms) + 1)]
+        if not on_the_way.keys() >= set(nested):
+            _, stops = self._refitted_branch(lambda other: other.go_to(terms[:1], "backward"))
+            on_the_way |= {tuple(stop.terms): stop.deviance for stop in stops}
+        saved = -np.diff([null, *(on_the_way[held] for held in nested)])
+        return dict(zip(terms, saved.clip(0).tolist(), strict=True))
+
+    def _refitted_branch(
+        self, remove: Callable[[SearchState], Any]
+    ) -> tuple[SearchState, list[Stop]]:
+        """Make some removals on a branch, and give it with its stops.
 
         The smallest sets, whose estimates are worst, are refitted as far as that is cheap.
         """
@@ -91,17 +116,15 @@ class Reweighting:
         other = self.state.branch(
             lambda state, moves: stops.append(self._stop(state, moves, state.active.span))
         )
-        self._measure_doubtful(other, with_faded=True)
-        step_back(other)
+        remove(other)
         costs = accumulate(stop.products for stop in reversed(stops))
         cheap = sum(cost <= _CHEAP_PRODUCTS for cost in costs)
         counts = range(len(stops) - cheap + 1, len(stops) + 1)
-        fits = dict(zip(counts, self._fit(stops[count - 1].guess for count in counts), strict=True))
-        other.moves = list(self.state.moves)
-        self._enter_path(other, with_deviances(stops, fits))
-        return other
+        fits = self._fit(stops[count - 1].guess for count in counts)
+        return other, with_deviances(stops, dict(zip(counts, fits, strict=True)))
 
-    def _in_rounds(self, search: Callable[[], Any]) -> None:
+    def in_rounds(self, search: Callable[[], Any]) -> None:
+        """`repeat` with every move put to an exact fit, even where a test would decide alone."""
         state = self.state
         held = {frozenset(state.selected)}
         for _ in range(MOST_ROUNDS):
@@ -229,7 +252,7 @@ class Reweighting:
     def _measure(self, state: SearchState, term: int, one: GlmFit, other: GlmFit) -> None:
         """Have the search judge a term by the likelihood ratio of two fits, with it and without."""
         change = abs(one.deviance - other.deviance)
-        state.measured[term] = change / (self._response.dispersion * self._response.rows)
+        state.take_as_measured(term, change / (self._response.dispersion * self._response.rows))
 
     # Keeping and undoing
 
@@ -268,7 +291,6 @@ class Reweighting:
         state.take_up(problem, last.terms, last.evictions.copy(), forgets=not self._is_stepping)
         state.empty_score = self._score(self._empty, null)
         state.moves, state.fits = [], {0: SizeFit(0.0, None)}
-        state.savings = self._savings()
         self._enter_path(state, self._kept)
 
     def _enter_path(self, state: SearchState, stops: Sequence[Stop]) -> None:
@@ -278,16 +300,6 @@ class Reweighting:
             score = self._score(stop, stop.deviance)
             state.moves += [replace(move, score=score) for move in stop.moves]
             state.fits[stop.moves[-1].size] = SizeFit(max(1 - stop.deviance / null, 0.0), None)
-
-    def _savings(self) -> dict[int, float] | None:
-        """The deviance that each term saved, if the set was reached by adding one at a time."""
-        found, before = {}, self._fitter.null.deviance
-        for stop in self._kept:
-            move, *others = stop.moves
-            if others or move.action != "add" or move.term not in self._last.terms:
-                break
-            found[move.term], before = max(before - stop.deviance, 0.0), stop.deviance
-        return found if len(found) == len(self._last.terms) else None
 
     def _measure_doubtful(self, state: SearchState, with_faded: bool) -> None:
         """Give a likelihood ratio to the terms for which Wald's test fails.

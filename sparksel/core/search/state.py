@@ -37,7 +37,6 @@ class SearchState(Scoring):
         self.first_problem = problem  # which under a family is that of the model of no features
         self.is_resumed = False  # whether a family's rounds have made the search's opening moves
         self.is_unsettled = False  # whether it ran out of rounds
-        self.savings: dict[int, float] | None = None  # of deviance, as each selected term entered
         self.moves: list[Move] = []
         self.fits = {0: SizeFit(0.0, None)}  # of the set that was last held at each size
         self.candidates_scored = 0
@@ -72,6 +71,11 @@ class SearchState(Scoring):
         self._is_outside[list(terms)] = False
         if forgets:
             self._visited.clear()
+
+    def take_as_measured(self, term: int, log_ratio: float) -> None:
+        """Judge a term by what two exact fits have shown of it, until the next refit."""
+        self.measured[term] = log_ratio
+        self._additions = self._removals = None
 
     def afresh(self, barred: Sequence[int] = ()) -> SearchState:
         """A new search of the same terms, with no vetoes, that never adds those `barred`."""

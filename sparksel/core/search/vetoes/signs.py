@@ -69,7 +69,7 @@ class KeepSigns(Limit):
             at = np.flatnonzero(is_reversed.any(axis=1))
             judged = np.hstack([columns[at], np.tile(members, (len(at), 1))])
             reversed_columns[positions[at]] = judged[np.arange(len(at)), is_reversed[at].argmax(1)]
-        culprits = np.where(reversed_columns < 0, -1, self._terms.column_terms[reversed_columns])
+        culprits = np.where(reversed_columns < 0, -1, self._terms.column_features[reversed_columns])
         return Breaches(culprits, self._signs[reversed_columns])
 
     def offenders(self, scorer: TermScorer) -> list[int]:

@@ -38,7 +38,7 @@ BY_A_LIMIT = [Status.INFLATING, Status.REVERSED]  # those for which it saves `Br
 
 
 class Breaches(NamedTuple):
-    """For each candidate, the term that would break a limit beside it, or -1; and its figure."""
+    """For each candidate, the feature or term that would break a limit, or -1; and a figure."""
 
     culprits: Ints
     figures: Floats
