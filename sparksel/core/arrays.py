@@ -52,6 +52,18 @@ def squared_lengths(matrix: Floats) -> Floats:
     return np.einsum("ij,ij->j", matrix, matrix)
 
 
+def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
+    """Subtract `left @ right` in place, a few rows at a time, so that no copy is needed.
+
+    SciPy can do this in one call, but in a BLAS of its own. Where its calls alternate with NumPy's,
+    each waits for the other's spinning threads, and can take ten times as long.
+    """
+    step = max(CACHED_VALUES // max(matrix.shape[1], 1), 1)
+    multiply: Any = np.multiply if len(right) == 1 else np.dot  # the same result, sooner
+    for start in range(0, len(matrix), step):
+        matrix[start : start + step] -= multiply(left[start : start + step], right)
+
+
 def unit_columns(matrix: Floats) -> Floats:
     lengths = np.linalg.norm(matrix, axis=0)
     return matrix / np.where(lengths > 0, lengths, np.inf)

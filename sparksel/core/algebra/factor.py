@@ -14,11 +14,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dpstrf
 
 from sparksel.core.algebra.fit_stats import FitStats
-from sparksel.core.arrays import Floats, Ints, squared_lengths
+from sparksel.core.arrays import Floats, Ints, squared_lengths, subtract_product
 from sparksel.core.responses.fits import Fit
 from sparksel.core.responses.response import Response
 
@@ -72,7 +71,7 @@ class Factor:
         mirror[-1] += np.copysign(1, mirror[-1])
         mirror /= np.linalg.norm(mirror)
         for matrix in (self.loadings, self._basis[: self.rank], self.coordinates):
-            dger(-2.0, mirror @ matrix, mirror, a=matrix.T, overwrite_a=True)
+            subtract_product(matrix, 2 * mirror[:, None], mirror[None] @ matrix)
         axis, coordinate = self.loadings[last], self.coordinates[last]
         self.residual += axis**2
         self.cross += coordinate[:, None] * axis

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from sparksel.core.algebra.active_set import ActiveSet
 from sparksel.core.algebra.design import Design, usable_columns
 from sparksel.core.algebra.feature_axes import feature_axes
 from sparksel.core.algebra.scorer import TermScorer
 from sparksel.core.algebra.ties import TIE, Ties
-from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths
+from sparksel.core.arrays import Floats, Ints, Mask, squared_lengths, subtract_product
 from sparksel.core.data.terms import Terms
 from sparksel.core.responses.unlabelled import Unlabelled
 from sparksel.core.search.path import Move
@@ -115,8 +114,7 @@ class Covering:
             if not (gains := self._gains(pool, left)).any():
                 return
             loadings = self._add(int(pool[_TIES.best(gains)]), "forward")
-            taken = self._on_axes(loadings)[axes]
-            left = dgemm(-1.0, loadings.T, taken.T, 1.0, left.T, overwrite_c=True).T
+            subtract_product(left, self._on_axes(loadings)[axes], loadings)
 
     def _gains(self, pool: Ints, left: Floats) -> Floats:
         self.candidates_scored += len(pool)
