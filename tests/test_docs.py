@@ -64,6 +64,13 @@ def test_the_readme_shows_the_real_output_of_the_command(tmp_path):
     assert in_a_shell(script.replace("$ ", ""), tmp_path).startswith(shown)
 
 
+def test_the_readme_repeats_the_figures_of_the_docs():
+    pytest.importorskip("matplotlib")
+    from benchmarks.evidence import table_rows
+
+    assert "\n".join(table_rows()) in PAGES["README.md"].read_text()
+
+
 def test_links_lead_somewhere():
     links = [
         (page, to)
