@@ -48,6 +48,8 @@ def spark(tmp_path_factory):
         SparkSession.builder.config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
         .config("spark.log.level", "OFF")
+        # A line of 64 MB takes most of the default 1 GB, and a full heap ends Spark for all tests.
+        .config("spark.driver.memory", "2g")
         .config("spark.sql.shuffle.partitions", "4")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
     )

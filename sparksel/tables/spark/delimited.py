@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
@@ -23,11 +23,6 @@ from sparksel.tables.text.parser import Parser
 from sparksel.tables.text.splitting import from_files, from_lines
 
 _Tables = Callable[[Iterable[pa.RecordBatch]], Iterator[Cells]]
-
-
-def line_bytes() -> Column:
-    """The bytes of each line from Spark's text reader, cut just past the limit on length."""
-    return F.substring(F.col("value").cast("binary"), 1, MAX_LINE_BYTES + 1)
 
 
 @dataclass(frozen=True)
@@ -53,6 +48,7 @@ class SparkText:
             files = self.spark.read.format("binaryFile").load(self.pattern)
             return files.select("content"), partial(from_files, dialect)
         file = F.when(F.col("_metadata.file_block_start") == 0, F.xxhash64("_metadata.file_path"))
-        lines = self.spark.read.text(self.pattern)
-        lines = lines.select(line_bytes().alias("line"), file.alias("file"))
+        # Spark copies a line several times on its way to Python, so one too long goes as a null.
+        line = F.when(F.octet_length("value") <= MAX_LINE_BYTES, F.col("value").cast("binary"))
+        lines = self.spark.read.text(self.pattern).select(line.alias("line"), file.alias("file"))
         return lines, partial(from_lines, dialect)

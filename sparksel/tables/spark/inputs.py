@@ -19,6 +19,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparksel.core.errors import SparkselError
+from sparksel.core.limits import MAX_LINE_BYTES
 from sparksel.spark.jobs import unless_refused
 from sparksel.spark.paths import literal_path, located
 from sparksel.spark.schema import column
@@ -36,7 +37,7 @@ from sparksel.tables.formats import (
 from sparksel.tables.local.inputs import open_files
 from sparksel.tables.local.paths import DataFile
 from sparksel.tables.read_options import ReadOptions
-from sparksel.tables.spark.delimited import SparkText, line_bytes
+from sparksel.tables.spark.delimited import SparkText
 from sparksel.tables.spark.paths import Listing, fetched, place_of, tail
 from sparksel.tables.spark.table import SparkTable
 from sparksel.tables.table import Input
@@ -201,5 +202,6 @@ def _json_lines(spark: SparkSession, pattern: str, head: bytes) -> DataFrame:
 
 def _first_lines(spark: SparkSession, pattern: str, count: int) -> list[bytes]:
     """A file's first lines as bytes, read by Spark so that any file system or codec works."""
-    lines = spark.read.text(pattern, lineSep="\n")
-    return [bytes(line) for (line,) in lines.select(line_bytes()).take(count)]
+    cut = F.substring(F.col("value").cast("binary"), 1, MAX_LINE_BYTES + 1)
+    lines = spark.read.text(pattern, lineSep="\n").select(cut)
+    return [bytes(line) for (line,) in lines.take(count)]

@@ -110,10 +110,14 @@ class Encoding:
 
 def check_line_length(length: int) -> None:
     if length > MAX_LINE_BYTES:
-        raise SparkselError(
-            f"A line of the file is longer than {MAX_LINE_BYTES // 2**20} MB, the limit. Check "
-            "that it has one row on each line, or save it as Parquet."
-        )
+        raise line_too_long()
+
+
+def line_too_long() -> SparkselError:
+    return SparkselError(
+        f"A line of the file is longer than {MAX_LINE_BYTES // 2**20} MB, the limit. Check "
+        "that it has one row on each line, or save it as Parquet."
+    )
 
 
 def _around(data: bytes, at: int) -> bytes:

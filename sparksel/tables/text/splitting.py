@@ -21,7 +21,7 @@ from sparksel.columnar.masks import mask
 from sparksel.core.errors import SparkselError
 from sparksel.tables.text.cells import Cells, has_line_break
 from sparksel.tables.text.dialect import Dialect, rows_of
-from sparksel.tables.text.encoding import check_line_length, lines_of
+from sparksel.tables.text.encoding import line_too_long, lines_of
 
 Piece = str | list[list[str]]  # whole lines, or rows that had to be split in order
 
@@ -66,10 +66,14 @@ def from_files(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[
 
 
 def from_lines(dialect: Dialect, records: Iterable[pa.RecordBatch]) -> Iterator[Cells]:
-    """Yield the cells of Spark's `line`s. `file` is set in a file's first split, for its header."""
+    """Yield the cells of Spark's `line`s, of which one past the limit on length is null.
+
+    `file` is set in a file's first split, for its header.
+    """
     seen: Counter[int] = Counter()
     for record in _of_piece_size(dialect, records):
-        check_line_length(pc.max(pc.binary_length(record["line"])).as_py() or 0)
+        if record["line"].null_count:
+            raise line_too_long()
         is_data = np.ones(len(record), dtype=bool)
         for file in record["file"].drop_null().unique().to_pylist():
             own = np.flatnonzero(mask(pc.equal(record["file"], file)))
