@@ -45,6 +45,7 @@ def scale():
     shuffled = 12 * rows * stored + 16 * rows * spark.sparkContext.defaultParallelism
     report("200,000 × 2^18", found, 40 * (CLASSES + 1) * width + requests * 2**26, shuffled)
     for partitions in (4, 16):
+        frame.unpersist(blocking=True)  # the small heap has room for one table
         frame = cached(synthetic.dense_frame(spark, 8000, 3000).repartition(partitions))
         found, half = measured(frame, engine="gram"), 4 * 3000**2
         report(
